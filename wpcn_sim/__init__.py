@@ -1,0 +1,44 @@
+"""Monte Carlo simulation of wireless powered communication networks.
+
+The names in `__all__` are the public API. The modules behind them are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from wpcn_sim.errors import InputError, ResultWarning
+from wpcn_sim.version import __version__
+
+if TYPE_CHECKING:
+    from wpcn_sim.api import allocate, rates, run
+    from wpcn_sim.core.harvesters import Fractional, Linear, Logistic, PiecewiseLinear, Table
+    from wpcn_sim.core.model import Allocation, Limits
+
+__all__ = [
+    "Allocation",
+    "Fractional",
+    "InputError",
+    "Limits",
+    "Linear",
+    "Logistic",
+    "PiecewiseLinear",
+    "ResultWarning",
+    "Table",
+    "__version__",
+    "allocate",
+    "rates",
+    "run",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that `wpcn-sim --help` doesn't wait for NumPy.
+        if name in __all__:
+            for home in ("core.harvesters", "core.model", "api"):
+                if hasattr(module := import_module(f"{__name__}.{home}"), name):
+                    return getattr(module, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

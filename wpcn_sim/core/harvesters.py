@@ -1,0 +1,252 @@
+"""Harvester models: DC output power φ(x) against RF input power x, both in watts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wpcn_sim.core.model import Array, real_array
+from wpcn_sim.core.parameters import Checked, Efficiency, Kind, Power, PowerOrZero, Saturation
+from wpcn_sim.core.polyline import Polyline
+from wpcn_sim.errors import InputError
+
+FLATNESS = 1e-10
+"""Beyond `flat_from`, no curve rises by more than this fraction."""
+
+
+class Harvester(Checked, ABC):
+    """A curve. Users call it; the other members serve the solver."""
+
+    def __call__(self, input_power: ArrayLike) -> Array:
+        """The output power for each input power, in watts."""
+        x = real_array("input_power", input_power)
+        if not np.all(np.isfinite(x) & (x >= 0)):
+            raise InputError("input_power must be finite and not negative: give it in watts, not dBm")
+        return self.output(x.reshape(-1)).reshape(x.shape)[()]
+
+    def output(self, x: Array) -> Array:
+        """φ(x), unchecked."""
+        return self.shape(x)[0]
+
+    @abstractmethod
+    def shape(self, x: Array) -> tuple[Array, Array, Array]:
+        """φ(x), and antiderivatives of c(x) and x·c(x), where c = max(−φ'', 0) is the downward curvature.
+
+        These bound φ between two inputs. Where φ is concave they are −φ' and φ − x·φ'; elsewhere they stand still.
+        """
+
+    @property
+    @abstractmethod
+    def flat_from(self) -> float:
+        """The input beyond which the output stays as it is; infinite if it never does."""
+
+    @property
+    def two_segments(self) -> tuple[float, float] | None:
+        """(η, P_H) if the curve is the paper's eq. (1), for which the theorems give the answer directly."""
+        return None
+
+    def best_input(self, limit: float) -> float:
+        """An input up to `limit` with the highest output."""
+        return min(limit, self.flat_from)
+
+
+@dataclass(frozen=True)
+class Linear(Harvester):
+    """φ(x) = efficiency·x, with 0 < efficiency ≤ 1.
+
+    >>> float(Linear(efficiency=0.5)(2e-3))
+    0.001
+    """
+
+    efficiency: Efficiency
+
+    def shape(self, x: Array) -> tuple[Array, Array, Array]:
+        return self.output(x), np.zeros_like(x), np.zeros_like(x)
+
+    def output(self, x: Array) -> Array:
+        return self.efficiency * x
+
+    @property
+    def flat_from(self) -> float:
+        return np.inf
+
+    @property
+    def two_segments(self) -> tuple[float, float]:
+        return self.efficiency, np.inf
+
+
+@dataclass(frozen=True)
+class PiecewiseLinear(Harvester):
+    """φ(x) = min(efficiency·max(x − sensitivity, 0), saturation). Without a sensitivity, the paper's eq. (1).
+
+    >>> PiecewiseLinear(efficiency=0.2, saturation=9.2e-6)([1e-5, 1e-3])
+    array([2.0e-06, 9.2e-06])
+    """
+
+    efficiency: Efficiency
+    saturation: Saturation
+    sensitivity: PowerOrZero = 0.0
+
+    def output(self, x: Array) -> Array:
+        above = np.maximum(x - self.sensitivity, 0.0) if self.sensitivity else x
+        return np.minimum(self.efficiency * above, self.saturation)
+
+    def shape(self, x: Array) -> tuple[Array, Array, Array]:
+        saturated = x >= self.flat_from
+        return self.output(x), -self.efficiency * ~saturated, self.efficiency * self.flat_from * saturated
+
+    @property
+    def flat_from(self) -> float:
+        return self.sensitivity + self.saturation / self.efficiency
+
+    @property
+    def two_segments(self) -> tuple[float, float] | None:
+        return None if self.sensitivity else (self.efficiency, self.saturation)
+
+
+@dataclass(frozen=True)
+class Logistic(Harvester):
+    """φ(x) = saturation·(1 − e^(−a·x)) / (1 + e^(−a·(x − b))), with a > 0 in 1/W and b ≥ 0 in W.
+
+    This is the sigmoid of Boshkovska et al., shifted and scaled to be zero at zero input.
+
+    >>> round(float(Logistic(saturation=0.024, a=150, b=0.014)(0.014)), 5)
+    0.01053
+    """
+
+    saturation: Power
+    a: Annotated[float, Kind("per_power", 1e-12, 1e30, "150 /W")]
+    b: PowerOrZero
+
+    def output(self, x: Array) -> Array:
+        return self.saturation * -np.expm1(-self.a * x) / (1 + np.exp(np.minimum(self.a * (self.b - x), 700)))
+
+    def shape(self, x: Array) -> tuple[Array, Array, Array]:
+        concave = np.maximum(x, self.b)
+        decay = np.exp(self.a * (self.b - concave))
+        slope = self.saturation * (1 + np.exp(-self.a * self.b)) * self.a * decay / (1 + decay) ** 2
+        return self.output(x), -slope, self.output(concave) - concave * slope
+
+    @property
+    def flat_from(self) -> float:
+        return self.b + float(np.log(2 / FLATNESS)) / self.a
+
+
+@dataclass(frozen=True)
+class Fractional(Harvester):
+    """φ(x) = (a·c − b)·x / (c·(x + c)), with a and c in W, b in W², and a·c > b.
+
+    Published parameters are for x in mW: scale a and c by 1e-3, and b by 1e-6.
+
+    >>> round(float(Fractional(a=2.463e-3, b=1.635e-6, c=0.826e-3)(1e-3)), 7)
+    0.0002648
+    """
+
+    a: Power
+    b: Annotated[float, Kind("power_squared", 0, 1e60, "1.635 mW^2")]
+    c: Power
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        efficiency = (self.a * self.c - self.b) / self.c**2
+        if not 0 < efficiency <= 1 + 1e-9:
+            raise InputError(
+                f"the efficiency at low input, (a*c - b)/c^2, must be above 0 and at most 1, not {efficiency:g}; "
+                "check the units: published a and c are in mW and b in mW^2, but bare numbers are in W and W^2"
+            )
+
+    def shape(self, x: Array) -> tuple[Array, Array, Array]:
+        ceiling, filled = self.a - self.b / self.c, x / (x + self.c)
+        return ceiling * filled, -ceiling * self.c / (x + self.c) / (x + self.c), ceiling * filled**2
+
+    @property
+    def flat_from(self) -> float:
+        return self.c / FLATNESS
+
+
+@dataclass(frozen=True, init=False)
+class Table(Harvester):
+    """Straight lines in watts from (0, 0) through the points, and flat after the last.
+
+    The points may come in any order and may dip. Inputs must differ, and no output may exceed its input.
+
+    >>> Table(input_power=[1e-3, 2e-3], output_power=[2e-4, 3e-4])([5e-4, 1.0])
+    array([0.0001, 0.0003])
+    """
+
+    input_power: tuple[float, ...]
+    output_power: tuple[float, ...]
+
+    def __init__(self, input_power: ArrayLike, output_power: ArrayLike) -> None:
+        x, y = real_array("Table: input_power", input_power), real_array("Table: output_power", output_power)
+        if x.ndim != 1 or x.shape != y.shape:
+            raise InputError(f"Table: give two lists of one length, not shapes {x.shape} and {y.shape}")
+        origin = (x == 0) & (y == 0)
+        valid = origin | ((x >= 1e-30) & (x <= 1e30) & (y >= 0) & (y <= x * (1 + 1e-12)))
+        if not valid.all():
+            at = int(valid.argmin())
+            raise InputError(
+                f"Table: point {at + 1} has input {x[at]:g} and output {y[at]:g}; "
+                "give both in watts, with a positive input and 0 <= output <= input"
+            )
+        inputs, first = np.unique(x[~origin], return_index=True)
+        if inputs.size == 0 or inputs.size < np.count_nonzero(~origin):
+            raise InputError("Table: give at least one point, and each input once (average any repeats)")
+        object.__setattr__(self, "input_power", tuple(inputs.tolist()))
+        object.__setattr__(self, "output_power", tuple(y[~origin][first].tolist()))
+
+    def __getstate__(self) -> dict[str, object]:
+        # The look-up tables are larger than the points, and quick to rebuild in a worker.
+        return {"input_power": self.input_power, "output_power": self.output_power}
+
+    @cached_property
+    def _lines(self) -> Polyline:
+        return Polyline(np.array(self.input_power), np.array(self.output_power))
+
+    def output(self, x: Array) -> Array:
+        return self._lines.output(x)
+
+    def shape(self, x: Array) -> tuple[Array, Array, Array]:
+        return self._lines.shape(x)
+
+    @property
+    def flat_from(self) -> float:
+        return self.input_power[-1]
+
+    def best_input(self, limit: float) -> float:
+        inputs = np.minimum(self.input_power, limit)
+        return float(inputs[self.output(inputs).argmax()])
+
+    @cached_property
+    def still_rising(self) -> bool:
+        """Whether the output gains over 5% in the last 3 dB of input, so that the data show no saturation."""
+        half, last = self.output(np.array([self.flat_from / 2, self.flat_from]))
+        return bool(last > 1.05 * half)
+
+
+HARVESTERS: dict[str, type[Harvester]] = {
+    "linear": Linear,
+    "piecewise_linear": PiecewiseLinear,
+    "logistic": Logistic,
+    "fractional": Fractional,
+    "table": Table,
+}
+
+Curves = tuple[Harvester, ...]
+"""One curve per user."""
+
+
+def model_name(curve: Harvester) -> str:
+    return next(name for name, model in HARVESTERS.items() if type(curve) is model)
+
+
+def harvested(curves: Sequence[Harvester], input_power: Array) -> Array:
+    """Each user's output for (K, M) inputs."""
+    output = np.empty_like(input_power)
+    for user, curve in enumerate(curves):
+        output[user] = curve.output(input_power[user])
+    return output

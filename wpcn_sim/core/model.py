@@ -1,0 +1,71 @@
+"""What every scheme is given, and what it returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wpcn_sim.core.parameters import POWER, Checked, Power
+from wpcn_sim.errors import InputError
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def real_array(name: str, values: Any) -> Array:
+    """Convert to floats, without dropping an imaginary part as NumPy would."""
+    try:
+        if not np.iscomplexobj(values):
+            return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a rectangular array of real numbers")
+
+
+@dataclass(frozen=True)
+class Limits(Checked):
+    """The network's noise power N0, budget P_avg and peak P_M, in watts. No peak limit is `math.inf`."""
+
+    noise_power: Power
+    average_power: Power
+    peak_power: float = np.inf
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.peak_power != np.inf:
+            object.__setattr__(self, "peak_power", POWER.check("peak_power", self.peak_power))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Allocation:
+    """A scheme's decisions for M epochs and K users.
+
+    Attributes:
+        bs_power: (M,) the BS power p0 while it charges, in watts.
+        harvest_time: (M,) the charging share τ0 of each epoch.
+        user_time: (M, K) each user's uplink share τk.
+        upper_bound: from `allocate`: a bound on the mean objective that no allocation can beat, in bit/s/Hz.
+        duality_gap: from `allocate`: how far below that bound this allocation is, as a fraction of the bound.
+    """
+
+    bs_power: Array
+    harvest_time: Array
+    user_time: Array
+    upper_bound: float | None
+    duality_gap: float | None
+
+    def __init__(
+        self,
+        bs_power: ArrayLike,
+        harvest_time: ArrayLike,
+        user_time: ArrayLike,
+        *,
+        upper_bound: float | None = None,
+        duality_gap: float | None = None,
+    ) -> None:
+        for name, values in (("bs_power", bs_power), ("harvest_time", harvest_time), ("user_time", user_time)):
+            object.__setattr__(self, name, real_array(name, values))
+        object.__setattr__(self, "upper_bound", upper_bound)
+        object.__setattr__(self, "duality_gap", duality_gap)

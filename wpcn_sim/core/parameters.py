@@ -1,0 +1,60 @@
+"""Kinds of scalar parameter. A model's field names its kind once; Python and scenarios both check against it."""
+
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Annotated, Any, get_args
+
+from wpcn_sim.errors import InputError, quoted
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A dimension, the valid range in SI units, and an example as a scenario would write it."""
+
+    dimension: str
+    low: float
+    high: float
+    example: str
+
+    def fault(self, value: object) -> str | None:
+        """Say what is wrong with `value`, if anything."""
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return f"must be a number, not {quoted(value)}"
+        if self.low <= float(value) <= self.high:
+            return None
+        unit = {"power": " W", "length": " m"}.get(self.dimension, "")
+        span = f"from {self.low:g} to {self.high:g}{unit}"
+        if 0 < self.low < 1e-6:
+            span = f"positive ({span})"
+        return f"must be {span}, not {float(value):g}{unit}"
+
+    def check(self, name: str, value: Any) -> float:
+        if fault := self.fault(value):
+            raise InputError(f"{name} {fault}")
+        return float(value)
+
+
+# The outer ends keep every product in the solver inside the range of a float.
+POWER = Kind("power", 1e-30, 1e30, "3 W")
+WEIGHT = Kind("number", 0, 1e12, "2")
+
+Power = Annotated[float, POWER]
+Saturation = Annotated[float, Kind("power", 1e-30, 1e100, "9.2 uW")]
+PowerOrZero = Annotated[float, Kind("power", 0, 1e30, "-25 dBm")]
+Efficiency = Annotated[float, Kind("fraction", 1e-12, 1, "0.2 or 20%")]
+Weight = Annotated[float, WEIGHT]
+
+
+def kind_of(annotation: object) -> Kind | None:
+    return next((extra for extra in get_args(annotation) if isinstance(extra, Kind)), None)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A dataclass that checks each field against its kind."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if kind := kind_of(field.type):
+                value = kind.check(f"{type(self).__name__}: {field.name}", getattr(self, field.name))
+                object.__setattr__(self, field.name, value)

@@ -1,0 +1,58 @@
+"""The Lambert-W closed forms for the SNR, in real arithmetic.
+
+Like any library's W, each takes a fixed number of Newton steps from a starting formula. They work on C − 1 and ln C
+rather than on W's argument, which overflows for a large λp and loses half its digits near the branch point.
+"""
+
+import numpy as np
+
+from wpcn_sim.core.model import Array
+
+_TINY = 1e-300
+
+
+def common_snr(surplus: Array, cost: Array | float) -> Array:
+    """C − 1 for C = exp(W((S − 1)·e^(λp − 1)) + 1 − λp), given surplus = S − λp ≥ 0 and cost = λp.
+
+    This C solves the paper's eq. (13) and (17): ln C − (C − 1)/C + λp = S/C. With no cost it is z(S) of eq. (8).
+
+    >>> round(float(1 + common_snr(np.array([1.0]), 0.0)[0]), 12)   # z(1) = e
+    2.718281828459
+    """
+    surplus = np.maximum(surplus, _TINY)
+    start = snr = _quadratic_root(1.0, cost, surplus)
+    for _ in range(4):
+        log_c = np.log1p(snr)
+        snr = snr - log_c
+        snr += surplus
+        log_c += cost
+        snr /= log_c
+    low = np.flatnonzero(start < 1e-3)
+    if low.size:  # There s − ln(1 + s) cancels, so its series is used.
+        s, cost, surplus = start[low], np.broadcast_to(cost, snr.shape)[low], surplus[low]
+        for _ in range(3):
+            s = _quadratic_root(1 - s * (1 / 3 - s * (1 / 6 - s / 10)), cost, surplus)
+        snr[low] = s
+    return snr
+
+
+def _quadratic_root(curvature: Array | float, cost: Array | float, surplus: Array) -> Array:
+    """The positive root of curvature·s²/2 + cost·s = surplus."""
+    twice = 2 * surplus
+    root: Array = twice / (cost + np.sqrt(cost * cost + curvature * twice))
+    return root
+
+
+def log_gain(level: Array) -> Array:
+    """ln C for ln C − 1 + 1/C = level > 0, which is 1 + level + W(−e^(−1 − level)).
+
+    >>> round(float(log_gain(np.array([1 / np.e]))[0]), 12)
+    1.0
+    """
+    root = np.sqrt(2 * np.minimum(level, 8.0))
+    series = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))
+    u = np.where(level < 3, series, level + 1)
+    for _ in range(2):
+        rise = -np.expm1(-u)
+        u = (level + rise - u * (1 - rise)) / rise
+    return np.where(root < 5e-3, series, u)

@@ -1,0 +1,58 @@
+"""One block as the solver sees it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wpcn_sim.core.harvesters import Curves, harvested
+from wpcn_sim.core.model import Array, Index, Limits
+
+FAR = 1e100
+"""Stands for the knee of a user whose gain is zero, so that no product is infinite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """(K, M) physical gains h, the curve believed for each user, and the limits."""
+
+    gains: Array
+    curves: Curves
+    limits: Limits
+
+    @cached_property
+    def snr_gains(self) -> Array:
+        """The paper's x = h/N0."""
+        return self.gains / self.limits.noise_power
+
+    def yields(self, power: Array) -> Array:
+        """(K, M): xk·φk(hk·p) at each epoch's power p. Its sum over users is S(p)."""
+        yields = harvested(self.curves, self.gains * power)
+        yields *= self.snr_gains
+        return yields
+
+    def knees(self) -> Array:
+        """(K, M): the BS power beyond which each user's output is flat."""
+        flat_from = np.array([[curve.flat_from] for curve in self.curves])
+        with np.errstate(divide="ignore", over="ignore"):
+            knees: Array = flat_from / self.gains
+        return np.minimum(knees, FAR, out=knees)
+
+    def highest_power(self) -> Array:
+        """(M,): no epoch gains from more power than this."""
+        highest: Array = np.minimum((self.knees() * (self.gains > 0)).max(axis=0), self.limits.peak_power)
+        return highest
+
+    def two_segments(self) -> tuple[Array, Array] | None:
+        """(K, 1) efficiencies and saturations, if every curve is the paper's eq. (1)."""
+        pairs = [curve.two_segments for curve in self.curves]
+        if None in pairs:
+            return None
+        table = np.array(pairs)
+        return table[:, :1], table[:, 1:]
+
+    def of_epochs(self, epochs: Index) -> "Network":
+        return Network(self.gains.take(epochs, axis=1), self.curves, self.limits)
+
+    def of_users(self, users: Index) -> "Network":
+        return Network(self.gains[users], tuple(self.curves[user] for user in users), self.limits)

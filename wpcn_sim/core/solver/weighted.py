@@ -1,0 +1,116 @@
+"""Weighted sums and fairness: the users of an epoch get different SNRs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.objectives import Fairness
+from wpcn_sim.core.solver import columns
+from wpcn_sim.core.solver.network import Network
+from wpcn_sim.core.solver.shares import Shares
+from wpcn_sim.core.solver.smoothed import Menu, SoftResponse
+from wpcn_sim.core.solver.weights import WeightSearch
+
+_FEW_USERS = 12
+"""Listing every knee takes K² values per epoch, so for more users the powers are generated."""
+
+
+def optimal(network: Network, weights: Array, fairness: Fairness | None) -> tuple[Shares, float, float]:
+    """The best allocation, its objective and an upper bound. Every user must be able to harvest."""
+    budget = network.limits.average_power
+    if network.two_segments() and len(weights) <= _FEW_USERS:
+        knees = np.sort(np.minimum(network.knees(), network.highest_power()), axis=0)
+        search = WeightSearch(_menu(network, knees), weights, fairness, budget)
+        bound = _bound(search, search.solve(columns.TARGET_GAP))
+    else:
+        search = WeightSearch(_menu(network, columns.first_powers(network)), weights, fairness, budget)
+        bound = columns.generate(network, _Restricted(network, search), pooled=False)
+    best = _shares(network, search, budget)
+    for power in _rounded_powers(network, search.response):
+        if best[1] >= bound * (1 - 5 * columns.TARGET_GAP):
+            break
+        menu = _menu(network, power[None])
+        if menu.yields.any(axis=(1, 2)).all() or (menu.yields.any() and not fairness):
+            again = WeightSearch(menu, search.response.weights if fairness else weights, fairness, budget)
+            again.solve(columns.TARGET_GAP)
+            best = max(best, _shares(network, again, budget), key=lambda answer: answer[1])
+    return *best, bound
+
+
+def at_power(network: Network, power: Array, weights: Array, fairness: Fairness | None) -> tuple[Shares, float, float]:
+    """The best time shares for given (M,) powers, whatever energy they use."""
+    search = WeightSearch(_menu(network, power[None]), weights, fairness, None)
+    bound = _bound(search, search.solve(1e-10))
+    return *_shares(network, search, np.inf), bound
+
+
+def _bound(search: WeightSearch, sharp: SoftResponse) -> float:
+    return search.dual_value(sharp) / search.norm(sharp.weights)
+
+
+def _menu(network: Network, powers: Array) -> Menu:
+    """A menu without repeats or fruitless powers, which would only draw a share of the soft choice."""
+    yields = np.stack([network.yields(power) for power in powers], axis=1)
+    useful = yields.any(axis=0)
+    useful[1:] &= powers[1:] != powers[:-1]
+    rows = useful.any(axis=1) | (np.arange(len(powers)) == 0)
+    return Menu((powers * useful)[rows], np.ascontiguousarray((yields * useful)[:, rows]))
+
+
+class _Restricted:
+    def __init__(self, network: Network, search: WeightSearch) -> None:
+        self._network, self._search = network, search
+
+    def solve(self, tolerance: float) -> columns.Prices:
+        sharp = self._search.solve(tolerance)
+        norm = self._search.norm(sharp.weights)
+        worth = np.ones_like(self._network.gains)
+        worth[:, sharp.on] = sharp.discount
+        worth *= sharp.weights[:, None] / norm
+        return columns.Prices(worth, sharp.price / norm, sharp.spread(sharp.profit) / norm, _bound(self._search, sharp))
+
+    def add(self, epochs: Index, power: Array) -> None:
+        old = self._search.menu
+        if old.power[:, epochs].all(axis=0).any():
+            old = Menu(np.pad(old.power, ((0, 1), (0, 0))), np.pad(old.yields, ((0, 0), (0, 1), (0, 0))))
+        powers, yields = old.power.copy(), old.yields.copy()
+        vacant = powers[:, epochs].argmin(axis=0)
+        powers[vacant, epochs] = power[epochs]
+        yields[:, vacant, epochs] = self._network.of_epochs(epochs).yields(power[epochs])
+        self._search.menu = Menu(powers, yields)
+
+
+def _shares(network: Network, search: WeightSearch, budget: float) -> tuple[Shares, float]:
+    """Turn the soft response into an allocation within the budget. Time that is left over goes to the users."""
+    soft = search.response
+    likeliest = soft.menu.power[soft.choice.argmax(axis=0), np.arange(soft.on.size)]
+    power = np.where(np.abs(soft.power - likeliest) < 1e-9 * likeliest, likeliest, soft.power)
+    power = np.minimum(power, network.limits.peak_power)
+    time = soft.harvest_time * (soft.harvest_time > 1e-12 * soft.harvest_time.max(initial=0.0))
+    spent = float((power * time).sum()) / soft.epochs
+    kept = min(1.0, budget / spent) if spent else 1.0
+    uplink = np.where(time > 0.5, time * (soft.idle + soft.slots.sum(axis=0)), 1 - time) + (1 - kept) * time
+    claims = np.array([soft.spread(slots) for slots in soft.slots])
+    power = soft.spread(power)
+    shares = Shares.divide(power, soft.spread(kept * time), soft.spread(uplink), network.yields(power), claims)
+    return shares, search.score(shares.mean_rates())
+
+
+def _rounded_powers(network: Network, soft: SoftResponse) -> Iterator[Array]:
+    """Powers to fix where a mixture earns less than its parts do, because the curve sags between them.
+
+    First those epochs go to one of their parts, in proportion to the soft choice. Then they keep the mixture.
+    """
+    mixed = np.minimum(soft.power, network.limits.peak_power)
+    actual = network.of_epochs(soft.on).yields(mixed)
+    sagging = np.flatnonzero((actual < soft.yields * (1 - 1e-9)).any(axis=0))
+    rounded, owed = mixed.copy(), 0.0
+    for epoch in sagging[soft.choice[:, sagging].max(axis=0) < 0.999]:
+        # Carrying the rounding error forward splits identical epochs between their powers.
+        parts = soft.menu.power[soft.choice[:, epoch] > 1e-3, epoch]
+        rounded[epoch] = parts[np.abs(parts - mixed[epoch] - owed).argmin()]
+        owed += mixed[epoch] - rounded[epoch]
+    yield soft.spread(rounded)
+    if (rounded != mixed).any():
+        yield soft.spread(mixed)

@@ -1,0 +1,32 @@
+"""The package's one error and one warning, and wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that can't be used. The message names the place and the mend."""
+
+
+class ResultWarning(UserWarning):
+    """A result was produced, but something about it should be known before it is published."""
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Join items for a message, and count those beyond `most`."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Say what to write in place of an unknown `word`."""
+    known = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold()[:100], known, n=1)
+    return f"did you mean `{known[nearest[0]]}`?" if nearest else f"choose from {listing(known.values(), 30)}"
+
+
+def quoted(value: object) -> str:
+    """Show a user's value on one short line."""
+    text = "".join(c if c.isprintable() else " " for c in str(value)[:61])
+    return f"`{text if len(text) <= 60 else text[:57] + '...'}`"
