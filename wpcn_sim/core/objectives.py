@@ -5,6 +5,7 @@ bounds it, and the solver searches for the weights that make the bound tight.
 """
 
 from abc import ABC, abstractmethod
+from typing import Annotated
 
 import numpy as np
 
@@ -61,3 +62,5 @@ OBJECTIVES: dict[str, Fairness | None] = {
     "max_min": MaxMin(),
     "proportional_fair": ProportionalFair(),
 }
+
+Objective = Annotated[str, tuple(OBJECTIVES)]

@@ -51,7 +51,8 @@ def log_gain(level: Array) -> Array:
     """
     root = np.sqrt(2 * np.minimum(level, 8.0))
     series = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))
-    u = np.where(level < 3, series, level + 1)
+    level = np.maximum(level, 1e-5)  # Below this the steps would lose digits, and the series is exact.
+    u = np.where(level < 3, np.maximum(series, 4e-3), level + 1)
     for _ in range(2):
         rise = -np.expm1(-u)
         u = (level + rise - u * (1 - rise)) / rise

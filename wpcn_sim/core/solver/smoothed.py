@@ -77,7 +77,8 @@ class SoftResponse:
         self.log_c: Array = np.empty((weights.size, high.size))
         self.choice: Array = np.empty_like(cost)
         active, yields = np.arange(high.size), self.menu.yields
-        low, profit = np.zeros_like(high), np.minimum(np.where(guess > 0, guess, weights.max()), high)
+        floor = 1e-60 * high
+        low, profit = np.zeros_like(high), np.clip(np.where(guess > 0, guess, weights.max()), floor, high)
         for step in range(200):
             log_c = log_gain(profit / weights)
             discount = np.exp(-log_c)
@@ -93,11 +94,11 @@ class SoftResponse:
             ratio = np.log(np.maximum(outlay + excess, 1e-300)) - np.log(outlay)
             move = ratio / (profit * (load / np.maximum(income, outlay + excess) + (1 + idle) / outlay))
             done = (np.abs(move) < 1e-12) | (np.abs(excess) < 4e-15 * income) | (high <= low * (1 + 1e-14))
-            done |= step == 199
+            done |= (high <= floor) | (step == 199)
             proposal = profit * np.where(idle > load + 1, np.exp(np.clip(move, -50, 50)), _root_step(move))
             inside = (proposal > low) & (proposal <= high) & (step < 12 or step % 2 == 1)
             middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), high / 1000)
-            following = np.where(done, profit, np.where(inside, proposal, middle))
+            following = np.where(done, profit, np.maximum(np.where(inside, proposal, middle), floor))
             if 2 * np.count_nonzero(done) >= done.size:
                 self.profit[active] = profit
                 for kept, new in ((self.log_c, log_c), (self.choice, choice)):
@@ -106,7 +107,7 @@ class SoftResponse:
                 rest = np.flatnonzero(~done)
                 if rest.size == 0:
                     return
-                active, low, high, following = active[rest], low[rest], high[rest], following[rest]
+                active, floor, low, high, following = active[rest], floor[rest], low[rest], high[rest], following[rest]
                 yields, cost = yields.take(rest, axis=2), cost.take(rest, axis=1)
             profit = following
 

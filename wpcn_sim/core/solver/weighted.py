@@ -1,7 +1,5 @@
 """Weighted sums and fairness: the users of an epoch get different SNRs."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index
@@ -22,7 +20,7 @@ def optimal(network: Network, weights: Array, fairness: Fairness | None) -> tupl
     if network.two_segments() and len(weights) <= _FEW_USERS:
         knees = np.sort(np.minimum(network.knees(), network.highest_power()), axis=0)
         search = WeightSearch(_menu(network, knees), weights, fairness, budget)
-        bound = _bound(search, search.solve(columns.TARGET_GAP))
+        bound = search.bound(search.solve(columns.TARGET_GAP))
     else:
         search = WeightSearch(_menu(network, columns.first_powers(network)), weights, fairness, budget)
         bound = columns.generate(network, _Restricted(network, search), pooled=False)
@@ -41,12 +39,8 @@ def optimal(network: Network, weights: Array, fairness: Fairness | None) -> tupl
 def at_power(network: Network, power: Array, weights: Array, fairness: Fairness | None) -> tuple[Shares, float, float]:
     """The best time shares for given (M,) powers, whatever energy they use."""
     search = WeightSearch(_menu(network, power[None]), weights, fairness, None)
-    bound = _bound(search, search.solve(1e-10))
+    bound = search.bound(search.solve(1e-10))
     return *_shares(network, search, np.inf), bound
-
-
-def _bound(search: WeightSearch, sharp: SoftResponse) -> float:
-    return search.dual_value(sharp) / search.norm(sharp.weights)
 
 
 def _menu(network: Network, powers: Array) -> Menu:
@@ -68,7 +62,7 @@ class _Restricted:
         worth = np.ones_like(self._network.gains)
         worth[:, sharp.on] = sharp.discount
         worth *= sharp.weights[:, None] / norm
-        return columns.Prices(worth, sharp.price / norm, sharp.spread(sharp.profit) / norm, _bound(self._search, sharp))
+        return columns.Prices(worth, sharp.price / norm, sharp.spread(sharp.profit) / norm, self._search.bound(sharp))
 
     def add(self, epochs: Index, power: Array) -> None:
         old = self._search.menu
@@ -97,20 +91,18 @@ def _shares(network: Network, search: WeightSearch, budget: float) -> tuple[Shar
     return shares, search.score(shares.mean_rates())
 
 
-def _rounded_powers(network: Network, soft: SoftResponse) -> Iterator[Array]:
+def _rounded_powers(network: Network, soft: SoftResponse) -> list[Array]:
     """Powers to fix where a mixture earns less than its parts do, because the curve sags between them.
 
-    First those epochs go to one of their parts, in proportion to the soft choice. Then they keep the mixture.
+    Those epochs go to their nearest part; or to their highest, which a far user may need; or keep the mixture.
     """
     mixed = np.minimum(soft.power, network.limits.peak_power)
     actual = network.of_epochs(soft.on).yields(mixed)
     sagging = np.flatnonzero((actual < soft.yields * (1 - 1e-9)).any(axis=0))
-    rounded, owed = mixed.copy(), 0.0
-    for epoch in sagging[soft.choice[:, sagging].max(axis=0) < 0.999]:
+    nearest, highest, owed = mixed.copy(), mixed.copy(), 0.0
+    for epoch in sagging[soft.choice[:, sagging].max(axis=0) < 1 - 1e-6]:
+        parts = soft.menu.power[soft.choice[:, epoch] > 1e-7, epoch]
         # Carrying the rounding error forward splits identical epochs between their powers.
-        parts = soft.menu.power[soft.choice[:, epoch] > 1e-3, epoch]
-        rounded[epoch] = parts[np.abs(parts - mixed[epoch] - owed).argmin()]
-        owed += mixed[epoch] - rounded[epoch]
-    yield soft.spread(rounded)
-    if (rounded != mixed).any():
-        yield soft.spread(mixed)
+        nearest[epoch], highest[epoch] = parts[np.abs(parts - mixed[epoch] - owed).argmin()], parts.max()
+        owed += mixed[epoch] - nearest[epoch]
+    return [soft.spread(power) for power in ((nearest, highest, mixed) if (nearest != mixed).any() else (mixed,))]

@@ -37,6 +37,10 @@ class WeightSearch:
     def dual_value(self, response: SoftResponse) -> float:
         return float(response.profit.sum()) / response.epochs + response.price * self._budget
 
+    def bound(self, response: SoftResponse) -> float:
+        """No mixture of the menu's powers scores more."""
+        return self.dual_value(response) / self.norm(response.weights)
+
     def sharp(self) -> SoftResponse:
         """The response at the current weights and price with next to no smoothing, for a tight bound."""
         now = self.response
@@ -55,10 +59,8 @@ class WeightSearch:
                 self.temperature /= 5
                 continue
             sharp, now = self.sharp(), self.response
-            reached = self.score(now.rates) * (min(1.0, self._budget / now.energy) if self._budget and now.energy else 1)
-            if reached * self.norm(sharp.weights) >= (1 - tolerance) * self.dual_value(sharp):
-                return sharp
-            if self.temperature <= _COLDEST:
+            reached = self.score(now.rates) * (self._budget / now.energy if now.energy > self._budget > 0 else 1)
+            if reached >= (1 - tolerance) * self.bound(sharp) or self.temperature <= _COLDEST:
                 return sharp
             self.temperature /= 5
 
@@ -106,9 +108,8 @@ class WeightSearch:
                 fall = value - state[0]
                 # Near the optimum, and for users of little weight, the fall is lost in rounding.
                 noise = 1e-13 * (1 + abs(value))
-                if fall > max(-0.05 * float(gradient @ step), noise) or (
-                    fall > -noise and _mismatch(*state[1:]) < max(residual, min(residual * 1.001, 1.0) * (residual > .5))
-                ):
+                closer = _mismatch(*state[1:]) < residual * (1.001 if residual > 0.5 else 1)
+                if fall > max(-0.05 * float(gradient @ step), noise) or (fall > -noise and closer):
                     break
                 step /= 3
             else:

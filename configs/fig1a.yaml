@@ -1,0 +1,25 @@
+# yaml-language-server: $schema=scenario.schema.json
+# Fig. 1a of Pejoski, Hadzi-Velkov and Schober: sum rate against the average BS power.
+# The paper gives neither its axes nor its log base; the range below and bit/s/Hz are ASSUMED.
+epochs: 200000
+seed: 1
+network:
+  users: 5                    # swept below
+  distance: 10 m
+  noise_power: -90 dBm        # ASSUMED: the paper doesn't give N0.
+  average_power: 3 W          # swept below
+  peak_to_average: 15
+channel:
+  fading: rayleigh
+  reference_gain: -30 dB
+  path_loss_exponent: 3
+harvester:
+  model: table
+  file: curves/stand-in.csv   # ASSUMED: a stand-in for the paper's curve. Put your own file here.
+schemes:
+  - {name: Proposed, allocator: proposed, efficiency: 0.2, saturation: 9.2 uW}
+  - {name: Baseline 1, allocator: baseline1, efficiency: 0.2}
+  - {name: Baseline 2, allocator: baseline2}
+sweep:
+  network.average_power: {from: 0.5 W, to: 5 W, step: 0.5 W}
+  network.users: [3, 5]       # ASSUMED: the paper doesn't give K for this figure.

@@ -1,0 +1,24 @@
+# yaml-language-server: $schema=scenario.schema.json
+# What fairness costs: two users stay near the BS while a third moves away.
+# This setting is not in the paper; the distances and N0 are ASSUMED.
+epochs: 40000
+block: 4000
+seed: 1
+network:
+  users: 3
+  distance: [6 m, 8 m, 10 m]  # the third is swept below
+  noise_power: -90 dBm
+  average_power: 3 W
+  peak_power: 45 W
+harvester:
+  model: table
+  file: curves/stand-in.csv   # ASSUMED: a stand-in, not a measurement.
+schemes:
+  - {name: Sum rate, allocator: optimal}
+  - {name: Proportional fair, allocator: optimal, objective: proportional_fair}
+  - {name: Max-min, allocator: optimal, objective: max_min}
+  - {name: Fixed power, allocator: fixed_power}
+sweep:
+  network.distance.3: {from: 8 m, to: 18 m, step: 2 m}
+plot:
+  y: [sum_rate, min_rate]

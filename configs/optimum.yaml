@@ -1,0 +1,24 @@
+# yaml-language-server: $schema=scenario.schema.json
+# Fig. 1b with the true optimum beside the paper's three schemes.
+epochs: 200000
+seed: 1
+network:
+  users: 5
+  distance: 10 m
+  noise_power: -90 dBm        # ASSUMED: the paper doesn't give N0.
+  average_power: 3 W
+  peak_power: 45 W            # swept below
+channel:
+  fading: rayleigh
+  reference_gain: -30 dB
+  path_loss_exponent: 3
+harvester:
+  model: table
+  file: curves/stand-in.csv   # ASSUMED: a stand-in for the paper's curve. Put your own file here.
+schemes:
+  - {name: Proposed, allocator: proposed, efficiency: 0.2, saturation: 9.2 uW}
+  - {name: Baseline 1, allocator: baseline1, efficiency: 0.2}
+  - {name: Baseline 2, allocator: baseline2}
+  - {name: Optimum, allocator: optimal}
+sweep:
+  network.peak_power: {from: 5 W, to: 50 W, step: 5 W}

@@ -1,0 +1,1 @@
+"""What each command does. `cli.py` and `api.py` are thin fronts for these."""

@@ -1,0 +1,33 @@
+"""Copy the shipped scenarios to a folder."""
+
+from pathlib import Path
+
+from wpcn_sim.errors import InputError, listing
+
+
+def _shipped() -> Path:
+    """The wheel carries `configs/` inside the package. A checkout has it beside the package."""
+    package = Path(__file__).parent.parent
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+
+
+def write_scenarios(folder: Path) -> list[Path]:
+    """Write the files that `folder` lacks. A file that the user has changed is never replaced."""
+    source = _shipped()
+    files = {
+        folder / path.relative_to(source): path.read_bytes()
+        for pattern in ("*.yaml", "*.json", "curves/*.csv")
+        for path in sorted(source.glob(pattern))
+    }
+    try:
+        if changed := [path for path, content in files.items() if path.exists() and path.read_bytes() != content]:
+            raise InputError(
+                f"{listing(changed)}: already there with other content; move it away, or give another folder"
+            )
+        for path, content in files.items():
+            if not path.exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{folder}: can't write there ({error.strerror}); give another folder") from None
+    return list(files)

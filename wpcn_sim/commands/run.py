@@ -1,0 +1,86 @@
+"""From a plan to rows, and to the files of a result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from wpcn_sim.errors import InputError
+from wpcn_sim.results import columns, folder
+from wpcn_sim.results.csv_file import to_csv
+from wpcn_sim.results.record import to_json
+from wpcn_sim.scenario.plan import Plan
+from wpcn_sim.simulation import inspection
+from wpcn_sim.simulation.cautions import cautions
+from wpcn_sim.simulation.runner import simulate
+from wpcn_sim.simulation.workers import check_choice
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rows: list[columns.Row]
+    warnings: list[str]
+    written: list[Path]
+
+
+def run_plan(
+    plan: Plan,
+    *,
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    fresh: bool,
+    plot: bool,
+    inspect: int | str | None,
+    say: Callable[[str], None],
+    alert: Callable[[str], None],
+) -> Outcome:
+    """Without `out`, nothing is written and there is no checkpoint.
+
+    `say` takes notes, and `alert` takes trouble that doesn't affect the result, as they come up.
+    """
+    check_choice(workers, scheduler)
+    inspected = None if inspect is None else inspection.choose_point(plan.points, inspect)
+    if inspected and out is None:
+        raise InputError("`inspect` writes a file, so it needs `out`")
+    names = [plan.name + ending for ending in (".csv", ".json", ".pdf", ".png", "-epochs.csv")]
+    csv_name, json_name, *derived = names
+    if out is not None:
+        _spare_inputs(plan, [out / name for name in names])
+        folder.prepare(out, names)
+    for note in plan.notes:
+        say(note)
+
+    store = None if out is None else out / folder.WORK / f"{plan.name}.checkpoint"
+    results, reused = simulate(plan.points, store, fresh, workers, scheduler, alert)
+    if reused:
+        say(f"Took {reused:,} blocks from the checkpoint; --fresh computes them again.")
+    header = columns.header(list(plan.points[0].swept), max(point.channel.users for point in plan.points))
+    found = (tally.row(point, scheme) for point, tallies in results for scheme, tally in tallies.items())
+    rows = [{column: row.get(column) for column in header} for row in found]
+    warnings = [*plan.warnings, *cautions(results)]
+    if out is None:
+        return Outcome(rows, warnings, [])
+
+    csv = to_csv(header, (row.values() for row in rows))
+    files = {csv_name: csv, json_name: to_json(plan.record, warnings, csv)}
+    if plot:
+        from wpcn_sim.commands.plot import figure_files
+
+        try:
+            files |= figure_files([(csv_name, rows, plan.plot)], plan.name, warnings.append)
+        except InputError as error:  # The numbers are worth more than their figure.
+            warnings.append(f"no figure was drawn: {error}")
+    if inspected:
+        files[derived[-1]] = inspection.epochs_csv(inspected)
+    if removed := folder.publish(out, files, tuple(derived)):
+        say(f"Removed {', '.join(removed)}, which showed the previous result.")
+    return Outcome(rows, warnings, [out / name for name in files])
+
+
+def _spare_inputs(plan: Plan, outputs: list[Path]) -> None:
+    """A scenario is often named after its curve, so its result could land on it."""
+    for output in outputs:
+        if output.resolve() in plan.sources:
+            raise InputError(
+                f"{output}: is an input of this run and would be overwritten; choose another folder with --out"
+            )

@@ -1,0 +1,132 @@
+"""The built-in schemes. Each class's fields are the keys that a scenario may give it; tuples hold a value per user."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from wpcn_sim.core.fitting import fit_piecewise_linear
+from wpcn_sim.core.harvesters import Curves, Harvester, Linear, PiecewiseLinear
+from wpcn_sim.core.model import Limits
+from wpcn_sim.core.objectives import Objective
+from wpcn_sim.core.parameters import Efficiency, Power, Saturation, Weight
+from wpcn_sim.core.policies import Constant, Optimised, Policy
+from wpcn_sim.core.solver.solve import check_bounded, check_objective
+from wpcn_sim.errors import InputError
+
+
+class Allocator(ABC):
+    @abstractmethod
+    def policy(self, curves: Curves, limits: Limits) -> Policy:
+        """The scheme on a network whose users have these curves. Raises InputError if it can't run there."""
+
+    @property
+    def fits(self) -> bool:
+        """Whether it takes parameters from a fit of the true curve."""
+        return False
+
+
+def _two_segments(curve: Harvester) -> tuple[float, float]:
+    if curve.two_segments:
+        return curve.two_segments
+    fit = fit_piecewise_linear(curve)
+    return fit.efficiency, fit.saturation
+
+
+def _need_peak(name: str, limits: Limits) -> None:
+    if limits.peak_power == np.inf:
+        raise InputError(
+            f"{name} transmits at the peak power, so it needs a finite one; "
+            "set `network.peak_power` (such as 45 W) or `network.peak_to_average`"
+        )
+
+
+@dataclass(frozen=True)
+class Proposed(Allocator):
+    """Theorem 1, or Theorem 2 under a peak limit: the solver believing eq. (1)."""
+
+    efficiency: tuple[Efficiency, ...] | None = None
+    saturation: tuple[Saturation, ...] | None = None
+
+    def policy(self, curves: Curves, limits: Limits) -> Policy:
+        efficiencies = self.efficiency or [_two_segments(curve)[0] for curve in curves]
+        saturations = self.saturation or [_two_segments(curve)[1] for curve in curves]
+        believed = tuple(
+            PiecewiseLinear(efficiency, saturation) if saturation < np.inf else Linear(efficiency)
+            for efficiency, saturation in zip(efficiencies, saturations, strict=True)
+        )
+        check_bounded(believed, limits)
+        return Optimised(believed)
+
+    @property
+    def fits(self) -> bool:
+        return not (self.efficiency and self.saturation)
+
+
+@dataclass(frozen=True)
+class Baseline1(Allocator):
+    """The optimum for a linear harvester (Remark 1): the solver believing that nothing saturates."""
+
+    efficiency: tuple[Efficiency, ...] | None = None
+
+    def policy(self, curves: Curves, limits: Limits) -> Policy:
+        _need_peak("baseline1", limits)
+        return Optimised(tuple(map(Linear, self.efficiency or [_two_segments(curve)[0] for curve in curves])))
+
+    @property
+    def fits(self) -> bool:
+        return not self.efficiency
+
+
+@dataclass(frozen=True)
+class Baseline2(Allocator):
+    """The same power and times in every epoch."""
+
+    def policy(self, curves: Curves, limits: Limits) -> Policy:
+        _need_peak("baseline2", limits)
+        if limits.average_power > limits.peak_power:
+            raise InputError(
+                f"baseline2 charges for average_power/peak_power of each epoch, so `network.peak_power` "
+                f"({limits.peak_power:g} W) must be at least `network.average_power` ({limits.average_power:g} W)"
+            )
+        return Constant()
+
+
+@dataclass(frozen=True)
+class Optimal(Allocator):
+    """The solver believing the true curve, or its own `design`."""
+
+    design: Curves | None = None
+    objective: Objective = "sum_rate"
+    weights: tuple[Weight, ...] | None = None
+
+    def policy(self, curves: Curves, limits: Limits) -> Policy:
+        check_objective(self.objective, self.weights, len(curves))
+        check_bounded(self.design or curves, limits)
+        return Optimised(self.design or curves, self.objective, self.weights)
+
+
+@dataclass(frozen=True)
+class FixedPower(Optimal):
+    """Ju and Zhang's harvest-then-transmit: a constant BS power, and the best times for it."""
+
+    power: Power | None = None
+
+    def policy(self, curves: Curves, limits: Limits) -> Policy:
+        check_objective(self.objective, self.weights, len(curves))
+        power = self.power or limits.average_power
+        if power > limits.peak_power * (1 + 1e-12):
+            raise InputError(
+                f"the fixed `power` of {power:g} W is above the peak power of {limits.peak_power:g} W; "
+                "lower it or raise `peak_power`"
+            )
+        return Optimised(self.design or curves, self.objective, self.weights, power)
+
+
+ALLOCATORS: dict[str, type[Allocator]] = {
+    "proposed": Proposed,
+    "baseline1": Baseline1,
+    "baseline2": Baseline2,
+    "optimal": Optimal,
+    "fixed_power": FixedPower,
+}

@@ -1,0 +1,150 @@
+"""Numbers with units, as people type them."""
+
+import math
+import re
+import unicodedata
+from decimal import Decimal
+from typing import NamedTuple
+
+from wpcn_sim.core.parameters import Kind
+from wpcn_sim.errors import InputError, quoted
+
+
+class Unit(NamedTuple):
+    """SI value = number·10^exponent, or 10^(number/10 + exponent) for a unit in decibels."""
+
+    name: str
+    dimension: str
+    exponent: int = 0
+    decibels: bool = False
+
+    def to_si(self, number: Decimal) -> float:
+        if self.decibels:
+            return float(10.0 ** min(float(number / 10 + self.exponent), 300))
+        return float(number.scaleb(self.exponent))
+
+
+_WATTS = {"kW": 3, "W": 0, "mW": -3, "uW": -6, "nW": -9, "pW": -12, "fW": -15}
+_UNITS = {
+    unit.name.casefold(): unit
+    for unit in (
+        *(Unit(name, "power", exponent) for name, exponent in _WATTS.items()),
+        *(Unit(f"/{name}", "per_power", -exponent) for name, exponent in _WATTS.items()),
+        *(Unit(f"{name}^2", "power_squared", 2 * exponent) for name, exponent in _WATTS.items()),
+        Unit("dBm", "power", -3, decibels=True),
+        Unit("dBW", "power", decibels=True),
+        Unit("dB", "gain", decibels=True),
+        Unit("m", "length"),
+        Unit("cm", "length", -2),
+        Unit("mm", "length", -3),
+        Unit("km", "length", 3),
+        Unit("%", "fraction", -2),
+        Unit("fraction", "fraction"),
+    )
+}
+_SPELLINGS = (
+    (r"^1/", "/"),
+    (r"micro|μ", "u"),
+    (r"milli", "m"),
+    (r"watts?$", "w"),
+    (r"met(er|re)s?$", "m"),
+    (r"^(percent|pct)$", "%"),
+    (r"w(\*\*)?2$", "w^2"),
+    (r"^(\w?w)\^?-1$", r"/\1"),
+)
+_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff"))
+_QUANTITY = re.compile(r"([-+]?(?:\d+(?:_\d+)*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d{1,4})?)\s*(.*)", re.I | re.A | re.S)
+
+
+def plain(text: str) -> str:
+    """Text with one kind of minus, mu and space."""
+    if text.isascii():
+        return text.strip()
+    # A raised digit must not join the number before it: 10³ is not 103.
+    text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁹⁻₀-₉])", "^", text)
+    return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit that `text` names, in any letter case."""
+    name = plain(text).casefold().replace(" ", "")
+    if name not in _UNITS:
+        for pattern, replacement in _SPELLINGS:
+            name = re.sub(pattern, replacement, name)
+    return _UNITS.get(name)
+
+
+def unit_names(*dimensions: str) -> str:
+    return ", ".join(unit.name for unit in _UNITS.values() if unit.dimension in dimensions)
+
+
+def split_quantity(value: object, example: str) -> tuple[Decimal, Unit | None]:
+    """The number and the unit of a value like `9.2 uW`."""
+    if not isinstance(value, str):
+        raise InputError(f"needs a single value, such as {example}")
+    text = plain(value)
+    match = _QUANTITY.fullmatch(text) if len(text) <= 100 else None
+    if match is None:
+        raise InputError(f"{quoted(value)} is not a finite number; write one such as {example}")
+    number, written = match.groups()
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", number):
+        raise InputError(
+            f"the comma in {quoted(value)} could mark decimals or thousands; "
+            f"write {number.replace(',', '.')} or {number.replace(',', '')}"
+        )
+    unit = find_unit(written)
+    if written.startswith(":"):
+        raise InputError(f"{quoted(value)} is a range, which belongs under `sweep`; here write one value")
+    if written == "MW":
+        raise InputError(f"{quoted(value)} could be megawatts or milliwatts; write mW, or the value in W")
+    if written and unit is None:
+        raise InputError(f"can't read {quoted(value)} as a number and a unit; write it like {example}")
+    return Decimal(number.replace(",", ".")), unit
+
+
+class Quantity(float):
+    """A value in SI units that remembers its dimension."""
+
+    dimension = "number"
+
+
+def parse_quantity(value: object, kind: Kind) -> Quantity:
+    """The SI value of text such as `-90 dBm`. A bare number is in SI units already.
+
+    >>> parse_quantity("9.2 µW", Kind("power", 0, 1, "3 W"))
+    9.2e-06
+    """
+    number, unit = split_quantity(value, kind.example)
+    if unit and unit.dimension != kind.dimension:
+        names = unit_names(kind.dimension)
+        mend = f"use {names}" if names else "write a bare number"
+        if unit.name == "dB" and kind.dimension == "power":
+            mend = f"dB is a ratio, not a power, so use dBm or W (units: {names})"
+        raise InputError(f"{quoted(value)} has the wrong unit; {mend}")
+    quantity = Quantity((unit.to_si(number) if unit else float(number)) + 0.0)
+    quantity.dimension = kind.dimension
+    if fault := kind.fault(quantity):
+        guesses = {"power": "dBm", "gain": "dB"} if number <= 0 else {"fraction": "%"}
+        guess = None if unit else find_unit(guesses.get(kind.dimension, ""))
+        if guess and not kind.fault(guess.to_si(number)):
+            raise InputError(f"{fault}; did you mean `{number} {guess.name}`?")
+        raise InputError(f"{fault}; write a value such as {kind.example}")
+    return quantity
+
+
+def parse_count(value: object, low: int, high: int) -> int:
+    """A whole number, which may be written `1e5` or `100_000`. Leading zeros don't make it octal."""
+    number, unit = split_quantity(value, str(max(low, 1) * 5))
+    if unit or not low <= number <= high or number != number.to_integral_value():
+        raise InputError(f"must be a whole number from {low} to {high:,}, not {quoted(value)}")
+    return int(number)
+
+
+def dbm(watts: float) -> float:
+    return 10 * math.log10(watts) + 30
+
+
+def format_power(watts: float, digits: int = 4) -> str:
+    """A power with a fitting prefix, which `parse_quantity` reads back."""
+    name = next((name for name, exponent in _WATTS.items() if abs(watts) >= 10.0**exponent), "W")
+    return f"{watts / 10.0 ** _WATTS[name]:.{digits}g} {name}"

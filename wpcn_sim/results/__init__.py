@@ -1,0 +1,1 @@
+"""Results: their columns, the CSV and JSON files, their safe replacement, and their comparison."""

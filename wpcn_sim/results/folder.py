@@ -1,0 +1,134 @@
+"""The output folder. A result's files are replaced together, or not at all.
+
+They are written to a staging folder first. Renaming that folder commits them, and they then move into place. If the
+process dies between those moves, the next command that uses the folder finishes them.
+"""
+
+import os
+import shutil
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock
+
+from wpcn_sim.errors import InputError
+
+WORK = ".wpcn-sim"
+"""The subfolder for checkpoints, the lock and staged files."""
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[Path]:
+    try:
+        (folder / WORK).mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / WORK / "lock"):
+            committed = folder / WORK / "committed"
+            if committed.exists():
+                _move_into_place(committed, folder)
+            for leftover in (committed, folder / WORK / "staged"):
+                shutil.rmtree(leftover, ignore_errors=True)
+            yield folder / WORK
+    except OSError as error:
+        name = f" {Path(error.filename2).name}" if error.filename2 else ""
+        raise InputError(
+            f"{folder}: can't write{name} there ({error.strerror or error}); any earlier result is intact. "
+            "Free some space, close programs that hold its files, or choose another folder with --out"
+        ) from None
+
+
+def prepare(folder: Path, names: list[str]) -> None:
+    """Make sure that these files can be written, before any time is spent on them."""
+    with _locked(folder) as work:
+        (work / "staged").mkdir()
+        for name in names:
+            _write(work / "staged" / name, b"probe")
+            if (folder / name).is_dir():
+                raise InputError(f"{folder / name}: is a folder; move it away, or choose another folder with --out")
+        probe = folder / f"{WORK}-probe"
+        (work / "staged" / names[0]).replace(probe)
+        probe.unlink()
+        shutil.rmtree(work / "staged")
+
+
+def finish_interrupted(folder: Path) -> None:
+    """Complete a replacement that was cut short, before the folder's files are read."""
+    if (folder / WORK / "committed").exists():
+        with _locked(folder):
+            pass
+
+
+def publish(folder: Path, files: Mapping[str, bytes], derived: tuple[str, ...] = ()) -> list[str]:
+    """Write `files`. If the first one changes, remove those of `derived` that aren't renewed; return their names."""
+    with _locked(folder) as work:
+        staged, committed = work / "staged", work / "committed"
+        main = next(iter(files))
+        changed = not (folder / main).is_file() or (folder / main).read_bytes() != files[main]
+        stale = [name for name in derived if changed and name not in files and (folder / name).is_file()]
+        try:
+            for part in ("new", "old", "stale"):
+                (staged / part).mkdir(parents=True)
+            for name, content in files.items():
+                _write(staged / "new" / name, content)
+            for name in stale:
+                (staged / "stale" / name).touch()
+            for name in (*files, *stale):
+                if (folder / name).exists():
+                    shutil.copy2(folder / name, staged / "old" / name)
+            with _uninterrupted():
+                staged.rename(committed)
+                try:
+                    _move_into_place(committed, folder)
+                except OSError:
+                    committed.rename(staged)
+                    _restore(staged, folder, [*files, *stale])
+                    raise
+                shutil.rmtree(committed, ignore_errors=True)
+        finally:
+            shutil.rmtree(staged, ignore_errors=True)
+    return stale
+
+
+def _write(path: Path, content: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _move_into_place(committed: Path, folder: Path) -> None:
+    for marker in sorted((committed / "stale").glob("*")):
+        (folder / marker.name).unlink(missing_ok=True)
+    for file in sorted((committed / "new").glob("*")):
+        file.replace(folder / file.name)
+
+
+def _restore(staged: Path, folder: Path, names: list[str]) -> None:
+    for name in names:
+        if not (staged / "new" / name).exists():
+            with suppress(OSError):
+                if (staged / "old" / name).exists():
+                    (staged / "old" / name).replace(folder / name)
+                else:
+                    (folder / name).unlink()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    before = {
+        kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for kind, handler in before.items():
+            signal.signal(kind, handler or signal.SIG_DFL)
+        for number in held:
+            signal.raise_signal(number)

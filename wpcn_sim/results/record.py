@@ -1,0 +1,44 @@
+"""The JSON beside a result, which says how it was made."""
+
+import hashlib
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from wpcn_sim.errors import InputError
+from wpcn_sim.files.text import decode, read_bytes
+from wpcn_sim.results.columns import SCALES, PlotSettings
+from wpcn_sim.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def to_json(asked: dict[str, Any], warnings: list[str], csv: bytes) -> bytes:
+    """It holds no time and no path of the machine, so the same run gives the same bytes."""
+    versions = {"wpcn-sim": __version__, "python": platform.python_version()}
+    versions |= {package: metadata.version(package) for package in ("numpy", "scipy", "matplotlib")}
+    record = {
+        "format_version": FORMAT_VERSION,
+        **asked,
+        "warnings": warnings,
+        "csv_sha256": hashlib.sha256(csv).hexdigest(),
+        "versions": versions,
+    }
+    return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
+
+
+def stored_plot_settings(csv: Path) -> PlotSettings:
+    """The scenario's plot settings from the JSON beside a result, or the defaults if there is none."""
+    path = csv.with_suffix(".json")
+    if not path.is_file():
+        return PlotSettings()
+    try:
+        plot = json.loads(decode(read_bytes(path, 64), str(path))[0])["scenario"]["plot"]
+        settings = PlotSettings(tuple(map(str, plot["y"])), plot["x_scale"], plot["y_scale"])
+        if settings.y and settings.x_scale in SCALES and settings.y_scale in SCALES:
+            return settings
+    except (ValueError, KeyError, TypeError, RecursionError):
+        pass
+    raise InputError(f"{path}: holds no plot settings from `wpcn-sim run`; restore it, or move it away")

@@ -1,0 +1,69 @@
+"""A scenario as a tree of text, with the line of each key, and the list of what is wrong with it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from wpcn_sim.errors import InputError
+
+Key = tuple[str | int, ...]
+"""A path in the tree. List positions count from 0 here, and from 1 wherever users see them."""
+DEEPEST = 16
+_MOST_SHOWN = 50
+
+
+def dotted(key: Key) -> str:
+    return ".".join(str(part + 1) if isinstance(part, int) else part[:60] for part in key)
+
+
+@dataclass
+class Document:
+    """In `tree`, every scalar is a string or None, and every key is in lower case."""
+
+    name: str
+    folder: Path
+    tree: dict[str, Any] = field(default_factory=dict)
+    places: dict[Key, int | str] = field(default_factory=dict)
+    """A line number, or the option that set the key."""
+    problems: dict[tuple[Key, str], int | str] = field(default_factory=dict)
+    guessed_encoding: bool = False
+
+    def place(self, key: Key) -> int | str:
+        return next((self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places), 0)
+
+    def report(self, key: Key, message: object, place: int | str | None = None) -> None:
+        """Note a problem, once, even if every sweep point has it."""
+        self.problems.setdefault((key, str(message)), self.place(key) if place is None else place)
+
+    @property
+    def hopeless(self) -> bool:
+        return len(self.problems) > _MOST_SHOWN
+
+    def raise_problems(self) -> None:
+        if not self.problems:
+            return
+        lines = []
+        for (key, message), place in sorted(self.problems.items(), key=lambda p: p[1] if isinstance(p[1], int) else 0):
+            where = f", {place}" if isinstance(place, str) else f", line {place}" if place else ""
+            lines.append(f"{self.name}{where}: {dotted(key) + ': ' if key else ''}{message}")
+        if len(lines) == 1:
+            raise InputError(lines[0])
+        heading = f"{self.name} has {'many' if self.hopeless else len(lines)} problems:"
+        raise InputError("\n  ".join([heading, *lines[:_MOST_SHOWN]]))
+
+
+def as_tree(value: object, depth: int = 0) -> Any:
+    """Python values in the form that a YAML file is read into, so that one set of rules checks both."""
+    if depth > DEEPEST:
+        raise InputError(f"the scenario is nested deeper than {DEEPEST} levels; flatten it")
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {str(key).strip().lower(): as_tree(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+        return [as_tree(item, depth + 1) for item in value]
+    return str(value)

@@ -1,0 +1,188 @@
+"""Pydantic field types that read text, and the reading of one section with all its errors."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    create_model,
+    field_validator,
+)
+
+from wpcn_sim.core.harvesters import Harvester
+from wpcn_sim.core.parameters import Kind, kind_of
+from wpcn_sim.errors import InputError, quoted, suggestion
+from wpcn_sim.files.units import parse_count, parse_quantity
+from wpcn_sim.scenario.document import Document, Key
+
+Schema = dict[str, Any]
+
+
+class Section(BaseModel):
+    """Keeps each valid field even when others fail, so that checks across fields still run."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _keep(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        result = handler(value)
+        if info.context is not None:
+            info.context[info.field_name] = result
+        return result
+
+
+def read_by(parse: Callable[[Any], Any], schema: Schema) -> Any:
+    """A field type. `parse` raises InputError; `schema` describes what users may write."""
+    return Annotated[Any, PlainValidator(lambda value: parse(value)), WithJsonSchema(schema)]
+
+
+def quantity_schema(kind: Kind) -> Schema:
+    return {"type": ["number", "string"], "description": f"Such as {kind.example}. A bare number is in SI units."}
+
+
+def quantity(kind: Kind) -> Any:
+    return read_by(partial(parse_quantity, kind=kind), quantity_schema(kind))
+
+
+def count(low: int, high: int) -> Any:
+    schema = {"type": ["integer", "string"], "minimum": low, "maximum": high}
+    return read_by(partial(parse_count, low=low, high=high), schema)
+
+
+def parse_choice(value: object, choices: Iterable[str]) -> str:
+    """A name in any letter case, with or without its underscores."""
+    known = {re.sub(r"[\s_-]", "", choice).casefold(): choice for choice in choices}
+    if isinstance(value, str) and (found := known.get(re.sub(r"[\s_-]", "", value).casefold())):
+        return found
+    what = f"unknown name {quoted(value)}" if isinstance(value, str) else "needs one name"
+    raise InputError(f"{what}; {suggestion(value if isinstance(value, str) else '', known.values())}")
+
+
+def choice(*choices: str) -> Any:
+    return read_by(partial(parse_choice, choices=choices), {"enum": list(choices)})
+
+
+def parse_text(value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError("needs some text; put it in quotes if it starts with a bracket or a #")
+    return value.strip()
+
+
+def one_or_list(parse: Callable[[Any], Any], schema: Schema) -> Any:
+    def read(value: Any) -> Any:
+        if not isinstance(value, list):
+            return parse(value)
+        items, faults = [], []
+        for position, item in enumerate(value, 1):
+            try:
+                items.append(parse(item))
+            except InputError as error:
+                faults.append(f"item {position}: {error}")
+        if faults or not items:
+            raise InputError(". ".join(faults[:5]) or "is an empty list; give at least one value")
+        return items
+
+    return read_by(read, {"anyOf": [schema, {"type": "array", "items": schema, "minItems": 1}]})
+
+
+def per_user(kind: Kind) -> Any:
+    return one_or_list(partial(parse_quantity, kind=kind), quantity_schema(kind))
+
+
+def nested(name: str) -> Any:
+    """A part that is read as a section of its own."""
+    return Annotated[Any, WithJsonSchema({"allOf": [{"$comment": name}]})]
+
+
+@cache
+def section_for(parameters: type, base: type[Section]) -> type[Section]:
+    """`base` with the fields of a core dataclass, so that a new model needs no code here."""
+    fields: dict[str, Any] = {}
+    for field in dataclasses.fields(parameters):
+        default = ... if field.default is dataclasses.MISSING else field.default
+        fields[field.name] = (_field_type(field.type), default)
+    return create_model(parameters.__name__, __base__=base, **fields)
+
+
+def _without_none(annotation: Any) -> Any:
+    optional = get_origin(annotation) in (Union, UnionType)
+    return next(part for part in get_args(annotation) if part is not NoneType) if optional else annotation
+
+
+def takes_tuple(annotation: Any) -> bool:
+    return get_origin(_without_none(annotation)) is tuple
+
+
+def _field_type(annotation: Any) -> Any:
+    annotation = _without_none(annotation)
+    if kind := kind_of(annotation):
+        return quantity(kind)
+    if get_origin(annotation) is Annotated:
+        return choice(*get_args(annotation)[1])
+    item = get_args(annotation)[0]
+    if item is Harvester:
+        return nested("harvesters")
+    kind = kind_of(item)
+    assert kind, f"no scenario syntax for {annotation}"
+    return per_user(kind)
+
+
+class Values(dict[str, Any]):
+    """A section's valid fields and defaults. `complete` says that nothing else was in it or missing from it."""
+
+    complete = False
+
+
+def read_section(section: type[Section], raw: Any, key: Key, document: Document) -> Values:
+    values = Values()
+    fields = section.model_fields
+    if not isinstance(raw, Mapping):
+        document.report(
+            key, f"needs `key: value` pairs, indented below it or in braces; the keys are {', '.join(fields)}"
+        )
+        return values
+    kept: dict[str, Any] = {}
+    try:
+        section.model_validate(raw, context=kept)
+        values.complete = True
+    except ValidationError as error:
+        advice = {name: suggestion(name, fields) for name in raw if name not in fields}
+        for detail in error.errors():
+            name = str(detail["loc"][0])
+            if detail["type"] == "extra_forbidden":
+                mend = "put a space after the colon" if ":" in name else advice[name]
+                document.report((*key, name), f"unknown key; {mend}")
+            elif detail["type"] != "missing":
+                document.report((*key, name), detail.get("ctx", {}).get("error", detail["msg"]))
+            elif f"did you mean `{name}`?" not in advice.values():
+                document.report((*key, name), "is missing; add it")
+    for name, field in fields.items():
+        if name in kept or (name not in raw and not field.is_required() and field.default is not None):
+            values[name] = kept.get(name, field.default)
+    return values
+
+
+def read_variant(
+    sections: Mapping[str, type[Section]], tag: str, raw: Any, key: Key, document: Document
+) -> tuple[str | None, Values]:
+    """A section whose other keys depend on the value of its `tag`. A bare name stands for `{tag: name}`."""
+    raw = {tag: raw} if isinstance(raw, str) else raw
+    try:
+        if not isinstance(raw, Mapping) or tag not in raw:
+            raise InputError(f"is missing; add `{tag}:` with one of {', '.join(sections)}")
+        name = parse_choice(raw[tag], sections)
+    except InputError as error:
+        document.report((*key, tag), error)
+        return None, Values()
+    return name, read_section(sections[name], {**raw, tag: name}, key, document)

@@ -1,0 +1,76 @@
+"""The curve and trace files that a scenario names. Each is read once, and recorded with its hash."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path, PureWindowsPath
+from typing import Any, TypeVar, cast
+
+from wpcn_sim.core.channel import TraceChannel
+from wpcn_sim.core.harvesters import Table
+from wpcn_sim.errors import InputError
+from wpcn_sim.files.curve import read_curve
+from wpcn_sim.files.curve_columns import Choice
+from wpcn_sim.files.sheet import TABLE_MEGABYTES
+from wpcn_sim.files.text import read_bytes
+from wpcn_sim.files.trace import TRACE_MEGABYTES, read_trace
+
+_T = TypeVar("_T")
+
+
+def portable(name: str) -> str:
+    """A file's name as results record it: no absolute path of this machine."""
+    path = PureWindowsPath(name)
+    return path.name if path.anchor or name.startswith("~") else path.as_posix()
+
+
+class Inputs:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._read: dict[str, object] = {}
+        self.records: list[dict[str, str]] = []
+        self.warnings: list[str] = []
+        self.paths: set[Path] = set()
+
+    def curve(self, spec: dict[str, Any], from_option: bool) -> Table:
+        def parse(content: bytes, name: str) -> tuple[Table, str]:
+            x, y = (Choice(**spec.get(side, {})) for side in ("input", "output"))
+            curve = read_curve(content, name, x, y, spec.get("where", {}), spec.get("sheet"))
+            self.warnings += [f"{portable(spec['file'])}: {warning}" for warning in curve.warnings]
+            return curve.table, curve.reading
+
+        return self._once(spec, spec["file"], from_option, TABLE_MEGABYTES, parse)
+
+    def trace(self, spec: dict[str, Any], from_option: bool) -> TraceChannel:
+        def parse(content: bytes, name: str) -> tuple[TraceChannel, str]:
+            gains, reading = read_trace(content, name, spec.get("trace_unit"), spec.get("variable"), spec.get("sheet"))
+            return TraceChannel(gains), reading
+
+        binary = spec["trace"].casefold().endswith((".npy", ".mat"))
+        return self._once(spec, spec["trace"], from_option, TRACE_MEGABYTES if binary else TABLE_MEGABYTES, parse)
+
+    def _once(
+        self, spec: object, name: str, from_option: bool, megabytes: int, parse: Callable[[bytes, str], tuple[_T, str]]
+    ) -> _T:
+        key = repr(spec)
+        if key not in self._read:
+            try:
+                path = self._locate(name, from_option)
+                content = read_bytes(path, megabytes)
+                self._read[key], reading = parse(content, str(path))
+                self.paths.add(path.resolve())
+                digest = hashlib.sha256(content).hexdigest()
+                self.records.append({"file": portable(name), "sha256": digest, "read_as": reading})
+            except InputError as error:
+                self._read[key] = error
+        if isinstance(found := self._read[key], InputError):
+            raise InputError(str(found))
+        return cast(_T, found)
+
+    def _locate(self, name: str, from_option: bool) -> Path:
+        """Relative to the scenario. A path typed on the command line may also be relative to the working folder."""
+        written = Path.home() / name[2:] if name.startswith("~/") else Path(name.replace("\\", "/"))
+        path = self._folder / written
+        try:
+            return written if from_option and not path.exists() and written.exists() else path
+        except OSError:
+            return path

@@ -1,0 +1,66 @@
+"""The JSON Schema of a scenario, for completion and checks in editors."""
+
+import json
+from collections.abc import Mapping
+
+from wpcn_sim.scenario import sections
+from wpcn_sim.scenario.fields import Schema, Section
+
+
+def scenario_schema() -> str:
+    harvester = _variants(sections.HARVESTER_SECTIONS, "model")
+    scalar = {"type": ["number", "string"]}
+    span = {
+        "type": "object",
+        "properties": dict.fromkeys(("from", "to", "step"), scalar),
+        "required": ["from", "to", "step"],
+        "additionalProperties": False,
+    }
+    schema = {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "wpcn-sim scenario",
+        **_object(sections.Scenario),
+        "$defs": {
+            "network": _object(sections.Network),
+            "channel": {"anyOf": [*_variants(sections.FADING_SECTIONS, "fading"), _object(sections.Trace)]},
+            "harvester": {"anyOf": harvester},
+            "harvesters": {"anyOf": [_ref("harvester"), {"type": "array", "items": _ref("harvester")}]},
+            "schemes": {
+                "type": "array",
+                "items": {
+                    "anyOf": [*_variants(sections.SCHEME_SECTIONS, "allocator"), {"enum": [*sections.SCHEME_SECTIONS]}]
+                },
+            },
+            "sweep": {
+                "type": "object",
+                "additionalProperties": {"anyOf": [{"type": "array", "items": scalar}, span, scalar]},
+            },
+            "plot": _object(sections.Plot),
+        },
+    }
+    return json.dumps(schema, indent=1) + "\n"
+
+
+def _ref(name: str) -> Schema:
+    return {"$ref": f"#/$defs/{name}"}
+
+
+def _object(section: type[Section]) -> Schema:
+    generated = section.model_json_schema()
+    properties = {}
+    for name, field in generated["properties"].items():
+        kept = {key: value for key, value in field.items() if key != "title" and value is not None}
+        properties[name] = _ref(field["allOf"][0]["$comment"]) if "allOf" in field else dict(sorted(kept.items()))
+    # A sweep may supply any single value, so only whole sections are required.
+    required = generated["required"] if section is sections.Scenario else []
+    return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
+
+
+def _variants(variants: Mapping[str, type[Section]], tag: str) -> list[Schema]:
+    schemas = []
+    for name, section in variants.items():
+        schema = _object(section)
+        schema["properties"][tag] = {"const": name}
+        schema["required"] = [tag] if section.model_fields[tag].is_required() else []
+        schemas.append(schema)
+    return schemas
