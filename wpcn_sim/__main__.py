@@ -1,4 +1,19 @@
+"""The entry point of `wpcn-sim` and `python -m wpcn_sim`, with the settings that only a process's owner may make."""
+
+import gc
+import os
+
 from wpcn_sim.cli import main
 
+
+def start() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin while the workers start.
+    gc.set_threshold(50_000)  # Imports make many objects and little garbage.
+    try:
+        main(prog_name="wpcn-sim")
+    finally:
+        gc.freeze()  # Spares the exit a last collection.
+
+
 if __name__ == "__main__":
-    main(prog_name="wpcn-sim")
+    start()

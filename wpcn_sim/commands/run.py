@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from wpcn_sim.errors import InputError
@@ -51,7 +53,9 @@ def run_plan(
         say(note)
 
     store = None if out is None else out / folder.WORK / f"{plan.name}.checkpoint"
-    results, reused = simulate(plan.points, store, fresh, workers, scheduler, alert)
+    results, reused = simulate(
+        plan.points, store, fresh, workers, scheduler, alert, partial(_load_ahead, plot and out is not None)
+    )
     if reused:
         say(f"Took {reused:,} blocks from the checkpoint; --fresh computes them again.")
     header = columns.header(list(plan.points[0].swept), max(point.channel.users for point in plan.points))
@@ -75,6 +79,14 @@ def run_plan(
     if removed := folder.publish(out, files, tuple(derived)):
         say(f"Removed {', '.join(removed)}, which showed the previous result.")
     return Outcome(rows, warnings, [out / name for name in files])
+
+
+def _load_ahead(plot: bool) -> None:
+    """Import what the end of a run needs, which takes as long as a short run does."""
+    import_module("scipy.special")
+    if plot:
+        import_module("wpcn_sim.commands.plot")
+        import_module("matplotlib.backends.backend_pdf")
 
 
 def _spare_inputs(plan: Plan, outputs: list[Path]) -> None:

@@ -79,7 +79,8 @@ class RandomChannel:
 
     def gains(self, block: int) -> Array:
         """(K, M) physical power gains."""
-        return _fading(self.fading, self.seed, block, self.users, self.epochs) * np.array(self.mean_gains)[:, None]
+        means: Array = np.array(self.mean_gains)[:, None]
+        return means * _fading(self.fading, self.seed, block, self.users, self.epochs)
 
 
 @lru_cache(maxsize=2)  # Neighbouring sweep points share their draws.

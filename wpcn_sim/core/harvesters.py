@@ -96,8 +96,8 @@ class PiecewiseLinear(Harvester):
         return np.minimum(self.efficiency * above, self.saturation)
 
     def shape(self, x: Array) -> tuple[Array, Array, Array]:
-        saturated = x >= self.flat_from
-        return self.output(x), -self.efficiency * ~saturated, self.efficiency * self.flat_from * saturated
+        saturated = (x >= self.flat_from).astype(np.float64)
+        return self.output(x), self.efficiency * (saturated - 1), self.efficiency * self.flat_from * saturated
 
     @property
     def flat_from(self) -> float:
@@ -123,7 +123,8 @@ class Logistic(Harvester):
     b: PowerOrZero
 
     def output(self, x: Array) -> Array:
-        return self.saturation * -np.expm1(-self.a * x) / (1 + np.exp(np.minimum(self.a * (self.b - x), 700)))
+        divisor: Array = 1 + np.exp(np.minimum(self.a * (self.b - x), 700))
+        return self.saturation * -np.expm1(-self.a * x) / divisor
 
     def shape(self, x: Array) -> tuple[Array, Array, Array]:
         concave = np.maximum(x, self.b)

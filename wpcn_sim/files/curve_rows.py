@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -72,9 +72,8 @@ def select(sheet: Sheet, where: Mapping[str, str]) -> Sheet:
             if value == "" and sum(map(is_number, row.cells)) >= 2:
                 raise sheet.error(row, column, "the cell is empty, so the row belongs to no curve; fill it in")
         if wanted not in values:
-            raise InputError(
-                f"{sheet.name}: no row has {quoted(key)} = {quoted(text)}; choose from {listing(_shown(sheet, column), 40)}"
-            )
+            choices = listing(_shown(sheet, column), 40)
+            raise InputError(f"{sheet.name}: no row has {quoted(key)} = {quoted(text)}; choose from {choices}")
         sheet = replace(sheet, rows=[row for row, value in zip(sheet.rows, values, strict=True) if value == wanted])
     return sheet
 
@@ -113,4 +112,4 @@ def _tells_curves_apart(sheet: Sheet, column: int, inputs: list[float]) -> bool:
     if runs > len(sweeps) and not all(isinstance(label, str) and label for label in sweeps):
         return False
     spans = sorted((min(sweep), max(sweep)) for sweep in sweeps.values() if len(sweep) >= 3)
-    return any(later[0] < earlier[1] for earlier, later in zip(spans, spans[1:], strict=False))
+    return any(later[0] < earlier[1] for earlier, later in pairwise(spans))

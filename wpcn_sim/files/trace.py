@@ -104,15 +104,16 @@ def _from_npy(content: bytes, name: str) -> NDArray[Any]:
 def _from_mat(content: bytes, name: str, variable: str | None) -> NDArray[Any]:
     from scipy.io import loadmat, whosmat
 
+    file: Any = io.BytesIO(content)
     try:
-        shapes = {key: shape for key, shape, kind in whosmat(io.BytesIO(content)) if kind in ("double", "single")}
+        shapes = {key: shape for key, shape, kind in whosmat(file) if kind in ("double", "single")}
         matrices = [key for key, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
         chosen = variable or (matrices[0] if len(matrices) == 1 else None)
         if chosen is None or chosen not in shapes:
             found = listing(f"{quoted(key)} ({'x'.join(map(str, shape))})" for key, shape in shapes.items())
             raise InputError(f"{name}: name the matrix of gains with `variable`; the file has {found or 'no matrix'}")
         _check_size(name, shapes[chosen])
-        return np.asarray(loadmat(io.BytesIO(content), variable_names=[chosen])[chosen])
+        return np.asarray(loadmat(file, variable_names=[chosen])[chosen])
     except InputError:
         raise
     except Exception as error:  # SciPy raises several kinds, for damage and for the HDF5-based version 7.3.

@@ -114,9 +114,9 @@ def _draw_panel(axes: Axes, panel: Panel, key: _Key, warn: Callable[[str], None]
     categorical = any(isinstance(name, str) for name in names)
     curves: dict[tuple[str, str], list[tuple[Any, ...]]] = defaultdict(list)
     for row in rows:
-        x = names.index(row[x_column]) if categorical else row[x_column]
+        at = names.index(row[x_column]) if categorical else row[x_column]
         curves[str(row["scheme"]), panel.setting(row)].append(
-            (x, row[panel.y], row.get(columns.interval_column(panel.y)) or 0)
+            (at, row[panel.y], row.get(columns.interval_column(panel.y)) or 0)
         )
     for (scheme, setting), points in curves.items():
         x, y, width = np.array(sorted(points), dtype=np.float64).T

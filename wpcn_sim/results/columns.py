@@ -84,8 +84,8 @@ class PlotSettings:
                 yield "y_scale", f"dBm is for a power, and `{column}` is none; use linear or log"
         if self.x_scale == "linear" or not points:
             return
-        column = next(iter(points[0]), None)
-        if column is None or not all(isinstance(x := p[column], int | float) and x > 0 for p in points):
+        column = next(iter(points[0]), "")
+        if not column or not all(isinstance(x := p[column], int | float) and x > 0 for p in points):
             yield "x_scale", f"{self.x_scale} needs a sweep over positive numbers; use linear"
         elif self.x_scale == "dbm" and not is_power(column):
             yield "x_scale", f"dBm is for a power, and `{column}` is none; use linear or log"

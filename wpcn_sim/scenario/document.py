@@ -64,6 +64,6 @@ def as_tree(value: object, depth: int = 0) -> Any:
         return os.fspath(value)
     if isinstance(value, Mapping):
         return {str(key).strip().lower(): as_tree(item, depth + 1) for key, item in value.items()}
-    if isinstance(value, Iterable) and getattr(value, "ndim", 1):
+    if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         return [as_tree(item, depth + 1) for item in value]
     return str(value)

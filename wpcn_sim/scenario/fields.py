@@ -10,14 +10,13 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import (
     BaseModel,
     ConfigDict,
-    PlainValidator,
     ValidationError,
     ValidationInfo,
     ValidatorFunctionWrapHandler,
-    WithJsonSchema,
     create_model,
     field_validator,
 )
+from pydantic_core import core_schema
 
 from wpcn_sim.core.harvesters import Harvester
 from wpcn_sim.core.parameters import Kind, kind_of
@@ -42,22 +41,31 @@ class Section(BaseModel):
         return result
 
 
-def read_by(parse: Callable[[Any], Any], schema: Schema) -> Any:
-    """A field type. `parse` raises InputError; `schema` describes what users may write."""
-    return Annotated[Any, PlainValidator(lambda value: parse(value)), WithJsonSchema(schema)]
+@dataclasses.dataclass(frozen=True, eq=False)
+class Read:
+    """A field's annotation. `parse` reads it or raises InputError; `schema` describes what users may write."""
+
+    parse: Callable[[Any], Any]
+    schema: Schema
+
+    def __get_pydantic_core_schema__(self, *_: object) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self.parse)
+
+    def __get_pydantic_json_schema__(self, *_: object) -> Schema:
+        return dict(self.schema)
 
 
 def quantity_schema(kind: Kind) -> Schema:
     return {"type": ["number", "string"], "description": f"Such as {kind.example}. A bare number is in SI units."}
 
 
-def quantity(kind: Kind) -> Any:
-    return read_by(partial(parse_quantity, kind=kind), quantity_schema(kind))
+def quantity(kind: Kind) -> Read:
+    return Read(partial(parse_quantity, kind=kind), quantity_schema(kind))
 
 
-def count(low: int, high: int) -> Any:
+def count(low: int, high: int) -> Read:
     schema = {"type": ["integer", "string"], "minimum": low, "maximum": high}
-    return read_by(partial(parse_count, low=low, high=high), schema)
+    return Read(partial(parse_count, low=low, high=high), schema)
 
 
 def parse_choice(value: object, choices: Iterable[str]) -> str:
@@ -69,8 +77,8 @@ def parse_choice(value: object, choices: Iterable[str]) -> str:
     raise InputError(f"{what}; {suggestion(value if isinstance(value, str) else '', known.values())}")
 
 
-def choice(*choices: str) -> Any:
-    return read_by(partial(parse_choice, choices=choices), {"enum": list(choices)})
+def choice(*choices: str) -> Read:
+    return Read(partial(parse_choice, choices=choices), {"enum": list(choices)})
 
 
 def parse_text(value: object) -> str:
@@ -79,7 +87,7 @@ def parse_text(value: object) -> str:
     return value.strip()
 
 
-def one_or_list(parse: Callable[[Any], Any], schema: Schema) -> Any:
+def one_or_list(parse: Callable[[Any], Any], schema: Schema) -> Read:
     def read(value: Any) -> Any:
         if not isinstance(value, list):
             return parse(value)
@@ -93,16 +101,16 @@ def one_or_list(parse: Callable[[Any], Any], schema: Schema) -> Any:
             raise InputError(". ".join(faults[:5]) or "is an empty list; give at least one value")
         return items
 
-    return read_by(read, {"anyOf": [schema, {"type": "array", "items": schema, "minItems": 1}]})
+    return Read(read, {"anyOf": [schema, {"type": "array", "items": schema, "minItems": 1}]})
 
 
-def per_user(kind: Kind) -> Any:
+def per_user(kind: Kind) -> Read:
     return one_or_list(partial(parse_quantity, kind=kind), quantity_schema(kind))
 
 
-def nested(name: str) -> Any:
+def nested(name: str) -> Read:
     """A part that is read as a section of its own."""
-    return Annotated[Any, WithJsonSchema({"allOf": [{"$comment": name}]})]
+    return Read(lambda value: value, {"$comment": name})
 
 
 @cache
@@ -111,7 +119,7 @@ def section_for(parameters: type, base: type[Section]) -> type[Section]:
     fields: dict[str, Any] = {}
     for field in dataclasses.fields(parameters):
         default = ... if field.default is dataclasses.MISSING else field.default
-        fields[field.name] = (_field_type(field.type), default)
+        fields[field.name] = (Annotated[Any, _reader(field.type)], default)
     return create_model(parameters.__name__, __base__=base, **fields)
 
 
@@ -124,7 +132,7 @@ def takes_tuple(annotation: Any) -> bool:
     return get_origin(_without_none(annotation)) is tuple
 
 
-def _field_type(annotation: Any) -> Any:
+def _reader(annotation: Any) -> Read:
     annotation = _without_none(annotation)
     if kind := kind_of(annotation):
         return quantity(kind)

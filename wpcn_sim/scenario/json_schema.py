@@ -50,7 +50,7 @@ def _object(section: type[Section]) -> Schema:
     properties = {}
     for name, field in generated["properties"].items():
         kept = {key: value for key, value in field.items() if key != "title" and value is not None}
-        properties[name] = _ref(field["allOf"][0]["$comment"]) if "allOf" in field else dict(sorted(kept.items()))
+        properties[name] = _ref(field["$comment"]) if "$comment" in field else dict(sorted(kept.items()))
     # A sweep may supply any single value, so only whole sections are required.
     required = generated["required"] if section is sections.Scenario else []
     return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}

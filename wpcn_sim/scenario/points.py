@@ -149,7 +149,7 @@ class PointReader:
         if len(distances) * epochs > MOST_GAINS:
             self._report(
                 ("block",) if "block" in self._document.tree else ("network", "users"),
-                f"users x block is {len(distances) * epochs:,}, above the limit of {MOST_GAINS:,}; use a smaller `block`",
+                f"users x block is {len(distances) * epochs:,}, above the limit of {MOST_GAINS:,}; lower `block`",
             )
             return None, values
         gains = tuple(path_gain(d, values["reference_gain"], values["path_loss_exponent"]) for d in distances)
@@ -217,8 +217,10 @@ class PointReader:
             except InputError as error:
                 self._report(key, error)
                 continue
-            for true, believed in zip(curves, policy.believed, strict=True) if scheme.fits else ():
-                self.fits[name, self._sources[true], *believed.two_segments] = None
+            if scheme.fits:
+                for true, believed in zip(curves, policy.believed, strict=True):
+                    efficiency, saturation = believed.two_segments
+                    self.fits[name, self._sources[true], efficiency, saturation] = None
         return policies if len(policies) == len(raw) else None, resolved
 
     def _arguments(self, values: Values, key: Key) -> dict[str, Any] | None:

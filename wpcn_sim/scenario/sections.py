@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any
 
 from wpcn_sim.core.allocators import ALLOCATORS
 from wpcn_sim.core.channel import FADINGS
@@ -13,12 +13,22 @@ from wpcn_sim.files.curve_columns import Choice
 from wpcn_sim.files.trace import MOST_GAINS
 from wpcn_sim.files.units import parse_quantity
 from wpcn_sim.results.columns import SCALES
-from wpcn_sim.scenario import fields
-from wpcn_sim.scenario.fields import Section, parse_text, read_by, section_for
+from wpcn_sim.scenario.fields import (
+    Read,
+    Section,
+    choice,
+    count,
+    nested,
+    one_or_list,
+    parse_text,
+    per_user,
+    quantity,
+    section_for,
+)
 
 MOST_USERS = 10_000
 UNLIMITED = "unlimited"
-_TEXT = {"type": ["string", "number"]}
+_TEXT: dict[str, Any] = {"type": ["string", "number"]}
 
 
 def _peak(value: object) -> float | str:
@@ -50,74 +60,56 @@ def _where(value: object) -> dict[str, str]:
     return dict(value)
 
 
-if TYPE_CHECKING:  # The types are built at run time, and each field's value is checked by its parser.
-    Text = Name = ColumnChoice = Where = Peak = Power = Ratio = Distance = Gain = Exponent = Precision = Any
-    Epochs = Block = Seed = Users = Scale = TraceUnit = Columns = Any
-    Harvesters = NetworkPart = ChannelPart = Schemes = Sweep = PlotPart = Any
-else:
-    Text = read_by(parse_text, _TEXT)
-    Name = read_by(parse_name, _TEXT)
-    ColumnChoice = read_by(
+Text = Annotated[str, Read(parse_text, _TEXT)]
+ColumnChoice = Annotated[
+    dict[str, str] | None,
+    Read(
         _column,
         {
             "type": ["object", "string", "integer"],
             "properties": {"column": _TEXT, "unit": {"type": "string"}},
             "additionalProperties": False,
         },
-    )
-    Where = read_by(_where, {"type": "object", "additionalProperties": _TEXT})
-    Peak = read_by(_peak, {"type": ["number", "string"], "description": "Such as 45 W, or unlimited."})
-    Power = fields.quantity(POWER)
-    Ratio = fields.quantity(Kind("gain", 1, 1e12, "15"))
-    Distance = fields.per_user(Kind("length", 1e-6, 1e9, "10 m"))
-    Gain = fields.quantity(Kind("gain", 1e-30, 1, "-30 dB"))
-    Exponent = fields.quantity(Kind("number", 0, 10, "3"))
-    Precision = fields.quantity(Kind("fraction", 1e-9, 0.5, "0.1%"))
-    Epochs = fields.count(1, 10**13)
-    Block = fields.count(1, MOST_GAINS)
-    Seed = fields.count(0, 10**15 - 1)  # A spreadsheet keeps 15 digits.
-    Users = fields.count(1, MOST_USERS)
-    Scale = fields.choice(*SCALES)
-    TraceUnit = fields.choice("linear", "dB")
-    Columns = fields.one_or_list(lambda value: parse_text(value).lower(), {"type": "string"})
-    Harvesters, NetworkPart, ChannelPart, Schemes, Sweep, PlotPart = map(
-        fields.nested, ("harvesters", "network", "channel", "schemes", "sweep", "plot")
-    )
+    ),
+]
+Power = Annotated[float, quantity(POWER)]
 
 
 class Scenario(Section):
-    epochs: Epochs = 100_000
-    block: Block = 10_000
-    seed: Seed = 1
-    precision: Precision = None
-    network: NetworkPart
-    channel: ChannelPart = None
-    harvester: Harvesters
-    schemes: Schemes
-    sweep: Sweep = None
-    plot: PlotPart = None
+    epochs: Annotated[int, count(1, 10**13)] = 100_000
+    block: Annotated[int, count(1, MOST_GAINS)] = 10_000
+    seed: Annotated[int, count(0, 10**15 - 1)] = 1  # A spreadsheet keeps 15 digits.
+    precision: Annotated[float | None, quantity(Kind("fraction", 1e-9, 0.5, "0.1%"))] = None
+    network: Annotated[Any, nested("network")]
+    channel: Annotated[Any, nested("channel")] = None
+    harvester: Annotated[Any, nested("harvesters")]
+    schemes: Annotated[Any, nested("schemes")]
+    sweep: Annotated[Any, nested("sweep")] = None
+    plot: Annotated[Any, nested("plot")] = None
 
 
 class Network(Section):
-    users: Users = None
-    distance: Distance = None
+    users: Annotated[int | None, count(1, MOST_USERS)] = None
+    distance: Annotated[float | list[float] | None, per_user(Kind("length", 1e-6, 1e9, "10 m"))] = None
     noise_power: Power
     average_power: Power
-    peak_power: Peak = None
-    peak_to_average: Ratio = None
+    peak_power: Annotated[float | str | None, Read(_peak, _TEXT | {"description": "Such as 45 W, or unlimited."})] = (
+        None
+    )
+    peak_to_average: Annotated[float | None, quantity(Kind("gain", 1, 1e12, "15"))] = None
 
 
 class _Fading(Section):
     fading: Text = "rayleigh"
-    reference_gain: Gain = 1e-3
-    path_loss_exponent: Exponent = 3.0
+    reference_gain: Annotated[float, quantity(Kind("gain", 1e-30, 1, "-30 dB"))] = 1e-3
+    path_loss_exponent: Annotated[float, quantity(Kind("number", 0, 10, "3"))] = 3.0
 
 
 class Trace(Section):
     trace: Text
-    trace_unit: TraceUnit = None
-    variable: Text = None
-    sheet: Text = None
+    trace_unit: Annotated[str | None, choice("linear", "dB")] = None
+    variable: Annotated[str | None, Read(parse_text, _TEXT)] = None
+    sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
 
 
 class _Model(Section):
@@ -128,19 +120,19 @@ class _TableFile(_Model):
     file: Text
     input: ColumnChoice = None
     output: ColumnChoice = None
-    where: Where = None
-    sheet: Text = None
+    where: Annotated[dict[str, str] | None, Read(_where, {"type": "object", "additionalProperties": _TEXT})] = None
+    sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
 
 
 class _Scheme(Section):
-    name: Name = None
+    name: Annotated[str | None, Read(parse_name, _TEXT)] = None
     allocator: Text
 
 
 class Plot(Section):
-    y: Columns = "sum_rate"
-    x_scale: Scale = "linear"
-    y_scale: Scale = "linear"
+    y: Annotated[str | list[str], one_or_list(lambda value: parse_text(value).lower(), {"type": "string"})] = "sum_rate"
+    x_scale: Annotated[str, choice(*SCALES)] = "linear"
+    y_scale: Annotated[str, choice(*SCALES)] = "linear"
 
 
 FADING_SECTIONS = {name: section_for(model, _Fading) for name, model in FADINGS.items()}

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError
-from wpcn_sim.simulation.tasks import Unit, fingerprint
-from wpcn_sim.simulation.workers import Wait, Workers
+from wpcn_sim.simulation.processes import pack
+from wpcn_sim.simulation.tasks import Results, Unit, Wait, Workers
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 5
@@ -69,30 +68,28 @@ class _Cluster:
         return 3 * max(self._count_threads(), 1)
 
     def submit(self, units: list[Unit]) -> Wait:
-        import cloudpickle
-
         # Plain bytes pass through a scheduler that doesn't have this package, or the user's modules.
-        def run(payload: bytes, expected: str) -> Any:
+        def run(payload: bytes) -> Any:
             try:
                 from wpcn_sim.simulation.tasks import compute
 
-                units = pickle.loads(payload)
+                task = pickle.loads(payload)
             except ImportError as error:
                 return f"a worker can't import `{error.name}`; install it there, as on this machine"
             from threadpoolctl import threadpool_limits
 
             threadpool_limits(1)
             try:
-                return [{name: means.tolist() for name, means in unit.items()} for unit in compute(units, expected)]
+                return [{name: means.tolist() for name, means in unit.items()} for unit in compute(*task)]
             except ValueError as error:
                 if type(error).__name__ != "InputError":
                     raise
                 return str(error)
 
         key = f"wpcn-sim-{uuid.uuid4().hex}"
-        return partial(self._wait, self._client.submit(run, cloudpickle.dumps(units), fingerprint(), key=key))
+        return partial(self._wait, self._client.submit(run, pack(units), key=key))
 
-    def _wait(self, future: Any) -> list[dict[str, Array]]:
+    def _wait(self, future: Any) -> Results:
         while True:
             try:
                 result = future.result(timeout=_PATIENCE_SECONDS)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation import workers as backends
 from wpcn_sim.simulation.checkpoint import Checkpoint
 from wpcn_sim.simulation.tally import Tally
-from wpcn_sim.simulation.tasks import Unit
+from wpcn_sim.simulation.tasks import Unit, Wait
 
 _TASK_SECONDS = 0.1
 _FEWEST_BLOCKS = 10
@@ -89,18 +90,25 @@ def simulate(
     workers: int | None,
     scheduler: str | None,
     alert: Callable[[str], None],
+    meanwhile: Callable[[], None],
 ) -> tuple[list[tuple[Point, dict[str, Tally]]], int]:
-    """Each point with its schemes' statistics, and how many blocks came from the checkpoint file `store`."""
+    """Each point with its schemes' statistics, and how many blocks came from the checkpoint file `store`.
+
+    `meanwhile` runs in a thread if this process only waits for workers.
+    """
     with closing(Checkpoint(store, fresh, alert)) as checkpoint:
         jobs = [_Job(point, checkpoint) for point in points]
         seconds = sum(job.seconds_left(checkpoint) for job in jobs)
         reused = 0
         with (
+            ThreadPoolExecutor(1) as background,
             backends.start(workers, scheduler, seconds, alert) as pool,
             tqdm(total=sum(point.blocks for point in points), unit="block", leave=False, disable=None) as progress,
         ):
+            if pool.window() > 1:
+                background.submit(meanwhile)
             tasks = _tasks(jobs, checkpoint)
-            flying: deque[tuple[list[_Step], backends.Wait]] = deque()
+            flying: deque[tuple[list[_Step], Wait]] = deque()
             while not all(job.finished for job in jobs):
                 while len(flying) < pool.window() and (steps := next(tasks, None)):
                     units = [step.unit for step in steps if step.unit.schemes]

@@ -1,6 +1,7 @@
 """A task is a few blocks of work that need nothing but this package: no file, and no other task."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -57,8 +58,20 @@ class Unit:
         return total
 
 
-def compute(units: list[Unit], expected: str) -> list[dict[str, Array]]:
-    """Each unit's block means, by scheme."""
+Results = list[dict[str, Array]]
+"""Each unit's block means, by scheme."""
+Wait = Callable[[], Results]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`submit` starts a task and returns a function that waits for it. `window` is how many may be in flight."""
+
+    submit: Callable[[list[Unit]], Wait]
+    window: Callable[[], int]
+
+
+def compute(units: list[Unit], expected: str) -> Results:
     if fingerprint() != expected:
         raise InputError(f"a worker runs {fingerprint()}, but this run needs {expected}; install the same on all")
     results = []

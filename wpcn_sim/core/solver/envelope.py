@@ -106,7 +106,8 @@ def through_points(power: Array, total: Array) -> Envelope:
     """The rising part of the envelope of (V, M) points in any order, found by gift wrapping from the origin."""
     epochs = power.shape[1]
     column = np.arange(epochs)
-    at_power, at_total, slopes, intercepts = [np.zeros(epochs)], [np.zeros(epochs)], [], []
+    at_power, at_total, intercepts = [np.zeros(epochs)], [np.zeros(epochs)], []
+    slopes: list[Array] = []
     for _ in power:
         run = power - at_power[-1]
         rise = (total - at_total[-1]) * (run > 0)

@@ -34,7 +34,7 @@ def check_objective(objective: str, weights: tuple[float, ...] | None, users: in
 
 
 def check_size(objective: str, users: int, epochs: int) -> None:
-    """Refuse a block that would exhaust the machine: a search over weights keeps far more per user than the sum rate."""
+    """Refuse a block that would exhaust the machine: a search over weights needs much memory per user."""
     if objective != "sum_rate" and (users > 500 or users * epochs > 2_000_000):
         raise InputError(
             f"the objective `{objective}` has a limit of 500 users, and of 2,000,000 for users x block, "

@@ -46,7 +46,7 @@ def at_power(network: Network, power: Array, weights: Array, fairness: Fairness 
 def _menu(network: Network, powers: Array) -> Menu:
     """A menu without repeats or fruitless powers, which would only draw a share of the soft choice."""
     yields = np.stack([network.yields(power) for power in powers], axis=1)
-    useful = yields.any(axis=0)
+    useful = yields.max(axis=0) > 0
     useful[1:] &= powers[1:] != powers[:-1]
     rows = useful.any(axis=1) | (np.arange(len(powers)) == 0)
     return Menu((powers * useful)[rows], np.ascontiguousarray((yields * useful)[:, rows]))
