@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from wpcn_sim.core import scoring
 from wpcn_sim.core.allocators import FixedPower, Optimal
-from wpcn_sim.core.harvesters import Curves, Harvester
+from wpcn_sim.core.harvesters import Curves, Harvester, Table
 from wpcn_sim.core.model import Allocation, Array, Limits, real_array
 from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import POWER
@@ -92,6 +92,23 @@ def rates(
     scoring.check_shares(allocation, *by_user.shape)
     curves = _curves("true_curve", true_curve, len(by_user))
     return scoring.user_rates(allocation, by_user, curves, POWER.check("noise_power", noise_power)).T
+
+
+def read_curve(
+    file: str | os.PathLike[str],
+    *,
+    input: Mapping[str, Any] | None = None,
+    output: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """The harvester curve in a measurement file. The arguments are the keys of a scenario's `model: table`."""
+    from wpcn_sim.scenario.load import load_curve
+
+    given = {"file": file, "input": input, "output": output, "where": where, "sheet": sheet}
+    table, doubts = load_curve({key: value for key, value in given.items() if value is not None})
+    _warn(doubts)
+    return table
 
 
 def run(

@@ -55,14 +55,14 @@ def _sampled(curve: Harvester) -> Table:
 
 
 def _least_squares(table: Table, model: Callable[[Array], Harvester], starts: list[list[float]]) -> Harvester:
-    """Power and efficiency errors count alike, each against its peak. Power alone would ignore the low inputs."""
+    """Least squares on the output power, as is usual for these models, from several starts and in logarithms."""
     from scipy.optimize import least_squares
 
     x, y = _points(table)
 
     def residuals(logs: Array) -> Array:
-        error = model(np.exp(logs)).output(x) - y
-        return np.concatenate([error / y.max(), error / x / (y / x).max()])
+        error: Array = (model(np.exp(logs)).output(x) - y) / y.max()
+        return error
 
     fits = [
         least_squares(residuals, np.clip(np.log(start), -19, 19), bounds=(-20, 20), xtol=1e-12, ftol=1e-12, gtol=1e-12)

@@ -32,13 +32,13 @@ class Polyline:
             return np.searchsorted(self._x[1:], x, side="right")
         segment: Index = self._segment_at.take((x.view(np.int64) >> self._shift) - self._first_bucket, mode="clip")
         for _ in range(self._most_in_bucket):
-            segment += x >= self._end.take(segment)
+            segment += x >= self._end.take(segment, mode="clip")
         return segment
 
     def _value(self, x: Array, segment: Index) -> Array:
-        value: Array = x - self._x.take(segment)
-        value *= self._slope.take(segment)
-        value += self._y.take(segment)
+        value: Array = x - self._x.take(segment, mode="clip")
+        value *= self._slope.take(segment, mode="clip")
+        value += self._y.take(segment, mode="clip")
         return np.abs(value, out=value)  # A line that falls to zero can round to just below it.
 
     def output(self, x: Array) -> Array:
@@ -47,4 +47,4 @@ class Polyline:
     def shape(self, x: Array) -> tuple[Array, Array, Array]:
         """See `Harvester.shape`."""
         segment = self._segment(x)
-        return self._value(x, segment), self._bend.take(segment), self._moment.take(segment)
+        return self._value(x, segment), self._bend.take(segment, mode="clip"), self._moment.take(segment, mode="clip")

@@ -13,7 +13,9 @@ _SLACK = 1e-9
 
 def uplink_rate(user_time: Array, energy: Array) -> Array:
     """τk·ln(1 + energy/τk) in nats, where energy = xk·φ·τ0. It is 0 for an empty slot."""
-    rate: Array = user_time * np.log1p(energy / (user_time + 1e-200))
+    rate: Array = energy / (user_time + 1e-200)
+    np.log1p(rate, out=rate)
+    rate *= user_time
     return rate
 
 
@@ -26,7 +28,7 @@ def _rates(allocation: Allocation, gains: Array, output: Array, noise_power: flo
     rates = np.empty_like(gains)
     charge = allocation.harvest_time / noise_power
     for user, time in enumerate(allocation.user_time.T):
-        rates[user] = uplink_rate(time, gains[user] * output[user] * charge) / np.log(2)
+        np.multiply(uplink_rate(time, gains[user] * output[user] * charge), 1 / np.log(2), out=rates[user])
     return rates
 
 
@@ -54,9 +56,9 @@ def block_means(allocation: Allocation, gains: Array, curves: Curves, limits: Li
     output *= time
     for curve, x, energy in zip(curves, incident, output, strict=True):
         if isinstance(curve, Table):
-            below += float((energy * (x < curve.input_power[0] * (1 - _SLACK))).sum())
+            below += float(energy.compress(x < curve.input_power[0] * (1 - _SLACK)).sum())
             if curve.still_rising:  # The last point counts: an optimum that stops there is held back by the data.
-                above += float((energy * (x > curve.flat_from * (1 - _SLACK))).sum())
+                above += float(energy.compress(x > curve.flat_from * (1 - _SLACK)).sum())
     spent = power * time
     means = Means(
         sum_rate=float(rates.sum()),

@@ -101,14 +101,15 @@ def _with_unit(
 
 def _question(sheet: Sheet, *sides: tuple[int | None, Column | None]) -> str:
     missing, keys, options = [], [], []
-    for role, (column, found), default in zip(("input", "output"), sides, (1, 2), strict=True):
+    for role, (column, found) in zip(("input", "output"), sides, strict=True):
         if found is None:
             missing.append(f"which column is the {role}" if column is None else f"the unit of {sheet.label(column)}")
-            number = default if column is None else column + 1
+            number = "COLUMN" if column is None else column + 1
             keys.append(f"`{role}: {{column: {number}, unit: UNIT}}`")
             options.append(f"--{role} {number} --{role}-unit UNIT")
     return (
         f"{sheet.name}: the header doesn't tell {' or '.join(missing)}. It has {sheet.describe()}. "
         f"Say so with {' and '.join(keys)} (for `wpcn-sim fit`: {' '.join(options)}), "
-        'where UNIT is dBm, W, mW, uW, nW or pW, or for an efficiency "%" or fraction'
+        'where a column goes by name or from 1, and UNIT is dBm, W, mW, uW, nW or pW, or for an efficiency "%" or '
+        "fraction"
     )

@@ -32,7 +32,7 @@ def _value(numerals: Numerals, text: str) -> float | str:
 def _shown(sheet: Sheet, column: int) -> list[str]:
     """A column's distinct values."""
     cells = {_value(sheet.numerals, row.cells[column]): row.cells[column] for row in sheet.rows}
-    return [f"{value:.15g}" if isinstance(value, float) else cell for value, cell in cells.items()]
+    return [f"{value:.15g}" if isinstance(value, float) else " ".join(cell.split()) for value, cell in cells.items()]
 
 
 def _mend(key: str, value: str) -> str:

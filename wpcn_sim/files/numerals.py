@@ -91,7 +91,7 @@ class Numerals:
         used, other = (",", ".") if "," in numeral else (".", ",")
         decimal = used in self.decimal_marks or (used == "." and not self.decimal_marks | self.grouping_marks)
         decimal = decimal or other in self.grouping_marks
-        if decimal == (used in self.grouping_marks):
+        if decimal == (used in self.grouping_marks) or len(self.decimal_marks) > 1:
             raise InputError(
                 f"the `{used}` in `{numeral}` could mark decimals or thousands, "
                 "so the file needs decimal points and no thousands separators"

@@ -34,8 +34,8 @@ class Sheet:
 
     def find(self, wanted: str) -> int:
         """The column with this name or number from 1. The name may leave out the unit in brackets."""
-        for key in (fold, lambda name: fold(re.sub(r"[(\[].*", "", name))):
-            found = [i for i, name in enumerate(self.columns) if name and key(name) == fold(wanted)]
+        for key in (fold, slug, lambda name: slug(re.sub(r"[(\[].*", "", name))):
+            found = [i for i, name in enumerate(self.columns) if key(name) and key(name) == key(wanted)]
             if len(found) == 1:
                 return found[0]
             if found:
@@ -67,6 +67,11 @@ def fold(text: str) -> str:
     return " ".join(plain(text).casefold().split())
 
 
+def slug(name: str) -> str:
+    """`Frequency (MHz)` as `frequency_mhz`."""
+    return "_".join(re.findall(r"[^\W_]+|%", fold(name)))
+
+
 def header_unit(name: str) -> Unit | None:
     """The unit in a column's name: all of a bracket, or else the last word."""
     name = plain(name)
@@ -84,11 +89,11 @@ def read_sheet(content: bytes, name: str, sheet: str | None = None, header_has: 
     if header_has is None:
         start = _first_data_row(rows)
     else:
-        start = next((i + 1 for i, row in enumerate(rows) if header_has in map(fold, row.cells)), len(rows))
+        start = next((i + 1 for i, row in enumerate(rows) if header_has in map(slug, row.cells)), len(rows))
     data = [row for row in rows[start:] if header_has or not row.comment]
     if not data:
-        wanted = f"a header with `{header_has}` and rows below it" if header_has else "rows of numbers"
-        raise InputError(f"{name}: found no {wanted.removeprefix('a ')}; it should be a table with {wanted}")
+        wanted = f"rows under a header with `{header_has}`" if header_has else "rows of numbers"
+        raise InputError(f"{name}: has no {wanted}; check that it is the right file, and that it isn't empty")
     usual = Counter(_numeric_width(row) for row in data[:300]).most_common(1)[0][0]
     columns, titles = (rows[start - 1].cells, rows[: start - 1]) if header_has else _header(rows[:start], usual)
     above = {tuple(row.cells) for row in rows[:start]}
@@ -130,10 +135,21 @@ def _first_data_row(rows: list[Row]) -> int:
         cells = [row.cells[i] for i in numeric if i < len(row.cells) and row.cells[i]]
         if row.comment or not cells:
             continue
-        broken = all(_BROKEN_NUMBER.match(plain(cell)) or is_number(cell) for cell in cells)
-        if broken and (any(map(is_number, cells)) or (len(numeric) == 1 and not re.search(r"\d", cells[0]))):
+        text = [plain(cell) for cell in cells if not is_number(cell)]
+        if len(text) < len(cells):
+            # A row with some numbers may still be a title or a header, but not once there has been a header.
+            after_header = index > 0 and _names_only(rows[index - 1], numeric) and len(cells) == len(numeric)
+            before_header = any(_names_only(later, numeric) for later in rows[index + 1 : index + 30])
+            dirty = all(_BROKEN_NUMBER.match(cell) or re.search(r"\d", cell) for cell in text)
+            if not text or ((dirty or after_header) and not before_header):
+                return index
+        elif all(_BROKEN_NUMBER.match(cell) and not re.search(r"[\d#]", cell) for cell in text) and len(numeric) == 1:
             return index
     return len(rows)
+
+
+def _names_only(row: Row, columns: tuple[int, ...]) -> bool:
+    return not row.comment and all(i < len(row.cells) and row.cells[i] and not is_number(row.cells[i]) for i in columns)
 
 
 def _header(above: list[Row], width: int) -> tuple[list[str], list[Row]]:

@@ -129,8 +129,10 @@ def _from_table(
         unnamed_index = column == 0 and not title and any(sheet.columns) and sheet.rows[0].cells[0] in ("0", "1")
         if _INDEX.fullmatch(fold(title)) or unnamed_index:
             notes.append(f"{sheet.label(column)} left out as an index")
-        elif title or any(row.cells[column] for row in sheet.rows):
+        elif any(re.search(r"\d|^[-+]?(nan|inf)$", row.cells[column], re.I) for row in sheet.rows):
             users.append(column)
+        elif title or any(row.cells[column] for row in sheet.rows):
+            notes.append(f"{sheet.label(column)} left out, as it has no numbers")
     for column in users:
         stated = header_unit(sheet.columns[column])
         if stated and stated.dimension == "power" and stated.name != "W":

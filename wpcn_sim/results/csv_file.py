@@ -9,7 +9,7 @@ from pathlib import Path
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.cells import Row as Line
 from wpcn_sim.files.numerals import is_number
-from wpcn_sim.files.sheet import Sheet, fold, read_sheet
+from wpcn_sim.files.sheet import Sheet, read_sheet, slug
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.results import columns
 from wpcn_sim.results.columns import Row, Value
@@ -38,7 +38,7 @@ def to_csv(header: Sequence[str], rows: Iterable[Iterable[Value | None]]) -> byt
 def read_result(path: Path) -> tuple[list[Row], bool]:
     """The rows of a result, which a spreadsheet may have saved again, and whether its encoding was a guess."""
     sheet = read_sheet(read_bytes(path, _MEGABYTES), str(path), header_has="scheme")
-    names = [fold(name) for name in sheet.columns]
+    names = [slug(name) for name in sheet.columns]
     if "sum_rate" not in names:
         raise InputError(f"{path}: has no column `sum_rate`; give a CSV that `wpcn-sim run` wrote")
     if repeated := [name for name in names if name and names.count(name) > 1]:
@@ -72,6 +72,10 @@ def _value(sheet: Sheet, line: Line, column: int, scheme: int, name: str) -> Val
         if column <= scheme or name == "sum_rate":
             raise sheet.error(line, column, "the cell is empty; fill it in or delete the row")
         return None
-    if column == scheme or (column < scheme and not is_number(cell)):
+    grouped = name in ("epochs", "blocks", "seed") and re.fullmatch(r"[1-9]\d{0,2}(([.,])\d{3})+", cell)
+    if grouped and sheet.numerals.decimal_marks != {grouped[2]}:  # A count has no decimals.
+        return float(cell.replace(grouped[2], ""))
+    numeric = name == "users" or (name.endswith(tuple(columns.SUFFIXES.values())) and cell != "unlimited")
+    if column == scheme or (column < scheme and not numeric and not is_number(cell)):
         return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
     return sheet.number(line, column)

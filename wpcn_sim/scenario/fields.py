@@ -87,9 +87,19 @@ def parse_text(value: object) -> str:
     return value.strip()
 
 
+def refuse_loose_comma(value: object) -> None:
+    """Where a list is allowed too, `5,10` may be one without its brackets."""
+    if isinstance(value, str) and re.search(r"\d,\s*[-+.\d]", value):
+        raise InputError(
+            f"{quoted(value)} could be one number with a decimal comma, or several items; "
+            "use a decimal point, or write a list in brackets with a space after each comma"
+        )
+
+
 def one_or_list(parse: Callable[[Any], Any], schema: Schema) -> Read:
     def read(value: Any) -> Any:
         if not isinstance(value, list):
+            refuse_loose_comma(value)
             return parse(value)
         items, faults = [], []
         for position, item in enumerate(value, 1):

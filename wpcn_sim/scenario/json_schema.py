@@ -64,3 +64,7 @@ def _variants(variants: Mapping[str, type[Section]], tag: str) -> list[Schema]:
         schema["required"] = [tag] if section.model_fields[tag].is_required() else []
         schemas.append(schema)
     return schemas
+
+
+if __name__ == "__main__":
+    print(scenario_schema(), end="")

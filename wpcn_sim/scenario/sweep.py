@@ -9,6 +9,7 @@ from typing import Any
 from wpcn_sim.errors import InputError, quoted, suggestion
 from wpcn_sim.files.units import Unit, plain, split_quantity
 from wpcn_sim.scenario.document import Document, Key
+from wpcn_sim.scenario.fields import refuse_loose_comma
 from wpcn_sim.scenario.keys import resolve
 
 MOST_POINTS = 10_000
@@ -72,6 +73,7 @@ def _values(raw: Any) -> list[str]:
         if len(raw) < len(_RANGE_KEYS):
             raise InputError("a range needs `from`, `to` and `step`")
         return _range(*(split_quantity(raw[name], "0.5 W") for name in _RANGE_KEYS))
+    refuse_loose_comma(raw)
     values = []
     for item in raw if isinstance(raw, list) else [raw]:
         if not isinstance(item, str):

@@ -150,8 +150,10 @@ class _Reader:
             name = event.value.strip().lower()
             start = next(self._events)
             value = self._value(start, (*key, name))
-            if value is None and _decimal_comma(previous, event):
-                self._report_comma((*key, next(reversed(mapping), "")), previous, event)
+            if value is None and mapping and _decimal_comma(previous, event):
+                last = next(reversed(mapping))
+                self._report_comma((*key, last), previous, event)
+                mapping[last] = f"{mapping[last]}.{event.value}"  # Half a number would draw a second message.
             elif name == "<<":
                 for source in value if isinstance(value, list) else [value]:
                     if not isinstance(source, dict):

@@ -29,6 +29,7 @@ def start(
     if scheduler is not None:
         return cluster.connect(scheduler, warn)
     count = workers or min(processes.available_cores(), int(seconds / _WORTH_A_PROCESS))
+    count = min(count, 2 + int(10 * seconds))  # More would find no task.
     return processes.start(count) if count > 1 and seconds else _here()
 
 

@@ -20,27 +20,29 @@ def common_snr(surplus: Array, cost: Array | float) -> Array:
     2.718281828459
     """
     surplus = np.maximum(surplus, _TINY)
-    start = snr = _quadratic_root(1.0, cost, surplus)
+    snr = _quadratic_root(2 * surplus, cost, surplus)
+    low = np.flatnonzero(snr < 1e-3)
+    s, log_c = snr[low], np.empty_like(snr)
     for _ in range(4):
-        log_c = np.log1p(snr)
-        snr = snr - log_c
+        snr -= np.log1p(snr, out=log_c)
         snr += surplus
         log_c += cost
         snr /= log_c
-    low = np.flatnonzero(start < 1e-3)
     if low.size:  # There s − ln(1 + s) cancels, so its series is used.
-        s, cost, surplus = start[low], np.broadcast_to(cost, snr.shape)[low], surplus[low]
+        cost, surplus = cost if isinstance(cost, float) else cost[low], surplus[low]
         for _ in range(3):
-            s = _quadratic_root(1 - s * (1 / 3 - s * (1 / 6 - s / 10)), cost, surplus)
+            s = _quadratic_root((2 - s * (2 / 3 - s * (1 / 3 - s / 5))) * surplus, cost, surplus)
         snr[low] = s
     return snr
 
 
-def _quadratic_root(curvature: Array | float, cost: Array | float, surplus: Array) -> Array:
-    """The positive root of curvature·s²/2 + cost·s = surplus."""
-    twice = 2 * surplus
-    root: Array = twice / (cost + np.sqrt(cost * cost + curvature * twice))
-    return root
+def _quadratic_root(spread: Array, cost: Array | float, surplus: Array) -> Array:
+    """The positive root of a·s² + cost·s = surplus, where spread = 4·a·surplus. It overwrites `spread`."""
+    spread += cost * cost
+    np.sqrt(spread, out=spread)
+    spread += cost
+    spread *= 0.5
+    return np.divide(surplus, spread, out=spread)
 
 
 def log_gain(level: Array) -> Array:

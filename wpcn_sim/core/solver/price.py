@@ -47,7 +47,7 @@ class Response:
     def elasticity(self) -> float:
         """−d ln(energy)/d ln λ while every epoch keeps its vertex."""
         span = self.snr + self.total
-        fall = (self.power / span) ** 2 * self.total * (1 + self.snr) / (np.log1p(self.snr) + self.price * self.power)
+        fall = (self.power * (1 + self.snr) / span) ** 2 * (self.total / span)
         return self.price * float(fall.sum()) / (self.epochs * self.energy)
 
 

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SCENARIOS := $(basename $(notdir $(wildcard configs/*.yaml)))
+
+.PHONY: figures test lint bench schema test-wheel test-oldest
+
+# Simulates every shipped scenario afresh. This also renews the regression's reference, in results/.
+figures: $(VENV)/.base
+	for name in $(SCENARIOS); do $(BIN)/wpcn-sim run configs/$$name.yaml --fresh || exit 1; done
+	$(BIN)/wpcn-sim plot results/fig1a.csv results/fig1b.csv --name fig1
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.test
+	$(BIN)/python -m benchmarks $(ONLY)
+
+schema: $(VENV)/.base
+	$(BIN)/python -m wpcn_sim.scenario.json_schema > configs/scenario.schema.json
+
+test-wheel: $(VENV)/.lint
+	$(BIN)/python .ci/installed.py wheel
+
+test-oldest: $(VENV)/.base
+	$(BIN)/python .ci/installed.py oldest
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11+ is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[cluster,$*]'
+	@touch $@ $(VENV)/.base

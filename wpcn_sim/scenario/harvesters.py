@@ -1,0 +1,57 @@
+"""The `harvester` section, and a scheme's `design`."""
+
+from typing import Any
+
+import numpy as np
+
+from wpcn_sim.core.harvesters import HARVESTERS, Curves, Fractional, Harvester, Logistic, Table
+from wpcn_sim.errors import InputError
+from wpcn_sim.scenario.context import Context, build
+from wpcn_sim.scenario.document import Key, dotted
+from wpcn_sim.scenario.fields import Values, read_variant
+from wpcn_sim.scenario.inputs import portable
+from wpcn_sim.scenario.sections import HARVESTER_SECTIONS
+
+
+def read_curves(context: Context, raw: Any, key: Key) -> tuple[Curves | None, Values | list[Values]]:
+    if not isinstance(raw, list):
+        curve, values = _read_curve(context, raw, key)
+        return context.each_user(curve, key) if curve else None, values
+    pairs = [_read_curve(context, item, (*key, i)) for i, item in enumerate(raw)]
+    curves = context.each_user([curve for curve, _ in pairs], key)
+    return curves if curves and all(curves) else None, [values for _, values in pairs]
+
+
+def _read_curve(context: Context, raw: Any, key: Key) -> tuple[Harvester | None, Values]:
+    model, values = read_variant(HARVESTER_SECTIONS, "model", raw, key, context.document)
+    if model is None or not values.complete:
+        return None, values
+    is_table = HARVESTERS[model] is Table
+    try:
+        curve: Harvester
+        if is_table:
+            curve = context.inputs.curve(values, context.from_option((*key, "file")))
+            values["file"] = portable(values["file"])
+        else:
+            curve = build(HARVESTERS[model], values)
+    except InputError as error:
+        context.report((*key, "file") if is_table else key, error)
+        return None, values
+    context.sources[curve] = values.get("file", model)
+    if doubt := _doubt(curve):
+        context.warnings[f"{dotted(key)}: {doubt}"] = None
+    return curve, values
+
+
+def _doubt(curve: Harvester) -> str | None:
+    """Published parameters are often for mW, and typed bare they still make a curve."""
+    if isinstance(curve, Fractional) and curve.c > 0.05:
+        return (
+            f"c = {curve.c:g} W is very large for a rectenna; published parameters are in mW, "
+            "so write a and c with `mW` and b with `mW^2`"
+        )
+    if isinstance(curve, Logistic):
+        x = curve.flat_from * np.geomspace(1e-4, 1, 200)
+        if (highest := float((curve.output(x) / x).max())) > 1:
+            return f"this curve's efficiency reaches {highest:.0%}; check the units of its parameters"
+    return None
