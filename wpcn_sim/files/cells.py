@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -55,10 +56,10 @@ def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bo
 
 def _fitness(lines: list[str], separator: str, comments: bool) -> float:
     """How much of the start of the file turns into numbers when split this way."""
-    try:
-        rows = [row.cells for row in islice(_split(lines, separator, comments), 300) if not row.comment]
-    except csv.Error:
-        return -1.0
+    rows = []
+    with suppress(csv.Error):  # It is reported once the separator is chosen.
+        for row in islice(_split(lines, separator, comments), 300):
+            rows += [] if row.comment else [row.cells]
     score = sum(sum(map(is_number, cells[:50])) / len(cells[:50]) for cells in rows if len(cells) > 1)
     # Tabs are white space too, but splitting at them keeps empty cells and names with spaces.
     return score * 0.7 if separator == _SPACES else score

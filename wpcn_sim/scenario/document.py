@@ -28,6 +28,8 @@ class Document:
     places: dict[Key, int | str] = field(default_factory=dict)
     """A line number, or the option that set the key."""
     problems: dict[tuple[Key, str], int | str] = field(default_factory=dict)
+    ambiguous: set[Key] = field(default_factory=set)
+    """Keys whose value was reported as ambiguous, so that no more is said of one reading of it."""
     guessed_encoding: bool = False
 
     def place(self, key: Key) -> int | str:
@@ -35,7 +37,8 @@ class Document:
 
     def report(self, key: Key, message: object, place: int | str | None = None) -> None:
         """Note a problem, once, even if every sweep point has it."""
-        self.problems.setdefault((key, str(message)), self.place(key) if place is None else place)
+        if key not in self.ambiguous:
+            self.problems.setdefault((key, str(message)), self.place(key) if place is None else place)
 
     @property
     def hopeless(self) -> bool:

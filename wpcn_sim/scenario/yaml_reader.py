@@ -138,6 +138,8 @@ class _Reader:
             f"`{a.value},{b.value}` could be one number with a decimal comma, or two items; "
             f"write `{a.value}.{b.value}`, or put a space after the comma",
         )
+        # Half a number also spoils the range that it is part of.
+        self._document.ambiguous.add(key[:2] if key[:1] == ("sweep",) else key)
 
     def _mapping(self, key: Key) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
@@ -151,9 +153,7 @@ class _Reader:
             start = next(self._events)
             value = self._value(start, (*key, name))
             if value is None and mapping and _decimal_comma(previous, event):
-                last = next(reversed(mapping))
-                self._report_comma((*key, last), previous, event)
-                mapping[last] = f"{mapping[last]}.{event.value}"  # Half a number would draw a second message.
+                self._report_comma((*key, next(reversed(mapping))), previous, event)
             elif name == "<<":
                 for source in value if isinstance(value, list) else [value]:
                     if not isinstance(source, dict):

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def data():
+    """The folder of reference answers and real curves, which is kept outside the repository."""
+    if not os.environ.get("WPCN_SIM_DATA"):
+        pytest.skip("WPCN_SIM_DATA is not set")
+    return Path(os.environ["WPCN_SIM_DATA"])
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -1,0 +1,94 @@
+import csv
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+from click.testing import CliRunner
+
+import wpcn_sim as w
+from wpcn_sim.cli import main
+
+ROOT = Path(__file__).parent.parent
+STAND_IN = ROOT / "configs" / "curves" / "stand-in.csv"
+PAPER = w.PiecewiseLinear(efficiency=0.2, saturation=9.2e-6)
+LIMITS = {"noise_power": 1e-12, "average_power": 3, "peak_power": 45}
+COMMAND = [sys.executable, "-m", "wpcn_sim"]
+AWKWARD = {
+    "dead zone": w.Table([1e-5, 2e-5, 6e-5, 2e-4], [0, 4e-6, 1.5e-5, 2e-5]),
+    "dip": w.Table([5e-6, 1e-5, 2e-5, 3e-5, 1e-4], [1e-6, 3e-6, 1e-6, 8e-6, 1e-5]),
+    "falling tail": w.Table([1e-5, 3e-5, 6e-5, 1e-4], [2e-6, 8e-6, 5e-6, 0]),
+    "sensitivity": w.PiecewiseLinear(0.3, 1e-5, sensitivity=8e-6),
+    "logistic": w.Logistic(saturation=9e-6, a=1.5e5, b=2e-5),
+    "fractional": w.Fractional(a=1.2e-5, b=1e-10, c=4e-5),
+}
+
+SCENARIO = """\
+epochs: 600
+block: 200
+seed: 10
+network:
+  users: 2
+  distance: 10 m
+  noise_power: -90 dBm
+  average_power: 3 W
+  peak_power: 45 W
+harvester:
+  model: piecewise_linear
+  efficiency: 0.2
+  saturation: 9.2 uW
+schemes:
+  - {name: Proposed, allocator: proposed}
+  - {name: Baseline 2, allocator: baseline2}
+"""
+
+
+def scenario(*changes, more="", name="s.yaml"):
+    """Write the small scenario into the working folder, with (old, new) replacements and more lines."""
+    text = SCENARIO
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    Path(name).write_text(text + more, encoding="utf-8")
+    return name
+
+
+def cli(*arguments, code=0):
+    words = shlex.split(arguments[0]) + [str(argument) for argument in arguments[1:]]
+    result = CliRunner().invoke(main, words, catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def refusal(*arguments):
+    return cli(*arguments, code=2).stderr
+
+
+def read_rows(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def write_rows(path, rows):
+    with Path(path).open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def rayleigh(epochs, users, seed=0, mean=1e-6):
+    return np.random.default_rng(seed).exponential(size=(epochs, users)) * mean
+
+
+def user_rates(gains, believed, true=None, **limits):
+    """Each user's mean rate, and the allocation."""
+    allocation = w.allocate(gains, believed, **limits)
+    return w.rates(allocation, gains, true or believed, noise_power=limits["noise_power"]).mean(axis=0), allocation
+
+
+def assert_feasible(allocation, average_power, peak_power=None, **_):
+    assert (allocation.harvest_time >= 0).all()
+    assert (allocation.user_time >= 0).all()
+    np.testing.assert_allclose(allocation.harvest_time + allocation.user_time.sum(axis=1), 1, rtol=0, atol=1e-12)
+    assert 0 <= allocation.bs_power.min() <= allocation.bs_power.max() <= (peak_power or 1e300) * (1 + 1e-9)
+    assert np.mean(allocation.bs_power * allocation.harvest_time) <= average_power * (1 + 1e-9)

@@ -1,0 +1,68 @@
+"""Independent answers, which share no code with the package's solver."""
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+
+def convex_program(
+    gains,
+    efficiency,
+    saturation,
+    noise_power,
+    average_power,
+    peak_power=None,
+    objective="sum_rate",
+    weights=None,
+    tolerance=None,
+):
+    """Each user's mean rate from the convex program of the paper's appendix, by CVXPY and Clarabel."""
+    epochs, users = gains.shape
+    charge, energy = cp.Variable((epochs, 1), nonneg=True), cp.Variable((epochs, 1), nonneg=True)
+    slots, received = cp.Variable((epochs, users), nonneg=True), cp.Variable((epochs, users), nonneg=True)
+    x, row = gains / noise_power, np.ones((1, users))
+    constraints = [  # `received` is the paper's e_k·x_k, which is near 1, so that the program is well scaled.
+        cp.sum(energy) <= epochs * average_power,
+        charge[:, 0] + cp.sum(slots, axis=1) == 1,
+        received <= cp.multiply(np.asarray(efficiency) * gains * x, energy @ row),
+        received <= cp.multiply(np.asarray(saturation) * x, charge @ row),
+    ]
+    if peak_power:
+        constraints.append(energy <= peak_power * charge)
+    totals = cp.sum(-cp.rel_entr(slots, slots + received), axis=0)
+    goal = {
+        "sum_rate": lambda: cp.sum(totals),
+        "weighted": lambda: np.asarray(weights) @ totals,
+        "max_min": lambda: cp.min(totals),
+        "proportional_fair": lambda: cp.sum(cp.log(totals)),
+    }[objective]()
+    options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance) if tolerance else {}
+    cp.Problem(cp.Maximize(goal), constraints).solve(
+        cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND, max_threads=1, **options
+    )
+    time = np.maximum(slots.value, 1e-30)
+    return (time * np.log2(1 + np.maximum(received.value, 0) / time)).mean(axis=0)
+
+
+def rate_grid(gains, curve, noise_power, peak_power, powers=1500, times=1500):
+    """One epoch's sum rate and energy on a grid of p and τ0, which has every corner of a table."""
+    corners = np.outer(getattr(curve, "input_power", [curve.flat_from]), 1 / gains).ravel()
+    power = np.union1d(np.linspace(0, peak_power, powers), corners[corners < peak_power])[:, None]
+    time = np.linspace(0, 1, times, endpoint=False)
+    total = (gains / noise_power * curve(power * gains)).sum(axis=1, keepdims=True)
+    return (1 - time) * np.log2(1 + total * time / (1 - time)), power * time
+
+
+def grid_dual(gains, curve, noise_power, average_power, peak_power):
+    """The least dual value over λ, with each epoch maximised by brute force over its grid."""
+    fronts = []
+    for row in gains:
+        rate, energy = (values.ravel() for values in rate_grid(row, curve, noise_power, peak_power, 500, 500))
+        order = np.argsort(energy)
+        kept = order[rate[order] >= np.maximum.accumulate(rate[order])]  # More energy for less rate never wins.
+        fronts.append((rate[kept], energy[kept]))
+
+    def dual(price):
+        return np.mean([(rate - price * energy).max() for rate, energy in fronts]) + price * average_power
+
+    return minimize_scalar(dual, bounds=(0, 5), method="bounded", options={"xatol": 1e-10}).fun

@@ -1,0 +1,47 @@
+"""Run the examples in the README and the manual.
+
+A block that starts with `# FILE` is saved as that file. Another YAML block is part of a scenario. Python blocks run,
+and so do the `wpcn-sim` lines of shell blocks.
+"""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.helpers import ROOT, SCENARIO, cli
+from wpcn_sim.scenario.load import load
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(python|yaml|csv|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_examples_run(page, here):
+    for name in ("configs", "results"):
+        shutil.copytree(ROOT / name, here / name, ignore=shutil.ignore_patterns(".*"))
+    names = {}
+    for language, code in blocks(page):
+        if file := re.match(r"# (\S+\.(yaml|csv))\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        elif language == "yaml":
+            assert load(yaml.safe_load(SCENARIO) | yaml.safe_load(code)).points
+        elif language == "python":
+            exec(code, names)
+        else:
+            for line in re.findall(r"^wpcn-sim (.*?)(?:\s+#.*)?$", code, re.M):
+                cli(line)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_tests_exist(page):
+    text = page.read_text(encoding="utf-8")
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+    tests = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "tests").glob("*.py"))
+    assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []

@@ -1,0 +1,25 @@
+import mpmath as mp
+import numpy as np
+import pytest
+
+from wpcn_sim.core.solver.lambert import common_snr, log_gain
+
+
+@pytest.mark.parametrize("cost", [0.0, 1e-12, 1e-4, 0.3, 2.0, 5e3, 1e9])
+def test_common_snr_is_the_lambert_closed_form(cost):
+    surplus = np.append(np.geomspace(1e-24, 1e40, 400), 1.0)
+    with mp.workdps(120):
+        c = mp.mpf(cost)
+        exact = [float(mp.expm1(mp.lambertw((d + c - 1) * mp.exp(c - 1)).real + 1 - c)) for d in map(mp.mpf, surplus)]
+    np.testing.assert_allclose(common_snr(surplus, np.full_like(surplus, cost)), exact, rtol=1e-12)
+
+
+def test_z_has_its_limits_at_zero_and_one():
+    assert 1 + common_snr(np.array([0.0, 1.0]), 0.0) == pytest.approx([1, np.e], rel=1e-15)
+
+
+def test_log_gain_is_the_lambert_closed_form():
+    level = np.geomspace(1e-40, 1e4, 900)
+    with mp.workdps(120):
+        exact = [float(1 + y + mp.lambertw(-mp.exp(-1 - y)).real) for y in map(mp.mpf, level)]
+    np.testing.assert_allclose(log_gain(level), exact, rtol=1e-12)

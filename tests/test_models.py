@@ -1,0 +1,142 @@
+"""Harvester and fading models against their formulas, and the fits."""
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import wpcn_sim as w
+from tests.helpers import AWKWARD, STAND_IN, cli, read_rows, scenario
+from wpcn_sim.core import fitting
+from wpcn_sim.core.channel import Nakagami, NoFading, RandomChannel, Rayleigh, Rician
+
+FADINGS = [
+    (Rayleigh(), stats.expon()),
+    (Rician(0), stats.expon()),
+    (Rician(4), stats.ncx2(2, 8, scale=1 / 10)),
+    (Nakagami(0.5), stats.gamma(0.5, scale=2)),
+    (Nakagami(3), stats.gamma(3, scale=1 / 3)),
+]
+
+
+@pytest.mark.parametrize(("fading", "law"), FADINGS)
+def test_fading_has_its_distribution_and_mean(fading, law):
+    gains = RandomChannel(fading, (1e-6, 4e-6), seed=3, epochs=100_000).gains(0) / [[1e-6], [4e-6]]
+    assert stats.kstest(gains.ravel(), law.cdf).pvalue > 0.001
+    assert gains.mean(axis=1) == pytest.approx([1, 1], abs=0.02)
+    assert abs(np.corrcoef(gains)[0, 1]) < 0.02
+
+
+def test_no_fading_is_the_path_gain():
+    assert (RandomChannel(NoFading(), (1e-6, 4e-6), 1, 3).gains(0) == [[1e-6], [4e-6]]).all()
+
+
+@pytest.mark.parametrize("fading", [fading for fading, _ in FADINGS])
+def test_a_users_fading_depends_on_seed_and_block_but_not_on_k(fading):
+    def draw(users, seed, block):
+        return RandomChannel(fading, (1.0,) * users, seed, 50).gains(block)
+
+    assert (draw(3, 1, 2) == draw(5, 1, 2)[:3]).all()
+    assert not np.isin(draw(3, 1, 2), [draw(3, 2, 1), draw(3, 1, 3), draw(3, 2, 2)]).any()
+
+
+def test_formulas_as_published():
+    x = np.linspace(0, 0.05, 30)
+    sigmoid, offset = 0.024 / (1 + np.exp(-150 * (x - 0.014))), 1 / (1 + np.exp(150 * 0.014))
+    np.testing.assert_allclose(w.Logistic(0.024, 150, 0.014)(x), (sigmoid - 0.024 * offset) / (1 - offset), atol=1e-16)
+    in_milliwatts = (2.463 * 1e3 * x + 1.635) / (1e3 * x + 0.826) - 1.635 / 0.826
+    np.testing.assert_allclose(w.Fractional(2.463e-3, 1.635e-6, 0.826e-3)(x), in_milliwatts / 1e3, atol=1e-17)
+    assert w.PiecewiseLinear(0.5, 2, sensitivity=1)([0.5, 3, 9]).tolist() == [0, 1, 2]
+
+
+@given(st.lists(st.floats(1e-9, 1), min_size=1, max_size=40, unique=True), st.integers(0, 99))
+def test_a_table_is_np_interp_of_its_sorted_points(inputs, seed):
+    rng, x = np.random.default_rng(seed), np.array(inputs)
+    y = x * rng.random(x.size)
+    at = np.concatenate([[0, 5], x, np.nextafter(x, 0), 10 ** rng.uniform(-10, 0, 200)])
+    order = x.argsort()
+    np.testing.assert_allclose(w.Table(x, y)(at), np.interp(at, [0, *x[order]], [0, *y[order]]), rtol=1e-9, atol=1e-18)
+
+
+@pytest.mark.parametrize("curve", AWKWARD.values(), ids=AWKWARD)
+def test_curvature_bounds_the_curve_between_any_two_inputs(curve):
+    for ends in np.sort(10 ** np.random.default_rng(0).uniform(-6.5, -3, (200, 2))):
+        value, bend, moment = curve.shape(ends)
+        x = np.linspace(*ends, 300)
+        drop = np.diff(bend)[0]
+        apex = np.clip(np.diff(moment)[0] / max(drop, 1e-200), *ends)
+        triangle = drop * np.minimum((x - ends[0]) * (ends[1] - apex), (ends[1] - x) * (apex - ends[0])) / np.diff(ends)
+        assert (curve(x) <= np.interp(x, ends, value) + triangle + 1e-17).all()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: w.Linear(20),
+        lambda: w.PiecewiseLinear(0.2, float("nan")),
+        lambda: w.Fractional(1, 2, 1),
+        lambda: w.Table([1, 1], [0.1, 0.2]),
+        lambda: w.Table([-30, -20], [0, 0]),
+        lambda: w.Table([1e-3], [2e-3]),
+        lambda: w.Linear(0.2)(-20),
+    ],
+)
+def test_impossible_models_are_refused(make):
+    with pytest.raises(w.InputError):
+        make()
+
+
+def test_the_stand_in_follows_its_formula():
+    table = w.read_curve(STAND_IN)
+    x = 1e-3 * 10 ** (np.arange(-30, 1) / 10)
+    u = 0.2 * x / 9.2e-6
+    np.testing.assert_allclose([table.input_power, table.output_power], [x, 9.2e-6 * u / (1 + u**4) ** 0.25], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "fit"),
+    [
+        (w.PiecewiseLinear(0.35, 2e-5), fitting.fit_piecewise_linear),
+        (w.Logistic(9e-6, 1.5e5, 2e-5), fitting.fit_logistic),
+        (w.Fractional(2.463e-3, 1.635e-6, 0.826e-3), fitting.fit_fractional),
+    ],
+)
+def test_a_fit_recovers_the_model_that_made_the_data(model, fit):
+    x = np.geomspace(1e-6, 1e-2, 60)
+    # The paper's rule takes the slope from points up to 3% past the knee.
+    tolerance = 5e-3 if isinstance(model, w.PiecewiseLinear) else 1e-5
+    np.testing.assert_allclose(fit(w.Table(x, model(x)))(x), model(x), rtol=tolerance)
+
+
+def test_fit_prints_the_papers_parameters_for_the_stand_in_as_yaml_that_runs(here):
+    printed = cli("fit", STAND_IN).stdout
+    assert "up to -16 dBm" in printed
+    assert "no saturation" not in printed
+    assert printed.count("RMS error") == 3
+    fits = yaml.safe_load(printed)
+    assert fits["piecewise_linear"]["efficiency"] == pytest.approx(0.2, rel=0.02)
+    assert float(fits["piecewise_linear"]["saturation"].removesuffix("uW")) == pytest.approx(9.2, rel=0.01)
+    rates = [w.run(scenario(), overrides={"harvester": fit})[1]["sum_rate"] for fit in fits.values()]
+    assert rates == pytest.approx([rates[0]] * 3, rel=0.15)
+    assert (here / "results" / "stand-in-fit.png").exists()
+
+
+def test_fit_says_when_the_data_show_no_saturation(here):
+    (here / "c.csv").write_text("f,a,b\n" + "".join(f"{f},{d},{30 - d / 2}\n" for f in (1, 2) for d in range(-20, 5)))
+    assert (
+        "no saturation"
+        in cli("fit c.csv --input a --input-unit dBm --output 3 --output-unit % --where f=2 --no-plot").stdout
+    )
+
+
+def test_schemes_without_parameters_use_the_fit_and_record_it(here):
+    table = f"harvester={{model: table, file: '{STAND_IN}'}}"
+    cli("run --no-plot", scenario(), "--set", table, "--set", "schemes=[proposed, baseline1]")
+    fitted = yaml.safe_load((here / "results" / "s.json").read_text())["fitted"]
+    fit = fitting.fit_piecewise_linear(w.read_curve(STAND_IN))
+    assert [entry["efficiency"] for entry in fitted] == [fit.efficiency] * 2
+    explicit = {"allocator": "proposed", "efficiency": fit.efficiency, "saturation": fitted[0]["saturation"]}
+    rows = w.run("s.yaml", overrides={"harvester": {"model": "table", "file": STAND_IN}, "schemes": [explicit]})
+    assert rows[0]["sum_rate"] == float(read_rows("results/s.csv")[0]["sum_rate"])

@@ -1,0 +1,50 @@
+"""The shipped scenarios, simulated afresh, against results/. `make figures` renews that reference."""
+
+import pytest
+
+from tests.helpers import ROOT, cli, read_rows, write_rows
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def simulate(name, *options):
+    cli("run --fresh --no-plot", ROOT / "configs" / f"{name}.yaml", *options)
+    return f"results/{name}.csv", ROOT / "results" / f"{name}.csv"
+
+
+def with_baseline_1_raised(path, factor):
+    rows = read_rows(path)
+    for row in rows:
+        if row["scheme"] == "Baseline 1":
+            row["sum_rate"] = float(row["sum_rate"]) * factor
+    write_rows("changed.csv", rows)
+    return "changed.csv"
+
+
+@pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "configs").glob("*.yaml")))
+def test_the_same_seed_gives_the_reference(name):
+    assert "agree" in cli("compare", *simulate(name)).stdout
+
+
+@pytest.mark.parametrize("name", ["fig1a", "fig1b"])
+def test_another_seed_is_within_the_intervals_but_a_1_percent_change_is_not(name):
+    fresh, reference = simulate(name, "--set", "seed=2")
+    cli("compare", fresh, reference)
+    for factor in (0.99, 1.01):
+        report = cli("compare", with_baseline_1_raised(fresh, factor), reference, code=1).stdout
+        assert "Baseline 1 at" in report
+        assert "Proposed" not in report
+
+
+@pytest.mark.parametrize("factor", [1.01, 1 + 1e-7])
+def test_for_the_same_seed_a_small_change_fails_at_every_point(factor):
+    reference = ROOT / "results" / "fig1b.csv"
+    report = cli("compare", reference, with_baseline_1_raised(reference, factor), code=1).stdout
+    assert report.count("Baseline 1 at peak_power_w=") == 10
+
+
+def test_a_missing_row_fails_either_way_round():
+    reference = ROOT / "results" / "fig1b.csv"
+    write_rows("fewer.csv", read_rows(reference)[:-1])
+    for pair in ((reference, "fewer.csv"), ("fewer.csv", reference)):
+        assert "Baseline 2 at peak_power_w=50: missing from fewer.csv" in cli("compare", *pair, code=1).stdout
