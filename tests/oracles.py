@@ -37,9 +37,7 @@ def convex_program(
         "proportional_fair": lambda: cp.sum(cp.log(totals)),
     }[objective]()
     options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance) if tolerance else {}
-    cp.Problem(cp.Maximize(goal), constraints).solve(
-        cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND, max_threads=1, **options
-    )
+    cp.Problem(cp.Maximize(goal), constraints).solve(cp.CLARABEL, max_threads=1, **options)
     time = np.maximum(slots.value, 1e-30)
     return (time * np.log2(1 + np.maximum(received.value, 0) / time)).mean(axis=0)
 

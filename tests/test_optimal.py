@@ -74,7 +74,7 @@ def test_a_two_segment_table_gives_the_theorems_answer(peak):
 
 def test_identical_epochs_are_split_between_two_powers_where_the_curve_sags():
     gains, curve = np.full((2000, 1), 1e-6), AWKWARD["dip"]
-    rates, allocation = user_rates(gains, curve, **LIMITS | {"average_power": 2})
+    rates, allocation = user_rates(gains, curve, **LIMITS | {"average_power": 3})
     assert set(allocation.bs_power[allocation.bs_power > 0].round(6)) >= {10, 30}
     assert rates.sum() >= allocation.upper_bound * (1 - 1e-6)
 

@@ -1,17 +1,17 @@
 """The upper concave envelope of S(p) in each epoch, with the price at which each segment is worth buying."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index
 from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.network import Network
 
+_PIECE = 60_000
+"""Values per piece of work. Arrays of this size stay in the processor's cache."""
 
-@dataclass(frozen=True, eq=False)
+
 class Envelope:
-    """V segments per epoch. Segment s joins vertices s and s + 1, and vertex 0 is the BS switched off.
+    """Up to V segments per epoch. Segment s joins vertices s and s + 1, and vertex 0 is the BS switched off.
 
     Attributes:
         power: (V + 1, M) p at each vertex.
@@ -20,19 +20,21 @@ class Envelope:
         snr: (V, M) z_s − 1, the users' SNR when the price equals the threshold.
     """
 
-    power: Array
-    total: Array
-    threshold: Array
-    snr: Array
+    def __init__(self, segments: int, epochs: int) -> None:
+        self._all = np.zeros((4, segments + 1, epochs))
+        self.power: Array = self._all[0]
+        self.total: Array = self._all[1]
+        self.threshold: Array = self._all[2, :-1]
+        self.snr: Array = self._all[3, :-1]
 
-    @classmethod
-    def of_segments(cls, power: Array, total: Array, slope: Array, intercept: Array) -> "Envelope":
+    def set_thresholds(self, epochs: slice, slope: Array, intercept: Array) -> None:
         """From segments S = A·p + B. A slope of 0 marks a segment that isn't there."""
-        snr = np.zeros_like(slope)
-        for s in range(1, len(slope)):  # B_0 = 0, so z_0 = 1.
-            there = np.flatnonzero(slope[s] > 0)
-            snr[s][there] = common_snr(intercept[s].take(there), 0.0)  # eq. (8)
-        return cls(power, total, slope / (1 + snr), snr)
+        there = np.flatnonzero(slope[1:] > 0) + slope.shape[1]  # B_0 = 0, so z_0 = 1.
+        snr = np.zeros(slope.shape)
+        snr.reshape(-1)[there] = common_snr(intercept.take(there), 0.0)  # eq. (8)
+        self.snr[:, epochs] = snr
+        snr += 1
+        np.divide(slope, snr, out=self.threshold[:, epochs])
 
     def vertex(self, price: float) -> Index:
         """Eq. (5): s* counts the segments with A_s/λ > z_s. It is 0, the off state of eq. (9), when A_0 ≤ λ."""
@@ -46,15 +48,12 @@ class Envelope:
             np.vstack([self.power[1:].take(epochs, axis=1), power]),
             np.vstack([self.total[1:].take(epochs, axis=1), total]),
         )
-        merged = []
-        for name, old in vars(self).items():
-            new = getattr(part, name)
-            rows = np.zeros((max(len(old), len(new)), old.shape[1]))
-            rows[: len(old)] = old
-            for s, row in enumerate(rows):
+        merged = Envelope(max(len(self.snr), len(part.snr)), self.snr.shape[1])
+        merged._all[:, : len(self.power)] = self._all
+        for old, new in zip(merged._all, part._all, strict=True):
+            for s, row in enumerate(old):
                 row[epochs] = new[s] if s < len(new) else 0.0
-            merged.append(rows)
-        return Envelope(*merged)
+        return merged
 
 
 def of_two_segment_curves(network: Network, efficiency: Array, saturation: Array) -> Envelope:
@@ -62,25 +61,29 @@ def of_two_segment_curves(network: Network, efficiency: Array, saturation: Array
 
     `efficiency` and `saturation` are (K, 1). A linear user has infinite saturation (Remark 1).
     """
-    gains, x, peak = network.gains, network.snr_gains, network.limits.peak_power
-    users, epochs = gains.shape
-    knee, linear_part = network.knees(), efficiency * gains * x
-    if knee.min() >= peak:
-        knee, slope, intercept = knee[:1], linear_part.sum(axis=0, keepdims=True), np.zeros((1, epochs))
-    else:
-        order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
-        knee, slope = knee.take(order), linear_part.take(order)
-        saturated_part = (np.where(saturation < np.inf, saturation, 0.0) * x).take(order[:-1])
-        intercept = np.zeros_like(slope)
-        for s in range(1, users):
-            slope[-1 - s] += slope[-s]  # eq. (6)
-            np.add(intercept[s - 1], saturated_part[s - 1], out=intercept[s])  # eq. (7)
-        slope[1:] *= knee[:-1] < peak  # Theorem 2: nothing lies beyond the segment that the peak cuts.
-    power, total = np.zeros((2, len(knee) + 1, epochs))
-    np.minimum(knee, peak, out=power[1:])  # eq. (9), or P_M
-    np.multiply(slope, power[1:], out=total[1:])
-    total[1:] += intercept
-    return Envelope.of_segments(power, total, slope, intercept)
+    (users, epochs), noise, peak = network.gains.shape, network.limits.noise_power, network.limits.peak_power
+    saturates = bool((efficiency[:, 0] * network.gains.max(axis=1) > saturation[:, 0] / peak).any())
+    envelope = Envelope(users if saturates else 1, epochs)
+    step = max(_PIECE // users, 256)
+    for piece in (slice(start, start + step) for start in range(0, epochs, step)):
+        part = network.of_epochs(piece)
+        knee, slope = part.knees(), efficiency / noise * part.gains**2
+        if saturates:
+            order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
+            knee, slope = knee.take(order), slope.take(order)
+            level = (np.where(saturation < np.inf, saturation, 0.0) / noise * part.gains).take(order[:-1])
+            intercept = np.zeros_like(slope)
+            for s in range(1, users):
+                slope[-1 - s] += slope[-s]  # eq. (6)
+                np.add(intercept[s - 1], level[s - 1], out=intercept[s])  # eq. (7)
+            slope[1:] *= knee[:-1] < peak  # Theorem 2: nothing lies beyond the segment that the peak cuts.
+        else:
+            knee, slope = knee[:1], slope.sum(axis=0, keepdims=True)
+            intercept = np.zeros_like(slope)
+        power = np.minimum(knee, peak, out=envelope.power[1:, piece])  # eq. (9), or P_M
+        np.add(slope * power, intercept, out=envelope.total[1:, piece])
+        envelope.set_thresholds(piece, slope, intercept)
+    return envelope
 
 
 def _order_by_column(values: Array) -> Index:
@@ -121,4 +124,7 @@ def through_points(power: Array, total: Array) -> Envelope:
         intercepts.append(np.maximum(at_total[-1] - slope * at_power[-1], 0.0))
         at_power.append(np.where(slope > 0, power.take(steepest), at_power[-1]))
         at_total.append(np.where(slope > 0, total.take(steepest), at_total[-1]))
-    return Envelope.of_segments(np.array(at_power), np.array(at_total), np.array(slopes), np.array(intercepts))
+    envelope = Envelope(len(slopes), epochs)
+    envelope.power[:], envelope.total[:] = at_power, at_total
+    envelope.set_thresholds(slice(None), np.array(slopes), np.array(intercepts))
+    return envelope

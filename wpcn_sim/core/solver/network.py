@@ -1,11 +1,10 @@
 """One block as the solver sees it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from wpcn_sim.core.harvesters import Curves, harvested
+from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Array, Index, Limits
 
 FAR = 1e100
@@ -20,15 +19,12 @@ class Network:
     curves: Curves
     limits: Limits
 
-    @cached_property
-    def snr_gains(self) -> Array:
-        """The paper's x = h/N0."""
-        return self.gains / self.limits.noise_power
-
     def yields(self, power: Array) -> Array:
-        """(K, M): xk·φk(hk·p) at each epoch's power p. Its sum over users is S(p)."""
-        yields = harvested(self.curves, self.gains * power)
-        yields *= self.snr_gains
+        """(K, M): xk·φk(hk·p) at each epoch's power p, with x = h/N0. Its sum over users is S(p)."""
+        yields = np.empty(self.gains.shape)
+        for row, gains, curve in zip(yields, self.gains, self.curves, strict=True):
+            np.multiply(curve.output(gains * power), gains, out=row)
+            row *= 1 / self.limits.noise_power
         return yields
 
     def knees(self) -> Array:
@@ -51,8 +47,9 @@ class Network:
         table = np.array(pairs)
         return table[:, :1], table[:, 1:]
 
-    def of_epochs(self, epochs: Index) -> "Network":
-        return Network(self.gains.take(epochs, axis=1), self.curves, self.limits)
+    def of_epochs(self, epochs: Index | slice) -> "Network":
+        gains = self.gains[:, epochs] if isinstance(epochs, slice) else self.gains.take(epochs, axis=1)
+        return Network(gains, self.curves, self.limits)
 
     def of_users(self, users: Index) -> "Network":
         return Network(self.gains[users], tuple(self.curves[user] for user in users), self.limits)

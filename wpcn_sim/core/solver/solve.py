@@ -17,6 +17,11 @@ _ROUNDING = 1e-11
 """The bound is raised by this fraction, so that rounding never puts a feasible scheme above it."""
 
 
+# glibc keeps freed memory only up to twice the largest array freed so far. Without this untouched one, it hands a
+# block's memory back to the system and faults it in again each time, which takes up to 40% of the run.
+np.empty(31 * 2**20, dtype=np.uint8)
+
+
 def check_objective(objective: str, weights: tuple[float, ...] | None, users: int | None) -> None:
     """Refuse an unknown objective, and weights that don't go with it."""
     if objective not in OBJECTIVES:
