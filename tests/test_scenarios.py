@@ -140,6 +140,7 @@ def test_set_pins_a_swept_key():
         ("seed: 10", "sweep: {network.average_power: 1:1e-9:2}", 3, "limit of 10,000 points"),
         ("seed: 10", "sweep: {network.users: 1:200, network.distance: 1:200}", 3, "40,000 points"),
         ("epochs: 600\nblock: 200", "epochs: 1e7\nblock: 1e7", 2, "users x block"),
+        ("seed: 10", "sweep: {network.average_power: {from: 0,5 W, to: 1 W, step: 0.5 W}}", 3, "decimal comma"),
         ("seed: 10", "seed: " + "[" * 5000, 3, "levels of nesting"),
         (
             "seed: 10",
@@ -174,6 +175,14 @@ def test_a_file_that_is_no_scenario(content, words):
     if content is not None:
         Path("t.yaml").write_text(content)
     assert words in refusal("run t.yaml")
+
+
+@pytest.mark.parametrize(
+    "scheme", [{"objective": "max_min"}, {"design": {"model": "logistic", "saturation": 1e-5, "a": 1e4, "b": 0}}]
+)
+def test_a_block_too_large_for_a_search_is_refused(scheme):
+    with pytest.raises(w.InputError, match=r"limit of .*1,000,000"):
+        load(scenario(), {"epochs": 2e6, "block": 2e6, "schemes": [{"allocator": "optimal", **scheme}]})
 
 
 def test_all_the_faults_of_a_file_come_at_once():

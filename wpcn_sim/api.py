@@ -17,7 +17,6 @@ from wpcn_sim.core.harvesters import Curves, Harvester, Table
 from wpcn_sim.core.model import Allocation, Array, Limits, real_array
 from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import POWER
-from wpcn_sim.core.solver.solve import check_size
 from wpcn_sim.errors import InputError, ResultWarning
 from wpcn_sim.simulation import cautions
 
@@ -63,7 +62,7 @@ def allocate(
     given = None if weights is None else tuple(real_array("weights", weights).reshape(-1).tolist())
     allocator = Optimal(None, objective, given) if power is None else FixedPower(None, objective, given, power)
     policy = allocator.policy(curves, limits)
-    check_size(objective, *by_user.shape)
+    policy.check_size(*by_user.shape)
     allocation = policy(by_user, limits)
 
     doubts = []

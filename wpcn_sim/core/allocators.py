@@ -100,7 +100,7 @@ class Optimal(Allocator):
     objective: Objective = "sum_rate"
     weights: tuple[Weight, ...] | None = None
 
-    def policy(self, curves: Curves, limits: Limits) -> Policy:
+    def policy(self, curves: Curves, limits: Limits) -> Optimised:
         check_objective(self.objective, self.weights, len(curves))
         check_bounded(self.design or curves, limits)
         return Optimised(self.design or curves, self.objective, self.weights)
@@ -112,7 +112,7 @@ class FixedPower(Optimal):
 
     power: Power | None = None
 
-    def policy(self, curves: Curves, limits: Limits) -> Policy:
+    def policy(self, curves: Curves, limits: Limits) -> Optimised:
         check_objective(self.objective, self.weights, len(curves))
         power = self.power or limits.average_power
         if power > limits.peak_power * (1 + 1e-12):

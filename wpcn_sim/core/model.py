@@ -46,7 +46,8 @@ class Allocation:
         bs_power: (M,) the BS power p0 while it charges, in watts.
         harvest_time: (M,) the charging share τ0 of each epoch.
         user_time: (M, K) each user's uplink share τk.
-        upper_bound: from `allocate`: a bound on the mean objective that no allocation can beat, in bit/s/Hz.
+        upper_bound: from `allocate`: a bound on the mean objective that no allocation can beat on the
+            believed curve (at that power, with `fixed_power`), in bit/s/Hz.
         duality_gap: from `allocate`: how far below that bound this allocation is, as a fraction of the bound.
     """
 

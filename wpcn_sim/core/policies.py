@@ -9,6 +9,7 @@ from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Array, Limits
 from wpcn_sim.core.scoring import check_power, check_shares
 from wpcn_sim.core.solver.solve import solve
+from wpcn_sim.errors import InputError
 
 SchemeFunction = Callable[[Array, Limits], Allocation]
 
@@ -24,6 +25,18 @@ class Optimised:
 
     def __call__(self, gains: Array, limits: Limits) -> Allocation:
         return solve(gains, self.believed, limits, self.objective, self.weights, self.fixed_power)
+
+    def check_size(self, users: int, epochs: int) -> None:
+        """Refuse a block that would exhaust the machine. The searches keep far more per epoch than the theorems do."""
+        if self.objective != "sum_rate" and (users > 500 or users * epochs > 1_000_000):
+            raise InputError(
+                f"the objective `{self.objective}` has a limit of 500 users, and of 1,000,000 for users x block, "
+                f"but gets {users} x {epochs:,}; use a smaller block"
+            )
+        if epochs > 1_000_000 and self.fixed_power is None and not all(c.two_segments for c in self.believed):
+            raise InputError(
+                f"the optimum on this curve has a limit of 1,000,000 epochs a block, not {epochs:,}; use fewer"
+            )
 
     def certifies(self, curves: Curves) -> bool:
         """Whether its bound holds for the sum rate of every scheme on these true curves."""

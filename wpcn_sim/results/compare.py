@@ -7,8 +7,6 @@ from wpcn_sim.results.columns import Row
 from wpcn_sim.results.csv_file import identity
 
 ROUNDING = 1e-8
-SEARCH = 1e-4
-"""Where a search stopped with a duality gap, rounding may move its path, and so the users' rates, by this much."""
 FALSE_ALARM = 0.01
 """The chance that two correct runs with different seeds are called different, over all points together."""
 
@@ -45,14 +43,12 @@ def _same_draws(a: Row, b: Row) -> bool:
 
 
 def _beyond_rounding(a: Row, b: Row) -> str | None:
-    gap = max(_number(row, "duality_gap") or 0.0 for row in (a, b))
     users = [column for column in {**a, **b} if column.startswith("rate_user_")]
     for column in ("sum_rate", "power_used_w", "upper_bound", *users, "min_rate", "jain_index"):
         if column not in a or column not in b:
             continue
         x, y = _number(a, column), _number(b, column)
-        tolerance = SEARCH if gap > ROUNDING / 10 else ROUNDING
-        if x != y and (x is None or y is None or not math.isclose(x, y, rel_tol=tolerance)):
+        if x != y and (x is None or y is None or not math.isclose(x, y, rel_tol=ROUNDING)):
             return f"{_contrast(column, x, y)}, for the same draws"
     return None
 

@@ -10,7 +10,6 @@ from wpcn_sim.core.harvesters import Curves, PiecewiseLinear
 from wpcn_sim.core.model import Limits
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.policies import Custom, Optimised, Policy, SchemeFunction
-from wpcn_sim.core.solver.solve import check_size
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.context import Context, build
 from wpcn_sim.scenario.document import Document, Key
@@ -49,7 +48,7 @@ def read_schemes(
             scheme = build(ALLOCATORS[allocator], arguments)
             policy = policies[name] = scheme.policy(curves or (_ANY_CURVE,) * context.users, limits or _ANY_LIMITS)
             if isinstance(policy, Optimised) and channel:
-                check_size(policy.objective, channel.users, channel.epochs)
+                policy.check_size(channel.users, channel.epochs)
         except InputError as error:
             context.report(key, error)
             continue

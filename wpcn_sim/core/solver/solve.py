@@ -38,15 +38,6 @@ def check_objective(objective: str, weights: tuple[float, ...] | None, users: in
         raise InputError("`weights` are all zero; make at least one positive")
 
 
-def check_size(objective: str, users: int, epochs: int) -> None:
-    """Refuse a block that would exhaust the machine: a search over weights needs much memory per user."""
-    if objective != "sum_rate" and (users > 500 or users * epochs > 2_000_000):
-        raise InputError(
-            f"the objective `{objective}` has a limit of 500 users, and of 2,000,000 for users x block, "
-            f"but gets {users} x {epochs:,}; use a smaller block"
-        )
-
-
 def check_bounded(curves: Curves, limits: Limits) -> None:
     """Refuse a problem with no optimum: on a linear curve, ever shorter and stronger bursts are ever better."""
     if limits.peak_power == np.inf and any(curve.flat_from == np.inf for curve in curves):
