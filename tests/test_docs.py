@@ -25,7 +25,7 @@ def blocks(page):
 def test_examples_run(page, here):
     for name in ("configs", "results"):
         shutil.copytree(ROOT / name, here / name, ignore=shutil.ignore_patterns(".*"))
-    names = {}
+    names = {"__name__": "__main__"}
     for language, code in blocks(page):
         if file := re.match(r"# (\S+\.(yaml|csv))\n", code):
             Path(file[1]).write_text(code, encoding="utf-8")

@@ -42,7 +42,10 @@ def read_axes(document: Document) -> tuple[list[Axis], list[Key]]:
                 raise InputError("can't be swept; sweep one setting, such as `network.users`")
             if any(key[: len(axis.key)] == axis.key[: len(key)] for axis in axes):
                 raise InputError("is swept twice; keep one")
-            axes.append(Axis(name, key, _values(raw)))
+            if ("sweep", name) in document.ambiguous:
+                broken.append(key)
+            else:
+                axes.append(Axis(name, key, _values(raw)))
         except InputError as error:
             document.report(("sweep", name), error)
             broken.append(key)
