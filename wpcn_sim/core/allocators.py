@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,6 +34,11 @@ def _two_segments(curve: Harvester) -> tuple[float, float]:
     return fit.efficiency, fit.saturation
 
 
+@lru_cache(maxsize=1024)  # Users and sweep points mostly share one curve.
+def _believed(efficiency: float, saturation: float = np.inf) -> Harvester:
+    return PiecewiseLinear(efficiency, saturation) if saturation < np.inf else Linear(efficiency)
+
+
 def _need_peak(name: str, limits: Limits) -> None:
     if limits.peak_power == np.inf:
         raise InputError(
@@ -51,10 +57,7 @@ class Proposed(Allocator):
     def policy(self, curves: Curves, limits: Limits) -> Policy:
         efficiencies = self.efficiency or [_two_segments(curve)[0] for curve in curves]
         saturations = self.saturation or [_two_segments(curve)[1] for curve in curves]
-        believed = tuple(
-            PiecewiseLinear(efficiency, saturation) if saturation < np.inf else Linear(efficiency)
-            for efficiency, saturation in zip(efficiencies, saturations, strict=True)
-        )
+        believed = tuple(map(_believed, efficiencies, saturations))
         check_bounded(believed, limits)
         return Optimised(believed)
 
@@ -71,7 +74,7 @@ class Baseline1(Allocator):
 
     def policy(self, curves: Curves, limits: Limits) -> Policy:
         _need_peak("baseline1", limits)
-        return Optimised(tuple(map(Linear, self.efficiency or [_two_segments(curve)[0] for curve in curves])))
+        return Optimised(tuple(map(_believed, self.efficiency or [_two_segments(curve)[0] for curve in curves])))
 
     @property
     def fits(self) -> bool:
