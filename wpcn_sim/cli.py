@@ -10,10 +10,11 @@ from typing import Any
 import click
 
 from wpcn_sim.errors import InputError, listing
+from wpcn_sim.results.columns import SCALES
 from wpcn_sim.version import __version__
 
 _PATH = click.Path(path_type=Path, readable=False)
-_SCALE = click.Choice(["linear", "log", "dbm"], case_sensitive=False)
+_SCALE = click.Choice(SCALES, case_sensitive=False)
 
 
 def _say(message: str) -> None:

@@ -84,7 +84,7 @@ def _split(lines: list[str], separator: str, comments: bool) -> Iterator[Row]:
             cells = _quoted_record(number, line, source, separator)
         else:
             cells = split_line(line)
-        if row := _row(number, cells, bool(marker) or (comments and bool(cells and _COMMENT.match(cells[0] + ",")))):
+        if row := _row(number, cells, bool(marker) or (comments and _starts_as_comment(cells))):
             yield row
 
 
@@ -100,6 +100,10 @@ def _quoted_record(number: int, line: str, following: Iterator[tuple[int, str]],
         return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise csv.Error(f"row {number}: {error}") from None
+
+
+def _starts_as_comment(cells: list[str]) -> bool:
+    return bool(cells and _COMMENT.match(cells[0] + ","))
 
 
 def _row(number: int, cells: list[str], comment: bool) -> Row | None:
@@ -141,7 +145,7 @@ def _sheet_rows(page: Any) -> list[Row]:
         if seen > _CELL_LIMIT:
             raise ValueError(f"a sheet spans more than {_CELL_LIMIT:,} cells")
         texts = [_cell_text(cell) for cell in cells]
-        if row := _row(number, texts, bool(texts and _COMMENT.match(texts[0] + ","))):
+        if row := _row(number, texts, _starts_as_comment(texts)):
             rows.append(row)
     return rows
 

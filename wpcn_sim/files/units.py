@@ -1,11 +1,14 @@
 """Numbers with units, as people type them."""
 
-import math
 import re
 import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wpcn_sim.core.model import Array
 from wpcn_sim.core.parameters import Kind
 from wpcn_sim.errors import InputError, quoted
 
@@ -140,11 +143,18 @@ def parse_count(value: object, low: int, high: int) -> int:
     return int(number)
 
 
-def dbm(watts: float) -> float:
-    return 10 * math.log10(watts) + 30
+def dbm(watts: ArrayLike) -> Array:
+    level: Array = 10 * np.log10(watts) + 30
+    return level
+
+
+def fitting_unit(watts: float) -> Unit:
+    """The unit whose prefix suits this power."""
+    name = next((name for name, exponent in _WATTS.items() if abs(watts) >= 10.0**exponent), "W")
+    return _UNITS[name.casefold()]
 
 
 def format_power(watts: float, digits: int = 4) -> str:
     """A power with a fitting prefix, which `parse_quantity` reads back."""
-    name = next((name for name, exponent in _WATTS.items() if abs(watts) >= 10.0**exponent), "W")
-    return f"{watts / 10.0 ** _WATTS[name]:.{digits}g} {name}"
+    unit = fitting_unit(watts)
+    return f"{watts / 10.0**unit.exponent:.{digits}g} {unit.name}"

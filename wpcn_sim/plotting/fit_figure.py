@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from wpcn_sim.core.model import Array
-from wpcn_sim.files.units import find_unit, format_power
+from wpcn_sim.files.units import dbm, fitting_unit
 from wpcn_sim.plotting import style
 
 
@@ -15,9 +15,8 @@ def draw(x: Array, y: Array, models: Mapping[str, Callable[[Array], Array]]) -> 
     """`x` and `y` are the input and output powers in watts."""
     figure = style.new_figure(style.PAGE_INCHES, 2.55)
     power, efficiency = figure.subplots(1, 2)
-    name = format_power(float(y.max())).split()[1]
-    unit = find_unit(name)
-    scale = 10.0 ** -(unit.exponent if unit else 0)
+    unit = fitting_unit(float(y.max()))
+    scale = 10.0**-unit.exponent
     fine = np.geomspace(x[0], x[-1], 400)
     looks = [{"linestyle": "none", "marker": "o", "color": "black", "markerfacecolor": "none", "markersize": 3}]
     looks += [{"color": style.COLOURS[i], "linestyle": style.DASHES[i]} for i in range(len(models))]
@@ -25,10 +24,10 @@ def draw(x: Array, y: Array, models: Mapping[str, Callable[[Array], Array]]) -> 
     for (inputs, outputs), look in zip(
         [(x, y), *((fine, model(fine)) for model in models.values())], looks, strict=True
     ):
-        level = 10 * np.log10(inputs) + 30
+        level = dbm(inputs)
         handles += power.plot(level, scale * outputs, **look)
         efficiency.plot(level, 100 * outputs / inputs, **look)
-    power.set(xlabel="Input power (dBm)", ylabel=f"Output power ({name.replace('u', 'µ')})")
+    power.set(xlabel="Input power (dBm)", ylabel=f"Output power ({unit.name.replace('u', 'µ')})")
     efficiency.set(xlabel="Input power (dBm)", ylabel="Efficiency (%)")
     style.add_legend(figure, handles, ["data", *models])
     return figure

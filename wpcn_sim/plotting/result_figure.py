@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError
+from wpcn_sim.files.units import dbm
 from wpcn_sim.plotting import style
 from wpcn_sim.plotting.labels import axis_label, setting_label
 from wpcn_sim.results import columns
@@ -104,7 +105,7 @@ def _scaled(values: Array, scale: str) -> Array:
     if scale == "linear":
         return values
     positive = np.where(values > 0, values, np.nan)
-    return 10 * np.log10(positive) + 30 if scale == "dbm" else positive
+    return dbm(positive) if scale == "dbm" else positive
 
 
 def _draw_panel(axes: Axes, panel: Panel, key: _Key, warn: Callable[[str], None]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.fields import Schema, Section
+from wpcn_sim.scenario.sweep import RANGE_KEYS
 
 
 def scenario_schema() -> str:
@@ -12,8 +13,8 @@ def scenario_schema() -> str:
     scalar = {"type": ["number", "string"]}
     span = {
         "type": "object",
-        "properties": dict.fromkeys(("from", "to", "step"), scalar),
-        "required": ["from", "to", "step"],
+        "properties": dict.fromkeys(RANGE_KEYS, scalar),
+        "required": list(RANGE_KEYS),
         "additionalProperties": False,
     }
     schema = {

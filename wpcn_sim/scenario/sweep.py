@@ -13,7 +13,7 @@ from wpcn_sim.scenario.fields import refuse_loose_comma
 from wpcn_sim.scenario.keys import resolve
 
 MOST_POINTS = 10_000
-_RANGE_KEYS = ("from", "to", "step")
+RANGE_KEYS = ("from", "to", "step")
 _MATLAB_RANGE = re.compile(r"[-+.\d][^:]*(:\s*[-+.\d][^:]*){1,2}")
 
 
@@ -65,14 +65,14 @@ def _is_section(key: Key) -> bool:
 def _values(raw: Any) -> list[str]:
     if isinstance(raw, dict):
         for name in raw:
-            if name not in _RANGE_KEYS:
+            if name not in RANGE_KEYS:
                 raise InputError(
-                    f"unknown key {quoted(name)} in a range; {suggestion(name, _RANGE_KEYS)} "
+                    f"unknown key {quoted(name)} in a range; {suggestion(name, RANGE_KEYS)} "
                     "(a swept key is written with dots, as `network.users`)"
                 )
-        if len(raw) < len(_RANGE_KEYS):
+        if len(raw) < len(RANGE_KEYS):
             raise InputError("a range needs `from`, `to` and `step`")
-        return _range(*(split_quantity(raw[name], "0.5 W") for name in _RANGE_KEYS))
+        return _range(*(split_quantity(raw[name], "0.5 W") for name in RANGE_KEYS))
     refuse_loose_comma(raw)
     values = []
     for item in raw if isinstance(raw, list) else [raw]:

@@ -78,7 +78,7 @@ class _Reader:
         return tree
 
     def _report(self, key: Key, event: Any, message: str) -> None:
-        self._document.report(key, message, self._option or event.start_mark.line + 1)
+        self._document.report(key, message, self._option or _line(event))
 
     def _value(self, event: Any, key: Key) -> Any:
         line, before = event.start_mark.line, self._values
@@ -114,7 +114,7 @@ class _Reader:
 
     def _mark(self, key: Key, event: Any) -> None:
         if self._option is None:
-            self._document.places[key] = event.start_mark.line + 1
+            self._document.places[key] = _line(event)
 
     def _list(self, key: Key) -> list[Any]:
         items: list[Any] = []

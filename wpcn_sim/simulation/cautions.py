@@ -9,7 +9,7 @@ from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.policies import Optimised
 from wpcn_sim.errors import listing, quoted
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation.tally import Tally
+from wpcn_sim.simulation.tally import Tally, reached_precision
 
 LARGE_GAP = 1e-4
 _NOTABLE_SHARE = 0.05
@@ -28,11 +28,7 @@ def cautions(results: list[tuple[Point, dict[str, Tally]]]) -> list[str]:
         where = f" at {point}" if point.swept else ""
         others = f" (the worst of {len(cases)} such points)" if len(cases) > 1 else ""
         lines.append(f"scheme {quoted(scheme)}{where}{others}: {message}")
-    capped = [
-        f"({point})"
-        for point, tallies in results
-        if point.precision and not all(tally.is_within(point.precision) for tally in tallies.values())
-    ]
+    capped = [f"({point})" for point, tallies in results if point.precision and not reached_precision(point, tallies)]
     if capped:
         lines.append(f"these points hit the cap of `epochs` before reaching `precision`: {listing(capped, 10_000)}")
     return lines

@@ -71,6 +71,7 @@ class _Cluster:
         # Plain bytes pass through a scheduler that doesn't have this package, or the user's modules.
         def run(payload: bytes) -> Any:
             try:
+                from wpcn_sim import errors
                 from wpcn_sim.simulation.tasks import compute
 
                 task = pickle.loads(payload)
@@ -81,9 +82,7 @@ class _Cluster:
             threadpool_limits(1)
             try:
                 return [{name: means.tolist() for name, means in unit.items()} for unit in compute(*task)]
-            except ValueError as error:
-                if type(error).__name__ != "InputError":
-                    raise
+            except errors.InputError as error:
                 return str(error)
 
         key = f"wpcn-sim-{uuid.uuid4().hex}"

@@ -13,7 +13,7 @@ from wpcn_sim.core.model import Array
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation import workers as backends
 from wpcn_sim.simulation.checkpoint import Checkpoint
-from wpcn_sim.simulation.tally import Tally
+from wpcn_sim.simulation.tally import Tally, reached_precision
 from wpcn_sim.simulation.tasks import Unit, Wait
 
 _TASK_SECONDS = 0.1
@@ -49,9 +49,8 @@ class _Job:
         for scheme, tally in self.tallies.items():
             tally.add(means[scheme])
         self.blocks += 1
-        precision = self.point.precision
-        self.finished = self.blocks == self.point.blocks or bool(
-            precision and self.blocks >= _FEWEST_BLOCKS and all(t.is_within(precision) for t in self.tallies.values())
+        self.finished = self.blocks == self.point.blocks or (
+            self.blocks >= _FEWEST_BLOCKS and reached_precision(self.point, self.tallies)
         )
         return 1 + (self.point.blocks - self.blocks if self.finished else 0)
 

@@ -68,6 +68,11 @@ class Tally:
         return row | point.swept
 
 
+def reached_precision(point: Point, tallies: dict[str, Tally]) -> bool:
+    """Whether the point asks for a precision, and every scheme has it."""
+    return point.precision is not None and all(tally.is_within(point.precision) for tally in tallies.values())
+
+
 def _measures(values: Array, weakest: int) -> dict[str, float]:
     means, rates = Means(*values[:_FIELDS].tolist()), values[_FIELDS:].tolist()
     return {

@@ -22,7 +22,7 @@ _ROUNDING = 1e-11
 np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def check_objective(objective: str, weights: tuple[float, ...] | None, users: int | None) -> None:
+def check_objective(objective: str, weights: tuple[float, ...] | None, users: int) -> None:
     """Refuse an unknown objective, and weights that don't go with it."""
     if objective not in OBJECTIVES:
         raise InputError(f"unknown objective {quoted(objective)}; {suggestion(str(objective), OBJECTIVES)}")
@@ -32,7 +32,7 @@ def check_objective(objective: str, weights: tuple[float, ...] | None, users: in
         return
     if objective != "weighted":
         raise InputError(f"`weights` have no meaning for the objective `{objective}`; set the objective to `weighted`")
-    if users is not None and len(weights) != users:
+    if len(weights) != users:
         raise InputError(f"`weights` has {len(weights)} values for {users} users; give one per user")
     if not any([WEIGHT.check("each weight", weight) for weight in weights]):  # noqa: C419 (checks them all)
         raise InputError("`weights` are all zero; make at least one positive")
