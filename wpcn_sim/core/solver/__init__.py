@@ -1,4 +1,19 @@
 """The one solver behind every optimising scheme. docs/method.md derives it; `solve.py` is the way in.
 
-Rates are in nats here, as in the paper.
+    closed_form/   the sum rate, as in the paper
+    priced/        the search for prices, for everything else
+    powers/        finding BS powers on a general curve, for both
+
+Rates are in nats here, as in the paper. The code's words, with their symbols in docs/method.md:
+
+    yield     xk·φk(hk·p): the SNR that user k would have if its slot were as long as the charging
+    total     S(p), the sum of the yields
+    price     λ, of a unit of BS energy
+    cost      λ·p
+    surplus   S − λ·p
+    worth     wk/Ck: what a unit of yield adds to the objective. With batteries, μk/xk.
+    profit    ν: an epoch's weighted rate, less the price of its energy
+    level     ν/wk, which sets the user's Ck
+    drain     ck = xk·p_c, the circuit power as an SNR
+    menu      the powers p that an epoch may choose from so far
 """

@@ -7,8 +7,14 @@ rather than on W's argument, which overflows for a large λp and loses half its 
 import numpy as np
 
 from wpcn_sim.core.model import Array
+from wpcn_sim.core.solver.tolerances import TINY
 
-_TINY = 1e-300
+# Where a difference would cancel, a series takes over.
+_SERIES_SNR = 1e-3
+_SERIES_ROOT = 5e-3
+# Newton's steps run on the series' values too, and are discarded. These keep them finite there.
+_SERIES_LEVEL = 1e-5
+_LEAST_START = 4e-3
 
 
 def common_snr(surplus: Array, cost: Array | float) -> Array:
@@ -19,9 +25,9 @@ def common_snr(surplus: Array, cost: Array | float) -> Array:
     >>> round(float(1 + common_snr(np.array([1.0]), 0.0)[0]), 12)   # z(1) = e
     2.718281828459
     """
-    surplus = np.maximum(surplus, _TINY)
+    surplus = np.maximum(surplus, TINY)
     snr = _quadratic_root(2 * surplus, cost, surplus)
-    low = np.flatnonzero(snr < 1e-3)
+    low = np.flatnonzero(snr < _SERIES_SNR)
     s, log_c = snr[low], np.empty_like(snr)
     for _ in range(4):
         snr -= np.log1p(snr, out=log_c)
@@ -53,9 +59,9 @@ def log_gain(level: Array) -> Array:
     """
     root = np.sqrt(2 * np.minimum(level, 8.0))
     series = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))
-    level = np.maximum(level, 1e-5)  # Below this the steps would lose digits, and the series is exact.
-    u = np.where(level < 3, np.maximum(series, 4e-3), level + 1)
+    level = np.maximum(level, _SERIES_LEVEL)  # Below this the steps would lose digits, and the series is exact.
+    u = np.where(level < 3, np.maximum(series, _LEAST_START), level + 1)
     for _ in range(2):
         rise = -np.expm1(-u)
         u = (level + rise - u * (1 - rise)) / rise
-    return np.where(root < 5e-3, series, u)
+    return np.where(root < _SERIES_ROOT, series, u)

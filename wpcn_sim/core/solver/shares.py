@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.core.scoring import uplink_rate
-from wpcn_sim.core.solver.network import Network
+from wpcn_sim.core.solver.block import Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +29,8 @@ class Shares:
         return cls(power * on, harvest_time * on, user_time, yields)
 
     @classmethod
-    def off(cls, network: Network) -> "Shares":
-        nothing = np.zeros_like(network.gains)
+    def off(cls, block: Block) -> "Shares":
+        nothing = np.zeros_like(block.gains)
         return cls.divide(nothing[0], nothing[0], nothing[0], nothing, nothing)
 
     def mean_rates(self) -> Array:

@@ -1,6 +1,7 @@
 """The way into the solver."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -8,18 +9,21 @@ from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Array, Limits
 from wpcn_sim.core.objectives import OBJECTIVES, Fairness
 from wpcn_sim.core.parameters import WEIGHT
-from wpcn_sim.core.solver import columns, sum_rate, weighted
-from wpcn_sim.core.solver.network import Network
+from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.closed_form import sum_rate
+from wpcn_sim.core.solver.powers import generation
+from wpcn_sim.core.solver.priced import optimum
 from wpcn_sim.core.solver.shares import Shares
+from wpcn_sim.core.solver.tolerances import BOUND_MARGIN
 from wpcn_sim.errors import InputError, quoted, suggestion
 
-_ROUNDING = 1e-11
-"""The bound is raised by this fraction, so that rounding never puts a feasible scheme above it."""
 
-
-# glibc keeps freed memory only up to twice the largest array freed so far. Without this untouched one, it hands a
-# block's memory back to the system and faults it in again each time, which takes up to 40% of the run.
-np.empty(31 * 2**20, dtype=np.uint8)
+@cache
+def _keep_freed_memory() -> None:
+    """glibc keeps freed memory only up to twice the largest array freed so far. Without this untouched one, it hands a
+    block's memory back to the system and faults it in again each time, which takes up to 40% of the run.
+    """
+    np.empty(31 * 2**20, dtype=np.uint8)
 
 
 def check_objective(objective: str, weights: tuple[float, ...] | None, users: int) -> None:
@@ -56,13 +60,14 @@ def solve(
 
     With a `fixed_power`, only the times are chosen, and the budget doesn't apply.
     """
-    network = Network(gains, believed, limits)
+    _keep_freed_memory()
+    block = Block(gains, believed, limits)
     power = None if fixed_power is None else np.full(gains.shape[1], fixed_power)
     if objective == "sum_rate":
-        shares, value, bound = sum_rate.optimal(network) if power is None else sum_rate.at_power(network, power)
+        shares, value, bound = sum_rate.optimal(block) if power is None else sum_rate.at_power(block, power)
     else:
-        shares, value, bound = _weighted(network, np.array(weights or [1.0] * len(gains)), OBJECTIVES[objective], power)
-    bound = max(bound, 0.0) * (1 + _ROUNDING)
+        shares, value, bound = _weighted(block, np.array(weights or [1.0] * len(gains)), OBJECTIVES[objective], power)
+    bound = max(bound, 0.0) * (1 + BOUND_MARGIN)
     return Allocation(
         shares.power,
         shares.harvest_time,
@@ -73,19 +78,19 @@ def solve(
 
 
 def _weighted(
-    network: Network, weights: Array, fairness: Fairness | None, power: Array | None
+    block: Block, weights: Array, fairness: Fairness | None, power: Array | None
 ) -> tuple[Shares, float, float]:
     """Leave out users with no weight, and those who can never harvest, whose rate is 0 whatever is done."""
-    powers = columns.first_powers(network) if power is None else [power]
-    harvests = np.any([network.yields(row).any(axis=1) for row in powers], axis=0)
+    powers = generation.first_powers(block) if power is None else [power]
+    harvests = np.any([block.yields(row).any(axis=1) for row in powers], axis=0)
     served = np.flatnonzero(harvests & (weights > 0))
     if served.size == 0:
-        return Shares.off(network), 0.0, 0.0
-    part = network.of_users(served)
+        return Shares.off(block), 0.0, 0.0
+    part = block.of_users(served)
     if power is None:
-        shares, value, bound = weighted.optimal(part, weights[served], fairness)
+        shares, value, bound = optimum.optimal(part, weights[served], fairness)
     else:
-        shares, value, bound = weighted.at_power(part, power, weights[served], fairness)
-    user_time = np.zeros_like(network.gains)
+        shares, value, bound = optimum.at_power(part, power, weights[served], fairness)
+    user_time = np.zeros_like(block.gains)
     user_time[served] = shares.user_time
-    return replace(shares, user_time=user_time, yields=network.yields(shares.power)), value, bound
+    return replace(shares, user_time=user_time, yields=block.yields(shares.power)), value, bound

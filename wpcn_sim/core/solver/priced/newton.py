@@ -4,9 +4,15 @@ import numpy as np
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.core.objectives import Fairness
-from wpcn_sim.core.solver.smoothed import Menu, SoftResponse
+from wpcn_sim.core.solver.priced.response import Menu, SoftResponse
+from wpcn_sim.core.solver.tolerances import EXACT, NO_SHARE, SUM_NOISE, TINY, UNRESOLVED
 
+# Temperatures, as shares of the dual value.
+_HOTTEST = 0.03
 _COLDEST = 1e-11
+_SHARPER = 1e-6
+"""The bound is taken this much colder, where smoothing adds nothing to it."""
+_STRONGEST_BARRIER = 1e-5
 _STEPS = 60
 
 
@@ -22,10 +28,10 @@ class WeightSearch:
         self._given = weights
         weights = weights / weights.max()
         most = float(np.einsum("k,kvm->vm", weights, menu.yields).max(axis=0).mean())
-        free = SoftResponse(menu, weights, 0.0, 1e-30 * most, np.zeros(menu.power.shape[1]))
+        free = SoftResponse(menu, weights, 0.0, NO_SHARE * most, np.zeros(menu.power.shape[1]))
         scale = 1 / float(weights @ free.rates)
         price = 0.3 / max(free.energy, budget) if budget else 0.0
-        self.temperature = 0.03 if budget else _COLDEST**2
+        self.temperature = _HOTTEST if budget else _COLDEST**2
         self.response = SoftResponse(menu, scale * weights, price, self.temperature, free.spread(scale * free.profit))
 
     def score(self, rates: Array) -> float:
@@ -44,7 +50,7 @@ class WeightSearch:
     def sharp(self) -> SoftResponse:
         """The response at the current weights and price with next to no smoothing, for a tight bound."""
         now = self.response
-        return self._respond(now.weights, now.price, now.temperature * 1e-6) if self._budget else now
+        return self._respond(now.weights, now.price, now.temperature * _SHARPER) if self._budget else now
 
     def solve(self, tolerance: float) -> SoftResponse:
         """Cool until the relative gap over the menu is within `tolerance`. Return the sharp response."""
@@ -81,7 +87,7 @@ class WeightSearch:
 
     @property
     def _barrier(self) -> float:
-        return min(max(self.temperature**3, 1e-13), 1e-5)
+        return min(max(self.temperature**3, SUM_NOISE), _STRONGEST_BARRIER)
 
     def _newton(self, tolerance: float) -> None:
         """Damped Newton steps in the logarithms of w and λ, until supply meets demand."""
@@ -107,7 +113,7 @@ class WeightSearch:
                 state = self._state(trial)
                 fall = value - state[0]
                 # Near the optimum, and for users of little weight, the fall is lost in rounding.
-                noise = 1e-13 * (1 + abs(value))
+                noise = SUM_NOISE * (1 + abs(value))
                 closer = _mismatch(*state[1:]) < residual * (1.001 if residual > 0.5 else 1)
                 if fall > max(-0.05 * float(gradient @ step), noise) or (fall > -noise and closer):
                     break
@@ -124,8 +130,8 @@ def _mismatch(supply: Array, demand: Array) -> float:
 
 def _damped_step(hessian: Array, gradient: Array, size: Array, reach: float) -> Array:
     """A descent step of about `reach` at most. The damping vanishes with the gradient."""
-    hessian = hessian + np.diag(np.abs(gradient) / reach + 1e-12 * size)
+    hessian = hessian + np.diag(np.abs(gradient) / reach + EXACT * size)
     scale = 1 / np.sqrt(np.abs(hessian.diagonal()))
     curvatures, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
-    step: Array = -scale * (axes @ (axes.T @ (scale * gradient) / np.maximum(curvatures, 1e-14)))
-    return step * min(1.0, reach / max(float(np.abs(step).max()), 1e-300))
+    step: Array = -scale * (axes @ (axes.T @ (scale * gradient) / np.maximum(curvatures, UNRESOLVED)))
+    return step * min(1.0, reach / max(float(np.abs(step).max()), TINY))

@@ -7,10 +7,9 @@ from itertools import count
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.solver.envelope import Envelope
+from wpcn_sim.core.solver.closed_form.envelope import Envelope
 from wpcn_sim.core.solver.lambert import common_snr
-
-EXACT = 1e-12
+from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
 
 class Response:
@@ -98,7 +97,7 @@ def _between(low: float, high: float) -> float:
 
 def _newton_price(envelope: Envelope, response: Response, budget: float) -> float:
     """Solve for the budget, with a power law for the smooth part of the energy and the known jumps at thresholds."""
-    price, energy, elasticity = response.price, response.energy, max(response.elasticity(), 1e-12)
+    price, energy, elasticity = response.price, response.energy, max(response.elasticity(), EXACT)
     sign = 1 if energy > budget else -1
 
     def smooth_root(target: float) -> float:
@@ -119,5 +118,5 @@ def _newton_price(envelope: Envelope, response: Response, budget: float) -> floa
     if passed < crossed.size and left[passed] > jumped[passed]:
         root = float(thresholds[passed])
     else:
-        root = smooth_root(max(budget + sign * float(jumped[passed]), 1e-300))
+        root = smooth_root(max(budget + sign * float(jumped[passed]), TINY))
     return root if root != price else math.nextafter(price, sign * math.inf)

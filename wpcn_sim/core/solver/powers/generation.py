@@ -6,11 +6,13 @@ import numpy as np
 
 from wpcn_sim.core.harvesters import FLATNESS
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.solver.network import Network
-from wpcn_sim.core.solver.search import PowerSearch
+from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.powers.branch_and_bound import PowerSearch
+from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP
 
-TARGET_GAP = 2e-7
 _ROUNDS = 80
+_FIRST_TOLERANCE = 1e-2
+"""No round is solved more closely than this share of what its menu still misses."""
 
 
 class Prices(NamedTuple):
@@ -33,21 +35,21 @@ class Restricted(Protocol):
         """Learn the (M,) `power` for these epochs."""
 
 
-def first_powers(network: Network) -> Array:
+def first_powers(block: Block) -> Array:
     """(V, M) powers to start from. Each user who can harvest at all harvests at one of them."""
-    highest = network.highest_power()
-    powers = [highest, np.minimum(highest, 5 * network.limits.average_power)]
-    for user in np.flatnonzero(~network.yields(highest).any(axis=1) & network.gains.any(axis=1)):
-        gains = network.gains[user]
-        wanted = network.curves[user].best_input(float((gains * highest).max()))
-        powers.append(np.minimum(highest, wanted / np.maximum(gains, 1e-200)))
+    highest = block.highest_power()
+    powers = [highest, np.minimum(highest, 5 * block.limits.average_power)]
+    for user in np.flatnonzero(~block.yields(highest).any(axis=1) & block.gains.any(axis=1)):
+        gains = block.gains[user]
+        wanted = block.curves[user].best_input(float((gains * highest).max()))
+        powers.append(np.minimum(highest, wanted / np.maximum(gains, SMALL_DIVISOR)))
     return np.array(powers)
 
 
-def generate(network: Network, problem: Restricted, pooled: bool) -> float:
+def generate(block: Block, problem: Restricted, pooled: bool) -> float:
     """Give `problem` the powers that its optimum needs. Return an upper bound that holds for all powers."""
-    search = PowerSearch(network, pooled)
-    bound, tolerance = np.inf, 1e-2
+    search = PowerSearch(block, pooled)
+    bound, tolerance = np.inf, _FIRST_TOLERANCE
     for _ in range(_ROUNDS):
         prices = problem.solve(tolerance)
         slack = tolerance * prices.dual_value
@@ -61,5 +63,5 @@ def generate(network: Network, problem: Restricted, pooled: bool) -> float:
         improved = np.flatnonzero((gain > slack / 10) & (power > 0))
         if improved.size:
             problem.add(improved, power)
-        tolerance = max(min(tolerance, 0.01 * missed / prices.dual_value), tolerance / 300, TARGET_GAP / 2)
+        tolerance = max(min(tolerance, _FIRST_TOLERANCE * missed / prices.dual_value), tolerance / 300, TARGET_GAP / 2)
     return bound * (1 + FLATNESS)

@@ -4,64 +4,66 @@ import numpy as np
 
 from wpcn_sim.core.model import Array, Index
 from wpcn_sim.core.scoring import uplink_rate
-from wpcn_sim.core.solver import columns, envelope
-from wpcn_sim.core.solver.network import Network
-from wpcn_sim.core.solver.price import Balance, Response, balance
+from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.closed_form import envelope
+from wpcn_sim.core.solver.closed_form.price import Balance, Response, balance
+from wpcn_sim.core.solver.powers import generation
 from wpcn_sim.core.solver.shares import Shares
+from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP, TINY
 
 
-def optimal(network: Network) -> tuple[Shares, float, float]:
+def optimal(block: Block) -> tuple[Shares, float, float]:
     """The best allocation, its sum rate and an upper bound."""
-    budget = network.limits.average_power
-    if segments := network.two_segments():
-        found = balance(envelope.of_two_segment_curves(network, *segments), budget)
-        shares, value = _mix(network, found)
+    budget = block.limits.average_power
+    if segments := block.two_segments():
+        found = balance(envelope.of_two_segment_curves(block, *segments), budget)
+        shares, value = _mix(block, found)
         return shares, value, found.spending.dual_value(budget)
-    problem = _Restricted(network)
+    problem = _Restricted(block)
     if not problem.envelope.total.any():
-        return Shares.off(network), 0.0, 0.0
-    bound = columns.generate(network, problem, pooled=True)
+        return Shares.off(block), 0.0, 0.0
+    bound = generation.generate(block, problem, pooled=True)
     found = balance(problem.envelope, budget, problem.price)
-    best = _mix(network, found)
-    for power in _powers_around_a_dent(network, found) if best[1] < bound * (1 - columns.TARGET_GAP) else ():
-        again = balance(_envelope(network, power[None]), budget, found.spending.price)
-        best = max(best, _mix(network, again), key=lambda answer: answer[1])
-        if best[1] >= bound * (1 - 2 * columns.TARGET_GAP):
+    best = _mix(block, found)
+    for power in _powers_around_a_dent(block, found) if best[1] < bound * (1 - TARGET_GAP) else ():
+        again = balance(_envelope(block, power[None]), budget, found.spending.price)
+        best = max(best, _mix(block, again), key=lambda answer: answer[1])
+        if best[1] >= bound * (1 - 2 * TARGET_GAP):
             break
     return *best, bound
 
 
-def at_power(network: Network, power: Array) -> tuple[Shares, float, float]:
+def at_power(block: Block, power: Array) -> tuple[Shares, float, float]:
     """The best time shares for given (M,) powers, whatever energy they use."""
-    free = Response(_envelope(network, power[None]), 0.0)
-    shares, value = _mix(network, Balance(free, free, 1.0))
+    free = Response(_envelope(block, power[None]), 0.0)
+    shares, value = _mix(block, Balance(free, free, 1.0))
     return shares, value, value
 
 
-def _envelope(network: Network, powers: Array) -> envelope.Envelope:
-    return envelope.through_points(powers, np.array([network.yields(power).sum(axis=0) for power in powers]))
+def _envelope(block: Block, powers: Array) -> envelope.Envelope:
+    return envelope.through_points(powers, np.array([block.yields(power).sum(axis=0) for power in powers]))
 
 
 class _Restricted:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self.envelope = _envelope(network, columns.first_powers(network))
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        self.envelope = _envelope(block, generation.first_powers(block))
         self.price = 0.0
 
-    def solve(self, tolerance: float) -> columns.Prices:
-        budget = self._network.limits.average_power
+    def solve(self, tolerance: float) -> generation.Prices:
+        budget = self._block.limits.average_power
         found = balance(self.envelope, budget, self.price, tolerance).spending
         self.price = found.price
         worth = 1 / (1 + found.snr)
         profit = found.spread(found.total * worth - found.price * found.power)
-        return columns.Prices(found.spread(worth, off=1.0)[None], found.price, profit, found.dual_value(budget))
+        return generation.Prices(found.spread(worth, off=1.0)[None], found.price, profit, found.dual_value(budget))
 
     def add(self, epochs: Index, power: Array) -> None:
-        total = self._network.of_epochs(epochs).yields(power[epochs]).sum(axis=0)
+        total = self._block.of_epochs(epochs).yields(power[epochs]).sum(axis=0)
         self.envelope = self.envelope.with_points(epochs, power[epochs], total)
 
 
-def _mix(network: Network, found: Balance) -> tuple[Shares, float]:
+def _mix(block: Block, found: Balance) -> tuple[Shares, float]:
     """Mix the two responses in time and energy. An epoch at a jump gets a power between its two vertices."""
     first, second = found.spending, found.saving
     power, time = first.spread(first.power), first.spread(first.harvest_time)
@@ -69,14 +71,14 @@ def _mix(network: Network, found: Balance) -> tuple[Shares, float]:
     if second is not first:
         other_power, other_time = second.spread(second.power), (1 - found.share) * second.spread(second.harvest_time)
         time = found.share * time + other_time
-        power += (other_power - power) * other_time / (time + 1e-300)
+        power += (other_power - power) * other_time / (time + TINY)
         uplink = found.share * uplink + (1 - found.share) * second.spread(second.uplink_time, off=1.0)
-    yields = network.yields(power)
+    yields = block.yields(power)
     value = float(uplink_rate(uplink, yields.sum(axis=0) * time).mean())
     return Shares.divide(power, time, uplink, yields, yields), value
 
 
-def _powers_around_a_dent(network: Network, found: Balance) -> list[Array]:
+def _powers_around_a_dent(block: Block, found: Balance) -> list[Array]:
     """Powers to try when S sags between the two vertices of the epochs at a jump.
 
     All but one of them go to one vertex or the other. The last tries both, and the best power for its energy.
@@ -92,14 +94,14 @@ def _powers_around_a_dent(network: Network, found: Balance) -> list[Array]:
     last = marginal[cut]
     options = np.array([low] * 3)
     options[:, marginal[:cut]] = high[marginal[:cut]]
-    options[:, last] = _best_power_for(network, last, energy), low[last], high[last]
+    options[:, last] = _best_power_for(block, last, energy), low[last], high[last]
     return list(options)
 
 
-def _best_power_for(network: Network, epoch: int, energy: float, grid: int = 2001) -> float:
+def _best_power_for(block: Block, epoch: int, energy: float, grid: int = 2001) -> float:
     """The power at which one epoch gets the highest rate from exactly `energy`, on an ever finer grid."""
-    copies = network.of_epochs(np.full(grid, epoch))
-    low, high = max(energy, 1e-200), float(copies.highest_power()[0])
+    copies = block.of_epochs(np.full(grid, epoch))
+    low, high = max(energy, SMALL_DIVISOR), float(copies.highest_power()[0])
     for _ in range(3):
         power = np.minimum(np.geomspace(low, high, grid), high)
         time = np.minimum(energy / power, 1.0)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.solver.block import Block
 from wpcn_sim.core.solver.lambert import common_snr
-from wpcn_sim.core.solver.network import Network
+from wpcn_sim.core.solver.tolerances import TINY
 
 _PIECE = 60_000
 """Values per piece of work. Arrays of this size stay in the processor's cache."""
@@ -56,17 +57,17 @@ class Envelope:
         return merged
 
 
-def of_two_segment_curves(network: Network, efficiency: Array, saturation: Array) -> Envelope:
+def of_two_segment_curves(block: Block, efficiency: Array, saturation: Array) -> Envelope:
     """Theorems 1 and 2: S is concave, and its vertices are the users' knees below the peak, then the peak.
 
     `efficiency` and `saturation` are (K, 1). A linear user has infinite saturation (Remark 1).
     """
-    (users, epochs), noise, peak = network.gains.shape, network.limits.noise_power, network.limits.peak_power
-    saturates = bool((efficiency[:, 0] * network.gains.max(axis=1) > saturation[:, 0] / peak).any())
+    (users, epochs), noise, peak = block.gains.shape, block.limits.noise_power, block.limits.peak_power
+    saturates = bool((efficiency[:, 0] * block.gains.max(axis=1) > saturation[:, 0] / peak).any())
     envelope = Envelope(users if saturates else 1, epochs)
     step = max(_PIECE // users, 256)
     for piece in (slice(start, start + step) for start in range(0, epochs, step)):
-        part = network.of_epochs(piece)
+        part = block.of_epochs(piece)
         knee, slope = part.knees(), efficiency / noise * part.gains**2
         if saturates:
             order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
@@ -114,7 +115,7 @@ def through_points(power: Array, total: Array) -> Envelope:
     for _ in power:
         run = power - at_power[-1]
         rise = (total - at_total[-1]) * (run > 0)
-        rise /= np.abs(run) + 1e-300
+        rise /= np.abs(run) + TINY
         slope = np.maximum(rise.max(axis=0), 0.0)
         if slopes and not slope.any():
             break

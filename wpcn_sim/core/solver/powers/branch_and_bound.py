@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.solver.network import Network
+from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 
 class _Intervals(NamedTuple):
@@ -27,25 +28,25 @@ class _Intervals(NamedTuple):
 class PowerSearch:
     """Maximises Σ worth_k·xk·φk(hk·p) − λp in every epoch. With `pooled`, all users have one worth."""
 
-    def __init__(self, network: Network, pooled: bool) -> None:
-        self._network = network
-        self._groups = 1 if pooled else len(network.curves)
-        highest = network.highest_power()
+    def __init__(self, block: Block, pooled: bool) -> None:
+        self._block = block
+        self._groups = 1 if pooled else len(block.curves)
+        highest = block.highest_power()
         epoch = np.flatnonzero(highest > 0)
         ends = self._probe(epoch, np.zeros(epoch.size)), self._probe(epoch, highest[epoch])
         self._batches = [(_Intervals(epoch, *ends), np.ones(epoch.size, dtype=np.bool_))]
 
     def _probe(self, epoch: Index, power: Array) -> Array:
-        network = self._network
+        block = self._block
         ends = np.zeros((1 + 3 * self._groups, epoch.size))
         ends[0] = power
         sums = ends[1:].reshape(3, self._groups, epoch.size)
-        for user, curve in enumerate(network.curves):
-            gain = network.gains[user].take(epoch)
+        for user, curve in enumerate(block.curves):
+            gain = block.gains[user].take(epoch)
             output, bend, moment = curve.shape(gain * power)
             for row, part in zip(sums[:, user % self._groups], (output, bend * gain, moment), strict=True):
                 row += part * gain
-        sums /= network.limits.noise_power
+        sums /= block.limits.noise_power
         return ends
 
     def improve(self, worth: Array, price: float, profit: Array, tolerance: float) -> tuple[Array, Array]:
@@ -72,8 +73,8 @@ class PowerSearch:
             top = value == best.take(winner)
             best_power[winner[top]] = right[0].take(better[top])
             width = right[0] - left[0]
-            offset = np.clip(rise[2] / np.maximum(rise[1], 1e-200) - left[0], 0.0, width)
-            share = offset / (width + 1e-300)
+            offset = np.clip(rise[2] / np.maximum(rise[1], SMALL_DIVISOR) - left[0], 0.0, width)
+            share = offset / (width + TINY)
             bulge = rise[1] * offset * (1 - share)
             apex = left[0] + offset
             return apex, np.where(bulge > tolerance, start + rise[0] * share + bulge - price * apex, -np.inf)

@@ -12,7 +12,7 @@ FAR = 1e100
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class Block:
     """(K, M) physical gains h, the curve believed for each user, and the limits."""
 
     gains: Array
@@ -47,9 +47,9 @@ class Network:
         table = np.array(pairs)
         return table[:, :1], table[:, 1:]
 
-    def of_epochs(self, epochs: Index | slice) -> "Network":
+    def of_epochs(self, epochs: Index | slice) -> "Block":
         gains = self.gains[:, epochs] if isinstance(epochs, slice) else self.gains.take(epochs, axis=1)
-        return Network(gains, self.curves, self.limits)
+        return Block(gains, self.curves, self.limits)
 
-    def of_users(self, users: Index) -> "Network":
-        return Network(self.gains[users], tuple(self.curves[user] for user in users), self.limits)
+    def of_users(self, users: Index) -> "Block":
+        return Block(self.gains[users], tuple(self.curves[user] for user in users), self.limits)

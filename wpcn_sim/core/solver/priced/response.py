@@ -11,9 +11,14 @@ import numpy as np
 
 from wpcn_sim.core.model import Array, Index
 from wpcn_sim.core.solver.lambert import log_gain
+from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, NO_SHARE, SMALL_DIVISOR, SUM_NOISE, TINY, UNRESOLVED
 
 _NEGLIGIBLE = 40
 """An option this many temperatures behind the best has no share that a float could hold."""
+
+
+_LONGEST_STEP = 1e50
+"""Its square is still a float."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +38,7 @@ def _choose(profits: Array, temperature: float) -> tuple[Array, Array]:
     choice = profits - top
     choice /= temperature
     np.exp(np.maximum(choice, -2 * _NEGLIGIBLE, out=choice), out=choice)
-    choice *= choice > 1e-30
+    choice *= choice > NO_SHARE
     total = choice.sum(axis=0)
     choice /= total
     return top + temperature * np.log(total), choice
@@ -44,7 +49,7 @@ class SoftResponse:
 
     def __init__(self, menu: Menu, weights: Array, price: float, temperature: float, guess: Array) -> None:
         self.weights, self.price, self.temperature, self.epochs = weights, price, temperature, guess.size
-        cost = np.where(menu.power > 0, price * menu.power, 1e200)
+        cost = np.where(menu.power > 0, price * menu.power, 1 / SMALL_DIVISOR)
         first, _ = _choose(np.einsum("k,kvm->vm", weights, menu.yields) - cost, temperature)
         self.on: Index = np.flatnonzero(first > -_NEGLIGIBLE * temperature)
         self.menu = menu if self.on.size == self.epochs else menu.take(self.on)
@@ -77,23 +82,23 @@ class SoftResponse:
         self.log_c: Array = np.empty((weights.size, high.size))
         self.choice: Array = np.empty_like(cost)
         active, yields = np.arange(high.size), self.menu.yields
-        floor = 1e-60 * high
+        floor = NO_SHARE**2 * high
         low, profit = np.zeros_like(high), np.clip(np.where(guess > 0, guess, weights.max()), floor, high)
         for step in range(200):
             log_c = log_gain(profit / weights)
             discount = np.exp(-log_c)
             incomes = np.einsum("kn,kvn->vn", weights * discount, yields)
             top, choice = _choose(incomes - cost, temperature)
-            income = np.einsum("vn,vn->n", choice, incomes) + 1e-300
+            income = np.einsum("vn,vn->n", choice, incomes) + TINY
             load = np.einsum("kn,kn->n", np.einsum("vn,kvn->kn", choice, yields), discount / -np.expm1(-log_c))
             idle = self._idle(profit)
             excess = top - profit + temperature * np.log1p(idle)
             low, high = np.where(excess > 0, profit, low), np.where(excess > 0, high, profit)
             # Income decays exponentially in ν, so the step compares the logarithms of income and outlay.
             outlay = np.maximum(income - excess, profit)
-            ratio = np.log(np.maximum(outlay + excess, 1e-300)) - np.log(outlay)
+            ratio = np.log(np.maximum(outlay + excess, TINY)) - np.log(outlay)
             move = ratio / (profit * (load / np.maximum(income, outlay + excess) + (1 + idle) / outlay))
-            done = (np.abs(move) < 1e-12) | (np.abs(excess) < 4e-15 * income) | (high <= low * (1 + 1e-14))
+            done = (np.abs(move) < EXACT) | (np.abs(excess) < LAST_DIGITS * income) | (high <= low * (1 + UNRESOLVED))
             done |= (high <= floor) | (step == 199)
             proposal = profit * np.where(idle > load + 1, np.exp(np.clip(move, -50, 50)), _root_step(move))
             inside = (proposal > low) & (proposal <= high) & (step < 12 or step % 2 == 1)
@@ -136,7 +141,7 @@ class SoftResponse:
         hessian[:, :users] -= cross.T
         hessian[range(users), range(users)] += (stiffness * level**2).sum(axis=1)
         # Epochs torn between powers add the covariance of those powers' gradients.
-        torn = np.flatnonzero(self.choice.max(axis=0) < 1 - 1e-13)
+        torn = np.flatnonzero(self.choice.max(axis=0) < 1 - SUM_NOISE)
         inverse_snr, log_c = self.inverse_snr[:, torn], self.log_c[:, torn]
         for option, choice in enumerate(self.choice[:, torn]):
             slots = (self.menu.yields[:, option, torn] - self.yields[:, torn]) * inverse_snr
@@ -148,5 +153,5 @@ class SoftResponse:
 
 def _root_step(move: Array) -> Array:
     """The factor on ν for a relative change `move`, taken as a straight step in √ν."""
-    factor: Array = np.clip(1 + move / 2, 0.0, 1e50) ** 2
+    factor: Array = np.clip(1 + move / 2, 0.0, _LONGEST_STEP) ** 2
     return factor

@@ -1,0 +1,1 @@
+"""Finding BS powers on a general curve, for the closed form and the priced search alike."""
