@@ -1,7 +1,8 @@
 # yaml-language-server: $schema=scenario.schema.json
 # Fig. 1b of Pejoski, Hadzi-Velkov and Schober: sum rate against the peak BS power.
 # The paper gives neither its axes nor its log base; the range below and bit/s/Hz are ASSUMED.
-epochs: 200000
+sampling: sobol
+epochs: 32768                 # 16 blocks of 2,048
 seed: 1
 network:
   users: 5

@@ -1,8 +1,8 @@
 # yaml-language-server: $schema=scenario.schema.json
 # What fairness costs: two users stay near the BS while a third moves away.
 # This setting is not in the paper; the distances and N0 are ASSUMED.
-epochs: 40000
-block: 4000
+sampling: sobol
+epochs: 32768                 # 16 blocks of 2,048
 seed: 1
 network:
   users: 3

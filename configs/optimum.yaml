@@ -1,6 +1,7 @@
 # yaml-language-server: $schema=scenario.schema.json
 # Fig. 1b with the true optimum beside the paper's three schemes.
-epochs: 200000
+sampling: sobol
+epochs: 32768                 # 16 blocks of 2,048
 seed: 1
 network:
   users: 5

@@ -15,31 +15,46 @@ def convex_program(
     objective="sum_rate",
     weights=None,
     tolerance=None,
+    uplink_gains=None,
+    circuit_power=0.0,
+    fixed_power=None,
+    storage=False,
 ):
-    """Each user's mean rate from the convex program of the paper's appendix, by CVXPY and Clarabel."""
+    """Each user's mean rate from the convex program of the paper's appendix, by CVXPY and Clarabel.
+
+    With `storage`, only each user's total spending is limited by its total harvest.
+    """
     epochs, users = gains.shape
     charge, energy = cp.Variable((epochs, 1), nonneg=True), cp.Variable((epochs, 1), nonneg=True)
     slots, received = cp.Variable((epochs, users), nonneg=True), cp.Variable((epochs, users), nonneg=True)
-    x, row = gains / noise_power, np.ones((1, users))
-    constraints = [  # `received` is the paper's e_k·x_k, which is near 1, so that the program is well scaled.
-        cp.sum(energy) <= epochs * average_power,
-        charge[:, 0] + cp.sum(slots, axis=1) == 1,
-        received <= cp.multiply(np.asarray(efficiency) * gains * x, energy @ row),
-        received <= cp.multiply(np.asarray(saturation) * x, charge @ row),
+    x, row = (gains if uplink_gains is None else uplink_gains) / noise_power, np.ones((1, users))
+    # `received` is the paper's e_k·x_k, and a stored harvest is in µW, so that the program is well scaled.
+    harvest, scale = (cp.Variable((epochs, users), nonneg=True), 1e6 + 0 * x) if storage else (received, x)
+    used, idles = charge[:, 0] + cp.sum(slots, axis=1), np.any(circuit_power)
+    constraints = [
+        energy == fixed_power * charge if fixed_power else cp.sum(energy) <= epochs * average_power,
+        used <= 1 if idles else used == 1,
+        harvest <= cp.multiply(np.asarray(efficiency) * gains * scale, energy @ row),
+        harvest <= cp.multiply(np.asarray(saturation) * scale, charge @ row),
     ]
+    if storage:
+        constraints.append(cp.sum(cp.multiply(1e6 / x, received), axis=0) <= cp.sum(harvest, axis=0))
     if peak_power:
         constraints.append(energy <= peak_power * charge)
-    totals = cp.sum(-cp.rel_entr(slots, slots + received), axis=0)
+    signal = received - cp.multiply(x * circuit_power, slots) if idles else received
+    each = -cp.rel_entr(slots, slots + signal)
+    totals = cp.sum(each, axis=0)
     goal = {
         "sum_rate": lambda: cp.sum(totals),
         "weighted": lambda: np.asarray(weights) @ totals,
         "max_min": lambda: cp.min(totals),
         "proportional_fair": lambda: cp.sum(cp.log(totals)),
+        "common_rate": lambda: cp.sum(cp.min(each, axis=1)),
     }[objective]()
     options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance) if tolerance else {}
     cp.Problem(cp.Maximize(goal), constraints).solve(cp.CLARABEL, max_threads=1, **options)
     time = np.maximum(slots.value, 1e-30)
-    return (time * np.log2(1 + np.maximum(received.value, 0) / time)).mean(axis=0)
+    return (time * np.log2(1 + np.maximum(signal.value, 0) / time)).mean(axis=0)
 
 
 def rate_grid(gains, curve, noise_power, peak_power, powers=1500, times=1500):

@@ -13,8 +13,8 @@ import wpcn_sim as w
 from tests.helpers import LIMITS, PAPER, ROOT, STAND_IN, cli, read_rows, refusal, scenario, user_rates, write_rows
 from wpcn_sim.core.channel import RandomChannel, Rayleigh
 from wpcn_sim.plotting import result_figure, style
-from wpcn_sim.results.columns import PlotSettings
 from wpcn_sim.results.csv_file import read_result
+from wpcn_sim.terms.columns import PlotSettings
 
 SWEEP = "sweep:\n  network.average_power: [1 W, 2.5 W]\n  network.users: [1, 2]\n"
 pytestmark = pytest.mark.usefixtures("here")

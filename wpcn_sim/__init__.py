@@ -10,7 +10,7 @@ from wpcn_sim.errors import InputError, ResultWarning
 from wpcn_sim.version import __version__
 
 if TYPE_CHECKING:
-    from wpcn_sim.api import allocate, rates, read_curve, run
+    from wpcn_sim.api import allocate, plot, rates, read_curve, run
     from wpcn_sim.core.harvesters import Fractional, Linear, Logistic, PiecewiseLinear, Table
     from wpcn_sim.core.model import Allocation, Limits
 
@@ -26,6 +26,7 @@ __all__ = [
     "Table",
     "__version__",
     "allocate",
+    "plot",
     "rates",
     "read_curve",
     "run",

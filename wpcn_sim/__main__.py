@@ -7,6 +7,9 @@ from wpcn_sim.cli import main
 
 
 def start() -> None:
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)  # A closed standard stream's number must not go to a result file.
+    os.close(descriptor)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin while the workers start.
     gc.set_threshold(50_000)  # Imports make many objects and little garbage.
     try:

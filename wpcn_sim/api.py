@@ -4,21 +4,26 @@ import logging
 import math
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wpcn_sim.core import scoring
 from wpcn_sim.core.allocators import FixedPower, Optimal
+from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, Table
-from wpcn_sim.core.model import Allocation, Array, Limits, real_array
+from wpcn_sim.core.model import Allocation, Array, Devices, Limits, Network, real_array
 from wpcn_sim.core.objectives import OBJECTIVES
-from wpcn_sim.core.parameters import POWER
+from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, POWER, Kind
 from wpcn_sim.errors import InputError, ResultWarning
 from wpcn_sim.simulation import cautions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def allocate(
@@ -31,6 +36,8 @@ def allocate(
     objective: str = "sum_rate",
     weights: ArrayLike | None = None,
     fixed_power: float | None = None,
+    uplink_gains: ArrayLike | None = None,
+    circuit_power: ArrayLike = 0.0,
 ) -> Allocation:
     """The best BS powers and time shares for one block of epochs, on the curve that the scheme believes.
 
@@ -39,12 +46,15 @@ def allocate(
     Args:
         gains: (M, K) physical power gains, a row per epoch and a column per user.
         believed: a harvester, or one per user.
-        noise_power: N0, in watts.
+        noise_power: N0 in watts, times any SNR gap.
         average_power: P_avg, the most that the mean of bs_power·harvest_time may be, in watts.
         peak_power: P_M in watts; None for no limit.
-        objective: "sum_rate", "weighted", "max_min" or "proportional_fair", over the users' mean rates.
+        objective: "sum_rate", "weighted", "max_min" or "proportional_fair", over the users' mean rates; or with
+            `fixed_power`, "common_rate", which gives all users one rate in each epoch.
         weights: (K,) for "weighted".
         fixed_power: a constant BS power in watts. Only the times are then chosen, and no budget is enforced.
+        uplink_gains: (M, K) physical power gains from the users to the receiver; by default `gains`.
+        circuit_power: what a user spends while its slot lasts, in watts; one value, or (K,).
 
     >>> from wpcn_sim import PiecewiseLinear
     >>> curve = PiecewiseLinear(efficiency=0.2, saturation=9.2e-6)
@@ -62,25 +72,37 @@ def allocate(
     given = None if weights is None else tuple(real_array("weights", weights).reshape(-1).tolist())
     allocator = Optimal(None, objective, given) if power is None else FixedPower(None, objective, given, power)
     policy = allocator.policy(curves, limits)
-    policy.check_size(*by_user.shape)
-    allocation = policy(by_user, limits)
+    network = _network(by_user, uplink_gains, limits, circuit_power)
+    policy.check(len(by_user), by_user.shape[1], network.devices)
+    allocation, remarks = policy(network)
 
     doubts = []
     if (allocation.duality_gap or 0.0) > cautions.LARGE_GAP:
-        doubts.append(cautions.large_gap(allocation.duality_gap or 0.0))
+        doubts.append(cautions.large_gap(allocation.duality_gap or 0.0, remarks.search_gap, "pass more epochs"))
     if power is not None and (spent := power * float(allocation.harvest_time.mean())) > budget:
         doubts.append(cautions.overspent(spent, budget))
     if OBJECTIVES[objective]:
-        served = scoring.user_rates(allocation, by_user, curves, noise_power).any(axis=1)
+        served = scoring.score(allocation, network, curves).rates.any(axis=1)
         doubts += [] if served.all() else [cautions.starved(np.flatnonzero(~served).tolist())]
     _warn(doubts)
     return allocation
 
 
 def rates(
-    allocation: Allocation, gains: ArrayLike, true_curve: Harvester | Sequence[Harvester], *, noise_power: float
+    allocation: Allocation,
+    gains: ArrayLike,
+    true_curve: Harvester | Sequence[Harvester],
+    *,
+    noise_power: float,
+    uplink_gains: ArrayLike | None = None,
+    circuit_power: ArrayLike = 0.0,
+    battery: ArrayLike | None = None,
+    epoch_duration: float = 1.0,
 ) -> Array:
-    """(M, K) rates in bit/s/Hz, on the curve that the users have: τk·log2(1 + hk/N0·φk(hk·p)·τ0/τk).
+    """(M, K) rates in bit/s/Hz, on the curve that the users have: τk·log2(1 + gk/N0·(φk(hk·p)·τ0/τk − p_c)).
+
+    `uplink_gains` and `circuit_power` are as for `allocate`. `battery` is in joules, one value or (K,), and may be
+    `math.inf`. Without it, nothing is carried over. `epoch_duration` is in seconds.
 
     >>> from wpcn_sim import Linear
     >>> half = Allocation(bs_power=[2.0], harvest_time=[0.5], user_time=[[0.5]])
@@ -88,9 +110,11 @@ def rates(
     array([[0.5]])
     """
     by_user = _gains(gains)
-    scoring.check_shares(allocation, *by_user.shape)
+    check_shares(allocation, *by_user.shape)
     curves = _curves("true_curve", true_curve, len(by_user))
-    return scoring.user_rates(allocation, by_user, curves, POWER.check("noise_power", noise_power)).T
+    limits = Limits(POWER.check("noise_power", noise_power), POWER.high)
+    network = _network(by_user, uplink_gains, limits, circuit_power, battery, epoch_duration)
+    return scoring.score(allocation, network, curves).rates.T
 
 
 def read_curve(
@@ -129,7 +153,8 @@ def run(
         out: the folder for the result's files and its checkpoint. Without it, nothing is written.
         overrides: keys to change, as with `--set`: {"network.users": 3}.
         schemes: your own schemes by name. Each takes a block's (M, K) gains and the `Limits`.
-        workers: local processes; by default the cores, if the run gains from them.
+        workers: local processes; by default the cores, if the run gains from them. Your own schemes run in
+            this process unless you ask for workers.
         scheduler: the address of a Dask scheduler to run on instead.
         fresh: ignore the checkpoint.
         plot: with `out`, draw the figure.
@@ -147,20 +172,50 @@ def run(
     """
     from wpcn_sim.commands.run import run_plan
     from wpcn_sim.scenario.load import load
+    from wpcn_sim.simulation.workers import Pool
 
-    outcome = run_plan(
-        load(scenario, overrides, custom=schemes),
-        out=None if out is None else Path(out),
-        workers=workers,
-        scheduler=scheduler,
-        fresh=fresh,
-        plot=plot,
-        inspect=inspect,
-        say=logging.getLogger("wpcn_sim").info,
-        alert=logging.getLogger("wpcn_sim").warning,
-    )
+    plan, log = load(scenario, overrides, custom=schemes), logging.getLogger("wpcn_sim")
+    with Pool(workers, scheduler, log.warning) as pool:
+        folder = None if out is None else Path(out)
+        outcome = run_plan(
+            plan, out=folder, pool=pool, fresh=fresh, plot=plot, inspect=inspect, say=log.info, alert=log.warning
+        )
     _warn(outcome.warnings)
-    return outcome.rows
+    rows = _Rows(outcome.rows)
+    rows.shown_by = plan.plot, plan.units
+    return rows
+
+
+class _Rows(list[dict[str, Any]]):
+    """A list that remembers its scenario's plot settings."""
+
+    shown_by: tuple[Any, dict[str, str]]
+
+
+def plot(rows: Iterable[Mapping[str, Any]] | str | os.PathLike[str], **settings: Any) -> "Figure":
+    """The figure of a result, as a matplotlib Figure to show, change or save. No global setting is changed.
+
+    Args:
+        rows: what `run` returned, any part of it, or the path of a result's CSV. The whole of it, or a path, brings
+            its scenario's plot settings and the units of its sweep.
+        settings: the keys of a scenario's `plot:`, such as y="min_rate", panels="users" or x_unit="dBm".
+    """
+    from wpcn_sim.commands.plot import chart_of
+    from wpcn_sim.commands.sources import Source, checked_rows, read_source
+    from wpcn_sim.plotting import result_figure
+    from wpcn_sim.terms.plot_settings import PlotSettings
+
+    if {"format", "name"} & set(settings):
+        raise InputError("plot writes no file, so it takes no `format` or `name`; call savefig on the Figure")
+    doubts: list[str] = []
+    if isinstance(rows, str | os.PathLike):
+        source = read_source(Path(rows), settings, doubts.append)
+    else:
+        stored, units = rows.shown_by if isinstance(rows, _Rows) else (PlotSettings(), {})
+        source = Source("plot", checked_rows(rows), stored, units).changed(settings)
+    figure = result_figure.draw(chart_of([source], doubts.append))
+    _warn(doubts)
+    return figure
 
 
 def _warn(messages: list[str]) -> None:
@@ -168,16 +223,42 @@ def _warn(messages: list[str]) -> None:
         warnings.warn(message, ResultWarning, stacklevel=3)
 
 
-def _gains(gains: ArrayLike) -> Array:
+def _network(
+    gains: Array,
+    uplink_gains: ArrayLike | None,
+    limits: Limits,
+    circuit_power: ArrayLike,
+    battery: ArrayLike | None = None,
+    epoch_duration: float = 1.0,
+) -> Network:
+    uplink = gains if uplink_gains is None else _gains(uplink_gains, "uplink_gains")
+    if uplink.shape != gains.shape:
+        raise InputError(f"uplink_gains must have the shape of gains, {gains.T.shape}, not {uplink.T.shape}")
+    devices = Devices(
+        _each_user("circuit_power", circuit_power, CIRCUIT_POWER, len(gains)),
+        None if battery is None else _each_user("battery", battery, replace(ENERGY, high=math.inf), len(gains)),
+        DURATION.check("epoch_duration", epoch_duration),
+    )
+    return Network(gains, uplink, limits, devices)
+
+
+def _each_user(name: str, given: ArrayLike, kind: Kind, users: int) -> tuple[float, ...]:
+    values = real_array(name, given)
+    if values.shape not in ((), (users,)):
+        raise InputError(f"{name} has shape {values.shape} for {users} users; give one value, or one per user")
+    return tuple(kind.check(name, value) for value in values.reshape(-1).tolist()) * (users // values.size)
+
+
+def _gains(gains: ArrayLike, name: str = "gains") -> Array:
     """(K, M) from the caller's (M, K)."""
     if isinstance(gains, np.ndarray) and np.iscomplexobj(gains):
-        raise InputError("gains must be power gains; for channel coefficients h, pass abs(h)**2")
-    values = real_array("gains", gains)
+        raise InputError(f"{name} must be power gains; for channel coefficients h, pass abs(h)**2")
+    values = real_array(name, gains)
     if values.ndim != 2 or values.size == 0:
-        raise InputError(f"gains must have shape (epochs, users), not {values.shape}; for one epoch, pass [gains]")
+        raise InputError(f"{name} must have shape (epochs, users), not {values.shape}; for one epoch, pass [gains]")
     if not (values.min() >= 0 and values.max() <= 1e30):
         epoch, user = np.argwhere(~((values >= 0) & (values <= 1e30)))[0]
-        raise InputError(f"gains[{epoch}, {user}] is {values[epoch, user]}; give finite, linear power gains, not dB")
+        raise InputError(f"{name}[{epoch}, {user}] is {values[epoch, user]}; give finite, linear power gains, not dB")
     return np.add(values.T, 0.0, order="C")  # Adding 0 also turns -0.0, whose knee would be -inf, into 0.0.
 
 

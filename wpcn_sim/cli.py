@@ -1,24 +1,32 @@
 """The `wpcn-sim` command. Each subcommand imports what it needs, so that `--help` is quick."""
 
 import io
+import os
 import signal
 import sys
 import threading
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from wpcn_sim.errors import InputError, listing
-from wpcn_sim.results.columns import SCALES
+from wpcn_sim.errors import OUT_OF_MEMORY, InputError, listing
+from wpcn_sim.terms.choices import FORMATS, LEGEND_PLACES, SCALES
 from wpcn_sim.version import __version__
 
 _PATH = click.Path(path_type=Path, readable=False)
 _SCALE = click.Choice(SCALES, case_sensitive=False)
 
 
-def _say(message: str) -> None:
-    click.echo(message, err=True)
+def _say(message: str, err: bool = True) -> None:
+    """A reader who has gone, as after `| head`, must not cost the run its result."""
+    try:
+        click.echo(message, err=err)
+    except (OSError, ValueError):
+        with suppress(OSError, ValueError, AttributeError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), (sys.stderr if err else sys.stdout).fileno())
 
 
 def _warn(message: str) -> None:
@@ -48,6 +56,9 @@ class _Commands(click.Group):
         except InputError as error:
             _say(f"Error: {error}")
             ctx.exit(2)
+        except MemoryError:
+            _say(f"Error: {OUT_OF_MEMORY}.")
+            ctx.exit(2)
         except KeyboardInterrupt as stop:
             resume = " Finished blocks are kept: the same command, without --fresh, goes on from them."
             _say("Stopped." + (resume if ctx.invoked_subcommand == "run" else ""))
@@ -64,7 +75,7 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("scenario", type=_PATH)
+@click.argument("scenarios", type=_PATH, nargs=-1, required=True)
 @click.option("--out", type=_PATH, default="results", show_default=True, metavar="DIR", help="Folder for the result.")
 @click.option("--set", "options", multiple=True, metavar="KEY=VALUE", help="Change a key, such as network.users=3.")
 @click.option("--workers", type=int, metavar="N", help="Local processes. [default: the cores, if the run gains]")
@@ -77,38 +88,120 @@ def main() -> None:
     help="Also write one block's allocation, epoch by epoch, for the sweep point with this number from 1, "
     "or with these values: average_power=3W,users=5.",
 )
-def run(scenario: Path, options: tuple[str, ...], no_plot: bool, **choices: Any) -> None:
-    """Simulate SCENARIO, and write its CSV, JSON, PDF and PNG."""
-    from wpcn_sim.commands.run import run_plan
-    from wpcn_sim.results.summary import table
-    from wpcn_sim.scenario.load import load
+def run(
+    scenarios: tuple[Path, ...],
+    options: tuple[str, ...],
+    no_plot: bool,
+    workers: int | None,
+    scheduler: str | None,
+    **choices: Any,
+) -> None:
+    """Simulate each of SCENARIOS, and write its CSV, JSON and figure.
 
-    outcome = run_plan(load(scenario, options=options), plot=not no_plot, say=_say, alert=_warn, **choices)
-    click.echo(table(outcome.rows))
-    for warning in outcome.warnings:
-        _warn(warning)
-    _say(f"Rates are in bit/s/Hz. Wrote {listing(outcome.written)}.")
+    All are checked before the first runs, and the options hold for each.
+    """
+    from wpcn_sim.commands.run import run_plan
+    from wpcn_sim.results.summary import bound_notes, table
+    from wpcn_sim.scenario.load import load
+    from wpcn_sim.simulation.workers import Pool
+
+    plans = [load(scenario, options=options) for scenario in scenarios]
+    for names in ([plan.name for plan in plans], [plan.plot.files(plan.name)[0] for plan in plans]):
+        if twice := [name for name in names if [other.casefold() for other in names].count(name.casefold()) > 1]:
+            raise InputError(
+                f"two scenarios would write files named {twice[0]}; rename one, or run it with another --out"
+            )
+    sources = set().union(*(plan.sources for plan in plans))
+    with Pool(workers, scheduler, _warn) as pool:
+        for scenario, plan in zip(scenarios, plans, strict=True):
+            if len(plans) > 1:
+                _say(f"{scenario}:", err=False)
+            outcome = run_plan(
+                replace(plan, sources=sources), pool=pool, plot=not no_plot, say=_say, alert=_warn, **choices
+            )
+            _say(table(outcome.rows), err=False)
+            for warning in outcome.warnings:
+                _warn(warning)
+            _say(" ".join(["Rates are in bit/s/Hz.", *bound_notes(outcome.rows), f"Wrote {listing(outcome.written)}."]))
+
+
+def _conditions(texts: tuple[str, ...]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for key, _, value in (text.partition("=") for text in texts):
+        if not (key.strip() and value.strip()):
+            raise InputError("--where: write COLUMN=VALUE, such as users=5")
+        conditions.setdefault(key.strip(), []).append(value.strip())
+    return conditions
+
+
+_WHERE = click.option(
+    "--where", multiple=True, metavar="COLUMN=VALUE", help="Keep these rows; repeat it for more values."
+)
 
 
 @main.command()
 @click.argument("results", type=_PATH, nargs=-1, required=True)
-@click.option("--y", multiple=True, metavar="COLUMN", help="Column to draw; repeat it for more panels.")
+@click.option(
+    "--y",
+    multiple=True,
+    metavar="COLUMN",
+    help="Column to draw; repeat it for more panels. Commas or a * put several on one axis.",
+)
+@click.option("--x", metavar="COLUMN", help="Column along the x axis. [default: the first swept key]")
+@click.option("--panels", metavar="COLUMN", help="Give each value of this swept key, or each scheme, a panel.")
+@_WHERE
 @click.option("--x-scale", type=_SCALE, help="Scale of the x axis.")
 @click.option("--y-scale", type=_SCALE, help="Scale of the y axis.")
+@click.option("--x-unit", metavar="UNIT", help="Unit of the x axis. [default: as it was swept]")
+@click.option("--y-unit", metavar="UNIT", help="Unit of the y axis, such as dBm, uW or %.")
+@click.option("--x-label", metavar="TEXT", help="Label of the x axis; it may hold $math$.")
+@click.option("--y-label", multiple=True, metavar="TEXT", help="Label of the y axis; one, or one for each --y.")
+@click.option("--x-limits", nargs=2, metavar="LOW HIGH", help="In the axis's unit; either may be auto.")
+@click.option("--y-limits", nargs=2, metavar="LOW HIGH", help="In the axis's unit; either may be auto.")
+@click.option("--legend", metavar="PLACE", help=f"One of {', '.join(LEGEND_PLACES)}.")
+@click.option(
+    "--format",
+    multiple=True,
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="May repeat. [default: pdf and png]",
+)
 @click.option("--out", type=_PATH, metavar="DIR", help="Folder for the figure. [default: beside the CSV]")
-@click.option("--name", metavar="NAME", help="Write NAME.pdf and NAME.png. [default: the CSV's name]")
-def plot(results: tuple[Path, ...], y: tuple[str, ...], out: Path | None, name: str | None, **scales: Any) -> None:
+@click.option("--name", metavar="NAME", help="File name; an ending such as .svg sets the format. [default: the CSV's]")
+def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], **given: Any) -> None:
     """Draw RESULTS (CSV files), without simulating.
 
     Several files make one figure, with a panel each. The defaults are the scenario's plot settings.
     """
     from wpcn_sim.commands.plot import plot_files
 
-    if name is not None and (not name or Path(name).name != name):
-        raise InputError(f"--name {name}: give a file name without a folder, and the folder with --out")
-    changes = {key: value for key, value in {"y": tuple(map(str.lower, y)), **scales}.items() if value}
-    stem = name or "-".join(path.stem for path in results)
-    _say(f"Wrote {listing(plot_files(results, changes, out or results[0].parent, stem, _warn))}.")
+    changes = {key: value for key, value in {**given, "where": _conditions(where)}.items() if value or value == ""}
+    _say(f"Wrote {listing(plot_files(results, changes, out or results[0].parent, _warn))}.")
+
+
+@main.command()
+@click.argument("result", type=_PATH)
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["markdown", "latex", "md", "tex"], case_sensitive=False),
+    default="markdown",
+    show_default=True,
+    help="LaTeX needs the booktabs package.",
+)
+@click.option(
+    "--y", multiple=True, metavar="COLUMN", help="Column to show; repeat it for more tables. [default: the plot's]"
+)
+@click.option("--y-unit", metavar="UNIT", help="Unit of the values, such as uW or %.")
+@_WHERE
+@click.option("--no-intervals", is_flag=True, help="Leave out the ± half-widths; the values are rounded as before.")
+def table(result: Path, kind: str, where: tuple[str, ...], no_intervals: bool, **given: Any) -> None:
+    """Print RESULT (a CSV) as a table for a paper, with a scheme per column."""
+    from wpcn_sim.commands.sources import read_source
+    from wpcn_sim.plotting.paper_table import tables
+
+    changes = {key: value for key, value in {**given, "where": _conditions(where)}.items() if value}
+    view = read_source(result, changes, _warn).view()
+    _say(tables(view, latex=kind in ("latex", "tex"), intervals=not no_intervals, warn=_warn), err=False)
 
 
 @main.command()
@@ -134,7 +227,8 @@ def compare(first: Path, second: Path) -> None:
 @click.option("--input", "input_column", metavar="COLUMN", help="Input column, by name or from 1.")
 @click.option("--input-unit", metavar="UNIT", help="dBm, W, mW, uW, nW or pW.")
 @click.option("--output", "output_column", metavar="COLUMN", help="Output column, by name or from 1.")
-@click.option("--output-unit", metavar="UNIT", help="A power unit, or for an efficiency % or fraction.")
+@click.option("--output-unit", metavar="UNIT", help="A power unit; V or mV; or for an efficiency % or fraction.")
+@click.option("--load", metavar="OHMS", help="The load across which the output is a voltage, such as 2kohm.")
 @click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Choose one of a file's curves.")
 @click.option("--sheet", metavar="NAME", help="Worksheet of an .xlsx file.")
 @click.option("--out", type=_PATH, default="results", show_default=True, metavar="DIR", help="Folder for the figure.")
@@ -147,10 +241,11 @@ def fit(curve: Path, where: tuple[str, ...], sheet: str | None, out: Path, no_pl
     from wpcn_sim.files.sheet import TABLE_MEGABYTES
     from wpcn_sim.files.text import read_bytes
 
-    conditions = {key.strip(): value.strip() for key, _, value in (text.partition("=") for text in where)}
-    if len(conditions) < len(where) or not all(conditions.values()):
-        raise InputError("--where: write COLUMN=VALUE, such as frequency_mhz=875, once for each column")
-    x, y = (Choice(given[f"{side}_column"], given[f"{side}_unit"]) for side in ("input", "output"))
+    conditions = {key: values[0] for key, values in _conditions(where).items()}
+    if len(conditions) < len(where):
+        raise InputError("--where: give each column one value, to choose one curve")
+    x = Choice(given["input_column"], given["input_unit"])
+    y = Choice(given["output_column"], given["output_unit"], given["load"])
     found = read_curve(read_bytes(curve, TABLE_MEGABYTES), str(curve), x, y, conditions, sheet)
     _say(f"Read {curve}: {found.reading}.")
     for warning in found.warnings:
@@ -158,7 +253,7 @@ def fit(curve: Path, where: tuple[str, ...], sheet: str | None, out: Path, no_pl
     if len(found.table.input_power) < 4:
         _warn(f"{curve}: under four points can't tell the models apart; measure more")
     fits, text = report(found.table)
-    click.echo(text)
+    _say(text, err=False)
     if not no_plot:
         _say(f"Wrote {listing(plot_fits(found.table, fits, out, f'{curve.stem}-fit', _warn))}.")
 

@@ -8,6 +8,12 @@ class InputError(ValueError):
     """Input that can't be used. The message names the place and the mend."""
 
 
+OUT_OF_MEMORY = (
+    "there is not enough memory; use a smaller `block` or fewer workers. "
+    "A run's finished blocks are kept in its checkpoint"
+)
+
+
 class ResultWarning(UserWarning):
     """A result was produced, but something about it should be known before it is published."""
 
@@ -19,11 +25,16 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + more
 
 
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` may be a misspelling of."""
+    known = {choice.casefold(): choice for choice in choices}
+    return next((known[match] for match in difflib.get_close_matches(word.casefold()[:100], known, n=1)), None)
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Say what to write in place of an unknown `word`."""
-    known = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.casefold()[:100], known, n=1)
-    return f"did you mean `{known[nearest[0]]}`?" if nearest else f"choose from {listing(known.values(), 30)}"
+    choices = list(dict.fromkeys(choices))
+    return f"did you mean `{meant}`?" if (meant := nearest(word, choices)) else f"choose from {listing(choices, 30)}"
 
 
 def quoted(value: object) -> str:

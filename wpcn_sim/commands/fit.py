@@ -11,6 +11,7 @@ from wpcn_sim.core.harvesters import Table, model_name
 from wpcn_sim.core.parameters import kind_of
 from wpcn_sim.files.units import dbm, format_power
 from wpcn_sim.results import folder
+from wpcn_sim.terms.choices import FORMATS
 
 
 def report(table: Table) -> tuple[list[Fit], str]:
@@ -52,6 +53,6 @@ def plot_fits(table: Table, fits: list[Fit], out: Path, stem: str, warn: Callabl
 
     x, y = np.array(table.input_power), np.array(table.output_power)
     models = {model_name(fit.model): fit.model.output for fit in fits}
-    files = style.render(lambda: fit_figure.draw(x, y, models), stem, warn)
+    files = style.render(fit_figure.draw(x, y, models), stem, FORMATS[:2], warn)
     folder.publish(out, files)
     return [out / name for name in files]

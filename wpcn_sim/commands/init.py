@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from wpcn_sim.errors import InputError, listing
+from wpcn_sim.results.folder import write_whole
 
 
 def _shipped() -> Path:
@@ -27,7 +28,9 @@ def write_scenarios(folder: Path) -> list[Path]:
         for path, content in files.items():
             if not path.exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(content)
+                write_whole(path, content)
     except OSError as error:
-        raise InputError(f"{folder}: can't write there ({error.strerror}); give another folder") from None
+        raise InputError(
+            f"{folder}: can't write there ({error.strerror}); free some space, or give another folder"
+        ) from None
     return list(files)

@@ -1,40 +1,35 @@
-"""Draw figures from result files."""
+"""Draw figures from results."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from wpcn_sim.files.text import GUESSED_ENCODING
-from wpcn_sim.plotting import result_figure, style
+from wpcn_sim.commands.sources import Source, read_source
+from wpcn_sim.plotting import chart, pgfplots, result_figure, style
 from wpcn_sim.results import folder
-from wpcn_sim.results.columns import PlotSettings, Row
-from wpcn_sim.results.csv_file import read_result
-from wpcn_sim.results.record import stored_plot_settings
+
+
+def chart_of(sources: Sequence[Source], warn: Callable[[str], None]) -> chart.Chart:
+    """One figure, with the panels of each result."""
+    return chart.build([(source.name, source.view()) for source in sources], sources[0].settings.legend, warn)
 
 
 def figure_files(
-    results: Sequence[tuple[str, list[Row], PlotSettings]], stem: str, warn: Callable[[str], None]
+    sources: Sequence[Source], stem: str, formats: Sequence[str], warn: Callable[[str], None]
 ) -> dict[str, bytes]:
-    """The PDF and PNG of one figure, with the panels of each (name, rows, settings)."""
-    panels = [panel for name, rows, settings in results for panel in result_figure.panels(rows, settings, name)]
-    return style.render(lambda: result_figure.draw(panels, warn), stem, warn)
+    drawn = chart_of(sources, warn)
+    figure = result_figure.draw(drawn)
+    files = style.render(figure, stem, [kind for kind in formats if kind != "tex"], warn)
+    if "tex" in formats:
+        files[f"{stem}.tex"] = pgfplots.source(drawn, figure, warn).encode()
+    return files
 
 
-def plot_files(
-    paths: Sequence[Path], changes: dict[str, Any], out: Path, stem: str, warn: Callable[[str], None]
-) -> list[Path]:
+def plot_files(paths: Sequence[Path], changes: Mapping[str, Any], out: Path, warn: Callable[[str], None]) -> list[Path]:
     """`changes` replace the plot settings that were stored with each result."""
-    results = []
-    for path in paths:
-        folder.finish_interrupted(path.parent)
-        rows, guessed = read_result(path)
-        if guessed and not all(str(row["scheme"]).isascii() for row in rows):
-            warn(f"{path} {GUESSED_ENCODING}")
-        stored = stored_plot_settings(path)
-        if "y" in changes:  # The stored scale was chosen for other columns.
-            stored = replace(stored, y_scale="linear")
-        results.append((str(path), rows, replace(stored, **changes)))
-    files = figure_files(results, stem, warn)
+    if len(paths) > 1:  # One result's name for its own figure isn't this figure's.
+        changes = {"name": "-".join(path.stem for path in paths), **changes}
+    sources = [read_source(path, changes, warn) for path in paths]
+    files = figure_files(sources, *sources[0].settings.files(paths[0].stem), warn)
     folder.publish(out, files)
     return [out / name for name in files]

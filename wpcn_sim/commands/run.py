@@ -6,15 +6,19 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+from wpcn_sim.commands.sources import Source
 from wpcn_sim.errors import InputError
-from wpcn_sim.results import columns, folder
+from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.results.record import to_json
-from wpcn_sim.scenario.plan import Plan
+from wpcn_sim.scenario.plan import Plan, header
 from wpcn_sim.simulation import inspection
-from wpcn_sim.simulation.cautions import cautions
+from wpcn_sim.simulation.cautions import cautions, notes
+from wpcn_sim.simulation.rows import result_row
 from wpcn_sim.simulation.runner import simulate
-from wpcn_sim.simulation.workers import check_choice
+from wpcn_sim.simulation.workers import Pool
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.choices import FORMATS
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,7 @@ def run_plan(
     plan: Plan,
     *,
     out: Path | None,
-    workers: int | None,
-    scheduler: str | None,
+    pool: Pool,
     fresh: bool,
     plot: bool,
     inspect: int | str | None,
@@ -40,11 +43,16 @@ def run_plan(
 
     `say` takes notes, and `alert` takes trouble that doesn't affect the result, as they come up.
     """
-    check_choice(workers, scheduler)
     inspected = None if inspect is None else inspection.choose_point(plan.points, inspect)
     if inspected and out is None:
         raise InputError("`inspect` writes a file, so it needs `out`")
-    names = [plan.name + ending for ending in (".csv", ".json", ".pdf", ".png", "-epochs.csv")]
+    stem, formats = plan.plot.files(plan.name)
+    names = [
+        f"{plan.name}.csv",
+        f"{plan.name}.json",
+        *(f"{stem}.{kind}" for kind in formats),
+        f"{plan.name}-epochs.csv",
+    ]
     csv_name, json_name, *derived = names
     if out is not None:
         _spare_inputs(plan, [out / name for name in names])
@@ -53,29 +61,33 @@ def run_plan(
         say(note)
 
     store = None if out is None else out / folder.WORK / f"{plan.name}.checkpoint"
-    results, reused = simulate(
-        plan.points, store, fresh, workers, scheduler, alert, partial(_load_ahead, plot and out is not None)
-    )
+    results, reused = simulate(plan.points, store, fresh, pool, alert, partial(_load_ahead, plot and out is not None))
     if reused:
         say(f"Took {reused:,} blocks from the checkpoint; --fresh computes them again.")
-    header = columns.header(list(plan.points[0].swept), max(point.channel.users for point in plan.points))
-    found = (tally.row(point, scheme) for point, tallies in results for scheme, tally in tallies.items())
-    rows = [{column: row.get(column) for column in header} for row in found]
+    for note in notes(results):
+        say(note)
+    wanted = header(plan.points)
+    found = (result_row(point, scheme, tallies) for point, tallies in results for scheme in tallies)
+    rows = [{column: row.get(column) for column in wanted} for row in found]
     warnings = [*plan.warnings, *cautions(results)]
     if out is None:
         return Outcome(rows, warnings, [])
 
-    csv = to_csv(header, (row.values() for row in rows))
+    csv = to_csv(wanted, (row.values() for row in rows))
     files = {csv_name: csv, json_name: to_json(plan.record, warnings, csv)}
     if plot:
         from wpcn_sim.commands.plot import figure_files
 
         try:
-            files |= figure_files([(csv_name, rows, plan.plot)], plan.name, warnings.append)
+            files |= figure_files([Source(csv_name, rows, plan.plot, plan.units)], stem, formats, warnings.append)
         except InputError as error:  # The numbers are worth more than their figure.
             warnings.append(f"no figure was drawn: {error}")
     if inspected:
         files[derived[-1]] = inspection.epochs_csv(inspected)
+    changed = (out / csv_name).is_file() and (out / csv_name).read_bytes() != csv
+    others = [name for kind in FORMATS if (name := f"{stem}.{kind}") not in names and (out / name).is_file()]
+    if changed and others:  # They were drawn by hand, or may have been edited, so they stay.
+        warnings.append(f"{', '.join(others)} may show the previous result; draw again with `wpcn-sim plot --format`")
     if removed := folder.publish(out, files, tuple(derived)):
         say(f"Removed {', '.join(removed)}, which showed the previous result.")
     return Outcome(rows, warnings, [out / name for name in files])
@@ -92,7 +104,15 @@ def _load_ahead(plot: bool) -> None:
 def _spare_inputs(plan: Plan, outputs: list[Path]) -> None:
     """A scenario is often named after its curve, so its result could land on it."""
     for output in outputs:
-        if output.resolve() in plan.sources:
+        if any(_same_file(output, source) for source in plan.sources):
             raise InputError(
                 f"{output}: is an input of this run and would be overwritten; choose another folder with --out"
             )
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    """Paths that differ in letter case or Unicode form can be one file, as on macOS."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return False

@@ -1,7 +1,7 @@
 """The built-in schemes. Each class's fields are the keys that a scenario may give it; tuples hold a value per user."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -45,6 +45,16 @@ def _need_peak(name: str, limits: Limits) -> None:
             f"{name} transmits at the peak power, so it needs a finite one; "
             "set `network.peak_power` (such as 45 W) or `network.peak_to_average`"
         )
+
+
+def _fixed(power: float | None, limits: Limits) -> float:
+    power = power or limits.average_power
+    if power > limits.peak_power * (1 + 1e-12):
+        raise InputError(
+            f"the fixed `power` of {power:g} W is above the peak power of {limits.peak_power:g} W; "
+            "lower it or raise `peak_power`"
+        )
+    return power
 
 
 @dataclass(frozen=True)
@@ -92,7 +102,7 @@ class Baseline2(Allocator):
                 f"baseline2 charges for average_power/peak_power of each epoch, so `network.peak_power` "
                 f"({limits.peak_power:g} W) must be at least `network.average_power` ({limits.average_power:g} W)"
             )
-        return Constant()
+        return Constant(limits.peak_power, limits.average_power / limits.peak_power)
 
 
 @dataclass(frozen=True)
@@ -105,6 +115,11 @@ class Optimal(Allocator):
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
         check_objective(self.objective, self.weights, len(curves))
+        if self.objective == "common_rate":
+            raise InputError(
+                "the objective `common_rate` is solved only at a fixed power; use `fixed_power`, "
+                "or the objective `max_min`, which evens out the mean rates"
+            )
         check_bounded(self.design or curves, limits)
         return Optimised(self.design or curves, self.objective, self.weights)
 
@@ -117,13 +132,25 @@ class FixedPower(Optimal):
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
         check_objective(self.objective, self.weights, len(curves))
-        power = self.power or limits.average_power
-        if power > limits.peak_power * (1 + 1e-12):
-            raise InputError(
-                f"the fixed `power` of {power:g} W is above the peak power of {limits.peak_power:g} W; "
-                "lower it or raise `peak_power`"
-            )
-        return Optimised(self.design or curves, self.objective, self.weights, power)
+        return Optimised(self.design or curves, self.objective, self.weights, _fixed(self.power, limits))
+
+
+@dataclass(frozen=True)
+class EqualTime(Allocator):
+    """A constant BS power, and K + 1 equal slots."""
+
+    power: Power | None = None
+
+    def policy(self, curves: Curves, limits: Limits) -> Policy:
+        return Constant(_fixed(self.power, limits), 1 / (len(curves) + 1))
+
+
+@dataclass(frozen=True)
+class Opportunistic(Optimal):
+    """The optimum for unlimited batteries: each epoch goes to charging, to one user, or to nobody."""
+
+    def policy(self, curves: Curves, limits: Limits) -> Optimised:
+        return replace(super().policy(curves, limits), stores=True)
 
 
 ALLOCATORS: dict[str, type[Allocator]] = {
@@ -132,4 +159,6 @@ ALLOCATORS: dict[str, type[Allocator]] = {
     "baseline2": Baseline2,
     "optimal": Optimal,
     "fixed_power": FixedPower,
+    "equal_time": EqualTime,
+    "opportunistic": Opportunistic,
 }

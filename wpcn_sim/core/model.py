@@ -1,7 +1,7 @@
 """What every scheme is given, and what it returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,6 +38,32 @@ class Limits(Checked):
             object.__setattr__(self, "peak_power", POWER.check("peak_power", self.peak_power))
 
 
+@dataclass(frozen=True)
+class Devices:
+    """The users' electronics past the harvester: a value per user in watts or joules, or None if there is none."""
+
+    circuit_power: tuple[float, ...] | None = None
+    battery: tuple[float, ...] | None = None
+    epoch_duration: float = 1.0
+
+    @property
+    def circuit(self) -> Array | None:
+        """(K, 1) p_c, or None if no user has any."""
+        return np.array(self.circuit_power)[:, None] if self.circuit_power and any(self.circuit_power) else None
+
+
+class Network(NamedTuple):
+    """One block: the (K, M) physical power gains h and g, and what holds in all its epochs.
+
+    The noise power in `limits` includes the SNR gap.
+    """
+
+    downlink: Array
+    uplink: Array
+    limits: Limits
+    devices: Devices = Devices()
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Allocation:
     """A scheme's decisions for M epochs and K users.
@@ -46,6 +72,7 @@ class Allocation:
         bs_power: (M,) the BS power p0 while it charges, in watts.
         harvest_time: (M,) the charging share τ0 of each epoch.
         user_time: (M, K) each user's uplink share τk.
+        user_energy: (M, K) what each user asks of its battery in each epoch, in joules; None for all that it has.
         upper_bound: from `allocate`: a bound on the mean objective that no allocation can beat on the
             believed curve (at that power, with `fixed_power`), in bit/s/Hz.
         duality_gap: from `allocate`: how far below that bound this allocation is, as a fraction of the bound.
@@ -56,6 +83,7 @@ class Allocation:
     user_time: Array
     upper_bound: float | None
     duality_gap: float | None
+    user_energy: Array | None
 
     def __init__(
         self,
@@ -63,10 +91,21 @@ class Allocation:
         harvest_time: ArrayLike,
         user_time: ArrayLike,
         *,
+        user_energy: ArrayLike | None = None,
         upper_bound: float | None = None,
         duality_gap: float | None = None,
     ) -> None:
         for name, values in (("bs_power", bs_power), ("harvest_time", harvest_time), ("user_time", user_time)):
             object.__setattr__(self, name, real_array(name, values))
+        object.__setattr__(self, "user_energy", None if user_energy is None else real_array("user_energy", user_energy))
         object.__setattr__(self, "upper_bound", upper_bound)
         object.__setattr__(self, "duality_gap", duality_gap)
+
+
+class Remarks(NamedTuple):
+    """What the solver knows about its answer, beyond the gap."""
+
+    search_gap: float = 0.0
+    """The part of the gap that is left even if epochs may mix powers. A longer block doesn't narrow it."""
+    alternates: bool = False
+    """Whether identical epochs get different powers."""

@@ -61,6 +61,7 @@ OBJECTIVES: dict[str, Fairness | None] = {
     "weighted": None,
     "max_min": MaxMin(),
     "proportional_fair": ProportionalFair(),
+    "common_rate": None,
 }
 
 Objective = Annotated[str, tuple(OBJECTIVES)]

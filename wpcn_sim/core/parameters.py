@@ -22,7 +22,9 @@ class Kind:
             return f"must be a number, not {quoted(value)}"
         if self.low <= float(value) <= self.high:
             return None
-        unit = {"power": " W", "length": " m"}.get(self.dimension, "")
+        unit = {"power": " W", "length": " m", "energy": " J", "time": " s", "frequency": " Hz", "decibels": " dB"}.get(
+            self.dimension, ""
+        )
         span = f"from {self.low:g} to {self.high:g}{unit}"
         if 0 < self.low < 1e-6:
             span = f"positive ({span})"
@@ -36,6 +38,9 @@ class Kind:
 
 # The outer ends keep every product in the solver inside the range of a float.
 POWER = Kind("power", 1e-30, 1e30, "3 W")
+CIRCUIT_POWER = Kind("power", 0, 1e6, "1 uW")
+ENERGY = Kind("energy", 0, 1e30, "50 uJ")
+DURATION = Kind("time", 1e-12, 1e12, "1 s")
 WEIGHT = Kind("number", 0, 1e12, "2")
 
 Power = Annotated[float, POWER]

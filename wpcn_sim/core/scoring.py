@@ -1,110 +1,139 @@
-"""Score an allocation on the curves the users have, and check that it is feasible."""
+"""Score an allocation on the curves and batteries that the users have."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wpcn_sim.core import battery
+from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Curves, Table, harvested
-from wpcn_sim.core.model import Allocation, Array, Limits, Mask
-from wpcn_sim.errors import InputError
+from wpcn_sim.core.model import Allocation, Array, Network, Remarks
 
-_SLACK = 1e-9
+_SHORT = 1e-6
+"""A slot runs short if it lacks more than this share of what it asked."""
 
 
-def uplink_rate(user_time: Array, energy: Array) -> Array:
-    """τk·ln(1 + energy/τk) in nats, where energy = xk·φ·τ0. It is 0 for an empty slot."""
+def uplink_rate(user_time: Array, energy: Array, drain: Array | None = None) -> Array:
+    """τk·ln(1 + max(energy/τk − drain, 0)) in nats, for energy = xk·Ek and drain = xk·p_c; 0 for no slot."""
     rate: Array = energy / (user_time + 1e-200)
+    if drain is not None:
+        np.maximum(rate - drain, 0.0, out=rate)
     np.log1p(rate, out=rate)
     rate *= user_time
     return rate
 
 
-def user_rates(allocation: Allocation, gains: Array, curves: Curves, noise_power: float) -> Array:
-    """The paper's r_k(i) for (K, M) gains, as (K, M) in bit/s/Hz."""
-    return _rates(allocation, gains, harvested(curves, gains * allocation.bs_power), noise_power)
+class Score(NamedTuple):
+    """(K, M) arrays: the paper's r_k(i) in bit/s/Hz, the RF input, and the harvest as a mean power over its epoch."""
+
+    rates: Array
+    incident: Array
+    harvest: Array
+    flows: battery.Flows | None
+    """In joules. None if there is no battery and every user spends all."""
 
 
-def _rates(allocation: Allocation, gains: Array, output: Array, noise_power: float) -> Array:
-    rates = np.empty_like(gains)
-    charge = allocation.harvest_time / noise_power
+def score(allocation: Allocation, network: Network, curves: Curves) -> Score:
+    devices = network.devices
+    incident = network.downlink * allocation.bs_power
+    spent = harvest = harvested(curves, incident)
+    harvest *= allocation.harvest_time
+    flows = None
+    asked = None if allocation.user_energy is None else allocation.user_energy.T
+    energy = harvest * devices.epoch_duration if devices.battery or asked is not None else harvest
+    if devices.battery:
+        flows = battery.flows(energy, asked, np.array(devices.battery)[:, None])
+    elif asked is not None:  # What isn't spent is lost.
+        flows = battery.flows(energy, None, asked)
+    if flows:
+        spent = flows.spent / devices.epoch_duration
+    rates, circuit = np.empty_like(harvest), devices.circuit
     for user, time in enumerate(allocation.user_time.T):
-        np.multiply(uplink_rate(time, gains[user] * output[user] * charge), 1 / np.log(2), out=rates[user])
-    return rates
+        x = network.uplink[user] * (1 / network.limits.noise_power)
+        nats = uplink_rate(time, x * spent[user], None if circuit is None else x * circuit[user])
+        np.multiply(nats, 1 / np.log(2), out=rates[user])
+    return Score(rates, incident, harvest, flows)
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Rates in bit/s/Hz: the one below which a user is in outage, and the rising ones at which the CDF is taken."""
+
+    outage: float | None = None
+    cdf: tuple[float, ...] = ()
 
 
 class Means(NamedTuple):
-    """One scheme's means over one block. Powers are in watts and rates in bit/s/Hz."""
+    """One scheme's means over one block. Powers are in watts and rates in bit/s/Hz. A flag is 0 or 1."""
 
     sum_rate: float
     power_used: float
     off_share: float
     peak_share: float
+    harvest_time: float
     harvested: float
     below_table: float
     above_table: float
+    lowest_rate: float
+    """The lowest of the users' mean rates."""
+    common_rate: float
+    """The mean of each epoch's lowest rate."""
+    outage: float
+    spilled: float
+    stores: float
+    slots: float
+    short_slots: float
+    untested_batteries: float
     upper_bound: float
     duality_gap: float
+    search_gap: float
+    alternates: float
 
 
-def block_means(allocation: Allocation, gains: Array, curves: Curves, limits: Limits) -> Array:
-    """The fields of `Means`, then each user's mean rate."""
-    power, time = allocation.bs_power, allocation.harvest_time
-    incident = gains * power
-    output = harvested(curves, incident)
-    rates = _rates(allocation, gains, output, limits.noise_power).mean(axis=1)
+def block_means(
+    allocation: Allocation, remarks: Remarks, network: Network, curves: Curves, thresholds: Thresholds
+) -> Array:
+    """The fields of `Means`, then each user's mean rate, then the CDF."""
+    power, time, epochs = allocation.bs_power, allocation.harvest_time, allocation.bs_power.size
+    rates, incident, harvest, flows = score(allocation, network, curves)
+    user_rates = rates.mean(axis=1)
     below = above = 0.0
-    output *= time
-    for curve, x, energy in zip(curves, incident, output, strict=True):
+    for curve, x, energy in zip(curves, incident, harvest, strict=True):
         if isinstance(curve, Table):
-            below += float(energy.compress(x < curve.input_power[0] * (1 - _SLACK)).sum())
+            below += float(energy.compress(x < curve.input_power[0] * (1 - SLACK)).sum())
             if curve.still_rising:  # The last point counts: an optimum that stops there is held back by the data.
-                above += float(energy.compress(x > curve.flat_from * (1 - _SLACK)).sum())
+                above += float(energy.compress(x > curve.flat_from * (1 - SLACK)).sum())
+    slots = short = 0.0
+    if flows and allocation.user_energy is not None:
+        # A slot counts by its length, since the solver leaves slivers where an epoch is nearly tied.
+        asked, length = allocation.user_energy.T, allocation.user_time.T
+        slots, short = (float(length[which].sum()) for which in (asked > 0, flows.spent < asked * (1 - _SHORT)))
     spent = power * time
     means = Means(
-        sum_rate=float(rates.sum()),
+        sum_rate=float(user_rates.sum()),
         power_used=float(spent.mean()),
-        off_share=float(np.count_nonzero(spent == 0) / time.size),
-        peak_share=float(np.count_nonzero((spent > 0) & (power >= limits.peak_power * (1 - _SLACK))) / time.size),
-        harvested=float(output.sum()) / time.size,
-        below_table=below / time.size,
-        above_table=above / time.size,
+        off_share=float(np.count_nonzero(spent == 0) / epochs),
+        peak_share=float(np.count_nonzero((spent > 0) & (power >= network.limits.peak_power * (1 - SLACK))) / epochs),
+        harvest_time=float(time.mean()),
+        harvested=float(harvest.sum()) / epochs,
+        below_table=below / epochs,
+        above_table=above / epochs,
+        lowest_rate=float(user_rates.min()),
+        common_rate=float(rates.min(axis=0).mean()),
+        outage=0.0 if thresholds.outage is None else float(np.count_nonzero(rates < thresholds.outage) / rates.size),
+        spilled=float(flows.spilled.sum()) / epochs / network.devices.epoch_duration if flows else 0.0,
+        stores=float(allocation.user_energy is not None),
+        slots=slots / epochs,
+        short_slots=short / epochs,
+        untested_batteries=float(flows.untested.mean()) if flows else 0.0,
         upper_bound=allocation.upper_bound or 0.0,
         duality_gap=allocation.duality_gap or 0.0,
+        search_gap=remarks.search_gap,
+        alternates=float(remarks.alternates),
     )
-    return np.concatenate([means, rates])
-
-
-def check_shares(allocation: object, users: int, epochs: int) -> Allocation:
-    """Return `allocation` if it has the right shapes and its time shares fit in their epochs."""
-    if not isinstance(allocation, Allocation):
-        raise InputError(
-            f"expected wpcn_sim.Allocation(bs_power, harvest_time, user_time), not {type(allocation).__name__}"
-        )
-    for name, shape in (("bs_power", (epochs,)), ("harvest_time", (epochs,)), ("user_time", (epochs, users))):
-        values = getattr(allocation, name)
-        if values.shape != shape:
-            raise InputError(f"{name} must have shape {shape}, not {values.shape}")
-        _require(np.isfinite(values), values, f"{name} must be finite")
-        _require(values >= 0, values, f"{name} must not be negative")
-    total = allocation.harvest_time + allocation.user_time.sum(axis=1)
-    _require(total <= 1 + _SLACK, total, "the time shares (harvest_time and user_time) must sum to at most 1")
-    return allocation
-
-
-def check_power(allocation: Allocation, limits: Limits) -> None:
-    """Refuse an allocation that breaks the peak limit or the budget."""
-    power, peak = allocation.bs_power, limits.peak_power
-    _require(power <= peak * (1 + _SLACK), power, f"bs_power must not exceed the peak power of {peak:g} W")
-    spent = np.cumsum(power * allocation.harvest_time) / power.size
-    over = spent > limits.average_power * (1 + _SLACK)
-    if over[-1]:
-        raise InputError(
-            f"the mean of bs_power * harvest_time must not exceed the average power of {limits.average_power:g} W, "
-            f"but is {spent[-1]:.10g} W; the budget runs out in epoch {over.argmax()} (counted from 0)"
-        )
-
-
-def _require(holds: Mask, values: Array, rule: str) -> None:
-    if not holds.all():
-        at = np.unravel_index(holds.argmin(), holds.shape)
-        raise InputError(f"{rule}, but epoch {at[0]} (counted from 0) has {values[at]:.10g}")
+    cdf: ArrayLike = (
+        np.searchsorted(np.sort(rates, axis=None), thresholds.cdf, "right") / rates.size if thresholds.cdf else []
+    )
+    return np.concatenate([means, user_rates, cdf])

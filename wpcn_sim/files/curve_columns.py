@@ -21,6 +21,7 @@ class Choice:
 
     column: str | None = None
     unit: str | None = None
+    load: str | None = None
 
 
 class Column(NamedTuple):

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wpcn_sim.core.channel.channel import MOST_GAINS
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.numerals import complex_value, is_number
 from wpcn_sim.files.sheet import fold, header_unit, read_sheet
 
 TRACE_MEGABYTES = 200
-MOST_GAINS = 10_000_000
-"""The limit on users × epochs in one block."""
 _INDEX = re.compile(r"(epoch|index|idx|time|timestamp|t|i|n|sample|slot|row|id|no|unnamed: 0)(\s*[(\[].*|_m?s)?")
 _DECIBELS = re.compile(r"(?<![a-z])db(?![a-z])")
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,14 @@ class Unit(NamedTuple):
             return float(10.0 ** min(float(number / 10 + self.exponent), 300))
         return float(number.scaleb(self.exponent))
 
+    def from_si(self, values: ArrayLike) -> Array:
+        """Values that a unit in decibels can't show become NaN."""
+        si = np.asarray(values, dtype=np.float64)
+        if self.decibels:
+            si = np.log10(np.where(si > 0, si, np.nan))
+            return 10 * (si - self.exponent)
+        return si * 10.0**-self.exponent
+
 
 _WATTS = {"kW": 3, "W": 0, "mW": -3, "uW": -6, "nW": -9, "pW": -12, "fW": -15}
 _UNITS = {
@@ -45,11 +54,40 @@ _UNITS = {
         Unit("fraction", "fraction"),
     )
 }
+
+
+def _prefixed(base: str, dimension: str, prefixes: str) -> list[Unit]:
+    exponents = {"p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "M": 6, "G": 9}
+    return [Unit(base, dimension), *(Unit(prefix + base, dimension, exponents[prefix]) for prefix in prefixes)]
+
+
+# A table's cells don't get these, where `2j` is a complex number and `875 MHz` a label.
+_ALL_UNITS = _UNITS | {
+    unit.name.casefold(): unit
+    for unit in (
+        *(Unit(f"{u.name}/Hz", "density", u.exponent, u.decibels) for u in _UNITS.values() if u.dimension == "power"),
+        *_prefixed("J", "energy", "kmunp"),
+        *_prefixed("s", "time", "mun"),
+        *_prefixed("Hz", "frequency", "kMG"),
+        *_prefixed("bit/s", "throughput", "kMG"),
+        *_prefixed("V", "voltage", "mu"),
+        *_prefixed("ohm", "resistance", "kM"),
+    )
+}
+_AMBIGUOUS = {
+    "MW": "megawatts or milliwatts; write mW, or the value in W",
+    "MJ": "megajoules or millijoules; write mJ, or the value in J",
+}
+_AMBIGUOUS |= dict.fromkeys(("mohm", "mΩ"), "megohms or milliohms; write Mohm, or the value in ohm")
 _SPELLINGS = (
     (r"^1/", "/"),
     (r"micro|μ", "u"),
     (r"milli", "m"),
     (r"watts?$", "w"),
+    (r"joules?$", "j"),
+    (r"volts?$", "v"),
+    (r"ω$|ohms$", "ohm"),
+    (r"sec(ond)?s?$", "s"),
     (r"met(er|re)s?$", "m"),
     (r"^(percent|pct)$", "%"),
     (r"w(\*\*)?2$", "w^2"),
@@ -68,17 +106,19 @@ def plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
 
 
-def find_unit(text: str) -> Unit | None:
-    """The unit that `text` names, in any letter case."""
+@lru_cache(maxsize=4096)
+def find_unit(text: str, every: bool = False) -> Unit | None:
+    """The unit that `text` names, in any letter case: one that a table's cell may have, or else `every` unit."""
+    units = _ALL_UNITS if every else _UNITS
     name = plain(text).casefold().replace(" ", "")
-    if name not in _UNITS:
+    if name not in units:
         for pattern, replacement in _SPELLINGS:
             name = re.sub(pattern, replacement, name)
-    return _UNITS.get(name)
+    return units.get(name)
 
 
 def unit_names(*dimensions: str) -> str:
-    return ", ".join(unit.name for unit in _UNITS.values() if unit.dimension in dimensions)
+    return ", ".join(unit.name for unit in _ALL_UNITS.values() if unit.dimension in dimensions)
 
 
 def split_quantity(value: object, example: str) -> tuple[Decimal, Unit | None]:
@@ -95,20 +135,21 @@ def split_quantity(value: object, example: str) -> tuple[Decimal, Unit | None]:
             f"the comma in {quoted(value)} could mark decimals or thousands; "
             f"write {number.replace(',', '.')} or {number.replace(',', '')}"
         )
-    unit = find_unit(written)
+    unit = find_unit(written, every=True)
     if written.startswith(":"):
         raise InputError(f"{quoted(value)} is a range, which belongs under `sweep`; here write one value")
-    if written == "MW":
-        raise InputError(f"{quoted(value)} could be megawatts or milliwatts; write mW, or the value in W")
+    if written in _AMBIGUOUS:
+        raise InputError(f"{quoted(value)} could be {_AMBIGUOUS[written]}")
     if written and unit is None:
         raise InputError(f"can't read {quoted(value)} as a number and a unit; write it like {example}")
     return Decimal(number.replace(",", ".")), unit
 
 
 class Quantity(float):
-    """A value in SI units that remembers its dimension."""
+    """A value in SI units that remembers its dimension, and the unit that it was written in."""
 
     dimension = "number"
+    unit: Unit | None = None
 
 
 def parse_quantity(value: object, kind: Kind) -> Quantity:
@@ -118,14 +159,16 @@ def parse_quantity(value: object, kind: Kind) -> Quantity:
     9.2e-06
     """
     number, unit = split_quantity(value, kind.example)
+    if kind.dimension == "decibels" and unit and unit.name == "dB":  # A spread in dB has no linear form.
+        unit = None
     if unit and unit.dimension != kind.dimension:
-        names = unit_names(kind.dimension)
+        names = "dB" if kind.dimension == "decibels" else unit_names(kind.dimension)
         mend = f"use {names}" if names else "write a bare number"
         if unit.name == "dB" and kind.dimension == "power":
             mend = f"dB is a ratio, not a power, so use dBm or W (units: {names})"
         raise InputError(f"{quoted(value)} has the wrong unit; {mend}")
     quantity = Quantity((unit.to_si(number) if unit else float(number)) + 0.0)
-    quantity.dimension = kind.dimension
+    quantity.dimension, quantity.unit = kind.dimension, unit
     if fault := kind.fault(quantity):
         guesses = {"power": "dBm", "gain": "dB"} if number <= 0 else {"fraction": "%"}
         guess = None if unit else find_unit(guesses.get(kind.dimension, ""))
@@ -148,10 +191,11 @@ def dbm(watts: ArrayLike) -> Array:
     return level
 
 
-def fitting_unit(watts: float) -> Unit:
-    """The unit whose prefix suits this power."""
-    name = next((name for name, exponent in _WATTS.items() if abs(watts) >= 10.0**exponent), "W")
-    return _UNITS[name.casefold()]
+def fitting_unit(value: float, dimension: str = "power") -> Unit:
+    """The unit whose prefix suits this SI value."""
+    units = [unit for unit in _ALL_UNITS.values() if unit.dimension == dimension and not unit.decibels]
+    fitting = [unit for unit in units if abs(value) >= 10.0**unit.exponent]
+    return max(fitting, key=lambda unit: unit.exponent) if fitting else min(units, key=lambda unit: abs(unit.exponent))
 
 
 def format_power(watts: float, digits: int = 4) -> str:

@@ -1,1 +1,1 @@
-"""Figures. `result_figure.py` draws result rows and knows nothing of how they were made."""
+"""Figures and tables: rows → chart → matplotlib or pgfplots. They know nothing of how the rows were made."""

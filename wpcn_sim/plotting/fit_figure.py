@@ -11,6 +11,7 @@ from wpcn_sim.files.units import dbm, fitting_unit
 from wpcn_sim.plotting import style
 
 
+@style.styled()
 def draw(x: Array, y: Array, models: Mapping[str, Callable[[Array], Array]]) -> Figure:
     """`x` and `y` are the input and output powers in watts."""
     figure = style.new_figure(style.PAGE_INCHES, 2.55)
@@ -19,7 +20,7 @@ def draw(x: Array, y: Array, models: Mapping[str, Callable[[Array], Array]]) -> 
     scale = 10.0**-unit.exponent
     fine = np.geomspace(x[0], x[-1], 400)
     looks = [{"linestyle": "none", "marker": "o", "color": "black", "markerfacecolor": "none", "markersize": 3}]
-    looks += [{"color": style.COLOURS[i], "linestyle": style.DASHES[i]} for i in range(len(models))]
+    looks += [{"color": style.COLOURS[i], **style.line(i)} for i in range(len(models))]
     handles: list[Artist] = []
     for (inputs, outputs), look in zip(
         [(x, y), *((fine, model(fine)) for model in models.values())], looks, strict=True

@@ -1,55 +1,89 @@
-"""Axis and legend text for result columns."""
+"""Axis and legend text for result columns. It may hold `$math$`."""
 
-from wpcn_sim.files.units import format_power
-from wpcn_sim.plotting.style import literal
-from wpcn_sim.results import columns
+import re
 
-_RATE = "bit/s/Hz"
+from wpcn_sim.files.units import Unit, find_unit, fitting_unit
+from wpcn_sim.terms import columns
+
+_RATES = ("sum_rate", "min_rate", "upper_bound", "objective_value", "outage_rate", "rate")
 _SYMBOLS = {
     "average_power_w": r"$P_\mathrm{avg}$",
     "peak_power_w": r"$P_M$",
     "noise_power_w": r"$N_0$",
     "users": r"$K$",
+    "antennas": r"$N$",
 }
 _NAMES = {
     "average_power_w": "Average BS power",
     "peak_power_w": "Peak BS power",
+    "power_w": "BS power",
+    "noise_power_w_per_hz": "Noise density",
     "users": "Number of users",
+    "antennas": "Number of antennas",
     "k_factor": "Rician K-factor",
     "m": "Nakagami m",
+    "snr_gap": "SNR gap",
+    "battery_j": "Battery capacity",
     "peak_to_average": "Peak-to-average power ratio",
     "min_rate": "Minimum user rate",
     "jain_index": "Jain's fairness index",
     "bs_off_share": "Share of epochs with the BS off",
     "bs_peak_share": "Share of epochs at peak power",
     "power_used_w": "Mean BS power used",
+    "harvest_time": "Mean charging share",
+    "harvested_power_w": "Total harvested power",
+    "relative_gain": "Gain in sum rate",
+    "spilled_share": "Share of harvest spilled",
+    "short_share": "Share of slots that ran short",
+    "rate": "User rate in an epoch",
+    columns.CDF: "CDF",
 }
-_UNITS = {"_per_w": "1/W", "_w2": "W²", "_w": "W", "_m": "m"}
+_SI = {"density": "W/Hz", "per_power": "1/W", "power_squared": "W²", "power": "W", "length": "m", "energy": "J"}
+_SI |= {"time": "s", "frequency": "Hz", "throughput": "bit/s", "decibels": "dB"}
 
 
-def _name_and_unit(column: str) -> tuple[str, str]:
-    suffix = next((suffix for suffix in _UNITS if column.endswith(suffix)), "")
-    words = column.removesuffix(suffix).replace("rate_user_", "rate of user ").replace("_", " ")
-    if words.startswith("distance ") and words[9:].isdecimal():
-        words = f"distance of user {words[9:]}"
-    is_rate = column in ("sum_rate", "min_rate", "upper_bound") or column.startswith("rate_user_")
-    return literal(words), _RATE if is_rate else _UNITS.get(suffix, "")
+def _words(column: str) -> str:
+    words = column.removesuffix(columns.SUFFIXES.get(columns.dimension_of(column) or "", ""))
+    words = words.replace("rate_user_", "rate of user ").replace("_", " ")
+    return re.sub(r"^(distance|weight|circuit power|battery)s? (\d+)$", r"\1 of user \2", words)
 
 
-def axis_label(column: str, scale: str) -> str:
-    words, unit = _name_and_unit(column)
-    name = " ".join(filter(None, (_NAMES.get(column, words[:1].upper() + words[1:]), _SYMBOLS.get(column))))
-    unit = "dBm" if scale == "dbm" else unit
-    return f"{name} ({unit})" if unit else name
+def _unit_name(column: str, unit: Unit | None) -> str:
+    if unit:
+        return "" if unit.name == "fraction" else re.sub("^u", "µ", unit.name)
+    is_rate = column.removesuffix("_ci95") in _RATES or column.startswith(("rate_user_", "user_"))
+    return "bit/s/Hz" if is_rate else _SI.get(columns.dimension_of(column) or "", "")
 
 
-def setting_label(column: str, value: columns.Value | None) -> str:
-    """Such as "K = 3"."""
-    words, unit = _name_and_unit(column)
-    if not isinstance(value, int | float):
-        text = literal(str(value))
-    elif unit == "W":
-        text = format_power(value, 6).replace("u", "µ")
+def name(column: str) -> str:
+    words = _words(column)
+    return _NAMES.get(column, words[:1].upper() + words[1:])
+
+
+def axis_label(shown: tuple[str, ...], unit: Unit | None) -> str:
+    units = {_unit_name(column, unit) for column in shown}
+    if len(shown) == 1:
+        text = " ".join(filter(None, (name(shown[0]), _SYMBOLS.get(shown[0]))))
     else:
-        text = f"{value:.10g} {unit}".strip()
-    return f"{_SYMBOLS.get(column, words)} = {text}"
+        text = "Rate" if units == {"bit/s/Hz"} else "Share" if all(c.endswith("_share") for c in shown) else "Value"
+    return f"{text} ({units.pop()})" if len(units) == 1 and units != {""} else text
+
+
+def value_text(value: columns.Value | None, unit: Unit | None) -> str:
+    """A swept value as a bare number in `unit`."""
+    if not isinstance(value, int | float):
+        return columns.shown(value)
+    if unit and unit.decibels:
+        return f"{round(float(unit.from_si(value)), 4) + 0:.6g}".replace("-", "−") if value > 0 else "−∞"
+    return f"{float(unit.from_si(value)) if unit else value:.10g}"
+
+
+def setting_label(column: str, value: columns.Value | None, swept_in: str | None) -> str:
+    """Such as "K = 3"."""
+    unit, dimension = find_unit(swept_in or "", every=True), columns.dimension_of(column)
+    text = columns.shown(value)
+    if isinstance(value, int | float):
+        if dimension in ("power", "energy", "frequency") and not (unit and unit.decibels and value > 0):
+            unit = fitting_unit(value, dimension)
+        text = f"{value_text(value, unit)} {_unit_name(column, unit)}".strip().replace(" %", "%")
+    return f"{_SYMBOLS.get(column, 'SNR gap' if column == 'snr_gap' else _words(column))} = {text}"

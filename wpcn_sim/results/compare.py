@@ -1,14 +1,18 @@
 """Compare two results, point by point."""
 
 import math
+from collections.abc import Iterator
 
-from wpcn_sim.results import columns
-from wpcn_sim.results.columns import Row
-from wpcn_sim.results.csv_file import identity
+from wpcn_sim.results.csv_file import Printed, identity
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.columns import Row, Value
 
 ROUNDING = 1e-8
 FALSE_ALARM = 0.01
-"""The chance that two correct runs with different seeds are called different, over all points together."""
+"""The chance that two correct runs with different seeds are called different, over all rows and columns together."""
+_BUDGET_SLACK = 1e-6
+"""A search leaves up to this share of the budget unspent, in a way that no interval describes."""
+_ALSO_EXACT = ("upper_bound", "min_rate", "jain_index", "harvest_time", "harvested_power_w", "objective_value")
 
 
 def differences(first: list[Row], second: list[Row], names: tuple[str, str]) -> list[str]:
@@ -16,19 +20,37 @@ def differences(first: list[Row], second: list[Row], names: tuple[str, str]) -> 
     keys = [columns.swept_keys(rows[0]) for rows in (first, second)]
     if sorted(keys[0]) != sorted(keys[1]):
         return [f"{name} sweeps {', '.join(swept) or 'nothing'}" for name, swept in zip(names, keys, strict=True)]
-    a, b = ({identity(row): row for row in rows} for rows in (first, second))
+    a, b = ({identity(row): row for row in rows} for rows in (first, _aligned(second, first, keys[0])))
+    risk = FALSE_ALARM / sum(len(_tested(row, row)) for row in first)
     found = []
     for key, row in (a | b).items():
         if key not in a or key not in b:
             fault: str | None = f"missing from {names[key in a]}"
-        elif _same_draws(a[key], b[key]):
-            fault = _beyond_rounding(a[key], b[key])
         else:
-            fault = _beyond_intervals(a[key], b[key], FALSE_ALARM / len(a))
+            same = _same_draws(a[key], b[key])
+            fault = next(_beyond_rounding(a[key], b[key]) if same else _beyond_intervals(a[key], b[key], risk), None)
         if fault:
             point = columns.describe({column: row[column] for column in keys[0]})
             found.append(f"{row['scheme']} at {point}: {fault}")
     return found
+
+
+def _slack(*values: Value | None) -> float:
+    return sum(value.slack for value in values if isinstance(value, Printed))
+
+
+def _aligned(rows: list[Row], others: list[Row], swept: list[str]) -> list[Row]:
+    """`rows`, with each swept value that is another's but for rounding replaced by that."""
+    for key in (key for key in swept if key not in ("seed", "users", "swept_epochs", "block")):
+        ours, theirs = ({v for row in each if isinstance(v := row[key], float)} for each in (rows, others))
+        spare, renamed = theirs - ours, dict[Value | None, Value]()
+        for value in sorted(ours - theirs):
+            near = min(spare, key=lambda other: abs(other - value), default=math.inf)
+            if abs(near - value) <= _slack(near, value):
+                renamed[value] = near
+                spare.remove(near)
+        rows = [row | {key: renamed.get(row[key], row[key])} for row in rows]
+    return rows
 
 
 def _number(row: Row, column: str) -> float | None:
@@ -36,43 +58,50 @@ def _number(row: Row, column: str) -> float | None:
 
 
 def _same_draws(a: Row, b: Row) -> bool:
-    """Without a `seed` column it isn't known, and the intervals decide."""
-    return (
-        "seed" in a and "seed" in b and all(a.get(column) == b.get(column) for column in ("seed", "epochs", "blocks"))
-    )
+    """Without a `seed` column it isn't known, and the intervals decide. A file that names no sampling is `random`."""
+    draws = [(row.get("sampling") or "random", *map(row.get, columns.COUNTS)) for row in (a, b)]
+    return "seed" in a and "seed" in b and draws[0] == draws[1]
 
 
-def _beyond_rounding(a: Row, b: Row) -> str | None:
-    users = [column for column in {**a, **b} if column.startswith("rate_user_")]
-    for column in ("sum_rate", "power_used_w", "upper_bound", *users, "min_rate", "jain_index"):
-        if column not in a or column not in b:
-            continue
+def _tested(a: Row, b: Row) -> list[str]:
+    users = [column for column in a | b if column.startswith("rate_user_")]
+    return [c for c in ("sum_rate", "power_used_w", *users) if c in a and c in b and (a[c], b[c]) != (None, None)]
+
+
+def _beyond_rounding(a: Row, b: Row) -> Iterator[str]:
+    # Release 1.0, which wrote no `sampling`, searched by another path. A split of the rates is set only to √gap.
+    gap = max(_number(row, "duality_gap") or 0.0 for row in (a, b))
+    share = min(math.sqrt(gap), 1e-3) if ("sampling" in a) != ("sampling" in b) and gap > ROUNDING / 10 else ROUNDING
+    for column in (*_tested(a, b), *(column for column in _ALSO_EXACT if column in a and column in b)):
         x, y = _number(a, column), _number(b, column)
-        if x != y and (x is None or y is None or not math.isclose(x, y, rel_tol=ROUNDING)):
-            return f"{_contrast(column, x, y)}, for the same draws"
-    return None
+        if x != y and (x is None or y is None or abs(x - y) > share * max(abs(x), abs(y)) + _slack(x, y)):
+            yield f"{_contrast(column, x, y)}, for the same draws"
 
 
-def _beyond_intervals(a: Row, b: Row, risk: float) -> str | None:
-    """Welch's t test of the sum rates."""
+def _beyond_intervals(a: Row, b: Row, risk: float) -> Iterator[str]:
+    """Welch's t test of the sum rate, the power and each user's rate."""
     from scipy.special import stdtrit
 
-    x, y = _number(a, "sum_rate") or 0.0, _number(b, "sum_rate") or 0.0
-    spreads = []  # The variance of each mean, with its degrees of freedom.
-    for row in (a, b):
-        freedom = max((_number(row, "blocks") or (_number(row, "epochs") or 1e9) / 10_000) - 1, 1)
-        if width := _number(row, "sum_rate_ci95"):
-            spreads.append(((width / float(stdtrit(freedom, 0.975))) ** 2, freedom))
-    allowed = 0.0
-    if variance := sum(part for part, _ in spreads):
-        freedom = 1 / sum((part / variance) ** 2 / degrees for part, degrees in spreads)
-        allowed = -float(stdtrit(freedom, risk / 2)) * math.sqrt(variance)
-    if abs(x - y) <= allowed + ROUNDING * abs(x):
-        return None
-    reason = (
-        f"where the intervals allow a difference of {allowed:.3g}" if spreads else "with no interval to allow for it"
-    )
-    return f"{_contrast('sum_rate', x, y)}, {reason}"
+    for column in _tested(a, b):
+        x, y = _number(a, column), _number(b, column)
+        if x is None or y is None:
+            yield _contrast(column, x, y)
+            continue
+        interval = columns.interval_column(column)
+        if column != "sum_rate" and not (interval in a and interval in b):
+            continue  # Its spread was deleted.
+        spreads = []  # The standard error of each mean, with its degrees of freedom.
+        for row in (a, b):
+            freedom = max((_number(row, "blocks") or (_number(row, "epochs") or 1e9) / 10_000) - 1, 1)
+            if width := _number(row, interval):
+                spreads.append((width / float(stdtrit(freedom, 0.975)), freedom))
+        allowed = 0.0
+        if error := math.hypot(*(part for part, _ in spreads)):
+            freedom = 1 / sum((part / error) ** 4 / degrees for part, degrees in spreads)
+            allowed = -float(stdtrit(freedom, risk / 2)) * error
+        if abs(x - y) > allowed + (_BUDGET_SLACK if column == "power_used_w" else ROUNDING) * abs(x) + _slack(x, y):
+            reason = f"where the intervals allow a difference of {allowed:.3g}"
+            yield f"{_contrast(column, x, y)}, {reason if spreads else 'with no interval to allow for it'}"
 
 
 def _contrast(column: str, x: float | None, y: float | None) -> str:

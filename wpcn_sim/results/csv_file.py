@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -9,14 +10,33 @@ from pathlib import Path
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.cells import Row as Line
 from wpcn_sim.files.numerals import is_number
-from wpcn_sim.files.sheet import Sheet, read_sheet, slug
+from wpcn_sim.files.sheet import Sheet, fold, read_sheet, slug
 from wpcn_sim.files.text import read_bytes
-from wpcn_sim.results import columns
-from wpcn_sim.results.columns import Row, Value
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.columns import Row, Value
 
 _MEGABYTES = 256
 _FORMULA = re.compile(r"'*[=+\-@]")
 """A spreadsheet runs text that starts like this, unless an apostrophe comes first."""
+
+
+_NUMERIC = ("_w", "_m", "_w2", "battery_j", "duration_s", "bandwidth_hz", "_w_per_hz", "shadowing_db")
+"""The swept columns that never hold a name."""
+_LEAST_DIGITS = 5
+"""Any cell is taken as good to this many, since an exact 3 is written `3`."""
+
+
+class Printed(float):
+    """A number from a file. `slack` is how far the rounding of its cell may have moved it."""
+
+    slack = 0.0
+
+    def __new__(cls, value: float, cell: str = "") -> "Printed":
+        number = super().__new__(cls, value)
+        digits = len(re.sub(r"\D", "", re.split("[eEdD]", cell)[0]).lstrip("0"))
+        if value:
+            number.slack = 0.5 * 10.0 ** (math.floor(math.log10(abs(value))) + 1 - max(digits, _LEAST_DIGITS))
+        return number
 
 
 def _cell(value: Value | None) -> str:
@@ -38,7 +58,7 @@ def to_csv(header: Sequence[str], rows: Iterable[Iterable[Value | None]]) -> byt
 def read_result(path: Path) -> tuple[list[Row], bool]:
     """The rows of a result, which a spreadsheet may have saved again, and whether its encoding was a guess."""
     sheet = read_sheet(read_bytes(path, _MEGABYTES), str(path), header_has="scheme")
-    names = [slug(name) for name in sheet.columns]
+    names = [fold(name) if columns.cdf_rate(fold(name)) is not None else slug(name) for name in sheet.columns]
     if "sum_rate" not in names:
         raise InputError(f"{path}: has no column `sum_rate`; give a CSV that `wpcn-sim run` wrote")
     if repeated := [name for name in names if name and names.count(name) > 1]:
@@ -46,8 +66,12 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
     scheme = names.index("scheme")
     if names.index("sum_rate") < scheme:
         raise InputError(f"{path}: `scheme` must follow the swept columns and come before `sum_rate`; move it there")
-    known = set(columns.header([], len(names)))
-    wanted = [i for i, name in enumerate(names) if name and (i < scheme or name in known)]
+    known = set(columns.header([], len(names), columns.OPTIONAL))
+    wanted = [
+        i
+        for i, name in enumerate(names)
+        if name and (i < scheme or name in known or columns.cdf_rate(name) is not None)
+    ]
     rows: dict[tuple[Value | None, ...], Row] = {}
     for line in sheet.rows:
         if not any(line.cells[1:]):
@@ -72,10 +96,10 @@ def _value(sheet: Sheet, line: Line, column: int, scheme: int, name: str) -> Val
         if column <= scheme or name == "sum_rate":
             raise sheet.error(line, column, "the cell is empty; fill it in or delete the row")
         return None
-    grouped = name in ("epochs", "blocks", "seed") and re.fullmatch(r"[1-9]\d{0,2}(([.,])\d{3})+", cell)
+    grouped = name in columns.COUNTS and re.fullmatch(r"[1-9]\d{0,2}(([.,])\d{3})+", cell)
     if grouped and sheet.numerals.decimal_marks != {grouped[2]}:  # A count has no decimals.
         return float(cell.replace(grouped[2], ""))
-    numeric = name == "users" or (name.endswith(tuple(columns.SUFFIXES.values())) and cell != "unlimited")
-    if column == scheme or (column < scheme and not numeric and not is_number(cell)):
+    numeric = name == "users" or (name.endswith(_NUMERIC) and cell != columns.UNLIMITED)
+    if (column >= scheme and name in columns.TEXTS) or (column < scheme and not numeric and not is_number(cell)):
         return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-    return sheet.number(line, column)
+    return Printed(sheet.number(line, column), cell)

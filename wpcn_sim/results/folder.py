@@ -4,15 +4,18 @@ They are written to a staging folder first. Renaming that folder commits them, a
 process dies between those moves, the next command that uses the folder finishes them.
 """
 
+import errno
 import os
 import shutil
 import signal
+import stat
+import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from wpcn_sim.errors import InputError
 
@@ -20,22 +23,60 @@ WORK = ".wpcn-sim"
 """The subfolder for checkpoints, the lock and staged files."""
 
 
+_SOFT_LOCK_SECONDS = 60
+
+
+def _lock(work: Path) -> BaseFileLock:
+    """Many clusters' file systems have no flock. There a file that exists is the lock, though a kill can leave it."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with (work / "lock-probe").open("ab") as probe:
+            try:
+                fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                    return SoftFileLock(work / "soft-lock", timeout=_SOFT_LOCK_SECONDS)
+    return FileLock(work / "lock")
+
+
+def _remove(tree: Path) -> None:
+    with suppress(OSError):
+        for file in tree.rglob("*") if tree.exists() else ():
+            if file.is_file():  # Windows deletes no read-only file.
+                file.chmod(file.stat().st_mode | stat.S_IWUSR)
+    shutil.rmtree(tree, ignore_errors=True)
+
+
+def _sync(folder: Path) -> None:
+    """A rename is on the disk only once its folder is. Windows, and some file systems, can't sync one."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
 def _locked(folder: Path) -> Iterator[Path]:
     try:
         (folder / WORK).mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / WORK / "lock"):
+        with _lock(folder / WORK):
             committed = folder / WORK / "committed"
             if committed.exists():
                 _move_into_place(committed, folder)
             for leftover in (committed, folder / WORK / "staged"):
-                shutil.rmtree(leftover, ignore_errors=True)
+                _remove(leftover)
             yield folder / WORK
+    except Timeout as error:
+        raise InputError(f"{error.lock_file}: locks the folder; if no other run is writing there, delete it") from None
     except OSError as error:
         name = f" {Path(error.filename2).name}" if error.filename2 else ""
         raise InputError(
             f"{folder}: can't write{name} there ({error.strerror or error}); any earlier result is intact. "
-            "Free some space, close programs that hold its files, or choose another folder with --out"
+            "Free some space, close programs that hold its files, make them writable, "
+            " or choose another folder with --out"
         ) from None
 
 
@@ -47,6 +88,10 @@ def prepare(folder: Path, names: list[str]) -> None:
             _write(work / "staged" / name, b"probe")
             if (folder / name).is_dir():
                 raise InputError(f"{folder / name}: is a folder; move it away, or choose another folder with --out")
+            if sys.platform == "win32" and (folder / name).exists() and not os.access(folder / name, os.W_OK):
+                raise InputError(
+                    f"{folder / name}: is read-only; make it writable, or choose another folder with --out"
+                )
         probe = folder / f"{WORK}-probe"
         (work / "staged" / names[0]).replace(probe)
         probe.unlink()
@@ -77,18 +122,32 @@ def publish(folder: Path, files: Mapping[str, bytes], derived: tuple[str, ...] =
             for name in (*files, *stale):
                 if (folder / name).exists():
                     shutil.copy2(folder / name, staged / "old" / name)
+            for part in ("new", "stale", ""):
+                _sync(staged / part)
             with _uninterrupted():
                 staged.rename(committed)
+                _sync(work)
                 try:
                     _move_into_place(committed, folder)
                 except OSError:
                     committed.rename(staged)
                     _restore(staged, folder, [*files, *stale])
                     raise
-                shutil.rmtree(committed, ignore_errors=True)
+                _remove(committed)
         finally:
-            shutil.rmtree(staged, ignore_errors=True)
+            _remove(staged)
     return stale
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write one file, or leave none."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        _write(partial, content)
+        partial.replace(path)
+        _sync(path.parent)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _write(path: Path, content: bytes) -> None:
@@ -103,6 +162,7 @@ def _move_into_place(committed: Path, folder: Path) -> None:
         (folder / marker.name).unlink(missing_ok=True)
     for file in sorted((committed / "new").glob("*")):
         file.replace(folder / file.name)
+    _sync(folder)
 
 
 def _restore(staged: Path, folder: Path, names: list[str]) -> None:

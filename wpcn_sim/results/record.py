@@ -9,7 +9,6 @@ from typing import Any
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import decode, read_bytes
-from wpcn_sim.results.columns import SCALES, PlotSettings
 from wpcn_sim.version import __version__
 
 FORMAT_VERSION = 1
@@ -29,16 +28,13 @@ def to_json(asked: dict[str, Any], warnings: list[str], csv: bytes) -> bytes:
     return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
 
 
-def stored_plot_settings(csv: Path) -> PlotSettings:
-    """The scenario's plot settings from the JSON beside a result, or the defaults if there is none."""
+def stored_plot(csv: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    """The scenario's `plot` section and the units of its sweep, from the JSON beside a result, if there is one."""
     path = csv.with_suffix(".json")
     if not path.is_file():
-        return PlotSettings()
+        return {}, {}
     try:
-        plot = json.loads(decode(read_bytes(path, 64), str(path))[0])["scenario"]["plot"]
-        settings = PlotSettings(tuple(map(str, plot["y"])), plot["x_scale"], plot["y_scale"])
-        if settings.y and settings.x_scale in SCALES and settings.y_scale in SCALES:
-            return settings
-    except (ValueError, KeyError, TypeError, RecursionError):
-        pass
-    raise InputError(f"{path}: holds no plot settings from `wpcn-sim run`; restore it, or move it away")
+        record = json.loads(decode(read_bytes(path, 64), str(path))[0])
+        return dict(record["scenario"]["plot"]), {k: str(v) for k, v in record.get("swept_units", {}).items()}
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path}: holds no plot settings from `wpcn-sim run`; restore it, or move it away") from None

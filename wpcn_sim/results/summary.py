@@ -1,27 +1,72 @@
 """The table that a run prints."""
 
-from wpcn_sim.results import columns
-from wpcn_sim.results.columns import Row
+import unicodedata
+from collections.abc import Collection, Sequence
+
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.columns import Row
+
+_STYLES = {"sum_rate": "#.5g", "sum_rate_ci95": ".2g", "min_rate": "#.4g", "power_used_w": ".4g", "epochs": "d"}
+_OPTIONAL_STYLES = {
+    "relative_gain": "+.3%",
+    "relative_gain_ci95": ".3%",
+    "sum_throughput_bps": ".5g",
+    "spilled_share": ".1%",
+    "short_share": ".1%",
+    "outage_probability": ".4g",
+}
+_BOUNDS = {columns.WITHOUT_BATTERIES: "below_bound", columns.WITH_BATTERIES: "below_battery_bound"}
 
 
 def table(rows: list[Row]) -> str:
-    """Rates are in bit/s/Hz. If a point has an upper bound, each scheme's shortfall from it is shown."""
+    """Rates are in bit/s/Hz. If a point has an upper bound, the shortfall of each scheme that it covers is shown."""
     keys = columns.swept_keys(rows[0])
-    bounds = {tuple(row[key] for key in keys): row["upper_bound"] for row in rows if row["upper_bound"]}
-    measures = {"sum_rate": "#.5g", "sum_rate_ci95": ".2g", "min_rate": "#.4g", "power_used_w": ".4g", "epochs": "d"}
-    lines = [[*keys, "scheme", *measures, *(["below_bound"] if bounds else [])]]
+    styles = _STYLES | {column: style for column, style in _OPTIONAL_STYLES.items() if column in rows[0].keys() - keys}
+    bounds = {
+        (scope, *(row[key] for key in keys)): float(row["upper_bound"] or 0)
+        for row in rows
+        for scope in _BOUNDS
+        if str(row["bound_scope"]).startswith(scope)
+    }
+    scopes = [scope for scope in _BOUNDS if any(key[0] == scope and bound for key, bound in bounds.items())]
+    lines = [[*keys, "scheme", *styles, *(_BOUNDS[scope] for scope in scopes)]]
     for row in rows:
         line = [columns.shown(row[key]) for key in (*keys, "scheme")]
-        line += ["-" if row[column] is None else format(row[column], style) for column, style in measures.items()]
-        if bounds:
-            bound = bounds.get(tuple(row[key] for key in keys))
-            line.append(f"{1 - float(row['sum_rate'] or 0) / float(bound):.2%}" if bound else "-")
+        line += ["-" if row[column] is None else format(row[column], style) for column, style in styles.items()]
+        for scope in scopes:
+            bound = bounds.get((scope, *(row[key] for key in keys)))
+            covered = scope == columns.WITH_BATTERIES or row.get("short_share") is None
+            line.append(f"{1 - float(row['sum_rate'] or 0) / bound:.2%}" if bound and covered else "-")
         lines.append(line)
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(w) if i == len(keys) else cell.rjust(w)
-            for i, (cell, w) in enumerate(zip(line, widths, strict=True))
-        )
+    return "\n".join("  ".join(line) for line in padded(lines, left={len(keys)}))
+
+
+def bound_notes(rows: list[Row]) -> list[str]:
+    """What the table's bounds cover, where that is less or more than a reader would assume."""
+    scopes = {str(row["bound_scope"]) for row in rows if row["bound_scope"]}
+    notes = []
+    if "spilled_share" in rows[0] and any(scope.startswith(columns.WITHOUT_BATTERIES) for scope in scopes):
+        notes.append("below_bound covers only schemes that carry no energy over.")
+    if any(scope.startswith(columns.WITH_BATTERIES) for scope in scopes):
+        notes.append("below_battery_bound covers every scheme, but only unlimited batteries can reach that bound.")
+    if scopes - set(_BOUNDS):
+        notes.append("A bound holds for the given beam only; another beam may do better.")
+    return notes
+
+
+def _width(text: str) -> int:
+    """Columns on a terminal."""
+    printed = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in printed)
+
+
+def padded(lines: Sequence[Sequence[str]], left: Collection[int]) -> list[list[str]]:
+    """The cells, at their column's width. Those of the columns `left` are set to the left, and the others right."""
+    widths = [max(map(_width, cells)) for cells in zip(*lines, strict=True)]
+    return [
+        [
+            cell + " " * (width - _width(cell)) if i in left else " " * (width - _width(cell)) + cell
+            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ]
         for line in lines
-    )
+    ]

@@ -24,11 +24,10 @@ class Context:
         """The file or model that each curve came from."""
         self.fits: dict[tuple[str, str, float, float], None] = {}
         """(scheme, source of the true curve, efficiency, saturation)."""
+        self.units: dict[str, str] = {}
+        """The unit in which each swept column was written."""
         self.users: int | None = None
         """K at the point being read, once it is known."""
-
-    def from_option(self, key: Key) -> bool:
-        return isinstance(self.document.place(key), str)
 
     def each_user(self, value: Any, key: Key) -> tuple[Any, ...] | None:
         """One value for each user, from a single value or a list."""

@@ -1,10 +1,11 @@
 """A scenario as a tree of text, with the line of each key, and the list of what is wrong with it."""
 
+import enum
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from wpcn_sim.errors import InputError
 
@@ -18,6 +19,19 @@ def dotted(key: Key) -> str:
     return ".".join(str(part + 1) if isinstance(part, int) else part[:60] for part in key)
 
 
+class Fault(enum.Enum):
+    """What kind of problem a key has."""
+
+    INVALID = enum.auto()
+    MISSING = enum.auto()
+
+
+class Problem(NamedTuple):
+    key: Key
+    message: str
+    kind: Fault
+
+
 @dataclass
 class Document:
     """In `tree`, every scalar is a string or None, and every key is in lower case."""
@@ -27,18 +41,27 @@ class Document:
     tree: dict[str, Any] = field(default_factory=dict)
     places: dict[Key, int | str] = field(default_factory=dict)
     """A line number, or the option that set the key."""
-    problems: dict[tuple[Key, str], int | str] = field(default_factory=dict)
+    problems: dict[Problem, int | str] = field(default_factory=dict)
     ambiguous: set[Key] = field(default_factory=set)
     """Keys whose value was reported as ambiguous, so that no more is said of one reading of it."""
     guessed_encoding: bool = False
+    doubts: list[str] = field(default_factory=list)
+    """Warnings about how something was typed."""
 
     def place(self, key: Key) -> int | str:
         return next((self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places), 0)
 
-    def report(self, key: Key, message: object, place: int | str | None = None) -> None:
+    def report(self, key: Key, message: object, place: int | str | None = None, kind: Fault = Fault.INVALID) -> None:
         """Note a problem, once, even if every sweep point has it."""
         if key not in self.ambiguous:
-            self.problems.setdefault((key, str(message)), self.place(key) if place is None else place)
+            self.problems.setdefault(Problem(key, str(message), kind), self.place(key) if place is None else place)
+
+    def forgive_missing(self, keys: Collection[Key]) -> None:
+        """These keys' absence follows from another problem."""
+        self.problems = {p: at for p, at in self.problems.items() if p.kind is not Fault.MISSING or p.key not in keys}
+
+    def from_option(self, key: Key) -> bool:
+        return isinstance(self.place(key), str)
 
     @property
     def hopeless(self) -> bool:
@@ -48,7 +71,9 @@ class Document:
         if not self.problems:
             return
         lines = []
-        for (key, message), place in sorted(self.problems.items(), key=lambda p: p[1] if isinstance(p[1], int) else 0):
+        for (key, message, _), place in sorted(
+            self.problems.items(), key=lambda p: p[1] if isinstance(p[1], int) else 0
+        ):
             where = f", {place}" if isinstance(place, str) else f", line {place}" if place else ""
             lines.append(f"{self.name}{where}: {dotted(key) + ': ' if key else ''}{message}")
         if len(lines) == 1:

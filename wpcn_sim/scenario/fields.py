@@ -20,9 +20,9 @@ from pydantic_core import core_schema
 
 from wpcn_sim.core.harvesters import Harvester
 from wpcn_sim.core.parameters import Kind, kind_of
-from wpcn_sim.errors import InputError, quoted, suggestion
+from wpcn_sim.errors import InputError, nearest, quoted, suggestion
 from wpcn_sim.files.units import parse_count, parse_quantity
-from wpcn_sim.scenario.document import Document, Key
+from wpcn_sim.scenario.document import Document, Fault, Key, dotted
 
 Schema = dict[str, Any]
 
@@ -47,6 +47,7 @@ class Read:
 
     parse: Callable[[Any], Any]
     schema: Schema
+    example: str = "VALUE"
 
     def __get_pydantic_core_schema__(self, *_: object) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self.parse)
@@ -60,7 +61,7 @@ def quantity_schema(kind: Kind) -> Schema:
 
 
 def quantity(kind: Kind) -> Read:
-    return Read(partial(parse_quantity, kind=kind), quantity_schema(kind))
+    return Read(partial(parse_quantity, kind=kind), quantity_schema(kind), kind.example.partition(" or ")[0])
 
 
 def count(low: int, high: int) -> Read:
@@ -175,16 +176,16 @@ def read_section(section: type[Section], raw: Any, key: Key, document: Document)
         section.model_validate(raw, context=kept)
         values.complete = True
     except ValidationError as error:
-        advice = {name: suggestion(name, fields) for name in raw if name not in fields}
+        misspelt = {nearest(name, fields) for name in raw if name not in fields}
         for detail in error.errors():
             name = str(detail["loc"][0])
             if detail["type"] == "extra_forbidden":
-                mend = "put a space after the colon" if ":" in name else advice[name]
+                mend = "put a space after the colon" if ":" in name else suggestion(name, fields)
                 document.report((*key, name), f"unknown key; {mend}")
             elif detail["type"] != "missing":
                 document.report((*key, name), detail.get("ctx", {}).get("error", detail["msg"]))
-            elif f"did you mean `{name}`?" not in advice.values():
-                document.report((*key, name), "is missing; add it")
+            elif name not in misspelt:
+                document.report((*key, name), "is missing; add it", kind=Fault.MISSING)
     for name, field in fields.items():
         if name in kept or (name not in raw and not field.is_required() and field.default is not None):
             values[name] = kept.get(name, field.default)
@@ -196,11 +197,31 @@ def read_variant(
 ) -> tuple[str | None, Values]:
     """A section whose other keys depend on the value of its `tag`. A bare name stands for `{tag: name}`."""
     raw = {tag: raw} if isinstance(raw, str) else raw
+    if not isinstance(raw, Mapping) or tag not in raw:
+        document.report((*key, tag), f"is missing; add `{tag}:` with one of {', '.join(sections)}", kind=Fault.MISSING)
+        return None, Values()
     try:
-        if not isinstance(raw, Mapping) or tag not in raw:
-            raise InputError(f"is missing; add `{tag}:` with one of {', '.join(sections)}")
         name = parse_choice(raw[tag], sections)
+        if document.from_option((*key, tag)):
+            _refuse_leftovers(sections, name, raw, key, document)
     except InputError as error:
         document.report((*key, tag), error)
         return None, Values()
     return name, read_section(sections[name], {**raw, tag: name}, key, document)
+
+
+def _refuse_leftovers(
+    sections: Mapping[str, type[Section]], name: str, raw: Mapping[str, Any], key: Key, document: Document
+) -> None:
+    """An option that changes a section's kind leaves the old kind's keys behind, which the user didn't type there."""
+    fields = sections[name].model_fields
+    others = {field for section in sections.values() for field in section.model_fields} - set(fields)
+    if left := [field for field in raw if field in others and not document.from_option((*key, field))]:
+        changes = dict.fromkeys(left, "null") | {
+            field: next(read.example for read in info.metadata if isinstance(read, Read)).replace(" ", "")
+            for field, info in fields.items()
+            if info.is_required() and field not in raw
+        }
+        options = " ".join(f"--set {dotted((*key, field))}={value}" for field, value in changes.items())
+        own = ", with your own values" if len(changes) > len(left) else ""
+        raise InputError(f"`{name}` doesn't take the scenario's {', '.join(map(quoted, left))}; add {options}{own}")

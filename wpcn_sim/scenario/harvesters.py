@@ -30,7 +30,7 @@ def _read_curve(context: Context, raw: Any, key: Key) -> tuple[Harvester | None,
     try:
         curve: Harvester
         if is_table:
-            curve = context.inputs.curve(values, context.from_option((*key, "file")))
+            curve = context.inputs.curve(values, context.document.from_option((*key, "file")))
             values["file"] = portable(values["file"])
         else:
             curve = build(HARVESTERS[model], values)

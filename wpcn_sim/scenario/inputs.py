@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
 from typing import Any, TypeVar, cast
 
-from wpcn_sim.core.channel import TraceChannel
+from wpcn_sim.core.channel.channel import Trace
 from wpcn_sim.core.harvesters import Table
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.curve import read_curve
@@ -40,10 +40,10 @@ class Inputs:
 
         return self._once(spec, spec["file"], from_option, TABLE_MEGABYTES, parse)
 
-    def trace(self, spec: dict[str, Any], from_option: bool) -> TraceChannel:
-        def parse(content: bytes, name: str) -> tuple[TraceChannel, str]:
+    def trace(self, spec: dict[str, Any], from_option: bool) -> Trace:
+        def parse(content: bytes, name: str) -> tuple[Trace, str]:
             gains, reading = read_trace(content, name, spec.get("trace_unit"), spec.get("variable"), spec.get("sheet"))
-            return TraceChannel(gains), reading
+            return Trace(gains), reading
 
         binary = spec["trace"].casefold().endswith((".npy", ".mat"))
         return self._once(spec, spec["trace"], from_option, TRACE_MEGABYTES if binary else TABLE_MEGABYTES, parse)

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.fields import Schema, Section
-from wpcn_sim.scenario.sweep import RANGE_KEYS
+from wpcn_sim.scenario.plot import Plot
+from wpcn_sim.scenario.ranges import RANGE_KEYS
 
 
 def scenario_schema() -> str:
@@ -23,7 +24,9 @@ def scenario_schema() -> str:
         **_object(sections.Scenario),
         "$defs": {
             "network": _object(sections.Network),
-            "channel": {"anyOf": [*_variants(sections.FADING_SECTIONS, "fading"), _object(sections.Trace)]},
+            "channel": {"anyOf": _direction(sections.Channel)},
+            "uplink": {"anyOf": [{"enum": ["reciprocal", "independent"]}, *_direction(sections.Uplink)]},
+            "placement": _object(sections.Placement),
             "harvester": {"anyOf": harvester},
             "harvesters": {"anyOf": [_ref("harvester"), {"type": "array", "items": _ref("harvester")}]},
             "schemes": {
@@ -36,14 +39,23 @@ def scenario_schema() -> str:
                 "type": "object",
                 "additionalProperties": {"anyOf": [{"type": "array", "items": scalar}, span, scalar]},
             },
-            "plot": _object(sections.Plot),
+            "plot": _object(Plot),
         },
     }
     return json.dumps(schema, indent=1) + "\n"
 
 
+def _direction(additions: type[Section]) -> list[Schema]:
+    kinds = [*_variants(sections.FADING_SECTIONS, "fading"), _object(sections.Trace)]
+    return [kind | {"properties": kind["properties"] | _object(additions)["properties"]} for kind in kinds]
+
+
 def _ref(name: str) -> Schema:
     return {"$ref": f"#/$defs/{name}"}
+
+
+def _linked(schema: Schema) -> Schema:
+    return _ref(schema["$comment"]) if "$comment" in schema else schema
 
 
 def _object(section: type[Section]) -> Schema:
@@ -51,7 +63,9 @@ def _object(section: type[Section]) -> Schema:
     properties = {}
     for name, field in generated["properties"].items():
         kept = {key: value for key, value in field.items() if key != "title" and value is not None}
-        properties[name] = _ref(field["$comment"]) if "$comment" in field else dict(sorted(kept.items()))
+        if "anyOf" in kept:
+            kept["anyOf"] = list(map(_linked, kept["anyOf"]))
+        properties[name] = _linked(dict(sorted(kept.items())))
     # A sweep may supply any single value, so only whole sections are required.
     required = generated["required"] if section is sections.Scenario else []
     return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}

@@ -22,7 +22,7 @@ def resolve(tree: dict[str, Any], text: str) -> Key:
         if isinstance(node, list):
             part, rest = _item(node, rest)
             node = node[part]
-        elif (isinstance(node, str) and key[:-1] != ["schemes"]) or len(key) > DEEPEST:
+        elif (isinstance(node, str) and key[:-1] != ["schemes"] and key != ["channel", "uplink"]) or len(key) > DEEPEST:
             raise InputError(f"`{key[-1]}` is a single value, so it has no part {quoted(rest)}; remove that")
         else:
             part, _, rest = (rest, "", "") if key[-1:] == ["where"] else rest.partition(".")
@@ -45,7 +45,7 @@ def _item(items: list[Any], rest: str) -> tuple[int, str]:
     raise InputError(f"{quoted(rest.partition('.')[0])} is no item of that list; give 1 to {len(items)}{by_name}")
 
 
-def with_value(node: Any, key: Key, value: Any) -> Any:
+def with_value(node: Any, key: Key, value: Any, parent: str | int = "") -> Any:
     """A copy with `value` at `key`; None removes the key. Only the path is copied, so an alias of it is unaffected."""
     if not key:
         return value
@@ -53,8 +53,8 @@ def with_value(node: Any, key: Key, value: Any) -> Any:
     if isinstance(part, int):
         changed = with_value(node[part], key[1:], value)
         return [*node[:part], *([] if changed is None else [changed]), *node[part + 1 :]]
-    mapping = {"allocator": node} if isinstance(node, str) else dict(node or {})
-    mapping[part] = with_value(mapping.get(part), key[1:], value)
+    mapping = dict(node or {}) if not isinstance(node, str) else {} if parent == "uplink" else {"allocator": node}
+    mapping[part] = with_value(mapping.get(part), key[1:], value, part)
     if mapping[part] is None:
         del mapping[part]
     return mapping

@@ -12,18 +12,20 @@ from wpcn_sim.core.policies import SchemeFunction
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING, decode, read_bytes
 from wpcn_sim.files.units import format_power
-from wpcn_sim.results import columns
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.fields import read_section
 from wpcn_sim.scenario.inputs import Inputs
 from wpcn_sim.scenario.overrides import apply_option, override
-from wpcn_sim.scenario.plan import Plan, Point
+from wpcn_sim.scenario.plan import Plan, Point, header
+from wpcn_sim.scenario.plot import read_plot, recorded
 from wpcn_sim.scenario.points import read_points
-from wpcn_sim.scenario.schemes import custom_schemes
+from wpcn_sim.scenario.schemes import baseline, custom_schemes
 from wpcn_sim.scenario.sweep import read_axes
 from wpcn_sim.scenario.yaml_reader import read_yaml
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, resolve, without_decibels
 
 _MEGABYTES = 1
 
@@ -46,23 +48,28 @@ def load(
     context = Context(document)
     axes, broken = read_axes(document)
     points, scenario = read_points(context, axes, needs_schemes=not custom)
-    # A key that only a broken sweep supplies isn't missing as well.
-    document.problems = {p: at for p, at in document.problems.items() if not (p[0] in broken and "missing" in p[1])}
-    plot = _plot_settings(document, points)
+    document.forgive_missing(broken)
     extra = custom_schemes(document, custom or {}, points[0].schemes if points else ())
+    points = [
+        replace(p, schemes=p.schemes | extra, relative_to=baseline(document, p.relative_to, p.schemes | extra))
+        for p in points
+    ]
+    plot = _plot_settings(context, points)
     document.raise_problems()
 
     file = Path(document.name)
-    warnings = [*context.inputs.warnings, *context.warnings]
+    warnings = [*document.doubts, *context.inputs.warnings, *context.warnings]
     if document.guessed_encoding and not all(scheme.isascii() for scheme in points[0].schemes):
         warnings.append(f"{file.name} {GUESSED_ENCODING}")
+    network = scenario["network"]
+    network["noise_power"] = _recorded(network["noise_power"], network["noise_power"].dimension)
     if axes:
         scenario["sweep"] = {
-            axis.name: list(dict.fromkeys(point.swept[column] for point in points))
+            axis.name: list(dict.fromkeys(_recorded(p.swept[column], columns.dimension_of(column)) for p in points))
             for axis, column in zip(axes, points[0].swept, strict=True)
         }
     record = {
-        "scenario": scenario | {"plot": vars(plot)},
+        "scenario": scenario | {"plot": recorded(plot)},
         "seed": scenario.get("seed"),
         "inputs": context.inputs.records,
         "fitted": [
@@ -70,9 +77,15 @@ def load(
             for scheme, curve, slope, top in context.fits
         ],
         "python_schemes": list(extra),
+        "swept_units": context.units,
     }
-    points = [replace(point, schemes=point.schemes | extra) for point in points]
-    return Plan(file.stem, points, plot, record, _notes(context), warnings, context.inputs.paths | {file.resolve()})
+    sources = context.inputs.paths | {file.resolve()}
+    return Plan(file.stem, points, plot, context.units, record, _notes(context), warnings, sources)
+
+
+def _recorded(value: columns.Value, dimension: str | None) -> columns.Value:
+    """A bare noise would be read back as a power."""
+    return f"{value!r} W/Hz" if dimension == "density" and isinstance(value, float) else value
 
 
 def load_curve(keys: Mapping[str, Any]) -> tuple[Table, list[str]]:
@@ -98,16 +111,17 @@ def _open(source: Source) -> Document:
     return document
 
 
-def _plot_settings(document: Document, points: list[Point]) -> columns.PlotSettings:
-    swept = [] if document.problems else [point.swept for point in points]
-    values = read_section(sections.Plot, document.tree.get("plot") or {}, ("plot",), document)
-    if not values.complete:
-        return columns.PlotSettings()
-    names = values["y"] if isinstance(values["y"], list) else [values["y"]]
-    settings = columns.PlotSettings(tuple(names), values["x_scale"], values["y_scale"])
-    measures = columns.measures(max((point.channel.users for point in points), default=sections.MOST_USERS))
-    for key, fault in settings.faults(swept, measures):
-        document.report(("plot", key), fault)
+def _plot_settings(context: Context, points: list[Point]) -> PlotSettings:
+    document = context.document
+    given = read_plot(document, document.tree.get("plot"))
+    settings = PlotSettings(**given)
+    if not document.problems:
+        empty: columns.Row = dict.fromkeys(header(points))
+        labels: list[columns.Row] = [{**p.swept, "scheme": scheme} for p in points for scheme in p.schemes]
+        try:
+            context.units = without_decibels(resolve(settings, [empty | labels[0], *labels[1:]], context.units), given)
+        except SettingError as error:
+            document.report(("plot", error.key), error)
     return settings
 
 

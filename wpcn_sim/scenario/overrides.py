@@ -1,11 +1,14 @@
 """Changes to a scenario from `--set`, or from Python."""
 
+import re
 from typing import Any
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.scenario.document import Document
 from wpcn_sim.scenario.keys import resolve, with_value
 from wpcn_sim.scenario.yaml_reader import read_yaml
+
+_TWO_OR_ONE = re.compile(r"([-+]?\d+),(\d+)(\s*\D*)")
 
 
 def apply_option(document: Document, option: str) -> None:
@@ -35,6 +38,12 @@ def override(document: Document, name: str, value: Any, place: str) -> None:
         except InputError:
             continue  # Reported when the sweep is read.
     document.tree = with_value(document.tree, key, value)
+    if key[-1] != "name" and isinstance(value, str) and (pair := _TWO_OR_ONE.fullmatch(value.strip())):
+        first, second, unit = pair.groups()
+        document.doubts.append(
+            f"{place} is read as the one value {first}.{second}{unit}, with a decimal comma. "
+            f'For a sweep over both, write --set "sweep.{name}=[{first}{unit}, {second}{unit}]"'
+        )
     document.places = {known: line for known, line in document.places.items() if known[: len(key)] != key}
     for depth in range(1, len(key) + 1):
         document.places.setdefault(key[:depth], place)

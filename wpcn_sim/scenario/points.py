@@ -2,26 +2,31 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from wpcn_sim.core.channel import Channel, TraceChannel
+from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.policies import Policy
-from wpcn_sim.results import columns
+from wpcn_sim.core.scoring import Thresholds
+from wpcn_sim.files.units import Quantity
 from wpcn_sim.scenario import sections
+from wpcn_sim.scenario.channel import UNUSED_BY_A_TRACE, read_channel
 from wpcn_sim.scenario.context import Context
-from wpcn_sim.scenario.document import Document, dotted
+from wpcn_sim.scenario.document import Key, dotted
 from wpcn_sim.scenario.fields import Values, read_section
 from wpcn_sim.scenario.harvesters import read_curves
 from wpcn_sim.scenario.keys import value_at, with_value
-from wpcn_sim.scenario.network import UNUSED_BY_A_TRACE, read_limits, read_random, read_trace
-from wpcn_sim.scenario.plan import Point
+from wpcn_sim.scenario.network import read_devices, read_limits
+from wpcn_sim.scenario.plan import Point, Setting
 from wpcn_sim.scenario.schemes import read_schemes
 from wpcn_sim.scenario.sweep import Axis
+from wpcn_sim.terms import columns
 
 MOST_RATES = 5_000_000
 """The limit on points × schemes × users, which is the size of the result."""
+
+_UNLIMITED = {"peak_power": "power", "battery": "energy"}
+"""The dimensions of the keys whose values may all be `unlimited`."""
 
 Resolved = dict[str, Any]
 """A point's tree in SI units, with the defaults filled in."""
@@ -50,7 +55,7 @@ def read_points(context: Context, axes: list[Axis], needs_schemes: bool) -> tupl
         if document.hopeless:
             break
     if not document.problems:
-        table = _swept_columns(document, axes, trees, isinstance(points[0].channel, TraceChannel))
+        table = _swept_columns(context, axes, trees, recorded=not points[0].channel.links)
         points = [replace(p, swept={column: table[column][i] for column in table}) for i, p in enumerate(points)]
     return points, trees[0]
 
@@ -58,45 +63,61 @@ def read_points(context: Context, axes: list[Axis], needs_schemes: bool) -> tupl
 def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> tuple[Point | None, Resolved]:
     document = context.document
     top = read_section(sections.Scenario, tree if needs_schemes else {"schemes": [], **tree}, (), document)
-    resolved = {name: value for name, value in top.items() if name not in ("sweep", "plot")}
+    if "block" not in tree and "sampling" in top:
+        top["block"] = SAMPLINGS[top["sampling"]]
+    resolved = {
+        name: top[name] for name in sections.Scenario.model_fields if name in top and name not in ("sweep", "plot")
+    }
     network = read_section(sections.Network, top["network"], ("network",), document) if "network" in top else Values()
     resolved["network"] = network
-    raw_channel = top.get("channel") or {}
-    channel: Channel | None
-    if isinstance(raw_channel, Mapping) and "trace" in raw_channel:
-        channel, resolved["channel"] = read_trace(context, raw_channel, network)
+    channel, resolved["channel"] = read_channel(context, top.get("channel") or {}, network, top)
+    blocks = 0 if channel is None else -(-top["epochs"] // channel.epochs) if channel.links else 1
+    if channel and not channel.links:
         resolved = {name: value for name, value in resolved.items() if name in tree or name not in UNUSED_BY_A_TRACE}
-        blocks = 1
-    else:
-        channel, resolved["channel"] = read_random(context, raw_channel, network, top)
-        blocks = -(-top["epochs"] // channel.epochs) if channel else 0
     if "precision" in top and blocks == 1:
         context.report(("precision",), "needs several blocks to estimate an interval; raise `epochs`, or remove it")
-    limits, curves = read_limits(context, network), None
+    limits, devices, curves = read_limits(context, network), read_devices(context, network), None
     if "harvester" in top:
         curves, resolved["harvester"] = read_curves(context, top["harvester"], ("harvester",))
     policies: dict[str, Policy] | None = {}
     if "schemes" in top and (needs_schemes or top["schemes"]):
-        policies, resolved["schemes"] = read_schemes(context, top["schemes"], curves, limits, channel)
-    if channel is None or curves is None or limits is None or policies is None:
+        policies, resolved["schemes"] = read_schemes(context, top["schemes"], curves, limits, channel, devices)
+    if channel is None or curves is None or limits is None or devices is None or policies is None:
         return None, resolved
-    return Point({}, channel, curves, limits, policies, blocks, top.get("precision")), resolved
+    setting = Setting(
+        channel, curves, limits, devices, Thresholds(top.get("outage_rate"), tuple(top.get("rate_cdf", ())))
+    )
+    point = Point({}, setting, policies, blocks, top.get("precision"), top.get("relative_to"), network.get("bandwidth"))
+    return point, resolved
 
 
-def _swept_columns(document: Document, axes: list[Axis], trees: list[Resolved], trace: bool) -> dict[str, list[Any]]:
+def _short_name(key: Key) -> str:
+    """The last part, with what it needs to be understood."""
+    short = (
+        key[-2:] if isinstance(key[-1], int) or (key[-2:-1] == ("distance",) and key[-1] != "placement") else key[-1:]
+    )
+    return dotted(key[1:] if key[:2] == ("channel", "uplink") else short)
+
+
+def _swept_columns(context: Context, axes: list[Axis], trees: list[Resolved], recorded: bool) -> dict[str, list[Any]]:
     """Each axis's result column, with every point's value in SI units."""
     table = {}
-    names = [dotted(axis.key[-2:] if isinstance(axis.key[-1], int) else axis.key[-1:]) for axis in axes]
+    names = [_short_name(axis.key) for axis in axes]
     uses = Counter(names)
     for axis, name in zip(axes, names, strict=True):
         values = [value_at(tree, axis.key) for tree in trees]
         if "where" in axis.key:
             values = [columns.number_or_text(value) for value in values]
         if len(set(values)) < len(axis.values):
-            document.report(("sweep", axis.name), "has the same value twice; remove the repeat")
-        if trace and set(axis.key) & set(UNUSED_BY_A_TRACE):
-            document.report(("sweep", axis.name), "has no effect on a trace; remove it")
-        dimension = "power" if name == "peak_power" else getattr(values[0], "dimension", "number")
-        column = columns.swept_column(name if uses[name] == 1 else axis.name, dimension)
+            context.report(("sweep", axis.name), "has the same value twice; remove the repeat")
+        if recorded and set(axis.key) & set(UNUSED_BY_A_TRACE):
+            context.report(("sweep", axis.name), "has no effect on a trace; remove it")
+        quantities = [value for value in values if isinstance(value, Quantity)]
+        dimensions = {value.dimension for value in quantities} or {_UNLIMITED.get(name.partition(".")[0], "number")}
+        if len(dimensions) > 1:
+            context.report(("sweep", axis.name), "mixes powers and densities; write all values one way")
+        column = columns.swept_column(name if uses[name] == 1 else axis.name, min(dimensions))
         table[column] = [float(value) if isinstance(value, float) else value for value in values]
+        if units := Counter(value.unit.name for value in quantities if value.unit):
+            context.units[column] = units.most_common(1)[0][0]
     return table

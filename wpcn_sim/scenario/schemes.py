@@ -5,12 +5,12 @@ from dataclasses import fields
 from typing import Any
 
 from wpcn_sim.core.allocators import ALLOCATORS
-from wpcn_sim.core.channel import Channel
+from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves, PiecewiseLinear
-from wpcn_sim.core.model import Limits
+from wpcn_sim.core.model import Devices, Limits
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.policies import Custom, Optimised, Policy, SchemeFunction
-from wpcn_sim.errors import InputError, quoted
+from wpcn_sim.errors import InputError, quoted, suggestion
 from wpcn_sim.scenario.context import Context, build
 from wpcn_sim.scenario.document import Document, Key
 from wpcn_sim.scenario.fields import Values, read_variant, takes_tuple
@@ -23,7 +23,12 @@ _ANY_CURVE, _ANY_LIMITS = PiecewiseLinear(1, 1), Limits(1, 1, POWER.high)
 
 
 def read_schemes(
-    context: Context, raw: Any, curves: Curves | None, limits: Limits | None, channel: Channel | None
+    context: Context,
+    raw: Any,
+    curves: Curves | None,
+    limits: Limits | None,
+    channel: Channel | None,
+    devices: Devices | None,
 ) -> tuple[dict[str, Policy] | None, list[Values]]:
     if not isinstance(raw, list) or not 0 < len(raw) <= MOST_SCHEMES:
         context.report(("schemes",), f"needs a list of 1 to {MOST_SCHEMES} schemes, such as `- {{allocator: optimal}}`")
@@ -47,8 +52,8 @@ def read_schemes(
         try:
             scheme = build(ALLOCATORS[allocator], arguments)
             policy = policies[name] = scheme.policy(curves or (_ANY_CURVE,) * context.users, limits or _ANY_LIMITS)
-            if isinstance(policy, Optimised) and channel:
-                policy.check_size(channel.users, channel.epochs)
+            if isinstance(policy, Optimised) and channel and devices:
+                policy.check(channel.users, channel.epochs, devices)
         except InputError as error:
             context.report(key, error)
             continue
@@ -91,3 +96,11 @@ def custom_schemes(
         except InputError as error:
             document.report((), f"the Python scheme {quoted(written)}: {error}")
     return policies
+
+
+def baseline(document: Document, wanted: str | None, schemes: Iterable[str]) -> str | None:
+    """The scheme that `relative_to` names, in any letter case."""
+    known = {name.casefold(): name for name in schemes}
+    if wanted is not None and wanted.casefold() not in known:
+        document.report(("relative_to",), f"no scheme is named {quoted(wanted)}; {suggestion(wanted, known.values())}")
+    return wanted and known.get(wanted.casefold())

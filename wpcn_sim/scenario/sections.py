@@ -1,18 +1,22 @@
 """The keys of a scenario, section by section. The JSON Schema is generated from these."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
+from pydantic import create_model
+
 from wpcn_sim.core.allocators import ALLOCATORS
-from wpcn_sim.core.channel import FADINGS
+from wpcn_sim.core.channel.beams import BEAMS
+from wpcn_sim.core.channel.channel import MOST_GAINS
+from wpcn_sim.core.channel.fading import FADINGS
+from wpcn_sim.core.channel.placement import PLACEMENTS
+from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.harvesters import HARVESTERS, Table
-from wpcn_sim.core.parameters import POWER, Kind
+from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, POWER, Kind
 from wpcn_sim.errors import InputError, suggestion
 from wpcn_sim.files.curve_columns import Choice
-from wpcn_sim.files.trace import MOST_GAINS
-from wpcn_sim.files.units import parse_quantity
-from wpcn_sim.results.columns import SCALES
+from wpcn_sim.files.units import parse_quantity, split_quantity
 from wpcn_sim.scenario.fields import (
     Read,
     Section,
@@ -25,18 +29,46 @@ from wpcn_sim.scenario.fields import (
     quantity,
     section_for,
 )
+from wpcn_sim.scenario.ranges import expand
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.columns import UNLIMITED
 
 MOST_USERS = 10_000
-UNLIMITED = "unlimited"
+MOST_CDF_RATES = 1000
+_LENGTH = Kind("length", 1e-6, 1e9, "10 m")
+_DENSITY = Kind("density", 1e-40, 1e30, "-160 dBm/Hz")
+_RATE = Kind("number", 0, 1e6, "0.1")
 _TEXT: dict[str, Any] = {"type": ["string", "number"]}
 
 
-def _peak(value: object) -> float | str:
-    if isinstance(value, str) and value.strip().casefold().lstrip("+.") in (UNLIMITED, "inf", "infinity", "none", "∞"):
-        return UNLIMITED
-    if value is None:
-        raise InputError("needs a power such as 45 W, or `unlimited`")
-    return parse_quantity(value, POWER)
+def _or_unlimited(kind: Kind) -> Callable[[object], float | str]:
+    def parse(value: object) -> float | str:
+        if isinstance(value, str) and value.strip().casefold().lstrip("+.") in (UNLIMITED, "inf", "infinity", "∞"):
+            return UNLIMITED
+        if isinstance(value, str) and value.strip().casefold() == "none" and kind is POWER:  # As in "no limit".
+            return UNLIMITED
+        if value is None:
+            raise InputError(f"needs a value such as {kind.example}, or `unlimited`")
+        return parse_quantity(value, kind)
+
+    return parse
+
+
+def _noise(value: object) -> float:
+    unit = split_quantity(value, POWER.example)[1]
+    return parse_quantity(value, _DENSITY if unit and unit.dimension == "density" else POWER)
+
+
+def _distance(value: object) -> Any:
+    """A placement is read as a section of its own."""
+    return value if isinstance(value, Mapping) else per_user(_LENGTH).parse(value)
+
+
+def _rates(value: object) -> list[float]:
+    rates = sorted({float(columns.shown(parse_quantity(text, _RATE))) for text in expand(value)})
+    if len(rates) > MOST_CDF_RATES:
+        raise InputError(f"has {len(rates):,} rates, above the limit of {MOST_CDF_RATES:,}; use a coarser step")
+    return rates
 
 
 def parse_name(value: object) -> str:
@@ -67,7 +99,7 @@ ColumnChoice = Annotated[
         _column,
         {
             "type": ["object", "string", "integer"],
-            "properties": {"column": _TEXT, "unit": {"type": "string"}},
+            "properties": {"column": _TEXT, "unit": {"type": "string"}, "load": _TEXT},
             "additionalProperties": False,
         },
     ),
@@ -77,9 +109,13 @@ Power = Annotated[float, quantity(POWER)]
 
 class Scenario(Section):
     epochs: Annotated[int, count(1, 10**13)] = 100_000
-    block: Annotated[int, count(1, MOST_GAINS)] = 10_000
+    block: Annotated[int | None, count(1, MOST_GAINS)] = None
+    sampling: Annotated[str, choice(*SAMPLINGS)] = "random"
     seed: Annotated[int, count(0, 10**15 - 1)] = 1  # A spreadsheet keeps 15 digits.
     precision: Annotated[float | None, quantity(Kind("fraction", 1e-9, 0.5, "0.1%"))] = None
+    relative_to: Annotated[str | None, Read(parse_name, _TEXT)] = None
+    outage_rate: Annotated[float | None, quantity(_RATE)] = None
+    rate_cdf: Annotated[list[float] | None, Read(_rates, {"type": ["string", "number", "array", "object"]})] = None
     network: Annotated[Any, nested("network")]
     channel: Annotated[Any, nested("channel")] = None
     harvester: Annotated[Any, nested("harvesters")]
@@ -88,26 +124,57 @@ class Scenario(Section):
     plot: Annotated[Any, nested("plot")] = None
 
 
+Distance = Annotated[Any, Read(_distance, {"anyOf": [*per_user(_LENGTH).schema["anyOf"], nested("placement").schema]})]
+_LIMIT = _TEXT | {"description": "A value with its unit, or unlimited."}
+
+
 class Network(Section):
     users: Annotated[int | None, count(1, MOST_USERS)] = None
-    distance: Annotated[float | list[float] | None, per_user(Kind("length", 1e-6, 1e9, "10 m"))] = None
-    noise_power: Power
+    distance: Distance = None
+    noise_power: Annotated[float, Read(_noise, _TEXT | {"description": "Such as -90 dBm, or -160 dBm/Hz."})]
     average_power: Power
-    peak_power: Annotated[float | str | None, Read(_peak, _TEXT | {"description": "Such as 45 W, or unlimited."})] = (
-        None
-    )
+    peak_power: Annotated[float | str | None, Read(_or_unlimited(POWER), _LIMIT)] = None
     peak_to_average: Annotated[float | None, quantity(Kind("gain", 1, 1e12, "15"))] = None
+    bandwidth: Annotated[float | None, quantity(Kind("frequency", 1e-3, 1e15, "1 MHz"))] = None
+    snr_gap: Annotated[float | None, quantity(Kind("gain", 1, 1e12, "9.8 dB"))] = None
+    circuit_power: Annotated[float | list[float] | None, per_user(CIRCUIT_POWER)] = None
+    antennas: Annotated[int | None, count(1, 1024)] = None
+    beam: Annotated[str | None, choice(*BEAMS)] = None
+    battery: Annotated[Any, one_or_list(_or_unlimited(ENERGY), _LIMIT)] = None
+    epoch_duration: Annotated[float | None, quantity(DURATION)] = None
+
+
+_ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[float, quantity(_LENGTH)], ...))
+Placement = create_model("Placement", __base__=Section, placement=(Annotated[str, choice(*PLACEMENTS)], ...), **_ENDS)
+
+
+class Channel(Section):
+    """The keys of `channel` that are about both directions."""
+
+    uplink: Annotated[Any, nested("uplink")] = None
+    redraw: Annotated[str | None, choice("block", "epoch")] = None
+
+
+class Uplink(Section):
+    """What an uplink may have beside the keys of a direction."""
+
+    distance: Distance = None
 
 
 class _Fading(Section):
     fading: Text = "rayleigh"
     reference_gain: Annotated[float, quantity(Kind("gain", 1e-30, 1, "-30 dB"))] = 1e-3
     path_loss_exponent: Annotated[float, quantity(Kind("number", 0, 10, "3"))] = 3.0
+    shadowing: Annotated[float | None, quantity(Kind("decibels", 0, 30, "4 dB"))] = None
 
 
 class Trace(Section):
     trace: Text
-    trace_unit: Annotated[str | None, choice("linear", "dB")] = None
+    trace_unit: Annotated[
+        str | None, choice("linear", "dB", "amplitude", "dBm", "dBW", "W", "mW", "uW", "nW", "pW")
+    ] = None
+    transmit_power: Annotated[float | None, quantity(POWER)] = None
+    columns: Annotated[str | list[str] | None, one_or_list(parse_text, _TEXT)] = None
     variable: Annotated[str | None, Read(parse_text, _TEXT)] = None
     sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
 
@@ -127,12 +194,6 @@ class _TableFile(_Model):
 class _Scheme(Section):
     name: Annotated[str | None, Read(parse_name, _TEXT)] = None
     allocator: Text
-
-
-class Plot(Section):
-    y: Annotated[str | list[str], one_or_list(lambda value: parse_text(value).lower(), {"type": "string"})] = "sum_rate"
-    x_scale: Annotated[str, choice(*SCALES)] = "linear"
-    y_scale: Annotated[str, choice(*SCALES)] = "linear"
 
 
 FADING_SECTIONS = {name: section_for(model, _Fading) for name, model in FADINGS.items()}

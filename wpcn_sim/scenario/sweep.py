@@ -1,20 +1,14 @@
-"""The sweep's axes: lists, `{from, to, step}` ranges and MATLAB's `5:5:50`."""
+"""The sweep's axes."""
 
 import math
-import re
+from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal
-from typing import Any
 
-from wpcn_sim.errors import InputError, quoted, suggestion
-from wpcn_sim.files.units import Unit, plain, split_quantity
+from wpcn_sim.errors import InputError
+from wpcn_sim.files.units import split_quantity
 from wpcn_sim.scenario.document import Document, Key
-from wpcn_sim.scenario.fields import refuse_loose_comma
 from wpcn_sim.scenario.keys import resolve
-
-MOST_POINTS = 10_000
-RANGE_KEYS = ("from", "to", "step")
-_MATLAB_RANGE = re.compile(r"[-+.\d][^:]*(:\s*[-+.\d][^:]*){1,2}")
+from wpcn_sim.scenario.ranges import MOST_POINTS, expand
 
 
 @dataclass(frozen=True)
@@ -38,14 +32,15 @@ def read_axes(document: Document) -> tuple[list[Axis], list[Key]]:
         key: Key = ()
         try:
             key = resolve(document.tree, name)
-            if key[0] in ("sweep", "plot") or key[-1] in ("name", "allocator") or _is_section(key):
+            if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in ("name", "allocator") or _is_section(key):
                 raise InputError("can't be swept; sweep one setting, such as `network.users`")
             if any(key[: len(axis.key)] == axis.key[: len(key)] for axis in axes):
                 raise InputError("is swept twice; keep one")
             if ("sweep", name) in document.ambiguous:
                 broken.append(key)
             else:
-                axes.append(Axis(name, key, _values(raw)))
+                axes.append(Axis(name, key, expand(raw)))
+                _doubt_last_unit(document, axes[-1])
         except InputError as error:
             document.report(("sweep", name), error)
             broken.append(key)
@@ -59,66 +54,15 @@ def read_axes(document: Document) -> tuple[list[Axis], list[Key]]:
 def _is_section(key: Key) -> bool:
     if key[0] in ("network", "channel", "harvester", "schemes") and all(isinstance(part, int) for part in key[1:]):
         return True
-    return key[-1] in ("design", "where", "input", "output")
+    return key[-1] in ("design", "where", "input", "output", "columns")
 
 
-def _values(raw: Any) -> list[str]:
-    if isinstance(raw, dict):
-        for name in raw:
-            if name not in RANGE_KEYS:
-                raise InputError(
-                    f"unknown key {quoted(name)} in a range; {suggestion(name, RANGE_KEYS)} "
-                    "(a swept key is written with dots, as `network.users`)"
-                )
-        if len(raw) < len(RANGE_KEYS):
-            raise InputError("a range needs `from`, `to` and `step`")
-        return _range(*(split_quantity(raw[name], "0.5 W") for name in RANGE_KEYS))
-    refuse_loose_comma(raw)
-    values = []
-    for item in raw if isinstance(raw, list) else [raw]:
-        if not isinstance(item, str):
-            raise InputError("each value must be a single number or name, as in [3, 5]")
-        values += _matlab_range(item) if _MATLAB_RANGE.fullmatch(plain(item)) else [item]
-        if len(values) > MOST_POINTS:
-            raise InputError(f"has more than the limit of {MOST_POINTS:,} points; use coarser steps")
-    if not values:
-        raise InputError("has no values; give some, or remove it")
-    return values
-
-
-_Term = tuple[Decimal, Unit | None]
-
-
-def _matlab_range(text: str) -> list[str]:
-    terms = [split_quantity(term, "5:5:50 W") for term in text.split(":")]
-    start, step, stop = terms if len(terms) == 3 else (terms[0], (Decimal(1), terms[1][1]), terms[1])
-    if not start[1]:  # In `5:5:50 W` the unit is the whole range's.
-        start, step = (start[0], stop[1]), (step[0], step[1] or stop[1])
-    return _range(start, stop, step)
-
-
-def _range(start: _Term, stop: _Term, step: _Term) -> list[str]:
-    """Decimal arithmetic keeps the end point, which binary rounding could lose."""
-    unit = start[1] or stop[1]
-    if unit and unit.decibels:
-        if start[1] != stop[1] or (step[1] and not step[1].decibels):
-            raise InputError(f"a range in {unit.name} needs both ends in {unit.name}, and its step in dB")
-        first, last, stride = start[0], stop[0], step[0]
-    else:
-        units = [term[1] for term in (start, stop, step) if term[1]]
-        if any(each.decibels or each.dimension != units[0].dimension for each in units):
-            raise InputError("the units of this range don't go together; for steps in dB, write both ends in dBm or dB")
-        unit = units[0] if units else None
-        first, last, stride = (
-            number.scaleb((own.exponent if own else 0) - (unit.exponent if unit else 0))
-            for number, own in (start, stop, step)
-        )
-    steps = (last - first) / stride if stride else Decimal(-1)
-    if steps < 0 or 0 < steps < 1 - Decimal("1e-6"):
-        raise InputError("the step doesn't lead from the start to the end; check its sign and its unit")
-    if steps >= MOST_POINTS:
-        raise InputError(f"has more than the limit of {MOST_POINTS:,} points; use a coarser step")
-    numbers = [first + stride * i for i in range(int(steps + Decimal("1e-6")) + 1)]
-    if abs(numbers[-1] - last) <= abs(stride) * Decimal("1e-6"):
-        numbers[-1] = last
-    return [f"{number} {unit.name}" if unit else str(number) for number in numbers]
+def _doubt_last_unit(document: Document, axis: Axis) -> None:
+    """In `[10, 20, 30 dBm]` the first two are in watts, which is seldom meant."""
+    with suppress(InputError):
+        *first, (_, unit) = (split_quantity(value, "") for value in axis.values)
+        if unit and (unit.exponent or unit.decibels) and any(n for n, _ in first) and not any(u for _, u in first):
+            document.doubts.append(
+                f"sweep.{axis.name}: only the last value is in {unit.name}, and the others are read in SI units; "
+                "write the unit after each"
+            )

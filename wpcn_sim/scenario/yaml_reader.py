@@ -21,6 +21,7 @@ _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|map|seq)|!")
 
 def read_yaml(text: str, document: Document, option: str | None = None) -> Any:
     """The tree of a file's text, or of the value of a command-line `option`."""
+    text = re.sub("[\x85\u2028\u2029]", "\n", text)  # PyYAML counts these as line ends too.
     reader = _Reader(text, document, option)
     try:
         return reader.read()
@@ -125,8 +126,9 @@ class _Reader:
             events.append(event)
         pairs = list(pairwise(events))
         tight = [(a, b) for a, b in pairs if _decimal_comma(a, b)]
+        spaced = any(b.start_mark.index > a.end_mark.index + 1 for a, b in pairs)
         for a, b in tight:  # `[3,5]` is plainly two items; `[0,5 W]` and `[0,5, 1]` are not.
-            if len(tight) < len(pairs) or not re.fullmatch(r"(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", b.value):
+            if spaced or not re.fullmatch(r"(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?", b.value):
                 self._report_comma(key, a, b)
                 return []
         return items
@@ -186,5 +188,5 @@ def _decimal_comma(a: Any, b: Any) -> bool:
         all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (a, b))
         and b.start_mark.index == a.end_mark.index + 1
         and re.fullmatch(r"(.*:)?[-+−]?\d+", a.value) is not None
-        and b.value[:1].isdigit()
+        and re.match(r"\d+(?![\d.])", b.value) is not None
     )

@@ -61,7 +61,7 @@ class Checkpoint:
         """A hash of all that a block's result depends on. A user's function has none: it can change unseen."""
         if isinstance(policy, Custom) or self._path is None:
             return None
-        problem = (fingerprint(), point.channel, point.curves, point.limits, policy)
+        problem = (fingerprint(), point.setting, policy)
         return hashlib.sha256("|".join(map(self._text, problem)).encode()).digest()[:16]
 
     def _text(self, value: object) -> str:

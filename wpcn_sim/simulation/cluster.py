@@ -2,8 +2,10 @@
 
 import concurrent.futures
 import pickle
+import sys
 import time
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -12,11 +14,13 @@ from typing import Any
 import numpy as np
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.simulation.processes import pack
+from wpcn_sim.simulation.packing import pack
 from wpcn_sim.simulation.tasks import Results, Unit, Wait, Workers
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 5
+_LARGE_BYTES = 2**16
+"""An array of this size is sent once, and not with every task."""
 
 
 @contextmanager
@@ -42,6 +46,8 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
     try:
         yield Workers(cluster.submit, cluster.window)
     except (dask.KilledWorker, concurrent.futures.CancelledError, dask.comm.CommClosedError) as error:
+        if isinstance(error, dask.KilledWorker):
+            cluster.check_pythons()
         raise InputError(
             f"the cluster at {address} failed ({type(error).__name__}); check its logs, then run again to go on"
         ) from None
@@ -55,38 +61,67 @@ class _Cluster:
         self._client, self._address, self._warn = client, address, warn
         self._threads, self._counted = 0, -float("inf")
         self._warned = False
+        self._checked: set[str] | None = None
+        self._sent: dict[int, tuple[object, Any]] = {}
 
     def _count_threads(self) -> int:
         """Workers come and go, so this is asked again every second."""
         if time.monotonic() > self._counted + 1:
             if self._client.status != "running":
                 raise concurrent.futures.CancelledError
-            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+            threads = self._client.nthreads()
+            if self._checked is None or set(threads) - self._checked:
+                self.check_pythons()
+                self._checked = set(threads)
+            self._threads, self._counted = sum(threads.values()), time.monotonic()
         return self._threads
+
+    def check_pythons(self) -> None:
+        """Tasks hold bytecode, which crashes another version of Python."""
+        versions, ours = self._client.get_versions(), "{}.{}".format(*sys.version_info)
+        for name, found in {"the scheduler": versions["scheduler"], **versions["workers"]}.items():
+            theirs = ".".join(found["host"]["python"].split(".")[:2])
+            if theirs != ours:
+                who = name if name == "the scheduler" else f"the worker {name}"
+                raise InputError(f"{who} runs Python {theirs}, but this is Python {ours}; start all with the same")
 
     def window(self) -> int:
         return 3 * max(self._count_threads(), 1)
 
     def submit(self, units: list[Unit]) -> Wait:
         # Plain bytes pass through a scheduler that doesn't have this package, or the user's modules.
-        def run(payload: bytes) -> Any:
+        def run(payload: bytes, numbers: list[int], *arrays: bytes) -> Any:
             try:
                 from wpcn_sim import errors
-                from wpcn_sim.simulation.tasks import compute
+                from wpcn_sim.simulation import packing, tasks
 
-                task = pickle.loads(payload)
+                task = packing.unpack(payload, dict(zip(numbers, arrays, strict=True)))
             except ImportError as error:
                 return f"a worker can't import `{error.name}`; install it there, as on this machine"
-            from threadpoolctl import threadpool_limits
-
-            threadpool_limits(1)
             try:
-                return [{name: means.tolist() for name, means in unit.items()} for unit in compute(*task)]
+                with tasks.one_blas_thread():  # The worker may be shared, so its setting is put back.
+                    return [{name: means.tolist() for name, means in unit.items()} for unit in tasks.compute(*task)]
             except errors.InputError as error:
                 return str(error)
 
-        key = f"wpcn-sim-{uuid.uuid4().hex}"
-        return partial(self._wait, self._client.submit(run, pack(units), key=key))
+        needed: dict[int, Any] = {}
+
+        def apart(value: object) -> int | None:
+            if type(value) is not np.ndarray or value.nbytes < _LARGE_BYTES or value.dtype.hasobject:
+                return None
+            if id(value) not in self._sent:  # Holding the array keeps its id its own.
+                self._sent[id(value)] = value, self._send(value)
+            needed[id(value)] = self._sent[id(value)][1]
+            return id(value)
+
+        payload = pack(units, apart)
+        return partial(self._wait, self._client.submit(run, payload, list(needed), *needed.values(), key=_key()))
+
+    def _send(self, value: object) -> Any:
+        """As a task's result, which the scheduler can make again if its worker dies. Scattered data would be lost."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(bytes, pickle.dumps(value), key=_key())
 
     def _wait(self, future: Any) -> Results:
         while True:
@@ -102,3 +137,7 @@ class _Cluster:
             if isinstance(result, str):
                 raise InputError(result)
             return [{name: np.array(means) for name, means in unit.items()} for unit in result]
+
+
+def _key() -> str:
+    return f"wpcn-sim-{uuid.uuid4().hex}"

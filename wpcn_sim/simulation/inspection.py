@@ -1,17 +1,17 @@
 """One block's allocation, epoch by epoch."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from wpcn_sim.core.scoring import user_rates
+from wpcn_sim.core.scoring import score
 from wpcn_sim.errors import InputError, listing, quoted
-from wpcn_sim.files.units import split_quantity
-from wpcn_sim.results import columns
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.runner import unit_of
+from wpcn_sim.simulation.tasks import one_blas_thread
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.plot_settings import matches
 
 
 def choose_point(points: list[Point], wanted: int | str) -> Point:
@@ -30,33 +30,34 @@ def choose_point(points: list[Point], wanted: int | str) -> Point:
 
 
 def _matches(point: Point, condition: str) -> bool:
-    key, _, text = (part.strip() for part in condition.partition("="))
-    names = {key.lower().rpartition(".")[2] + suffix for suffix in ("", *columns.SUFFIXES.values())}
-    value = next((value for column, value in point.swept.items() if column in names), None)
-    if not isinstance(value, int | float):
-        return value is not None and value.casefold() == text.casefold()
-    try:
-        number, unit = split_quantity(text, "3 W")
-    except InputError:
-        return False
-    return math.isclose(unit.to_si(number) if unit else float(number), value, rel_tol=1e-9)
+    key, _, text = condition.partition("=")
+    column = columns.find_column(key, point.swept)
+    return column is not None and matches(point.swept[column], text, tolerance=1e-9)
 
 
 def epochs_csv(point: Point) -> bytes:
     """The point's first block: a row for each scheme and epoch."""
-    unit, gains = unit_of(point, 0), point.channel.gains(0)
-    users = range(1, len(gains) + 1)
-    header = ["scheme", "epoch", *(f"gain_user_{k}" for k in users), "bs_power_w", "harvest_time"]
-    header += [*(f"time_user_{k}" for k in users), *columns.user_columns(len(gains))]
+    unit = unit_of(point, 0)
+    network = unit.network()
+
+    def each_user(name: str) -> list[str]:
+        return [name.format(user) for user in range(1, point.channel.users + 1)]
+
+    header = ["scheme", "epoch", *each_user("gain_user_{}"), "bs_power_w", "harvest_time"]
+    header += [*each_user("time_user_{}"), *each_user("rate_user_{}"), *each_user("uplink_gain_user_{}")]
+    if network.devices.battery:
+        header += [column for name in ("level", "harvested", "spent") for column in each_user(name + "_user_{}_j")]
 
     def rows() -> Iterator[list[columns.Value]]:
         for scheme in point.schemes:
-            allocation = unit.allocate(scheme, gains)
-            rates = user_rates(allocation, gains, point.curves, point.limits.noise_power)
-            table = np.column_stack(
-                [gains.T, allocation.bs_power, allocation.harvest_time, allocation.user_time, rates.T]
-            )
-            for epoch, values in enumerate(table):
+            with one_blas_thread():
+                allocation, _ = unit.allocate(scheme, network)
+            rates, _, harvest, flows = score(allocation, network, point.setting.curves)
+            parts = [network.downlink, allocation.bs_power, allocation.harvest_time, allocation.user_time.T]
+            parts += [rates, network.uplink]
+            if flows and network.devices.battery:
+                parts += [flows.level, harvest * network.devices.epoch_duration, flows.spent]
+            for epoch, values in enumerate(np.vstack(parts).T):
                 yield [scheme, epoch, *values.tolist()]
 
     return to_csv(header, rows())

@@ -1,7 +1,9 @@
 """Local worker processes, each fed through its own pipes.
 
-multiprocessing would run the user's script again in each worker, and its helper processes and semaphores slow the
-start and outlive a `kill -9`. These workers need neither, and end when the parent's pipe closes, however it died.
+The pool is our own because each library's has a cost that users would meet. multiprocessing and concurrent.futures
+either fork, which is unsafe beside threads, or run the user's script again in each worker, which needs a `__main__`
+guard. They and loky also start helper processes and semaphores that slow a short run and outlive a `kill -9`. These
+workers need none of that, and end when the parent's pipe closes, however it died.
 """
 
 import os
@@ -21,15 +23,19 @@ from typing import IO, cast
 import cloudpickle
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.simulation.tasks import Results, Unit, Workers, compute, fingerprint
+from wpcn_sim.simulation.packing import pack
+from wpcn_sim.simulation.tasks import Results, Workers, compute
 
 _LENGTH = struct.Struct("<Q")
 _ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+_READY = b"\0wpcn-sim worker ready\n"
+"""Site hooks may print before any code of ours runs, so the answers begin after this."""
 _BOOT = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from wpcn_sim.simulation.processes import serve; serve()"
+    "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    f"answers = os.dup(1); os.dup2(2, 1); os.write(answers, {_READY!r}); "  # Later prints go to stderr.
+    "sys.path[:] = sys.argv[1:]; from wpcn_sim.simulation.processes import serve; serve(answers)"
 )
 
 
@@ -57,14 +63,38 @@ def _receive(pipe: IO[bytes]) -> bytes:
     raise EOFError
 
 
+def _skip_to_ready(pipe: IO[bytes]) -> None:
+    while not (line := pipe.readline()).endswith(_READY):
+        if not line:
+            raise EOFError
+
+
+def _spawn() -> subprocess.Popen[bytes]:
+    # -P keeps the working folder off the path, where a user's signal.py would hide the standard one.
+    command = [sys.executable, "-P", "-c", _BOOT, *map(str, sys.path)]
+    # On Windows a piped stdout has the legacy code page, in which a scheme's `print` could fail.
+    encoding = {"PYTHONIOENCODING": f"{getattr(sys.__stderr__, 'encoding', None) or 'utf-8'}:backslashreplace"}
+    try:
+        os.fstat(2)
+        errors = subprocess.DEVNULL if sys.__stderr__ is None else None
+    except OSError:
+        errors = subprocess.DEVNULL
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=os.environ | _ENVIRONMENT | encoding)
+
+
 @contextmanager
 def start(count: int) -> Iterator[Workers]:
     children: list[subprocess.Popen[bytes]] = []
     idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+    ready: set[subprocess.Popen[bytes]] = set()
 
     def ask(request: bytes) -> Results:
         child = idle.get()
         try:
+            if child not in ready:
+                _skip_to_ready(cast(IO[bytes], child.stdout))
+                ready.add(child)
             _send(cast(IO[bytes], child.stdin), request)
             answer = pickle.loads(_receive(cast(IO[bytes], child.stdout)))
         except (EOFError, OSError):
@@ -81,9 +111,7 @@ def start(count: int) -> Iterator[Workers]:
     threads = ThreadPoolExecutor(count)
     try:
         for _ in range(count):
-            command = [sys.executable, "-c", _BOOT, *map(str, sys.path)]
-            pipe = subprocess.PIPE
-            children.append(subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | _ENVIRONMENT))
+            children.append(_spawn())
             idle.put(children[-1])
         yield Workers(lambda units: threads.submit(ask, pack(units)).result, lambda: 3 * count)
     finally:
@@ -95,18 +123,9 @@ def start(count: int) -> Iterator[Workers]:
                 pass
 
 
-def pack(units: list[Unit]) -> bytes:
-    """cloudpickle can send a function from a notebook or a script, which pickle can't."""
-    try:
-        return bytes(cloudpickle.dumps((units, fingerprint())))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"a Python scheme can't be sent to a worker ({error}); run it with workers=1") from None
-
-
-def serve() -> None:
+def serve(descriptor: int) -> None:
     """A worker's life."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # What a user's scheme prints must not mix with the answers.
+    answers = os.fdopen(descriptor, "wb")
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     # On Windows, a thread that waits on standard input itself can block the loading of libraries.
     source = os.fdopen(os.dup(0), "rb")
@@ -121,7 +140,8 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     while True:
         answer = _answer(requests.get())
-        sys.stdout.flush()
+        with suppress(OSError):
+            sys.stdout.flush()
         try:
             _send(answers, answer)
         except OSError:

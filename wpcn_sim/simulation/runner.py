@@ -7,14 +7,18 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from tqdm import tqdm
+import numpy as np
 
 from wpcn_sim.core.model import Array
+from wpcn_sim.core.policies import Custom
+from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation import workers as backends
+from wpcn_sim.simulation.cautions import ENOUGH_PLACES
 from wpcn_sim.simulation.checkpoint import Checkpoint
+from wpcn_sim.simulation.progress import progress
 from wpcn_sim.simulation.tally import Tally, reached_precision
-from wpcn_sim.simulation.tasks import Unit, Wait
+from wpcn_sim.simulation.tasks import Unit, Wait, one_blas_thread
+from wpcn_sim.simulation.workers import HERE, Pool
 
 _TASK_SECONDS = 0.1
 _FEWEST_BLOCKS = 10
@@ -22,37 +26,44 @@ _FEWEST_BLOCKS = 10
 
 
 def unit_of(point: Point, block: int) -> Unit:
-    return Unit(str(point), block, point.channel, point.curves, point.limits, point.schemes)
+    return Unit(str(point), block, point.setting, point.schemes)
 
 
 class _Job:
-    """One sweep point's progress."""
+    """One sweep point's progress. Identical blocks are solved once."""
 
     def __init__(self, point: Point, checkpoint: Checkpoint) -> None:
         self.point, self.unit = point, unit_of(point, 0)
+        self.own = {scheme: policy for scheme, policy in point.schemes.items() if isinstance(policy, Custom)}
         self.keys = {scheme: checkpoint.key(point, policy) for scheme, policy in point.schemes.items()}
         self.tallies = {scheme: Tally(point.channel.users) for scheme in point.schemes}
-        self.blocks = 0
+        self.blocks, self.distinct = 0, 1 if point.channel.static else point.blocks
         self.finished = False
+        self._fewest = ENOUGH_PLACES if point.channel.places_per_block else _FEWEST_BLOCKS
 
-    def seconds_left(self, checkpoint: Checkpoint) -> float:
+    def seconds_left(self, checkpoint: Checkpoint, with_own: bool) -> float:
         return sum(
             replace(self.unit, schemes={scheme: policy}).cost
-            * (self.point.blocks - checkpoint.count(self.keys[scheme], self.point.blocks))
+            * (self.distinct - checkpoint.count(self.keys[scheme], self.distinct))
             for scheme, policy in self.point.schemes.items()
+            if with_own or scheme not in self.own
         )
+
+    def own_means(self, block: int) -> dict[str, Array]:
+        """The user's schemes, run in this process."""
+        return HERE.submit([replace(self.unit, block=block, schemes=dict(self.own))])()[0] if self.own else {}
 
     def add(self, means: dict[str, Array]) -> int:
         """Take the next block. Return how many blocks that settles, counting those no longer needed."""
-        if self.finished:
-            return 0
         for scheme, tally in self.tallies.items():
             tally.add(means[scheme])
+            if self.point.channel.static:
+                tally.blocks = min(self.point.blocks, _FEWEST_BLOCKS) if self.point.precision else self.point.blocks
         self.blocks += 1
-        self.finished = self.blocks == self.point.blocks or (
-            self.blocks >= _FEWEST_BLOCKS and reached_precision(self.point, self.tallies)
+        self.finished = self.blocks == self.distinct or (
+            self.blocks >= self._fewest and reached_precision(self.point, self.tallies)
         )
-        return 1 + (self.point.blocks - self.blocks if self.finished else 0)
+        return 1 + (self.distinct - self.blocks if self.finished else 0)
 
 
 @dataclass(frozen=True)
@@ -64,14 +75,14 @@ class _Step:
     unit: Unit
 
 
-def _tasks(jobs: list[_Job], checkpoint: Checkpoint) -> Iterator[list[_Step]]:
+def _tasks(jobs: list[_Job], checkpoint: Checkpoint, with_own: bool) -> Iterator[list[_Step]]:
     """Block by block, so that the points of a task share their draws."""
     steps: list[_Step] = []
     seconds, block = 0.0, 0
-    while jobs := [job for job in jobs if block < job.point.blocks and not job.finished]:
+    while jobs := [job for job in jobs if block < job.distinct and not job.finished]:
         for job in jobs:
             known = {s: means for s, key in job.keys.items() if (means := checkpoint.get(key, block)) is not None}
-            missing = {scheme: policy for scheme, policy in job.point.schemes.items() if scheme not in known}
+            missing = {s: p for s, p in job.point.schemes.items() if s not in known and (with_own or s not in job.own)}
             steps.append(_Step(job, known, replace(job.unit, block=block, schemes=missing)))
             seconds += steps[-1].unit.cost + _TASK_SECONDS / 1000
             if seconds >= _TASK_SECONDS:
@@ -82,12 +93,22 @@ def _tasks(jobs: list[_Job], checkpoint: Checkpoint) -> Iterator[list[_Step]]:
         yield steps
 
 
+def _check_own_schemes(step: _Step) -> None:
+    """Not all of a process's state can be sent, so each point's first block is run here as well."""
+    for scheme, means in step.job.own_means(0).items():
+        if not np.allclose(means, step.known[scheme], rtol=1e-9, atol=0):
+            raise InputError(
+                f"scheme {quoted(scheme)} at {step.job.point} gives another result on a worker than in this process. "
+                "It depends on state that workers don't get, such as a setting in an installed or late-imported "
+                "module, or random numbers that it doesn't seed itself; run it with workers=1"
+            )
+
+
 def simulate(
     points: list[Point],
     store: Path | None,
     fresh: bool,
-    workers: int | None,
-    scheduler: str | None,
+    pool: Pool,
     alert: Callable[[str], None],
     meanwhile: Callable[[], None],
 ) -> tuple[list[tuple[Point, dict[str, Tally]]], int]:
@@ -95,23 +116,21 @@ def simulate(
 
     `meanwhile` runs in a thread if this process only waits for workers.
     """
-    with closing(Checkpoint(store, fresh, alert)) as checkpoint:
+    with closing(Checkpoint(store, fresh, alert)) as checkpoint, one_blas_thread():
         jobs = [_Job(point, checkpoint) for point in points]
-        seconds = sum(job.seconds_left(checkpoint) for job in jobs)
+        workers = pool.workers_for(sum(job.seconds_left(checkpoint, pool.asked_for) for job in jobs))
+        # A user's scheme may read any state of this process, so it leaves it only if workers were asked for.
+        send_own = pool.asked_for and workers.elsewhere
         reused = 0
-        with (
-            ThreadPoolExecutor(1) as background,
-            backends.start(workers, scheduler, seconds, alert) as pool,
-            tqdm(total=sum(point.blocks for point in points), unit="block", leave=False, disable=None) as progress,
-        ):
-            if pool.window() > 1:
+        with ThreadPoolExecutor(1) as background, progress(sum(job.distinct for job in jobs)) as advance:
+            if workers.elsewhere:
                 background.submit(meanwhile)
-            tasks = _tasks(jobs, checkpoint)
+            tasks = _tasks(jobs, checkpoint, send_own)
             flying: deque[tuple[list[_Step], Wait]] = deque()
             while not all(job.finished for job in jobs):
-                while len(flying) < pool.window() and (steps := next(tasks, None)):
+                while len(flying) < workers.window() and (steps := next(tasks, None)):
                     units = [step.unit for step in steps if step.unit.schemes]
-                    flying.append((steps, pool.submit(units) if units else list))
+                    flying.append((steps, workers.submit(units) if units else list))
                 steps, wait = flying.popleft()
                 computed = list(zip((step for step in steps if step.unit.schemes), wait(), strict=True))
                 checkpoint.put(
@@ -123,5 +142,10 @@ def simulate(
                 reused += sum(len(step.known) for step in steps if not step.job.finished)
                 for step, results in computed:
                     step.known.update(results)
-                progress.update(sum(step.job.add(step.known) for step in steps))
+                for step in (step for step in steps if not step.job.finished):
+                    if not send_own:
+                        step.known.update(step.job.own_means(step.unit.block))
+                    elif step.unit.block == 0:
+                        _check_own_schemes(step)
+                    advance(step.job.add(step.known))
     return [(job.point, job.tallies) for job in jobs], reused

@@ -1,20 +1,22 @@
 """A task is a few blocks of work that need nothing but this package: no file, and no other task."""
 
 import hashlib
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from wpcn_sim import core
-from wpcn_sim.core.channel import Channel
-from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Allocation, Array, Limits
+from wpcn_sim.core.model import Allocation, Array, Network, Remarks
 from wpcn_sim.core.policies import Custom, Optimised, Policy
 from wpcn_sim.core.scoring import block_means
-from wpcn_sim.errors import InputError, quoted
+from wpcn_sim.errors import OUT_OF_MEMORY, InputError, quoted
+from wpcn_sim.scenario.plan import Setting
 from wpcn_sim.version import __version__
 
 
@@ -34,28 +36,30 @@ class Unit:
 
     point: str
     block: int
-    channel: Channel
-    curves: Curves
-    limits: Limits
+    setting: Setting
     schemes: dict[str, Policy]
 
-    def allocate(self, scheme: str, gains: Array) -> Allocation:
+    def network(self) -> Network:
+        return Network(*self.setting.channel.gains(self.block), self.setting.limits, self.setting.devices)
+
+    def allocate(self, scheme: str, network: Network) -> tuple[Allocation, Remarks]:
         try:
-            return self.schemes[scheme](gains, self.limits)
+            return self.schemes[scheme](network)
         except InputError as error:
             raise InputError(f"scheme {quoted(scheme)} at {self.point}, block {self.block + 1}: {error}") from None
 
     @property
     def cost(self) -> float:
         """Rough seconds, for sizing tasks and choosing workers. No result depends on it."""
-        total = 0.0
+        channel = self.setting.channel
+        total = 3.0 * (channel.antennas - 1) if self.schemes else 0.0
         for policy in self.schemes.values():
             factor = 2.0 if isinstance(policy, Custom) else 0.2
             if isinstance(policy, Optimised):
                 direct = policy.fixed_power is not None or all(curve.two_segments for curve in policy.believed)
-                factor = (1 if direct else 12) if policy.objective == "sum_rate" else (30 if direct else 100)
-            total += factor * (5e-4 + 7e-8 * self.channel.users * self.channel.epochs)
-        return total
+                factor = (25 if direct else 100) if policy.searches(self.setting.devices) else (1 if direct else 12)
+            total += factor
+        return total * (5e-4 + 7e-8 * channel.users * channel.epochs)
 
 
 Results = list[dict[str, Array]]
@@ -69,6 +73,31 @@ class Workers:
 
     submit: Callable[[list[Unit]], Wait]
     window: Callable[[], int]
+    elsewhere: bool = True
+
+
+class _BlasLimit:
+    """The number of BLAS threads can change the last digit. It is set for a whole process, where uses may overlap."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._undo.enter_context(threadpool_limits(1))
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._undo.close()
+
+
+one_blas_thread = _BlasLimit()
 
 
 def compute(units: list[Unit], expected: str) -> Results:
@@ -76,11 +105,19 @@ def compute(units: list[Unit], expected: str) -> Results:
         raise InputError(f"a worker runs {fingerprint()}, but this run needs {expected}; install the same on all")
     results = []
     for unit in units:
-        means = {}
-        gains = unit.channel.gains(unit.block)
-        for scheme in unit.schemes:
-            means[scheme] = block_means(unit.allocate(scheme, gains), gains, unit.curves, unit.limits)
-            if not np.isfinite(means[scheme]).all():
-                raise InputError(f"scheme {quoted(scheme)} at {unit.point}: a rate overflows; check the units")
-        results.append(means)
+        try:
+            results.append(_means(unit))
+        except MemoryError:
+            raise InputError(f"at {unit.point}, {OUT_OF_MEMORY}") from None
     return results
+
+
+def _means(unit: Unit) -> dict[str, Array]:
+    network, means = unit.network(), {}
+    for scheme in unit.schemes:
+        means[scheme] = block_means(
+            *unit.allocate(scheme, network), network, unit.setting.curves, unit.setting.thresholds
+        )
+        if not np.isfinite(means[scheme]).all():
+            raise InputError(f"scheme {quoted(scheme)} at {unit.point}: a rate overflows; check the units")
+    return means

@@ -1,10 +1,9 @@
 """Choose where tasks run: in this process, in local processes, or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
-
-from threadpoolctl import threadpool_limits
+from typing import Any
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.simulation import cluster, processes
@@ -13,27 +12,36 @@ from wpcn_sim.simulation.tasks import Workers, compute, fingerprint
 MOST_WORKERS = 1024
 _WORTH_A_PROCESS = 0.4
 """Seconds of work that repay starting a worker."""
+HERE = Workers(lambda units: partial(compute, units, fingerprint()), lambda: 1, elsewhere=False)
 
 
-def check_choice(workers: int | None, scheduler: str | None) -> None:
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
-        raise InputError(f"workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r}")
-    if workers is not None and scheduler is not None:
-        raise InputError("a scheduler brings its own workers; give `workers` or `scheduler`, not both")
+class Pool:
+    """Starts workers when they are first worth it, and keeps them for later scenarios until it is closed."""
 
+    def __init__(self, workers: int | None, scheduler: str | None, warn: Callable[[str], None]) -> None:
+        if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MOST_WORKERS):
+            raise InputError(f"workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r}")
+        if workers is not None and scheduler is not None:
+            raise InputError("a scheduler brings its own workers; give `workers` or `scheduler`, not both")
+        self.asked_for = workers is not None or scheduler is not None
+        self._asked, self._scheduler, self._warn = workers, scheduler, warn
+        self._stack, self._workers, self._count = ExitStack(), HERE, 1
 
-def start(
-    workers: int | None, scheduler: str | None, seconds: float, warn: Callable[[str], None]
-) -> AbstractContextManager[Workers]:
-    """Workers for about `seconds` of work."""
-    if scheduler is not None:
-        return cluster.connect(scheduler, warn)
-    count = workers or min(processes.available_cores(), int(seconds / _WORTH_A_PROCESS))
-    count = min(count, 2 + int(10 * seconds))  # More would find no task.
-    return processes.start(count) if count > 1 and seconds else _here()
+    def workers_for(self, seconds: float) -> Workers:
+        """Workers for about this much work."""
+        if self._scheduler is not None:
+            if self._workers is HERE:
+                self._workers = self._stack.enter_context(cluster.connect(self._scheduler, self._warn))
+            return self._workers
+        count = self._asked or min(processes.available_cores(), int(seconds / _WORTH_A_PROCESS))
+        count = min(count, 2 + int(10 * seconds))  # More would find no task.
+        if seconds and count > self._count:
+            self._stack.close()
+            self._workers, self._count = self._stack.enter_context(processes.start(count)), count
+        return self._workers
 
+    def __enter__(self) -> "Pool":
+        return self
 
-@contextmanager
-def _here() -> Iterator[Workers]:
-    with threadpool_limits(1):  # As in a worker: the number of BLAS threads can change the last digit.
-        yield Workers(lambda units: partial(compute, units, fingerprint()), lambda: 1)
+    def __exit__(self, *details: Any) -> None:
+        self._stack.__exit__(*details)

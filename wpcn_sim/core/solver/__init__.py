@@ -11,7 +11,7 @@ Rates are in nats here, as in the paper. The code's words, with their symbols in
     price     λ, of a unit of BS energy
     cost      λ·p
     surplus   S − λ·p
-    worth     wk/Ck: what a unit of yield adds to the objective. With batteries, μk/xk.
+    worth     wk/Ck: what a unit of yield adds to the objective. With batteries, μk, for a unit of φk.
     profit    ν: an epoch's weighted rate, less the price of its energy
     level     ν/wk, which sets the user's Ck
     drain     ck = xk·p_c, the circuit power as an SNR

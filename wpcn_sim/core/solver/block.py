@@ -1,6 +1,6 @@
 """One block as the solver sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,19 +13,37 @@ FAR = 1e100
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """(K, M) physical gains h, the curve believed for each user, and the limits."""
+    """(K, M) physical gains h and g, the curve believed for each user, and the limits."""
 
     gains: Array
+    uplink: Array
     curves: Curves
     limits: Limits
+    circuit: Array | None = None
+    """(K, 1) p_c."""
+    copies: Index | None = None
+    """(M,) how many identical epochs each one stands for."""
+
+    @property
+    def epochs(self) -> int:
+        return int(self.gains.shape[1])
+
+    @property
+    def mass(self) -> Array:
+        """(M,) each epoch's weight in a mean."""
+        return np.full(self.epochs, 1 / self.epochs) if self.copies is None else self.copies / self.copies.sum()
 
     def yields(self, power: Array) -> Array:
-        """(K, M): xk·φk(hk·p) at each epoch's power p, with x = h/N0. Its sum over users is S(p)."""
+        """(K, M): xk·φk(hk·p) at each epoch's power p, with x = g/N0. Its sum over users is S(p)."""
         yields = np.empty(self.gains.shape)
-        for row, gains, curve in zip(yields, self.gains, self.curves, strict=True):
-            np.multiply(curve.output(gains * power), gains, out=row)
+        for row, gains, uplink, curve in zip(yields, self.gains, self.uplink, self.curves, strict=True):
+            np.multiply(curve.output(gains * power), uplink, out=row)
             row *= 1 / self.limits.noise_power
         return yields
+
+    def drains(self) -> Array | None:
+        """(K, M): xk·p_c."""
+        return None if self.circuit is None else self.uplink * (self.circuit / self.limits.noise_power)
 
     def knees(self) -> Array:
         """(K, M): the BS power beyond which each user's output is flat."""
@@ -48,8 +66,24 @@ class Block:
         return table[:, :1], table[:, 1:]
 
     def of_epochs(self, epochs: Index | slice) -> "Block":
-        gains = self.gains[:, epochs] if isinstance(epochs, slice) else self.gains.take(epochs, axis=1)
-        return Block(gains, self.curves, self.limits)
+        def part(values: Array) -> Array:
+            return values[:, epochs] if isinstance(epochs, slice) else values.take(epochs, axis=1)
+
+        gains = part(self.gains)
+        return replace(self, gains=gains, uplink=gains if self.uplink is self.gains else part(self.uplink), copies=None)
 
     def of_users(self, users: Index) -> "Block":
-        return Block(self.gains[users], tuple(self.curves[user] for user in users), self.limits)
+        circuit = None if self.circuit is None else self.circuit[users]
+        curves = tuple(self.curves[user] for user in users)
+        return replace(self, gains=self.gains[users], uplink=self.uplink[users], curves=curves, circuit=circuit)
+
+    def distinct(self, power: Array | None = None) -> tuple["Block", Index, Index]:
+        """Identical epochs (at identical powers) as one. Also one epoch of each kind, and the kind of each epoch."""
+        if np.diff(np.sort(self.gains[0])).all():
+            return self, np.arange(self.epochs), np.arange(self.epochs)
+        keys = np.vstack([self.gains, self.uplink, *([] if power is None else [power])])
+        order = np.lexsort(keys)
+        starts = np.append(True, np.diff(keys.take(order, axis=1)).any(axis=0))
+        kind = np.empty_like(order)
+        kind[order] = np.cumsum(starts) - 1
+        return replace(self.of_epochs(order[starts]), copies=np.bincount(kind)), order[starts], kind

@@ -7,7 +7,7 @@ rather than on W's argument, which overflows for a large λp and loses half its 
 import numpy as np
 
 from wpcn_sim.core.model import Array
-from wpcn_sim.core.solver.tolerances import TINY
+from wpcn_sim.core.solver.tolerances import LAST_DIGITS, TINY
 
 # Where a difference would cancel, a series takes over.
 _SERIES_SNR = 1e-3
@@ -15,6 +15,8 @@ _SERIES_ROOT = 5e-3
 # Newton's steps run on the series' values too, and are discarded. These keep them finite there.
 _SERIES_LEVEL = 1e-5
 _LEAST_START = 4e-3
+_SHORT_STEP = 3e-5
+"""Its cube is below the rounding error."""
 
 
 def common_snr(surplus: Array, cost: Array | float) -> Array:
@@ -65,3 +67,41 @@ def log_gain(level: Array) -> Array:
         rise = -np.expm1(-u)
         u = (level + rise - u * (1 - rise)) / rise
     return np.where(root < _SERIES_ROOT, series, u)
+
+
+def level_of(log_c: Array, drain: Array | None) -> Array:
+    """ln C − 1 + (1 − c)/C."""
+    level: Array = log_c + np.expm1(-log_c)
+    return level if drain is None else level - drain * np.exp(-log_c)
+
+
+def drained_log_gain(level: Array, drain: Array | None, guess: Array | None = None) -> Array:
+    """ln C for ln C − 1 + (1 − c)/C = level ≥ 0, which is 1 + level + W((c − 1)·e^(−1 − level)).
+
+    >>> round(float(drained_log_gain(np.array([0.5]), np.array([1.0]))[0]), 12)   # W(0) = 0
+    1.5
+    """
+    if drain is None:
+        return log_gain(level)
+    if guess is not None:  # One third-order step, which is exact if it is short. The others start afresh.
+        bend = np.exp(-guess)
+        bend *= 1 - drain
+        slope = 1 - bend
+        step = (guess - slope - level) / (slope + LAST_DIGITS)
+        far = np.flatnonzero(~((np.abs(step) < _SHORT_STEP * np.minimum(slope, 1.0)) & (slope > _SERIES_ROOT)))
+        if 2 * far.size < step.size:
+            step.put(far, 0.0)
+            refined: Array = guess - step * (1 + step * bend / (2 * slope + LAST_DIGITS))
+            refined.put(far, drained_log_gain(level.take(far), drain.take(far)))
+            return refined
+    # Below c = 1, W's argument is that of `log_gain` at a higher level. Above, it is positive.
+    below = np.log1p(-np.minimum(drain, 1 - LAST_DIGITS))
+    u = log_gain(level - below) + below
+    if (high := drain > 1).any():
+        z = ((drain - 1) * np.exp(-1 - level))[high]
+        w = np.log1p(z)
+        w *= 1 - np.log1p(w) / (2 + w)
+        for _ in range(3):
+            w = (w * w + z * np.exp(-w)) / (1 + w)
+        u[high] += w
+    return u

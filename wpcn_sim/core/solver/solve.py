@@ -6,14 +6,16 @@ from functools import cache
 import numpy as np
 
 from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Allocation, Array, Limits
-from wpcn_sim.core.objectives import OBJECTIVES, Fairness
+from wpcn_sim.core.model import Allocation, Array, Limits, Network, Remarks
+from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import WEIGHT
 from wpcn_sim.core.solver.block import Block
 from wpcn_sim.core.solver.closed_form import sum_rate
 from wpcn_sim.core.solver.powers import generation
-from wpcn_sim.core.solver.priced import optimum
-from wpcn_sim.core.solver.shares import Shares
+from wpcn_sim.core.solver.priced import common_rate, optimum
+from wpcn_sim.core.solver.priced.spend_all import SpendAll
+from wpcn_sim.core.solver.priced.stored import Stored
+from wpcn_sim.core.solver.shares import Answer, Shares
 from wpcn_sim.core.solver.tolerances import BOUND_MARGIN
 from wpcn_sim.errors import InputError, quoted, suggestion
 
@@ -49,48 +51,57 @@ def check_bounded(curves: Curves, limits: Limits) -> None:
 
 
 def solve(
-    gains: Array,
+    network: Network,
     believed: Curves,
-    limits: Limits,
     objective: str = "sum_rate",
     weights: tuple[float, ...] | None = None,
     fixed_power: float | None = None,
-) -> Allocation:
-    """Maximise the objective on the believed curves, for (K, M) gains.
+    stores: bool = False,
+) -> tuple[Allocation, Remarks]:
+    """Maximise the objective on the believed curves.
 
-    With a `fixed_power`, only the times are chosen, and the budget doesn't apply.
+    With a `fixed_power`, only the times are chosen, and the budget doesn't apply. If the scheme `stores`, it plans for
+    unlimited batteries.
     """
     _keep_freed_memory()
-    block = Block(gains, believed, limits)
-    power = None if fixed_power is None else np.full(gains.shape[1], fixed_power)
-    if objective == "sum_rate":
-        shares, value, bound = sum_rate.optimal(block) if power is None else sum_rate.at_power(block, power)
+    block = Block(network.downlink, network.uplink, believed, network.limits, network.devices.circuit)
+    power = None if fixed_power is None else np.full(block.epochs, fixed_power)
+    if objective == "common_rate" and power is not None:
+        answer = common_rate.at_power(block, power)
+    elif objective == "sum_rate" and block.circuit is None and not stores:
+        answer = sum_rate.optimal(block) if power is None else sum_rate.at_power(block, power)
     else:
-        shares, value, bound = _weighted(block, np.array(weights or [1.0] * len(gains)), OBJECTIVES[objective], power)
-    bound = max(bound, 0.0) * (1 + BOUND_MARGIN)
-    return Allocation(
+        given = np.array(weights or [1.0] * len(believed))
+        answer = _priced(block, optimum.Goal(Stored if stores else SpendAll, given, OBJECTIVES[objective]), power)
+    shares, bound = answer.shares, max(answer.bound, 0.0) * (1 + BOUND_MARGIN)
+    allocation = Allocation(
         shares.power,
         shares.harvest_time,
         shares.user_time.T,
+        user_energy=None if shares.drawn is None else shares.drawn.T * network.devices.epoch_duration,
         upper_bound=bound / float(np.log(2)),
-        duality_gap=1 - value / bound if bound else 0.0,
+        duality_gap=1 - answer.value / bound if bound else 0.0,
     )
+    return allocation, answer.remarks
 
 
-def _weighted(
-    block: Block, weights: Array, fairness: Fairness | None, power: Array | None
-) -> tuple[Shares, float, float]:
-    """Leave out users with no weight, and those who can never harvest, whose rate is 0 whatever is done."""
-    powers = generation.first_powers(block) if power is None else [power]
-    harvests = np.any([block.yields(row).any(axis=1) for row in powers], axis=0)
-    served = np.flatnonzero(harvests & (weights > 0))
+def _priced(block: Block, goal: optimum.Goal, power: Array | None) -> Answer:
+    """Leave out users with no weight, and those who can never harvest or send, whose rate is 0 whatever is done."""
+    charged = goal.kind.charged(block)
+    powers = generation.first_powers(charged) if power is None else [power]
+    harvests = np.any([charged.yields(row).any(axis=1) for row in powers], axis=0)
+    served = np.flatnonzero(harvests & block.uplink.any(axis=1) & (goal.weights > 0))
     if served.size == 0:
-        return Shares.off(block), 0.0, 0.0
-    part = block.of_users(served)
-    if power is None:
-        shares, value, bound = optimum.optimal(part, weights[served], fairness)
-    else:
-        shares, value, bound = optimum.at_power(part, power, weights[served], fairness)
-    user_time = np.zeros_like(block.gains)
-    user_time[served] = shares.user_time
-    return replace(shares, user_time=user_time, yields=block.yields(shares.power)), value, bound
+        off = Shares.off(block)
+        return Answer(replace(off, drawn=np.zeros_like(block.gains) if goal.kind is Stored else None), 0.0, 0.0)
+    part, goal = block.of_users(served), replace(goal, weights=goal.weights[served])
+    answer = optimum.optimal(part, goal) if power is None else optimum.at_power(part, power, goal)
+
+    def for_all(values: Array) -> Array:
+        every = np.zeros_like(block.gains)
+        every[served] = values
+        return every
+
+    shares = answer.shares
+    drawn = None if shares.drawn is None else for_all(shares.drawn)
+    return answer._replace(shares=replace(shares, user_time=for_all(shares.user_time), drawn=drawn))

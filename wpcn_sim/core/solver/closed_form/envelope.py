@@ -68,11 +68,11 @@ def of_two_segment_curves(block: Block, efficiency: Array, saturation: Array) ->
     step = max(_PIECE // users, 256)
     for piece in (slice(start, start + step) for start in range(0, epochs, step)):
         part = block.of_epochs(piece)
-        knee, slope = part.knees(), efficiency / noise * part.gains**2
+        knee, slope = part.knees(), efficiency / noise * (part.gains * part.uplink)
         if saturates:
             order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
             knee, slope = knee.take(order), slope.take(order)
-            level = (np.where(saturation < np.inf, saturation, 0.0) / noise * part.gains).take(order[:-1])
+            level = (np.where(saturation < np.inf, saturation, 0.0) / noise * part.uplink).take(order[:-1])
             intercept = np.zeros_like(slope)
             for s in range(1, users):
                 slope[-1 - s] += slope[-s]  # eq. (6)

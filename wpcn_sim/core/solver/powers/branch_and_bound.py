@@ -2,16 +2,22 @@
 
 Between two probed powers, a curve lies below its chord plus a triangle that its downward curvature gives. An interval
 is split at the triangle's apex only while that apex could beat the epoch's best probe. If the interval holds one
-corner of a table, the apex is that corner. The intervals are kept, since the next prices need few new ones.
+corner of a table, the apex is that corner. The intervals are kept, since the next prices need few new ones, unless
+they grow too many, as on a long, noisy table. The next search then starts from the whole range again.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.model import Array, Index, Mask
 from wpcn_sim.core.solver.block import Block
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
+
+_STEP_VALUES = 500_000
+"""Values in the ends of the intervals that are split in one step."""
+_KEPT_VALUES = 6_000_000
+"""Values in the ends of the intervals that are kept, or 40 intervals an epoch if that is more."""
 
 
 class _Intervals(NamedTuple):
@@ -25,6 +31,14 @@ class _Intervals(NamedTuple):
         return _Intervals(self.epoch.take(which), self.left.take(which, axis=1), self.right.take(which, axis=1))
 
 
+_Batch = tuple[_Intervals, Mask]
+"""Intervals, and which of them are not yet split."""
+
+
+def _unsplit(intervals: _Intervals) -> _Batch:
+    return intervals, np.ones(intervals.epoch.size, dtype=np.bool_)
+
+
 class PowerSearch:
     """Maximises Σ worth_k·xk·φk(hk·p) − λp in every epoch. With `pooled`, all users have one worth."""
 
@@ -34,7 +48,10 @@ class PowerSearch:
         highest = block.highest_power()
         epoch = np.flatnonzero(highest > 0)
         ends = self._probe(epoch, np.zeros(epoch.size)), self._probe(epoch, highest[epoch])
-        self._batches = [(_Intervals(epoch, *ends), np.ones(epoch.size, dtype=np.bool_))]
+        self._roots = _Intervals(epoch, *ends)
+        self._step = max(_STEP_VALUES // len(ends[0]), 1)
+        self._room = max(_KEPT_VALUES // len(ends[0]), 40 * epoch.size)
+        self._kept: list[_Batch] = []
 
     def _probe(self, epoch: Index, power: Array) -> Array:
         block = self._block
@@ -43,9 +60,10 @@ class PowerSearch:
         sums = ends[1:].reshape(3, self._groups, epoch.size)
         for user, curve in enumerate(block.curves):
             gain = block.gains[user].take(epoch)
+            uplink = gain if block.uplink is block.gains else block.uplink[user].take(epoch)
             output, bend, moment = curve.shape(gain * power)
             for row, part in zip(sums[:, user % self._groups], (output, bend * gain, moment), strict=True):
-                row += part * gain
+                row += part * uplink
         sums /= block.limits.noise_power
         return ends
 
@@ -87,19 +105,29 @@ class PowerSearch:
                 np.concatenate([middle, intervals.right], axis=1),
             )
 
-        pending = self._batches
-        while pending:
-            surveys = [survey(intervals) for intervals, _ in pending]
+        def promising(batches: list[_Batch]) -> list[tuple[_Intervals, Array]]:
+            """The intervals to split, with their apexes, in steps of bounded size."""
+            surveys = [survey(intervals) for intervals, _ in batches]
             parts, apexes = [], []
-            for (intervals, whole), (apex, bound) in zip(pending, surveys, strict=True):
-                promising = np.flatnonzero(whole & (bound > best.take(intervals.epoch) + tolerance))
-                whole[promising] = False
-                parts.append(intervals.take(promising))
-                apexes.append(apex.take(promising))
-            chosen = _Intervals(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
-            if chosen.epoch.size == 0:
-                break
-            halves = split(chosen, np.concatenate(apexes))
-            pending = [(halves, np.ones(halves.epoch.size, dtype=np.bool_))]
-            self._batches = self._batches + pending
+            for (intervals, whole), (apex, bound) in zip(batches, surveys, strict=True):
+                chosen = np.flatnonzero(whole & (bound > best.take(intervals.epoch) + tolerance))
+                whole[chosen] = False
+                parts.append(intervals.take(chosen))
+                apexes.append(apex.take(chosen))
+            joined = _Intervals(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+            apex = np.concatenate(apexes)
+            if apex.size <= self._step:
+                return [(joined, apex)] if apex.size else []
+            # An epoch's intervals stay together, so that its best probe rules out the others early.
+            pieces = np.array_split(np.argsort(joined.epoch, kind="stable"), -(-apex.size // self._step))
+            return [(joined.take(piece), apex.take(piece)) for piece in pieces]
+
+        self._kept = self._kept or [_unsplit(self._roots)]
+        room = self._room - sum(whole.size for _, whole in self._kept)
+        pending = promising(self._kept)
+        while pending:
+            halves = _unsplit(split(*pending.pop()))
+            room -= halves[1].size
+            self._kept = [*self._kept, halves] if room > 0 else []
+            pending += promising([halves])
         return best, best_power

@@ -56,7 +56,7 @@ def generate(block: Block, problem: Restricted, pooled: bool) -> float:
         best, power = search.improve(prices.worth, prices.price, prices.profit, slack)
         # An epoch's ν rises by no more than its profit does, since a higher ν lowers the worth of yield.
         gain = best - prices.profit
-        missed = float(gain.mean())
+        missed = float(gain @ block.mass)
         bound = min(bound, prices.dual_value + missed + slack)
         if tolerance <= TARGET_GAP / 2 and missed <= TARGET_GAP / 2 * prices.dual_value:
             break

@@ -1,38 +1,58 @@
-"""The search for the weights and the price: Newton's method on the smoothed dual, cooled until the gap is small."""
+"""The search for the prices: Newton's method on the smoothed dual, cooled until the gap is small."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.core.objectives import Fairness
-from wpcn_sim.core.solver.priced.response import Menu, SoftResponse
-from wpcn_sim.core.solver.tolerances import EXACT, NO_SHARE, SUM_NOISE, TINY, UNRESOLVED
+from wpcn_sim.core.solver.priced.response import Menu, Response
+from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, SUM_NOISE, TINY, UNRESOLVED
 
 # Temperatures, as shares of the dual value.
-_HOTTEST = 0.03
+HOTTEST = 0.03
 _COLDEST = 1e-11
 _SHARPER = 1e-6
 """The bound is taken this much colder, where smoothing adds nothing to it."""
 _STRONGEST_BARRIER = 1e-5
 _STEPS = 60
+_COOLING = 5
+_WIDEST = 10.0
+"""No step changes a price by more than this factor."""
+_REHEATS = 4
+_GOOD_ENOUGH = 5e-6
+"""A gap at which to stop if cooling only makes it worse."""
+_FAR = 0.05
+"""A relative mismatch of supply and demand that shows the prices to be far off."""
 
 
-class WeightSearch:
-    """Minimises mean ν + λ·P_avg − ln N(w). The weights are scaled so that the dual value is near 1.
+class _State(NamedTuple):
+    """The function to minimise at a response's prices. The arrays cover the free prices, and are scaled by them."""
 
-    Without `fairness` the weights keep their ratios. Without a `budget` the price is 0.
+    response: Response
+    value: float
+    gradient: Array
+    size: Array
+    """The larger of supply and demand."""
+    residual: float
+
+
+class PriceSearch:
+    """Minimises mean ν + λ·P_avg − ln N(w). The prices are scaled so that the dual value is near 1.
+
+    Without `fairness` the weights keep their ratios. With an infinite `budget`, λ is 0.
     """
 
-    def __init__(self, menu: Menu, weights: Array, fairness: Fairness | None, budget: float | None) -> None:
-        self.menu, self._fairness, self._budget = menu, fairness, budget or 0.0
-        self._free = np.append(np.full(weights.size, fairness is not None), budget is not None)
-        self._given = weights
-        weights = weights / weights.max()
-        most = float(np.einsum("k,kvm->vm", weights, menu.yields).max(axis=0).mean())
-        free = SoftResponse(menu, weights, 0.0, NO_SHARE * most, np.zeros(menu.power.shape[1]))
-        scale = 1 / float(weights @ free.rates)
-        price = 0.3 / max(free.energy, budget) if budget else 0.0
-        self.temperature = _HOTTEST if budget else _COLDEST**2
-        self.response = SoftResponse(menu, scale * weights, price, self.temperature, free.spread(scale * free.profit))
+    def __init__(self, response: Response, weights: Array, fairness: Fairness | None, budget: float) -> None:
+        """`response` is where to begin. Without `fairness`, the objective is the sum with these `weights`."""
+        self.response, self.menu, self.temperature = response, response.menu, response.temperature
+        self._fairness, self._given, self.budget = fairness, weights, budget
+        self._priced = budget < np.inf
+        self._free = self.response.movable()
+        self._free[: weights.size], self._free[-1] = fairness is not None, self._priced
+        # A faint barrier keeps a price positive when its limit is slack.
+        self._barred = self._free.copy()
+        self._barred[: weights.size] &= response.idle_time_is_useful
 
     def score(self, rates: Array) -> float:
         return self._fairness.score(rates) if self._fairness else float(self._given @ rates)
@@ -40,98 +60,121 @@ class WeightSearch:
     def norm(self, weights: Array) -> float:
         return self._fairness.norm(weights) if self._fairness else float(weights.max() / self._given.max())
 
-    def dual_value(self, response: SoftResponse) -> float:
-        return float(response.profit.sum()) / response.epochs + response.price * self._budget
+    def dual_value(self, response: Response) -> float:
+        return float(response.profit @ response.menu.mass) + (response.price * self.budget if self._priced else 0.0)
 
-    def bound(self, response: SoftResponse) -> float:
+    def bound(self, response: Response) -> float:
         """No mixture of the menu's powers scores more."""
         return self.dual_value(response) / self.norm(response.weights)
 
-    def sharp(self) -> SoftResponse:
-        """The response at the current weights and price with next to no smoothing, for a tight bound."""
-        now = self.response
-        return self._respond(now.weights, now.price, now.temperature * _SHARPER) if self._budget else now
+    def reached(self) -> float:
+        """What the present mixture of powers scores."""
+        return self.score(self.response.feasible_rates(self.budget))
 
-    def solve(self, tolerance: float) -> SoftResponse:
+    def sharp(self, menu: Menu) -> Response:
+        """The response at the present prices with next to no smoothing, for a tight bound."""
+        return self.response.at(menu, self.response.prices, self.temperature * _SHARPER)
+
+    def solve(self, tolerance: float) -> Response:
         """Cool until the relative gap over the menu is within `tolerance`. Return the sharp response."""
+        reheats, trend = 0, None
+        closest: tuple[float, Response, Response] | None = None
         while True:
-            if not self._fairness:  # Fixed weights don't scale themselves.
-                now, scale = self.response, 1 / self.dual_value(self.response)
-                guess = now.spread(scale * now.profit)
-                self.response = SoftResponse(self.menu, scale * now.weights, scale * now.price, self.temperature, guess)
-            self.response = self._respond(self.response.weights, self.response.price, self.temperature)
-            self._newton(max(min(self.temperature, 30 * self.temperature**2, 0.1), tolerance / 10))
-            if self.temperature**2 > 10 * tolerance:
-                self.temperature /= 5
-                continue
-            sharp, now = self.sharp(), self.response
-            reached = self.score(now.rates) * (self._budget / now.energy if now.energy > self._budget > 0 else 1)
-            if reached >= (1 - tolerance) * self.bound(sharp) or self.temperature <= _COLDEST:
-                return sharp
-            self.temperature /= 5
+            dual = self.dual_value(self.response)
+            scale = 1.0 if self._fairness or 0.7 < dual < 1.4 else 1 / dual  # Fixed weights don't scale themselves.
+            before = scale * self.response.prices
+            state = self._state(before)
+            if trend is not None and state.residual > _FAR:  # At a tie, the prices move in proportion to T.
+                state = min(state, self._state(before * trend), key=lambda each: each.residual)
+            state = self._newton(state, max(min(self.temperature, 30 * self.temperature**2, 0.1), tolerance / 10))
+            self.response = state.response
+            trend = np.maximum(1 + (1 - before / (self.response.prices + TINY)) * self._free / _COOLING, 1 / _COOLING)
+            if self.temperature**2 <= 10 * tolerance:
+                sharp = self.sharp(self.menu) if self._priced else self.response
+                gap = 1 - self.reached() / self.bound(sharp)
+                if closest is None or gap < closest[0]:
+                    closest = gap, self.response, sharp
+                # Rounding error grows as 1/T, so the coldest answer need not be the best.
+                past_best = closest[0] < _GOOD_ENOUGH and gap > 10 * closest[0]
+                if gap <= tolerance or past_best or self.temperature <= _COLDEST:
+                    _, self.response, sharp = closest
+                    self.temperature = self.response.temperature
+                    return sharp
+            if state.residual > _FAR and reheats < _REHEATS and self.temperature < HOTTEST:
+                reheats, trend = reheats + 1, None
+                self.temperature = min(self.temperature * _COOLING ** (2 * reheats), HOTTEST)
+            else:
+                self.temperature /= _COOLING
 
-    def _respond(self, weights: Array, price: float, temperature: float) -> SoftResponse:
-        return SoftResponse(self.menu, weights, price, temperature, self.response.predict(weights, price))
-
-    def _state(self, response: SoftResponse) -> tuple[float, Array, Array]:
-        """The function to minimise, then its gradient in (w, λ) as supply minus demand."""
-        value = self.dual_value(response)
-        supply, demand = np.append(response.rates, self._budget), np.append(response.rates, response.energy)
+    def _state(self, prices: Array) -> _State:
+        response = self.response
+        if not (
+            response.menu is self.menu
+            and response.temperature == self.temperature
+            and (response.prices == prices).all()
+        ):
+            response = response.at(self.menu, prices, self.temperature)
+        value, supply, demand = self.dual_value(response), response.supply.copy(), response.demand.copy()
         if self._fairness:
             value -= float(np.log(self._fairness.norm(response.weights)))
-            demand[:-1] = self._fairness.demand(response.weights)[0]
-        if self._budget:  # A faint barrier keeps λ positive when the budget is slack.
-            value -= self._barrier * float(np.log(response.price))
-            demand[-1] += self._barrier / response.price
-        return value, supply[self._free], demand[self._free]
+            demand[: self._given.size] = self._fairness.demand(response.weights)[0]
+        supply[-1] = self.budget
+        value -= self._barrier * float(np.log(prices[self._barred]).sum())
+        demand[self._barred] += self._barrier / prices[self._barred]
+        supply, demand = (prices[self._free] * side[self._free] for side in (supply, demand))
+        residual = float(np.linalg.norm((supply - demand) / (supply + demand + TINY)))
+        return _State(response, value, supply - demand, np.maximum(supply, demand), residual)
 
     @property
     def _barrier(self) -> float:
         return min(max(self.temperature**3, SUM_NOISE), _STRONGEST_BARRIER)
 
-    def _newton(self, tolerance: float) -> None:
-        """Damped Newton steps in the logarithms of w and λ, until supply meets demand."""
-        value, supply, demand = self._state(self.response)
-        reach = 3.0
+    def _newton(self, state: _State, tolerance: float) -> _State:
+        """Damped Newton steps, until supply meets demand."""
+        users = self._given.size
         for _ in range(_STEPS):
-            residual = _mismatch(supply, demand)
-            if residual <= tolerance:
-                return
-            now = self.response
-            point, hessian = np.append(now.weights, now.price), now.hessian()
+            if state.residual <= tolerance:
+                break
+            self.response = now = state.response
+            hessian = now.hessian()
             if self._fairness:
-                hessian[:-1, :-1] += self._fairness.demand(now.weights)[1]
-            if self._budget:
-                hessian[-1, -1] += self._barrier / now.price**2
-            free = point[self._free]
-            gradient = free * (supply - demand)
-            hessian = hessian[np.ix_(self._free, self._free)] * np.outer(free, free)
-            step = _damped_step(hessian, gradient, free * np.maximum(supply, demand), reach)
-            for _ in range(40):
-                point[self._free] = free * np.exp(step)
-                trial = self._respond(point[:-1], float(point[-1]), self.temperature)
-                state = self._state(trial)
-                fall = value - state[0]
-                # Near the optimum, and for users of little weight, the fall is lost in rounding.
-                noise = SUM_NOISE * (1 + abs(value))
-                closer = _mismatch(*state[1:]) < residual * (1.001 if residual > 0.5 else 1)
-                if fall > max(-0.05 * float(gradient @ step), noise) or (fall > -noise and closer):
-                    break
-                step /= 3
-            else:
-                return
-            reach = min(3.0, max(4 * float(np.abs(step).max()), reach / 4))
-            self.response, (value, supply, demand) = trial, state
+                hessian[:users, :users] += self._fairness.demand(now.weights)[1]
+            hessian = hessian * np.outer(now.prices, now.prices) + np.diag(self._barrier * self._barred)
+            found = self._along(state, _damped_step(hessian[np.ix_(self._free, self._free)], state))
+            if found is state:
+                break
+            state = found
+        return state
+
+    def _along(self, start: _State, step: Array) -> _State:
+        """Near the lowest point along `step`, which holds relative changes.
+
+        The path is straight, as the ties between options are. A step that leapt over a tie would only leap back.
+        """
+        fall = -float(start.gradient @ step)
+        noise = SUM_NOISE * (1 + abs(start.value))
+        best, low, high, length = start, 0.0, 1.0, 1.0
+        for _ in range(_STEPS):
+            prices = start.response.prices.copy()
+            prices[self._free] *= 1 + length * step
+            trial = self._state(prices)
+            slope = float(trial.gradient @ (step / (1 + length * step)))
+            # Near the optimum, and for users of little weight, the change in value is lost in rounding.
+            if trial.value <= start.value + noise:
+                if trial.residual < start.residual / 2 or abs(slope) <= fall / 2 or (slope < 0 and length == 1):
+                    return trial
+                best = trial if slope < 0 else best
+            low, high = (length, high) if slope < 0 and trial is best else (low, length)
+            length = low + (high - low) / (2 if low else 4)
+            if (high - low) * np.abs(step).max() < LAST_DIGITS:
+                break
+        return best
 
 
-def _mismatch(supply: Array, demand: Array) -> float:
-    return float(np.linalg.norm((supply - demand) / (supply + demand)))
-
-
-def _damped_step(hessian: Array, gradient: Array, size: Array, reach: float) -> Array:
-    """A descent step of about `reach` at most. The damping vanishes with the gradient."""
-    hessian = hessian + np.diag(np.abs(gradient) / reach + EXACT * size)
+def _damped_step(hessian: Array, state: _State) -> Array:
+    """A descent step in relative changes. The damping vanishes with the gradient."""
+    hessian = hessian + np.diag(np.abs(state.gradient) / _WIDEST + EXACT * state.size + TINY)
     scale = 1 / np.sqrt(np.abs(hessian.diagonal()))
-    curvatures, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
-    step: Array = -scale * (axes @ (axes.T @ (scale * gradient) / np.maximum(curvatures, UNRESOLVED)))
-    return step * min(1.0, reach / max(float(np.abs(step).max()), TINY))
+    curvatures, axes = np.linalg.eigh(hessian * scale * scale[:, None])
+    step: Array = -scale * (axes @ (axes.T @ (scale * state.gradient) / np.maximum(curvatures, UNRESOLVED)))
+    return step / max(1.0, float(step.max()) / (_WIDEST - 1), -float(step.min()) / (1 - 1 / _WIDEST))

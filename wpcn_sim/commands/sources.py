@@ -1,0 +1,80 @@
+"""A result with the settings to show it by, for a figure or a table."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from wpcn_sim.errors import InputError
+from wpcn_sim.files.text import GUESSED_ENCODING
+from wpcn_sim.results import folder
+from wpcn_sim.results.csv_file import read_result
+from wpcn_sim.results.record import stored_plot
+from wpcn_sim.scenario.document import Document, as_tree
+from wpcn_sim.scenario.plot import read_plot
+from wpcn_sim.terms.columns import Row, swept_keys
+from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, View, resolve, without_decibels
+
+
+@dataclass(frozen=True)
+class Source:
+    """`name` is for messages. `units` are those in which the keys were swept."""
+
+    name: str
+    rows: Sequence[Row]
+    settings: PlotSettings
+    units: Mapping[str, str]
+
+    def view(self) -> View:
+        try:
+            return resolve(self.settings, self.rows, self.units)
+        except SettingError as error:
+            raise InputError(f"{self.name}: {error.key}: {error}") from None
+
+    def changed(self, changes: Mapping[str, Any]) -> "Source":
+        """With other plot settings. An axis's settings don't outlive its column, nor its limits their unit."""
+        given = _read(self.name, changes)
+        usual, forgotten = PlotSettings(), set()
+        for side in "xy":
+            if side in given:
+                forgotten |= {f"{side}_{key}" for key in ("scale", "unit", "label", "limits")}
+            elif {f"{side}_scale", f"{side}_unit"} & set(given):
+                forgotten |= {f"{side}_unit", f"{side}_limits"}
+        if "name" in given and PlotSettings(name=given["name"]).files("")[0] != given["name"]:
+            forgotten.add("format")
+        source = replace(self, settings=replace(self.settings, **{k: getattr(usual, k) for k in forgotten} | given))
+        return replace(source, units=without_decibels(source.view(), given))
+
+
+def _read(name: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+    document = Document(name, Path())
+    given = read_plot(document, as_tree(keys), ())
+    document.raise_problems()
+    return given
+
+
+def read_source(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) -> Source:
+    folder.finish_interrupted(path.parent)
+    rows, guessed = read_result(path)
+    if guessed and not all(str(row["scheme"]).isascii() for row in rows):
+        warn(f"{path} {GUESSED_ENCODING}")
+    stored, units = stored_plot(path)
+    settings = PlotSettings(**_read(str(path.with_suffix(".json")), stored))
+    return Source(str(path), rows, settings, units).changed(changes)
+
+
+def checked_rows(given: Iterable[Mapping[str, Any]]) -> list[Row]:
+    """Rows from Python. They may have been through pandas, which turns an empty cell into NaN."""
+
+    def cell(value: Any) -> Any:
+        value = value.item() if hasattr(value, "item") else value
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    rows = list(given) if isinstance(given, Iterable) else []
+    if not rows or not all(isinstance(row, Mapping) and "scheme" in row for row in rows):
+        raise InputError('plot needs rows from `run`, at least one; for a DataFrame, pass frame.to_dict("records")')
+    if len({tuple(swept_keys(dict(row))) for row in rows}) > 1:
+        raise InputError("plot: the rows sweep different keys; draw each result by itself")
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return [{name: cell(row.get(name)) for name in names} for row in rows]

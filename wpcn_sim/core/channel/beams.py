@@ -1,0 +1,35 @@
+"""Beams: (K, M) downlink power gains, from (N, K, M) channel vectors and the (K, M) uplink gains."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wpcn_sim.core.channel.fading import Vectors
+from wpcn_sim.core.model import Array
+
+
+def combined(vectors: Vectors) -> Array:
+    """‖h‖², which maximum-ratio combining receives."""
+    power: Array = (vectors.real**2 + vectors.imag**2).sum(axis=0)
+    return power
+
+
+def eigen(vectors: Vectors, uplink: Array) -> Array:
+    """|hᴴv|², with v the principal unit eigenvector of Σ gk·hk·hkᴴ."""
+    channels = vectors.transpose(2, 0, 1)
+    weighted = channels * np.sqrt(uplink / (uplink.max(axis=0) + 1e-300)).T[:, None]
+    adjoint = weighted.conj().transpose(0, 2, 1)
+    if len(vectors) <= len(uplink):
+        beam = np.linalg.eigh(weighted @ adjoint)[1][..., -1:]
+    else:  # The users' Gram matrix is smaller, and has the same eigenvalues.
+        beam = weighted @ np.linalg.eigh(adjoint @ weighted)[1][..., -1:]
+        beam /= np.linalg.norm(beam, axis=1, keepdims=True) + 1e-300
+    return combined(np.einsum("nkm,mn->km", vectors, beam[..., 0].conj(), order="C")[None])
+
+
+def isotropic(vectors: Vectors, uplink: Array) -> Array:
+    """‖h‖²/N: each antenna sends its own signal."""
+    return combined(vectors) / len(vectors)
+
+
+BEAMS: dict[str, Callable[[Vectors, Array], Array]] = {"eigen": eigen, "isotropic": isotropic}

@@ -1,0 +1,47 @@
+"""Where the users are: distances in metres, between two limits."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from wpcn_sim.core.model import Array
+
+
+@dataclass(frozen=True)
+class Placement(ABC):
+    first: float
+    last: float
+    random: ClassVar[bool] = True
+
+    @abstractmethod
+    def distances(self, uniforms: Array) -> Array:
+        """A distance for each of (K, n) uniforms."""
+
+
+class Even(Placement):
+    """Equal steps with both ends included. A single user is midway."""
+
+    random = False
+
+    def distances(self, uniforms: Array) -> Array:
+        steps = np.linspace(0, 1, len(uniforms)) if len(uniforms) > 1 else np.array([0.5])
+        return self.first + (self.last - self.first) * steps[:, None]
+
+
+class Uniform(Placement):
+    """Uniform along a line from the BS."""
+
+    def distances(self, uniforms: Array) -> Array:
+        return self.first + (self.last - self.first) * uniforms
+
+
+class Disc(Placement):
+    """Uniform over the area of a ring around the BS."""
+
+    def distances(self, uniforms: Array) -> Array:
+        return np.sqrt(self.first**2 + (self.last**2 - self.first**2) * uniforms)
+
+
+PLACEMENTS: dict[str, type[Placement]] = {"even": Even, "uniform": Uniform, "disc": Disc}

@@ -1,0 +1,47 @@
+"""Check that an allocation from outside keeps to the network's limits."""
+
+import numpy as np
+
+from wpcn_sim.core.model import Allocation, Array, Limits, Mask
+from wpcn_sim.errors import InputError
+
+SLACK = 1e-9
+
+
+def check_shares(allocation: object, users: int, epochs: int) -> Allocation:
+    """Return `allocation` if it has the right shapes and its time shares fit in their epochs."""
+    if not isinstance(allocation, Allocation):
+        raise InputError(
+            f"expected wpcn_sim.Allocation(bs_power, harvest_time, user_time), not {type(allocation).__name__}"
+        )
+    shapes = {"bs_power": (epochs,), "harvest_time": (epochs,), "user_time": (epochs, users)}
+    if allocation.user_energy is not None:
+        shapes["user_energy"] = (epochs, users)
+    for name, shape in shapes.items():
+        values = getattr(allocation, name)
+        if values.shape != shape:
+            raise InputError(f"{name} must have shape {shape}, not {values.shape}")
+        _require(np.isfinite(values), values, f"{name} must be finite")
+        _require(values >= 0, values, f"{name} must not be negative")
+    total = allocation.harvest_time + allocation.user_time.sum(axis=1)
+    _require(total <= 1 + SLACK, total, "the time shares (harvest_time and user_time) must sum to at most 1")
+    return allocation
+
+
+def check_power(allocation: Allocation, limits: Limits) -> None:
+    """Refuse an allocation that breaks the peak limit or the budget."""
+    power, peak = allocation.bs_power, limits.peak_power
+    _require(power <= peak * (1 + SLACK), power, f"bs_power must not exceed the peak power of {peak:g} W")
+    spent = np.cumsum(power * allocation.harvest_time) / power.size
+    over = spent > limits.average_power * (1 + SLACK)
+    if over[-1]:
+        raise InputError(
+            f"the mean of bs_power * harvest_time must not exceed the average power of {limits.average_power:g} W, "
+            f"but is {spent[-1]:.10g} W; the budget runs out in epoch {over.argmax()} (counted from 0)"
+        )
+
+
+def _require(holds: Mask, values: Array, rule: str) -> None:
+    if not holds.all():
+        at = np.unravel_index(holds.argmin(), holds.shape)
+        raise InputError(f"{rule}, but epoch {at[0]} (counted from 0) has {values[at]:.10g}")

@@ -1,0 +1,132 @@
+"""Write a chart as pgfplots source, with its data inside. The layout and the ranges are those of the drawn figure."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wpcn_sim.core.model import Array
+from wpcn_sim.plotting import style
+from wpcn_sim.plotting.chart import Chart, Curve, Look
+from wpcn_sim.plotting.result_figure import marker_step
+from wpcn_sim.plotting.text import for_latex
+
+_MARKS = ("o", "square", "triangle", "x", "diamond", "pentagon", "+", "star", "oplus", "otimes", "asterisk")
+_OPENING = r"""% From wpcn-sim. \input it in a document that has \usepackage{pgfplots}, or compile it by itself.
+\expandafter\ifx\csname @nodocument\endcsname\relax
+  \def\wpcnopen{}\def\wpcnclose{}%
+\else
+  \def\wpcnopen{\documentclass{article}\usepackage{amsmath,amssymb,pgfplots}\pgfplotsset{compat=1.16}%
+    \begin{document}\setbox0\hbox\bgroup}%
+  \def\wpcnclose{\egroup\hoffset=-1in\voffset=-1in
+    \csname\ifdefined\pagewidth page\else pdfpage\fi width\endcsname=\wd0
+    \csname\ifdefined\pageheight page\else pdfpage\fi height\endcsname=\dimexpr\ht0+\dp0\relax
+    \shipout\box0\end{document}}%
+\fi
+\wpcnopen
+\begin{tikzpicture}[font=\footnotesize]"""
+_AXIS = (
+    "scale only axis, grid=major, grid style={black!12}, unbounded coords=jump, scaled ticks=false",
+    "xlabel near ticks, ylabel near ticks, xlabel style={align=center}, legend cell align=left",
+    "ticklabel style={/pgf/number format/.cd, fixed, precision=6, 1000 sep={}}",
+)
+
+_Escape = Callable[[str], str]
+
+
+def source(chart: Chart, figure: style.PaperFigure, warn: Callable[[str], None]) -> str:
+    """`figure` is the chart as matplotlib has laid it out."""
+    escape = partial(for_latex, warn=cache(warn))
+    lines = [_OPENING, *(rf"\definecolor{{wpcn{i}}}{{HTML}}{{{colour[1:]}}}" for i, colour in enumerate(style.COLOURS))]
+    for index, (panel, axes) in enumerate(zip(chart.panels, figure.axes, strict=True)):
+        options = [*_AXIS, *_frame(chart, index, axes, escape)]
+        legend = chart.legend if index == 0 and chart.place != "none" else []
+        lines += [
+            r"\begin{axis}[",
+            *(f"  {option}," for option in options + _legend_place(chart, figure) * bool(legend)),
+            "]",
+        ]
+        for curve in panel.curves:
+            lines += _curve(curve)
+        for label, look in legend:
+            lines += [rf"\addlegendimage{{{_options(look)}}}", rf"\addlegendentry{{{{{escape(label)}}}}}"]
+        lines.append(r"\end{axis}")
+    return "\n".join([*lines, r"\end{tikzpicture}%", r"\wpcnclose", ""])
+
+
+def _frame(chart: Chart, index: int, axes: Axes, escape: _Escape) -> Iterator[str]:
+    panel, inches = chart.panels[index], axes.bbox.get_points() / axes.figure.dpi
+    (left, bottom), (width, height) = inches[0], inches[1] - inches[0]
+    # LaTeX's labels are a little wider, and the whole must still fit its column.
+    yield f"at={{({left:.3f}in,{bottom:.3f}in)}}, anchor=south west"
+    yield f"width={width - 0.12:.3f}in, height={height - 0.05:.3f}in"
+    for side, axis, ends in (("x", panel.x, axes.get_xlim()), ("y", panel.y, axes.get_ylim())):
+        options = [f"{side}min={min(ends):.8g}", f"{side}max={max(ends):.8g}"]
+        options += [f"{side}mode=log"] * axis.log + [f"{side} dir=reverse"] * bool(ends[0] > ends[1])
+        if not axis.log and not (side == "x" and panel.names):
+            ticks = getattr(axes, f"get_{side}ticks")()
+            options.append(f"{side}tick={{{','.join(f'{tick:.8g}' for tick in ticks)}}}")
+            if not 1e-3 < np.abs(ticks).max() < 1e5:
+                options.append(f"{side}ticklabel style={{/pgf/number format/sci}}")
+        yield ", ".join(options)
+    if panel.names:
+        yield f"xtick={{{','.join(map(str, range(len(panel.names))))}}}"
+        yield f"xticklabels={{{','.join(f'{{{escape(name)}}}' for name in panel.names)}}}"
+        yield f"xticklabel style={{rotate={90 if len(panel.names) > 5 else 0}}}"
+    yield "xlabel={" + r"\\".join(f"{{{escape(text)}}}" for text in (panel.x_label, chart.caption(index)) if text) + "}"
+    yield f"ylabel={{{escape(panel.y_label)}}}"
+
+
+def _legend_place(chart: Chart, figure: style.PaperFigure) -> list[str]:
+    first = figure.axes[0]
+    if not (legend := figure.legends[0] if figure.legends else first.get_legend()):
+        return []
+    box = legend.get_window_extent().transformed(first.transAxes.inverted())
+    middle = (box.x0 + box.x1) / 2
+    outside = {
+        "above": (middle, box.y0, "south"),
+        "below": (middle, box.y1, "north"),
+        "right": (box.x0, box.y1, "north west"),
+    }
+    east, north = middle > 0.5, box.y0 + box.y1 > 1
+    corner = box.x1 if east else box.x0, box.y1 if north else box.y0
+    x, y, anchor = outside.get(chart.place, (*corner, f"{'north' if north else 'south'} {'east' if east else 'west'}"))
+    frame = "none, fill=none" if chart.place in outside else "black!20"
+    rows = -(-len(chart.legend) // figure.legend_columns)
+    return [
+        f"legend style={{at={{({x:.3f},{y:.3f})}}, anchor={anchor}, draw={frame}, font=\\scriptsize, inner sep=1pt}}",
+        f"legend columns={rows}, transpose legend",
+    ]
+
+
+def _colour(look: Look) -> str:
+    return "black!70" if look.colour is None else f"wpcn{look.colour % len(style.COLOURS)}"
+
+
+def _options(look: Look) -> str:
+    width, dashes = style.line(look.dash)["linewidth"], style.DASHES[look.dash % len(style.DASHES)]
+    pattern = " ".join(f"{'off' if i % 2 else 'on'} {length * width:.3g}pt" for i, length in enumerate(dashes))
+    mark = "none" if look.marker is None else _MARKS[look.marker % len(_MARKS)]
+    stroke = f"dash pattern={pattern}" if pattern else "solid"
+    marks = f"mark={mark}, mark options={{solid, line width=0.7pt}}"
+    return f"{_colour(look)}, line width={0.9 * width:.2g}pt, {stroke}, {marks}"
+
+
+def _coordinates(x: Array, y: Array) -> str:
+    return "coordinates {" + " ".join(f"({a:.8g},{b:.8g})" for a, b in zip(x, y, strict=True)) + "}"
+
+
+def _curve(curve: Curve) -> Iterator[str]:
+    shown = np.isfinite(curve.x[0] + curve.y[0])
+    (x, left, right), (y, low, high), colour = curve.x[:, shown], curve.y[:, shown], _colour(curve.look)
+    if curve.banded and (low < high).any():
+        outline = _coordinates(np.append(x, x[::-1]), np.append(low, high[::-1]))
+        yield rf"\addplot[forget plot, draw=none, fill={colour}, fill opacity={style.BAND_OPACITY}] {outline} -- cycle;"
+    elif not curve.banded and x.size:
+        gap = np.full_like(x, np.nan)
+        bars = (np.column_stack(ends).ravel() for ends in ((x, x, gap, left, right, gap), (low, high, gap, y, y, gap)))
+        yield rf"\addplot[forget plot, {colour}, line width=0.5pt] {_coordinates(*bars)};"
+    if x.size:
+        options = f"forget plot, {_options(curve.look)}, mark repeat={marker_step(curve)}"
+        yield rf"\addplot[{options}] {_coordinates(curve.x[0], curve.y[0])};"

@@ -1,0 +1,215 @@
+"""The `channel` section, with the keys of `network` that shape the gains: users, distances and antennas."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from wpcn_sim.core.channel.channel import MOST_GAINS, Channel, Link, Trace
+from wpcn_sim.core.channel.fading import FADINGS, NoFading
+from wpcn_sim.core.channel.placement import PLACEMENTS, Placement
+from wpcn_sim.core.channel.sampling import NET_USERS
+from wpcn_sim.errors import InputError, nearest
+from wpcn_sim.scenario import sections
+from wpcn_sim.scenario.context import Context, build
+from wpcn_sim.scenario.document import Fault, Key
+from wpcn_sim.scenario.fields import Section, Values, parse_choice, read_section, read_variant
+from wpcn_sim.scenario.inputs import portable
+
+UNUSED_BY_A_TRACE = ("epochs", "block", "seed", "sampling", "distance")
+_DOWNLINK, _UPLINK = ("channel",), ("channel", "uplink")
+_MODEL_KEYS = {name for section in sections.FADING_SECTIONS.values() for name in section.model_fields}
+_PATH_KEYS = set(sections.FADING_SECTIONS["none"].model_fields)
+
+
+def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tuple[Channel | None, Values]:
+    shared, raw = _split(context, sections.Channel, raw, _DOWNLINK)
+    context.users = network.get("users")
+    downlink: Link | Trace | None
+    if _is_trace(raw):
+        downlink, values = _trace(context, raw, _DOWNLINK, network)
+    else:
+        _count_users(context, network, top)
+        downlink, values = _link(context, raw, _DOWNLINK, _distance(context, network, ("network",)))
+    values.update(shared)
+    uplink = None
+    if "uplink" in shared and downlink:
+        uplink, values["uplink"] = _uplink(context, shared["uplink"], downlink, raw, network)
+    faulty = downlink is None or (uplink is None and values.get("uplink", "reciprocal") != "reciprocal")
+    if faulty or not (downlink and context.users and shared.complete and {*UNUSED_BY_A_TRACE[:-1]} <= set(top)):
+        return None, values
+    lengths = [link.gains.shape[1] for link in (downlink, uplink) if isinstance(link, Trace)]
+    if len(set(lengths)) > 1:
+        context.report(
+            (*_UPLINK, "trace"), f"has {lengths[1]:,} epochs, but the downlink's has {lengths[0]:,}; trim one"
+        )
+        return None, values
+    channel = Channel(
+        downlink,
+        context.users,
+        lengths[0] if lengths else min(top["epochs"], top["block"]),
+        uplink=uplink,
+        redraw=shared.get("redraw", "block"),
+        antennas=network.get("antennas", 1),
+        beam=network.get("beam", "eigen"),
+    )
+    if channel.links:
+        channel = replace(channel, seed=top["seed"], sampling=top["sampling"])
+    _remark(context, channel, network)
+    return channel if _is_solved(context, channel) else None, values
+
+
+def _split(context: Context, section: type[Section], raw: Any, key: Key) -> tuple[Values, Any]:
+    """The values of those keys that `section` has, and the other keys as they are."""
+    if not isinstance(raw, Mapping):
+        return read_section(section, {}, key, context.document), raw
+    known = {*section.model_fields, *_MODEL_KEYS, *sections.Trace.model_fields}
+    own = {name: value for name, value in raw.items() if nearest(name, known) in section.model_fields}
+    return read_section(section, own, key, context.document), {name: raw[name] for name in raw if name not in own}
+
+
+def _is_trace(raw: Any) -> bool:
+    return isinstance(raw, Mapping) and "trace" in raw
+
+
+def _count_users(context: Context, network: Values, top: Values) -> None:
+    lists = [part for part in (network.get("distance"), top.get("harvester")) if isinstance(part, list) and part]
+    if network.complete and lists:
+        network.setdefault("users", len(lists[0]))
+    context.users = network.get("users")
+    for name in ("users", "distance"):
+        if network.complete and name not in network:
+            context.report(("network", name), "is missing; add it, or give `channel.trace`", kind=Fault.MISSING)
+
+
+_Distance = tuple[tuple[float, ...] | Placement, Key]
+
+
+def _distance(context: Context, holder: Values, key: Key) -> _Distance | None:
+    key = (*key, "distance")
+    if "distance" not in holder:
+        return None
+    if not isinstance(holder["distance"], Mapping):
+        each = context.each_user(holder["distance"], key)
+        return (tuple(map(float, each)), key) if each else None
+    values = holder["distance"] = read_section(sections.Placement, holder["distance"], key, context.document)
+    if not values.complete:
+        return None
+    if values["from"] > values["to"]:
+        context.report((*key, "to"), f"is nearer than `from` ({values['from']:g} m); swap them")
+        return None
+    return PLACEMENTS[values["placement"]](float(values["from"]), float(values["to"])), key
+
+
+def _link(context: Context, raw: Any, key: Key, distance: _Distance | None) -> tuple[Link | None, Values]:
+    raw = {"fading": "rayleigh", **raw} if isinstance(raw, Mapping) else raw
+    fading, values = read_variant(sections.FADING_SECTIONS, "fading", raw, key, context.document)
+    if not (fading and values.complete and distance):
+        return None, values
+    where, place = distance
+    link: Link = build(Link, {**values, "fading": build(FADINGS[fading], values), "distance": where})
+    if link.path_gain(where.first if isinstance(where, Placement) else min(where)) > 1:
+        context.report(place, "is so short that a user would get more than the BS sends; raise it")
+    return link, values
+
+
+def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace | None, Values]:
+    clashing = (_MODEL_KEYS | {"distance"}) & set(raw)
+    for name in sorted(clashing):
+        context.report((*key, name), "can't go with `trace`, which holds the whole gain; remove one")
+    values = read_section(sections.Trace, {n: v for n, v in raw.items() if n not in clashing}, key, context.document)
+    if not values.complete:
+        return None, values
+    try:
+        trace = context.inputs.trace(values, context.document.from_option((*key, "trace")))
+        users, epochs = trace.gains.shape
+        if users > sections.MOST_USERS:
+            raise InputError(f"has {users:,} users, above the limit of {sections.MOST_USERS:,}; transpose it")
+    except InputError as error:
+        context.report((*key, "trace"), error)
+        return None, values
+    name = values["trace"] = portable(values["trace"])
+    if context.users not in (None, users):
+        context.report(
+            ("network", "users") if key == _DOWNLINK else (*key, "trace"),
+            f"{'is' if key == _DOWNLINK else 'the number of users is'} {context.users}, but {name} has {users} "
+            "column(s) of gains; a trace needs a row per epoch and a column per user, so transpose it, choose its "
+            "`columns`, or correct `users`",
+        )
+        return None, values
+    if context.users is None and users > max(epochs, 20):
+        context.warnings[f"{name} has more columns (users) than rows (epochs); it may need transposing"] = None
+    context.users = network["users"] = users
+    return trace, values
+
+
+def _uplink(
+    context: Context, raw: Any, downlink: Link | Trace, inherited: Any, network: Values
+) -> tuple[Link | Trace | None, Any]:
+    """None if it is reciprocal or faulty, and its resolved keys."""
+    if _is_trace(raw):
+        return _trace(context, raw, _UPLINK, network)
+    if not isinstance(raw, Mapping):
+        try:
+            name = parse_choice(raw or "reciprocal", ("reciprocal", "independent"))
+            if name == "independent" and isinstance(downlink, Trace):
+                raise InputError("a trace has no fading to draw anew; give the uplink its own `trace`, or a `distance`")
+        except InputError as error:
+            context.report(_UPLINK, error)
+            return None, None
+        return downlink if name == "independent" else None, name
+    own, raw = _split(context, sections.Uplink, raw, _UPLINK)
+    if not own.complete:
+        return None, own
+    inherited = (
+        {} if isinstance(downlink, Trace) else {"fading": inherited} if isinstance(inherited, str) else inherited
+    )
+    if "fading" in raw:  # Only the parameters that its own model has carry over.
+        model = sections.FADING_SECTIONS.get(str(raw["fading"]).strip().lower())
+        inherited = {
+            name: inherited[name] for name in inherited if name in (model.model_fields if model else _PATH_KEYS)
+        }
+    if "distance" in own:
+        distance = _distance(context, own, _UPLINK)
+    elif isinstance(downlink, Link):
+        distance = downlink.distance, ("network", "distance")
+    else:
+        context.report((*_UPLINK, "distance"), "is missing; add it, since a trace has none", kind=Fault.MISSING)
+        distance = None
+    link, values = _link(context, {**inherited, **raw}, _UPLINK, distance)
+    return link and replace(link, own_places="distance" in own), values | own
+
+
+def _is_solved(context: Context, channel: Channel) -> bool:
+    if channel.antennas > 1:
+        fault = None
+        if isinstance(channel.downlink, Trace) or isinstance(channel.uplink, Trace):
+            fault = "can't go with a `trace`, which holds no channel vectors; put the beam's gains in the trace"
+        elif any(isinstance(link.fading, NoFading) for link in channel.links):
+            fault = "can't go with `fading: none`, which has no directions; use `rician` with a large `k_factor`"
+        if fault:
+            context.report(("network", "antennas"), fault)
+            return False
+    if (size := channel.antennas * channel.users * channel.epochs) > MOST_GAINS:
+        context.report(
+            ("block",) if "block" in context.document.tree else ("network", "users"),
+            f"{'antennas x ' * (channel.antennas > 1)}users x block is {size:,}, above the limit of {MOST_GAINS:,}; "
+            "lower `block`",
+        )
+        return False
+    return True
+
+
+def _remark(context: Context, channel: Channel, network: Values) -> None:
+    notes = []
+    if not channel.links:
+        if unused := [key for key in UNUSED_BY_A_TRACE if key in context.document.tree or key in network]:
+            notes.append(f"The trace sets the channel, so these have no effect: {', '.join(unused)}.")
+    elif isinstance(channel.downlink, Trace) or isinstance(channel.uplink, Trace):
+        notes.append(f"Each block is the trace's {channel.epochs:,} epochs, with the other direction drawn anew.")
+    if channel.sampling == "sobol" and not channel.static:
+        if channel.epochs & (channel.epochs - 1):
+            power = 2 ** (channel.epochs.bit_length() - 1)
+            notes.append(f"A Sobol block of {channel.epochs:,} is uneven; a power of two, such as {power}, gains more.")
+        if channel.beyond_net:
+            notes.append(f"The Sobol net covers {NET_USERS} users and 39 antennas; the others get random draws.")
+    context.notes.update(dict.fromkeys(notes))

@@ -1,0 +1,81 @@
+"""The `plot` section. It also reads the options of `wpcn-sim plot` and `wpcn_sim.plot`, and the JSON's settings."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import PureWindowsPath
+from typing import Annotated, Any
+
+from wpcn_sim.errors import InputError, quoted
+from wpcn_sim.scenario.document import Document, Key
+from wpcn_sim.scenario.fields import Read, Section, choice, one_or_list, parse_choice, parse_text, read_section
+from wpcn_sim.terms.choices import FORMATS, LEGEND_PLACES, SCALES
+from wpcn_sim.terms.plot_settings import PlotSettings
+
+_STRING: dict[str, Any] = {"type": "string"}
+_Text = Annotated[str | None, Read(parse_text, _STRING)]
+
+
+def _listed(value: Any) -> list[Any]:
+    if value == []:
+        raise InputError("is an empty list; give at least one value")
+    return value if isinstance(value, list) else [value]
+
+
+def _y(value: Any) -> list[str]:
+    return [",".join(parse_text(name).lower() for name in _listed(panel)) for panel in _listed(value)]
+
+
+def _limits(value: Any) -> list[str]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise InputError("needs two values, such as [0, 2.5] or [0, auto]")
+    return [parse_text("auto" if end is None else end) for end in value]
+
+
+def _where(value: Any) -> dict[str, list[str]]:
+    if not isinstance(value, Mapping):
+        raise InputError("needs a value or a list for each column, such as {users: 5, scheme: [Proposed, Optimum]}")
+    return {key: [parse_text(text) for text in _listed(wanted)] for key, wanted in value.items()}
+
+
+def _file_name(value: Any) -> str:
+    name = parse_text(value)
+    if PureWindowsPath(name).name != name or not name.isprintable():
+        raise InputError(f"{quoted(name)}: give a file name without a folder, and the folder with --out")
+    return name
+
+
+_Limits = Annotated[Any, Read(_limits, {"type": "array", "minItems": 2, "maxItems": 2})]
+
+
+class Plot(Section):
+    y: Annotated[Any, Read(_y, {"type": ["string", "array"]})] = None
+    x: _Text = None
+    x_scale: Annotated[str | None, choice(*SCALES)] = None
+    y_scale: Annotated[str | None, choice(*SCALES)] = None
+    x_unit: _Text = None
+    y_unit: _Text = None
+    x_label: _Text = None
+    y_label: Annotated[
+        Any, Read(lambda value: list(map(parse_text, _listed(value))), {"type": ["string", "array"]})
+    ] = None
+    x_limits: _Limits = None
+    y_limits: _Limits = None
+    legend: Annotated[str | None, choice(*LEGEND_PLACES)] = None
+    panels: _Text = None
+    where: Annotated[Any, Read(_where, {"type": "object"})] = None
+    format: Annotated[Any, one_or_list(lambda value: parse_choice(value, FORMATS), {"enum": list(FORMATS)})] = None
+    name: Annotated[str | None, Read(_file_name, _STRING)] = None
+
+
+def read_plot(document: Document, raw: Any, key: Key = ("plot",)) -> dict[str, Any]:
+    """The fields of `PlotSettings` that `raw` gives."""
+    values = read_section(Plot, raw or {}, key, document)
+    if "format" in values:
+        values["format"] = _listed(values["format"])
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+
+
+def recorded(settings: PlotSettings) -> dict[str, Any]:
+    """As the result's JSON holds them."""
+    usual = asdict(PlotSettings())
+    return {k: v for k, v in asdict(settings).items() if k in ("y", "x_scale", "y_scale") or v != usual[k]}

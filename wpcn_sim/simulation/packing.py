@@ -1,0 +1,78 @@
+"""Turn a task into bytes for another process, with all that a user's scheme needs to behave there as it does here."""
+
+import io
+import os
+import pickle
+import site
+import sys
+import sysconfig
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from wpcn_sim.core.policies import Custom
+from wpcn_sim.errors import InputError
+from wpcn_sim.simulation.tasks import Unit, fingerprint
+
+KeptApart = Callable[[object], int | None]
+"""Gives a number to an object that is sent by other means, and None to the rest."""
+
+
+def pack(units: list[Unit], apart: KeptApart | None = None) -> bytes:
+    """cloudpickle can send a function from a notebook or a script, which pickle can't."""
+
+    def dump() -> bytes:
+        file = io.BytesIO()
+        methods = {"persistent_id": staticmethod(apart)} if apart else {}
+        type("Packer", (cloudpickle.Pickler,), methods)(file).dump((units, fingerprint()))
+        return file.getvalue()
+
+    if any(isinstance(policy, Custom) for unit in units for policy in unit.schemes.values()):
+        # A module may hold what can't be pickled. It is then imported afresh, and the runner's check has the last word.
+        with suppress(Exception), _own_modules_by_value():
+            return dump()
+    try:
+        return dump()
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"a Python scheme can't be sent to a worker ({error}); run it with workers=1") from None
+
+
+def unpack(payload: bytes, apart: dict[int, bytes]) -> Any:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, number: int) -> Any:
+            if number not in loaded:
+                loaded[number] = pickle.loads(apart[number])
+            return loaded[number]
+
+    loaded: dict[int, Any] = {}
+    return Unpacker(io.BytesIO(payload)).load()
+
+
+@contextmanager
+def _own_modules_by_value() -> Iterator[None]:
+    """A worker that imported the user's modules itself would miss the settings that a script changed in them."""
+    paths = sysconfig.get_paths()
+    installed = (paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages())
+    installed += (f"{Path(__file__).parent.parent}{os.sep}",)
+    known = cloudpickle.list_registry_pickle_by_value()
+    own = [
+        module
+        for name, module in list(sys.modules.items())
+        if type(module) is ModuleType
+        and name == module.__name__ != "__main__"
+        and name not in known
+        and (file := str(vars(module).get("__file__"))).endswith(".py")
+        and not file.startswith(installed)
+        and "site-packages" not in file
+    ]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,6 @@
+"""Names that options choose from. They stand apart so that `--help` can list them without loading NumPy."""
+
+SCALES = ("linear", "log", "dbm")
+FORMATS = ("pdf", "png", "svg", "eps", "tex")
+CORNERS = ("upper left", "upper right", "lower left", "lower right")
+LEGEND_PLACES = ("above", "below", "right", "none", "best", *CORNERS)
