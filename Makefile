@@ -1,13 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SCENARIOS := $(basename $(notdir $(wildcard configs/*.yaml)))
 
 .PHONY: figures test lint bench schema test-wheel test-oldest
 
 # Simulates every shipped scenario afresh. This also renews the regression's reference, in results/.
 figures: $(VENV)/.base
-	for name in $(SCENARIOS); do $(BIN)/wpcn-sim run configs/$$name.yaml --fresh || exit 1; done
+	$(BIN)/wpcn-sim run configs/*.yaml --fresh
 	$(BIN)/wpcn-sim plot results/fig1a.csv results/fig1b.csv --name fig1
 
 test: $(VENV)/.test

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 import wpcn_sim as w
 from wpcn_sim.cli import main
+from wpcn_sim.core.channel.channel import Channel, Link
 
 ROOT = Path(__file__).parent.parent
 STAND_IN = ROOT / "configs" / "curves" / "stand-in.csv"
@@ -80,15 +81,23 @@ def rayleigh(epochs, users, seed=0, mean=1e-6):
     return np.random.default_rng(seed).exponential(size=(epochs, users)) * mean
 
 
+def channel(fading, means, seed, epochs, **more):
+    """A channel with these mean gains."""
+    return Channel(Link(fading, tuple(1 / mean for mean in means), 1, 1), len(means), epochs, seed, **more)
+
+
 def user_rates(gains, believed, true=None, **limits):
     """Each user's mean rate, and the allocation."""
     allocation = w.allocate(gains, believed, **limits)
-    return w.rates(allocation, gains, true or believed, noise_power=limits["noise_power"]).mean(axis=0), allocation
+    scoring = {key: limits[key] for key in ("noise_power", "uplink_gains", "circuit_power") if key in limits}
+    return w.rates(allocation, gains, true or believed, **scoring).mean(axis=0), allocation
 
 
-def assert_feasible(allocation, average_power, peak_power=None, **_):
+def assert_feasible(allocation, average_power, peak_power=None, circuit_power=0, **_):
     assert (allocation.harvest_time >= 0).all()
     assert (allocation.user_time >= 0).all()
-    np.testing.assert_allclose(allocation.harvest_time + allocation.user_time.sum(axis=1), 1, rtol=0, atol=1e-12)
+    used = allocation.harvest_time + allocation.user_time.sum(axis=1)
+    # With circuit power, time may be left idle.
+    np.testing.assert_allclose(np.maximum(used, 1) if np.any(circuit_power) else used, 1, rtol=0, atol=1e-12)
     assert 0 <= allocation.bs_power.min() <= allocation.bs_power.max() <= (peak_power or 1e300) * (1 + 1e-9)
     assert np.mean(allocation.bs_power * allocation.harvest_time) <= average_power * (1 + 1e-9)

@@ -8,9 +8,8 @@ import pytest
 import wpcn_sim as w
 from tests.helpers import ROOT, cli
 from wpcn_sim.core.parameters import Efficiency
-from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.document import Document
-from wpcn_sim.scenario.fields import read_section, section_for
+from wpcn_sim.scenario.fields import Section, read_section, section_for
 
 MAY_IMPORT = {
     "core": set(),
@@ -59,5 +58,5 @@ def test_a_new_model_gets_its_scenario_keys_from_its_fields():
     class New:
         share: Efficiency
 
-    values = read_section(section_for(New, sections.Plot), {"share": "20%"}, (), Document("s", ROOT))
+    values = read_section(section_for(New, Section), {"share": "20%"}, (), Document("s", ROOT))
     assert (values.complete, values["share"]) == (True, 0.2)

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import wpcn_sim as w
 from tests.helpers import scenario
-from wpcn_sim.files.curve import read_curve
-from wpcn_sim.files.curve_columns import Choice
-from wpcn_sim.files.trace import read_trace
+from wpcn_sim.files.curve.columns import Choice
+from wpcn_sim.files.curve.read import read_curve
+from wpcn_sim.files.trace.read import Keys, read_trace
 
 CLEAN = "Pin (dBm),Pout (µW)\n-20,1.5\n-10,30.25\n0,400\n"
 UNITS = {"input": {"column": 1, "unit": "dBm"}, "output": {"column": 2, "unit": "%"}}
@@ -222,4 +222,4 @@ def test_any_bytes_give_a_table_or_our_error(base, at, noise, told):
         table = read_curve(content, "c", *columns, {}).table
         assert np.isfinite(table([1e-6, 1])).all()
     with contextlib.suppress(w.InputError):
-        assert np.isfinite(read_trace(content, "t", "dB" if told else None, None, None)[0]).all()
+        assert np.isfinite(read_trace(content, "t", Keys("dB" if told else None)).gains).all()

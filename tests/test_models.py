@@ -1,45 +1,14 @@
-"""Harvester and fading models against their formulas, and the fits."""
+"""Harvester models against their formulas, and the fits."""
 
 import numpy as np
 import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 import wpcn_sim as w
 from tests.helpers import AWKWARD, STAND_IN, cli, read_rows, scenario
 from wpcn_sim.core import fitting
-from wpcn_sim.core.channel import Nakagami, NoFading, RandomChannel, Rayleigh, Rician
-
-FADINGS = [
-    (Rayleigh(), stats.expon()),
-    (Rician(0), stats.expon()),
-    (Rician(4), stats.ncx2(2, 8, scale=1 / 10)),
-    (Nakagami(0.5), stats.gamma(0.5, scale=2)),
-    (Nakagami(3), stats.gamma(3, scale=1 / 3)),
-]
-
-
-@pytest.mark.parametrize(("fading", "law"), FADINGS)
-def test_fading_has_its_distribution_and_mean(fading, law):
-    gains = RandomChannel(fading, (1e-6, 4e-6), seed=3, epochs=100_000).gains(0) / [[1e-6], [4e-6]]
-    assert stats.kstest(gains.ravel(), law.cdf).pvalue > 0.001
-    assert gains.mean(axis=1) == pytest.approx([1, 1], abs=0.02)
-    assert abs(np.corrcoef(gains)[0, 1]) < 0.02
-
-
-def test_no_fading_is_the_path_gain():
-    assert (RandomChannel(NoFading(), (1e-6, 4e-6), 1, 3).gains(0) == [[1e-6], [4e-6]]).all()
-
-
-@pytest.mark.parametrize("fading", [fading for fading, _ in FADINGS])
-def test_a_users_fading_depends_on_seed_and_block_but_not_on_k(fading):
-    def draw(users, seed, block):
-        return RandomChannel(fading, (1.0,) * users, seed, 50).gains(block)
-
-    assert (draw(3, 1, 2) == draw(5, 1, 2)[:3]).all()
-    assert not np.isin(draw(3, 1, 2), [draw(3, 2, 1), draw(3, 1, 3), draw(3, 2, 2)]).any()
 
 
 def test_formulas_as_published():

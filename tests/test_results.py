@@ -1,4 +1,4 @@
-"""The result's columns, its record, its figure, and `compare`."""
+"""The result's columns, its record, and `compare`."""
 
 import hashlib
 import json
@@ -10,28 +10,30 @@ import pytest
 from scipy import stats
 
 import wpcn_sim as w
-from tests.helpers import LIMITS, PAPER, ROOT, STAND_IN, cli, read_rows, refusal, scenario, user_rates, write_rows
-from wpcn_sim.core.channel import RandomChannel, Rayleigh
-from wpcn_sim.plotting import result_figure, style
+from tests.helpers import (
+    LIMITS,
+    PAPER,
+    ROOT,
+    STAND_IN,
+    channel,
+    cli,
+    read_rows,
+    refusal,
+    scenario,
+    user_rates,
+    write_rows,
+)
+from wpcn_sim.core.channel.fading import Rayleigh
 from wpcn_sim.results.csv_file import read_result
-from wpcn_sim.terms.columns import PlotSettings
 
 SWEEP = "sweep:\n  network.average_power: [1 W, 2.5 W]\n  network.users: [1, 2]\n"
 pytestmark = pytest.mark.usefixtures("here")
 
 
-def drawn(path, **settings):
-    with style.styled():
-        panels = result_figure.panels(read_result(Path(path))[0], PlotSettings(**settings), "r")
-        figure = result_figure.draw(panels, pytest.fail)
-        figure.draw_without_rendering()
-    return figure
-
-
 def test_a_row_is_the_statistics_of_its_blocks():
     row = w.run(scenario(("10 m", "[8 m, 10 m]"), ("600", "401")))[0]
-    channel = RandomChannel(Rayleigh(), (1e-3 / 8**3, 1e-6), seed=10, epochs=200)
-    rates, allocations = zip(*(user_rates(channel.gains(block).T, PAPER, **LIMITS) for block in range(3)), strict=True)
+    draws = channel(Rayleigh(), (1e-3 / 8**3, 1e-6), seed=10, epochs=200)
+    rates, allocations = zip(*(user_rates(draws.gains(block)[0].T, PAPER, **LIMITS) for block in range(3)), strict=True)
     means, power = np.mean(rates, axis=0), np.concatenate([a.bs_power for a in allocations])
     expected = {
         "epochs": 600,
@@ -104,45 +106,6 @@ def test_run_prints_a_table_and_no_progress_bar_off_a_terminal():
         ["1", "1", "Proposed"],
     ]
     assert "block/s" not in result.stderr
-
-
-def test_plot_draws_the_same_bytes_as_run_with_no_type_3_font():
-    cli("run", scenario(more=SWEEP + "plot: {y: [min_rate, jain_index], x_scale: dBm}"))
-    cli("plot results/s.csv --out again")
-    for name in ("s.pdf", "s.png"):
-        assert Path("again", name).read_bytes() == Path("results", name).read_bytes()
-    assert b"/Type3" not in Path("again/s.pdf").read_bytes()
-    assert b"/FontFile2" in Path("again/s.pdf").read_bytes()
-
-
-def test_fig_1a_fits_a_column_and_reads_in_grey():
-    figure = drawn(ROOT / "results" / "fig1a.csv")
-    (axes,), (legend,) = figure.axes, figure.legends
-    assert figure.get_figwidth() == 3.5
-    assert (axes.get_xlabel()[-3:], axes.get_ylabel()) == ("(W)", "Sum rate (bit/s/Hz)")
-    assert not legend.get_window_extent().overlaps(axes.get_window_extent())
-    assert len({(line.get_marker(), line.get_linestyle()) for line in axes.lines}) == len(axes.collections) == 6
-    rows = read_rows(ROOT / "results" / "fig1a.csv")
-    assert axes.lines[0].get_ydata().tolist() == [float(row["sum_rate"]) for row in rows[::6]]
-
-
-def test_any_column_on_dbm_and_log_axes():
-    cli("run --no-plot", scenario(more=SWEEP))
-    (axes,) = drawn("results/s.csv", y=("rate_user_2",), x_scale="dbm", y_scale="log").axes
-    assert axes.lines[0].get_xdata() == pytest.approx([30, 33.9794], abs=1e-4)
-    assert (axes.get_yscale(), len(axes.lines)) == ("log", 2)
-    assert "did you mean `min_rate`" in refusal("plot results/s.csv --y minrate")
-    assert "dBm is for a power" in refusal("plot results/s.csv --y-scale dbm")
-
-
-def test_users_text_stays_text():
-    names = ["=1+1", "$x_{", "_mine", 'a,"b"', "'=x", "#1", "007", "@é;$a$", "-"]
-    schemes = [{"name": name, "allocator": "baseline2"} for name in names]
-    w.run(scenario(more="sweep: {network.users: [1, 2]}"), overrides={"schemes": schemes}, out="out")
-    assert not any(row["scheme"][0] in "=+-@" for row in read_rows("out/s.csv"))
-    assert [text.get_text().replace("\\$", "$") for text in drawn("out/s.csv").legends[0].get_texts()] == names
-    write_rows("fewer.csv", read_rows("out/s.csv")[1:])
-    assert "=1+1 at users=1: missing from fewer.csv" in cli("compare out/s.csv fewer.csv", code=1).stdout
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import wpcn_sim as w
 from tests.helpers import LIMITS, PAPER, assert_feasible, rayleigh, user_rates
 from tests.oracles import convex_program
-from wpcn_sim.core.policies import Constant
+from wpcn_sim.core.allocators import Baseline2
+from wpcn_sim.core.model import Network
 
 
 def test_reference_cases(data):
@@ -95,7 +96,9 @@ def test_proposed_is_never_beaten_on_its_own_curve(problem):
     gains, limits = problem
     best = user_rates(gains, PAPER, **limits)[0].sum()
     rivals = [w.allocate(gains, curve, **limits) for curve in (w.Linear(0.2), w.PiecewiseLinear(0.3, 5e-6))]
-    for rival in (*rivals, Constant()(gains.T, w.Limits(**limits))):
+    constant = Baseline2().policy((), w.Limits(**limits))
+    baseline_2, _ = constant(Network(gains.T, gains.T, w.Limits(**limits)))
+    for rival in (*rivals, baseline_2):
         assert w.rates(rival, gains, PAPER, noise_power=limits["noise_power"]).sum(axis=1).mean() <= best * (1 + 1e-9)
 
 

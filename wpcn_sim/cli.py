@@ -236,8 +236,8 @@ def compare(first: Path, second: Path) -> None:
 def fit(curve: Path, where: tuple[str, ...], sheet: str | None, out: Path, no_plot: bool, **given: str | None) -> None:
     """Fit harvester models to the measurements in CURVE."""
     from wpcn_sim.commands.fit import plot_fits, report
-    from wpcn_sim.files.curve import read_curve
-    from wpcn_sim.files.curve_columns import Choice
+    from wpcn_sim.files.curve.columns import Choice
+    from wpcn_sim.files.curve.read import read_curve
     from wpcn_sim.files.sheet import TABLE_MEGABYTES
     from wpcn_sim.files.text import read_bytes
 

@@ -1,25 +1,24 @@
-"""Split a delimited text file or a workbook into rows of text cells."""
+"""Split a delimited text file into rows of text cells."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from wpcn_sim.errors import InputError, listing, quoted
-from wpcn_sim.files.numerals import is_number
+from wpcn_sim.errors import InputError
+from wpcn_sim.files.numerals import IMAGINARY, Typed, complex_value, is_number
 from wpcn_sim.files.text import decode
 
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/|VALUE|REF|NUM|NAME)|%(?![,;\t|])|//|!)+", re.I)
 _END_COMMENT = re.compile(r"^([-+.\d\s][^\"#]*?)\s#\s.*$")
 _WORD = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s?[(\[][^)\]]{0,30}[)\]])?|\S+)')
 _SPACES = " "
-_UNPACKED_LIMIT = 200 * 2**20
-_CELL_LIMIT = 20_000_000
+ZIP = b"PK\x03\x04"
+_SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) {{0,12}}(\+ ?-|[-+]) ?(?={IMAGINARY}(?![\w.]))", re.I)
+_WIDEST = 50_000
+"""Cells in a line: more than a trace has users, or a curve points."""
 
 
 class Row(NamedTuple):
@@ -27,23 +26,36 @@ class Row(NamedTuple):
     """The line or worksheet row, from 1."""
     cells: list[str]
     comment: bool = False
+    line: str = ""
+    """As it was written, if it may name a parameter."""
+
+    @property
+    def text(self) -> str:
+        return self.line or " ".join(filter(None, self.cells))
 
 
 class Cells(NamedTuple):
     rows: list[Row]
     """Without blank rows, and without empty cells at the end of a row."""
     guessed_encoding: bool = False
+    unsaved: Mapping[int, int] = {}
+    """For each column with formulas whose values weren't saved, the first such row."""
 
 
 def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bool = True) -> Cells:
-    if content.startswith(b"PK\x03\x04"):
-        return Cells(_workbook_rows(content, name, sheet))
+    if content.startswith(ZIP):
+        from wpcn_sim.files.workbook import read_workbook
+
+        return read_workbook(content, name, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: is an old or encrypted Excel workbook; save it as .xlsx or .csv")
     if sheet is not None:
         raise InputError(f"{name}: is not a workbook, so it has no sheets; remove `sheet`")
     text, guessed = decode(content, name)
     lines = text.split("\n")
+    for number, line in enumerate(lines[:50], 1):
+        if len(line) > _WIDEST and len(re.split(r"\d[^\d.eE+-]+(?=[-+.\d])", line, maxsplit=3 * _WIDEST)) > 3 * _WIDEST:
+            raise InputError(f"{name}, row {number}: has over {_WIDEST:,} cells; save the table with a row per reading")
     if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\t]*', lines[0], re.I):
         separator, lines[0] = declared[1], ""
     else:
@@ -58,17 +70,22 @@ def _fitness(lines: list[str], separator: str, comments: bool) -> float:
     """How much of the start of the file turns into numbers when split this way."""
     rows = []
     with suppress(csv.Error):  # It is reported once the separator is chosen.
-        for row in islice(_split(lines, separator, comments), 300):
+        starts = (line if '"' in line else line[:3000] for line in lines)
+        for row in islice(_split(starts, separator, comments), 300):
             rows += [] if row.comment else [row.cells]
-    score = sum(sum(map(is_number, cells[:50])) / len(cells[:50]) for cells in rows if len(cells) > 1)
+    # A comma inside `0,1+0,2i` leaves numbers on both its sides.
+    wholes = (cells for cells in rows if len(cells) > 1 or (separator == "\t" and complex_value(cells[0]) is not None))
+    score = sum(sum(map(is_number, cells[:50])) / len(cells[:50]) for cells in wholes)
     # Tabs are white space too, but splitting at them keeps empty cells and names with spaces.
     return score * 0.7 if separator == _SPACES else score
 
 
-def _split(lines: list[str], separator: str, comments: bool) -> Iterator[Row]:
+def _split(lines: Iterable[str], separator: str, comments: bool) -> Iterator[Row]:
     def split_line(line: str) -> list[str]:
         if separator != _SPACES:
             return [cell.strip('" ') for cell in line.split(separator)]
+        if re.search("[ijIJ]", line):
+            line = _SPACED_COMPLEX.sub(lambda sign: sign[1].replace(" ", ""), line)
         if re.search(r"\S {2,}\S", line) and not is_number(line.split()[0]):  # Aligned names may hold a space.
             return [cell.strip('"') for cell in re.split(r"\s{2,}", line.strip())]
         return [in_quotes or bare for in_quotes, bare in _WORD.findall(line)]
@@ -84,8 +101,8 @@ def _split(lines: list[str], separator: str, comments: bool) -> Iterator[Row]:
             cells = _quoted_record(number, line, source, separator)
         else:
             cells = split_line(line)
-        if row := _row(number, cells, bool(marker) or (comments and _starts_as_comment(cells))):
-            yield row
+        if row := make_row(number, cells, bool(marker) or (comments and starts_as_comment(cells))):
+            yield row._replace(line=line) if "=" in line else row
 
 
 def _quoted_record(number: int, line: str, following: Iterator[tuple[int, str]], separator: str) -> list[str]:
@@ -102,59 +119,12 @@ def _quoted_record(number: int, line: str, following: Iterator[tuple[int, str]],
         raise csv.Error(f"row {number}: {error}") from None
 
 
-def _starts_as_comment(cells: list[str]) -> bool:
+def starts_as_comment(cells: list[str]) -> bool:
     return bool(cells and _COMMENT.match(cells[0] + ","))
 
 
-def _row(number: int, cells: list[str], comment: bool) -> Row | None:
-    cells = [cell.strip() for cell in cells]
+def make_row(number: int, cells: list[str], comment: bool) -> Row | None:
+    cells = [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return Row(number, cells, comment) if cells else None
-
-
-def _workbook_rows(content: bytes, name: str, sheet: str | None) -> list[Row]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions that don't affect values.
-            if sum(entry.file_size for entry in archive.infolist()) > _UNPACKED_LIMIT:
-                raise ValueError(f"it unpacks to more than {_UNPACKED_LIMIT >> 20} MB")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {page.title: _sheet_rows(page) for page in book.worksheets}
-    except Exception as error:  # A damaged workbook can raise nearly anything.
-        raise InputError(f"{name}: can't be read as an .xlsx workbook ({error}); save it again, or as .csv") from None
-    if sheet is None:
-        found = [t for t, rows in sheets.items() if sum(any(map(is_number, row.cells)) for row in rows[:300]) > 1]
-        found = found or [title for title, rows in sheets.items() if rows][:1]
-        if len(found) > 1:
-            raise InputError(f"{name}: has numbers on several sheets ({listing(found)}); choose one with `sheet`")
-    else:
-        found = [title for title in sheets if title.casefold() == sheet.casefold()]
-        if not found:
-            raise InputError(f"{name}: has no sheet {quoted(sheet)}; choose from {listing(sheets)}")
-    return sheets[found[0]] if found else []
-
-
-def _sheet_rows(page: Any) -> list[Row]:
-    page.reset_dimensions()  # Some programs record a wrong size.
-    rows, seen = [], 0
-    for number, cells in enumerate(page.iter_rows(), 1):
-        seen += len(cells) + 1
-        if seen > _CELL_LIMIT:
-            raise ValueError(f"a sheet spans more than {_CELL_LIMIT:,} cells")
-        texts = [_cell_text(cell) for cell in cells]
-        if row := _row(number, texts, _starts_as_comment(texts)):
-            rows.append(row)
-    return rows
-
-
-def _cell_text(cell: Any) -> str:
-    if cell.value is None:
-        return ""
-    if type(cell.value) not in (int, float):
-        return str(cell.value)
-    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):  # The sheet shows 0.3 as 30%.
-        return f"{100 * cell.value:.15g}%"
-    return repr(cell.value)

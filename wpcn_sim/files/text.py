@@ -54,4 +54,9 @@ def decode(content: bytes, name: str) -> tuple[str, bool]:
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text:
         raise InputError(f"{name}: is not a text file; save it as UTF-8 text (a table may also be .xlsx)")
-    return re.sub(r"\r+\n|\r", "\n", text), guessed
+    text = (
+        re.sub(r"\r+\n?", lambda end: "\n" if "\n" in end[0] else end[0], text)
+        if "\r\r\n" in text
+        else text.replace("\r\n", "\n")
+    )
+    return text.replace("\r", "\n"), guessed

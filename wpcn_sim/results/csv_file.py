@@ -2,14 +2,13 @@
 
 import csv
 import io
-import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.cells import Row as Line
-from wpcn_sim.files.numerals import is_number
+from wpcn_sim.files.numerals import is_number, last_place
 from wpcn_sim.files.sheet import Sheet, fold, read_sheet, slug
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.terms import columns
@@ -33,9 +32,7 @@ class Printed(float):
 
     def __new__(cls, value: float, cell: str = "") -> "Printed":
         number = super().__new__(cls, value)
-        digits = len(re.sub(r"\D", "", re.split("[eEdD]", cell)[0]).lstrip("0"))
-        if value:
-            number.slack = 0.5 * 10.0 ** (math.floor(math.log10(abs(value))) + 1 - max(digits, _LEAST_DIGITS))
+        number.slack = last_place(value, cell, _LEAST_DIGITS)
         return number
 
 

@@ -8,11 +8,12 @@ from typing import Any, TypeVar, cast
 from wpcn_sim.core.channel.channel import Trace
 from wpcn_sim.core.harvesters import Table
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.curve import read_curve
-from wpcn_sim.files.curve_columns import Choice
+from wpcn_sim.files.arrays import ARRAY_ENDINGS
+from wpcn_sim.files.curve.columns import Choice
+from wpcn_sim.files.curve.read import read_curve
 from wpcn_sim.files.sheet import TABLE_MEGABYTES
 from wpcn_sim.files.text import read_bytes
-from wpcn_sim.files.trace import TRACE_MEGABYTES, read_trace
+from wpcn_sim.files.trace.read import TRACE_MEGABYTES, Keys, read_trace
 
 _T = TypeVar("_T")
 
@@ -42,10 +43,14 @@ class Inputs:
 
     def trace(self, spec: dict[str, Any], from_option: bool) -> Trace:
         def parse(content: bytes, name: str) -> tuple[Trace, str]:
-            gains, reading = read_trace(content, name, spec.get("trace_unit"), spec.get("variable"), spec.get("sheet"))
+            keys = {key: value for key, value in spec.items() if key != "trace"}
+            if isinstance(keys.get("columns"), str):
+                keys["columns"] = [keys["columns"]]
+            gains, reading, warnings = read_trace(content, name, Keys(**keys))
+            self.warnings += [f"{portable(spec['trace'])}: {warning}" for warning in warnings]
             return Trace(gains), reading
 
-        binary = spec["trace"].casefold().endswith((".npy", ".mat"))
+        binary = spec["trace"].casefold().endswith(ARRAY_ENDINGS)
         return self._once(spec, spec["trace"], from_option, TRACE_MEGABYTES if binary else TABLE_MEGABYTES, parse)
 
     def _once(

@@ -15,7 +15,7 @@ from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.harvesters import HARVESTERS, Table
 from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, POWER, Kind
 from wpcn_sim.errors import InputError, suggestion
-from wpcn_sim.files.curve_columns import Choice
+from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.units import parse_quantity, split_quantity
 from wpcn_sim.scenario.fields import (
     Read,

@@ -1,8 +1,8 @@
-"""Which rows of a sheet make one curve. Several curves in a file are never merged."""
+"""Curves that columns tell apart: side by side, or stacked under a label. Several curves are never merged."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import groupby, pairwise
 
@@ -11,13 +11,16 @@ import numpy as np
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.cells import Row
-from wpcn_sim.files.curve_columns import Choice
+from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.numerals import Numerals, is_number
+from wpcn_sim.files.roles import Role, heading
 from wpcn_sim.files.sheet import Sheet, fold, is_xy_header
 
 _SETTING = re.compile(r"freq|[mg]hz|waveform|tones|target|series|dataset|device|harvester")
-_REPEAT = re.compile(r"(run|rep|repeat|repetition|trial|sample|pass)([\s_]*(no\.?|nr|id|number|index|#))?")
-_NOT_A_CURVE_NAME = re.compile(r"(note|comment|remark|date|time|timestamp|status|operator)s?")
+
+
+def marks_repeats(name: str) -> bool:
+    return heading(name).role is Role.REPEAT or fold(name).startswith("sample")
 
 
 def _value(numerals: Numerals, text: str) -> float | str:
@@ -35,15 +38,20 @@ def _shown(sheet: Sheet, column: int) -> list[str]:
     return [f"{value:.15g}" if isinstance(value, float) else " ".join(cell.split()) for value, cell in cells.items()]
 
 
-def _mend(key: str, value: str) -> str:
+def mend(key: str, value: str) -> str:
     return f'choose one with `where: {{{key}: {value}}}` (for `wpcn-sim fit`: --where "{key}={value}")'
 
 
 def narrow_wide(sheet: Sheet, where: dict[str, str], x: Choice, y: Choice) -> tuple[Sheet, Choice, Choice]:
     """Pick the X and Y columns of one data set of WebPlotDigitizer's wide export. Takes `dataset` out of `where`."""
     if len(sheet.columns) < 4 or not is_xy_header(sheet.columns):
-        if "dataset" in where and is_xy_header(sheet.columns):
-            del where["dataset"]
+        if (
+            "dataset" in where
+            and is_xy_header(sheet.columns)
+            and not sheet.between
+            and not where["dataset"].isdecimal()
+        ):
+            del where["dataset"]  # The export of a single data set has the name in its title, or nowhere.
         return sheet, x, y
     titles = (sheet.titles[-1].cells if sheet.titles else []) + [""] * len(sheet.columns)
     names = [titles[i] or str(i // 2 + 1) for i in range(0, len(sheet.columns), 2)]
@@ -52,9 +60,11 @@ def narrow_wide(sheet: Sheet, where: dict[str, str], x: Choice, y: Choice) -> tu
             return sheet, x, y
         raise InputError(
             f"{sheet.name}: holds several curves side by side, with `dataset` = {listing(names)}; "
-            f"{_mend('dataset', names[0])}, and give the units of `input` and `output`"
+            f"{mend('dataset', names[0])}, and give the units of `input` and `output`"
         )
     wanted = where.pop("dataset")
+    if fold(wanted) not in map(fold, names) and wanted.isdecimal() and 0 < int(wanted[:9]) <= len(names):
+        wanted = names[int(wanted) - 1]
     if fold(wanted) not in map(fold, names):
         raise InputError(f"{sheet.name}: has no dataset {quoted(wanted)}; choose from {listing(names)}")
     first = 2 * [fold(name) for name in names].index(fold(wanted))
@@ -78,20 +88,20 @@ def select(sheet: Sheet, where: Mapping[str, str]) -> Sheet:
     return sheet
 
 
-def refuse_stacked(sheet: Sheet, inputs: Array, used: tuple[int, int]) -> None:
+def refuse_stacked(sheet: Sheet, inputs: Array, used: Collection[int]) -> None:
     """Refuse the rows if another column tells several curves apart."""
     labels = [c for c in range(len(sheet.columns)) if c not in used and _tells_curves_apart(sheet, c, inputs.tolist())]
     if labels:
         keys = [sheet.columns[column] or str(column + 1) for column in labels]
         values = [_shown(sheet, column) for column in labels]
         found = " and ".join(f"{quoted(key)} = {listing(each, 40)}" for key, each in zip(keys, values, strict=True))
-        raise InputError(f"{sheet.name}: holds several curves, with {found}; {_mend(keys[0], values[0][0])}")
+        raise InputError(f"{sheet.name}: holds several curves, with {found}; {mend(keys[0], values[0][0])}")
 
 
 def _tells_curves_apart(sheet: Sheet, column: int, inputs: list[float]) -> bool:
     """A setting holds for a sweep of the input. A measured quantity, such as a voltage, changes along the sweep."""
     name = fold(sheet.columns[column])
-    if _REPEAT.fullmatch(name) or _NOT_A_CURVE_NAME.fullmatch(name):
+    if marks_repeats(sheet.columns[column]) or heading(name).role in (Role.NOTE, Role.CLOCK):
         return False
     labels = [_value(sheet.numerals, row.cells[column]) for row in sheet.rows]
     sweeps: dict[float | str, set[float]] = defaultdict(set)

@@ -1,0 +1,201 @@
+"""Which columns of a trace are users: those that the user names, else by their headers, else by their values."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_sim.errors import InputError, listing
+from wpcn_sim.files.roles import Heading, Role
+from wpcn_sim.files.sheet import fold
+from wpcn_sim.files.trace.tables import Column, Columns, Numbers
+
+CHANNEL_ROLES = (Role.GAIN, Role.AMPLITUDE, Role.POWER, Role.INPUT, Role.OUTPUT, Role.REAL, Role.IMAGINARY)
+_MAYBE = (None, Role.DOUBTFUL)
+_FAR = 100.0
+"""A steady rise this many times larger than the other columns is out of scale."""
+_IMPLAUSIBLE_GAIN, _FAR_BEYOND = 0.03, 1e4
+"""Users can differ by any factor, so other values are out of scale only if they are also too large for a path gain."""
+
+
+class Roles(NamedTuple):
+    users: list[Column]
+    clocks: list[Column]
+    labels: list[Column]
+    """Columns that may name a reading's node."""
+
+
+def offer(table: Columns, users: Sequence[Column]) -> str:
+    names = [fold(column.name) for column in table.columns]
+    plain = all(c.name.isidentifier() and c.name.isascii() and names.count(fold(c.name)) == 1 for c in users)
+    written = [column.name if plain else str(table.columns.index(column) + 1) for column in users]
+    example = f", such as `columns: [{', '.join(written)}]`" if 0 < len(written) <= 12 else ""
+    return f"list the users' columns with `columns`, by name or from 1{example}"
+
+
+def named_users(table: Columns) -> list[Column]:
+    """The columns that the headers don't rule out. One headed `sensor` or `tag` that holds gains is a user."""
+    return [
+        column
+        for column in table.columns
+        if column.numeric
+        and (
+            column.heading.role in (*CHANNEL_ROLES, *_MAYBE)
+            or (column.heading.role is Role.NODE and not _is_whole(column))
+        )
+    ]
+
+
+def assign(table: Columns, given: Sequence[str], warnings: list[str]) -> Roles:
+    found = {c: c.heading.role for c in table.columns if c.heading.role not in (*CHANNEL_ROLES, *_MAYBE)}
+    if given:
+        users = [table.columns[table.find(wanted)] for wanted in given]
+        if len(set(users)) < len(users):
+            raise InputError(f"{table.name}: `columns` lists a column twice; list each once")
+    else:
+        users = named_users(table)
+        for column in list(users):
+            if role := _role_by_values(table, column, users, warnings):
+                found[column] = role
+                users.remove(column)
+        _refuse_lookalikes(table, [column for column in found if column.numeric and column not in users], users)
+        if not users:
+            roles = listing(f"{column.label} is {role.value}" for column, role in found.items() if role)
+            raise InputError(f"{table.name}: has no column of gains{f' ({roles})' * bool(roles)}; {offer(table, [])}")
+    others = [column for column in table.columns if column not in users and (column.name or any(column.keys))]
+    for column in () if given else others:
+        role = found.get(column)
+        table.notes.append(f"{column.label} left out{f' as {role.value}' if role else ', as it has no numbers'}")
+    is_clock = {c: found.get(c) in (Role.CLOCK, Role.COUNTER) or (given and _rises(c)) or _is_date(c) for c in others}
+    labels = [
+        c for c in others if not is_clock[c] and found.get(c) in (None, Role.NODE) and (not c.numeric or _is_whole(c))
+    ]
+    labels = [replace(c, heading=Heading(Role.NODE, None)) if found.get(c) else c for c in labels]
+    return Roles(_paired(table, users), [column for column in others if is_clock[column]], labels)
+
+
+def _is_whole(column: Column) -> bool:
+    return column.numbers.dtype.kind != "c" and bool(
+        (column.numbers == column.numbers.round()).all() and (column.numbers >= 0).all()
+    )
+
+
+def _is_date(column: Column) -> bool:
+    first = str(column.keys[0])
+    return (
+        not column.numeric
+        and first[:1].isdigit()
+        and sum(map(first.count, "-/:.")) >= 2
+        and column.heading.role is not Role.NODE
+    )
+
+
+def _rises(column: Column) -> bool:
+    """Whether it runs like a clock. A few values can be in order by chance, so they need a further sign."""
+    if not column.numeric or column.numbers.dtype.kind == "c" or column.numbers.size < 2:
+        return False
+    values, steps = column.numbers, np.diff(column.numbers)
+    even = steps.size > 1 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
+    return bool((steps >= 0).all() and steps.any() and (even or values[0] == 0 or values[-1] >= 1 or values.size >= 8))
+
+
+def _size(values: Numbers) -> float:
+    return float(np.abs(values).max())
+
+
+def _role_by_values(table: Columns, column: Column, users: list[Column], warnings: list[str]) -> Role | None:
+    """None for a user. Raises InputError if that can't be told."""
+    others = [other for other in users if other is not column]
+    if column.heading.role not in _MAYBE or column.heading.unit or not others or column.numbers.dtype.kind == "c":
+        return None
+    values, rises, doubtful = column.numbers, _rises(column), column.heading.role is Role.DOUBTFUL
+    kin = column.name.rstrip("0123456789")
+    if not np.isfinite(values).all() or (
+        kin != column.name and not doubtful and any(o.name.rstrip("0123456789") == kin for o in others)
+    ):
+        return None  # As `u1` beside `u2`.
+    if rises and fold(column.name) in ("t", "i", "n", "k", "id", "no", "nr") and (_is_whole(column) or values[0] == 0):
+        return Role.COUNTER
+    trusted = [other for other in others[-50:] if other.heading.role is not Role.DOUBTFUL] or others[-50:]
+    steady = [other.numbers for other in trusted if not _rises(other)] or [other.numbers for other in trusted]
+    scale = float(np.median([_size(each) for each in steady])) if rises else min(map(_size, steady))
+    if all(each.dtype.kind == "c" for each in steady):
+        far = rises or _size(values) > _FAR * scale
+    elif any(each.real.max() < -1 for each in steady):  # The others are in decibels.
+        far = bool(values.min() >= 0 and (values.max() > 0 or rises)) or _size(values) > _FAR * scale
+    elif rises or doubtful:
+        far = _size(values) > _FAR * scale > 0
+    else:
+        far = np.median(np.abs(values)) > _IMPLAUSIBLE_GAIN and _size(values) > _FAR_BEYOND * scale > 0
+    if not far:
+        if rises and values.size > 3 and (np.diff(values) == 1).all():
+            warnings.append(
+                f"{column.label} counts up in steps of 1, but is read as a user; if it is none, {offer(table, others)}"
+            )
+        return None
+    if rises and (values[0] == 0 or values[-1] >= 1):
+        return Role.CLOCK
+    if _is_whole(column) and takes_turns(column.keys):
+        return Role.NODE
+    likely = [
+        other
+        for other in others
+        if other.heading.role is not Role.DOUBTFUL and _size(other.numbers) * _FAR < _size(values)
+    ]
+    raise InputError(
+        f"{table.name}: {column.label} (first value {values[0]:g}) is far out of scale with the others, so it may be a "
+        f"time, a position or a label, and no user; {offer(table, likely)}"
+    )
+
+
+def _refuse_lookalikes(table: Columns, ruled_out: list[Column], users: list[Column]) -> None:
+    """A user may be called `v` or `range`. If only such a name speaks against a column, it can't be told."""
+    for column in (column for column in ruled_out if users and not column.heading.unit):
+        try:
+            values, known = column.numbers, users[0].numbers
+        except InputError:
+            continue
+        alike = (values.real.max() < 0) == (known.real.max() < 0) and 1 / _FAR < _size(values) / (
+            _size(known) or 1
+        ) < _FAR
+        if alike and np.diff(values.real).min(initial=0) < 0 and (values != values.round()).any():
+            raise InputError(
+                f"{table.name}: {column.label} is headed as {(column.heading.role or Role.OTHER).value}, "
+                f"but its values are like the users'; {offer(table, users)}"
+            )
+
+
+def takes_turns(keys: Sequence[object]) -> bool:
+    """Whether two or more labels come round in a fixed order, at least twice."""
+    period = len(set(keys))
+    return 1 < period <= len(keys) // 2 and all(key == keys[i % period] for i, key in enumerate(keys))
+
+
+def _paired(table: Columns, users: list[Column]) -> list[Column]:
+    """A real and an imaginary column are one user's coefficients."""
+    stems = [fold(column.name).strip("0123456789_ ") for column in users]
+    in_quadrature = stems.count("i") == stems.count("q") > 0 and set(stems) == {"i", "q"}
+    reals, imaginaries = (
+        [
+            c
+            for c, stem in zip(users, stems, strict=True)
+            if c.heading.role is role or (in_quadrature and stem == letter)
+        ]
+        for role, letter in ((Role.REAL, "i"), (Role.IMAGINARY, "q"))
+    )
+    if not imaginaries and (not reals or len(reals) < len(users)):
+        return users
+    if len(reals) != len(imaginaries):
+        raise InputError(
+            f"{table.name}: its real and imaginary parts don't pair up; give each user both, or one complex column"
+        )
+
+    def joined(real: Column, imaginary: Column) -> Column:
+        return Column(real.label, real.name, Heading(None, None), True, lambda: real.numbers + 1j * imaginary.numbers)
+
+    table.notes.append("real and imaginary parts paired")
+    pairs = dict(zip(reals, imaginaries, strict=True))
+    return [
+        joined(column, pairs[column]) if column in pairs else column for column in users if column not in imaginaries
+    ]
