@@ -69,6 +69,12 @@ def axis_label(shown: tuple[str, ...], unit: Unit | None) -> str:
     return f"{text} ({units.pop()})" if len(units) == 1 and units != {""} else text
 
 
+def table_heading(column: str, unit: Unit | None) -> str:
+    """A symbol stands alone, to keep a table narrow."""
+    label = axis_label((column,), unit)
+    return label.removeprefix(f"{name(column)} ") if column in _SYMBOLS else label
+
+
 def value_text(value: columns.Value | None, unit: Unit | None) -> str:
     """A swept value as a bare number in `unit`."""
     if not isinstance(value, int | float):

@@ -33,10 +33,11 @@ def rounded(value: float, width: float | None) -> tuple[str, str | None]:
 def tables(view: View, latex: bool, intervals: bool, warn: Callable[[str], None]) -> str:
     """One for each column that the view shows."""
     escape = partial(for_latex, warn=cache(warn)) if latex else _for_markdown
-    keys = columns.swept_keys(view.rows[0])
+    swept = columns.swept_keys(view.rows[0])
+    keys = [key for key in swept if len({row[key] for row in view.rows}) > 1] or swept
     units = [find_unit(view.units.get(key, ""), every=True) for key in keys]
     schemes = list(dict.fromkeys(str(row["scheme"]) for row in view.rows))
-    header = [*(labels.axis_label((key,), unit) for key, unit in zip(keys, units, strict=True)), *schemes]
+    header = [*(labels.table_heading(key, unit) for key, unit in zip(keys, units, strict=True)), *schemes]
     texts = []
     for axis, column in [(each, name) for each in view.ys for name in each.columns]:
         if column == columns.CDF:

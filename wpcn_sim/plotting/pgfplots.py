@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from itertools import chain, zip_longest
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +10,7 @@ from matplotlib.axes import Axes
 from wpcn_sim.core.model import Array
 from wpcn_sim.plotting import style
 from wpcn_sim.plotting.chart import Chart, Curve, Look
-from wpcn_sim.plotting.result_figure import marker_step
+from wpcn_sim.plotting.result_figure import marker_step, plain_log_ticks, tick_text
 from wpcn_sim.plotting.text import for_latex
 
 _MARKS = ("o", "square", "triangle", "x", "diamond", "pentagon", "+", "star", "oplus", "otimes", "asterisk")
@@ -29,7 +30,7 @@ _OPENING = r"""% From wpcn-sim. \input it in a document that has \usepackage{pgf
 _AXIS = (
     "scale only axis, grid=major, grid style={black!12}, unbounded coords=jump, scaled ticks=false",
     "xlabel near ticks, ylabel near ticks, xlabel style={align=center}, legend cell align=left",
-    "ticklabel style={/pgf/number format/.cd, fixed, precision=6, 1000 sep={}}",
+    "ticklabel style={/pgf/number format/fixed, /pgf/number format/precision=6, /pgf/number format/1000 sep={}}",
 )
 
 _Escape = Callable[[str], str]
@@ -49,8 +50,10 @@ def source(chart: Chart, figure: style.PaperFigure, warn: Callable[[str], None])
         ]
         for curve in panel.curves:
             lines += _curve(curve)
-        for label, look in legend:
-            lines += [rf"\addlegendimage{{{_options(look)}}}", rf"\addlegendentry{{{{{escape(label)}}}}}"]
+        # pgfplots fills a legend row by row, and matplotlib column by column.
+        for at in chain(*zip_longest(*np.array_split(range(len(legend)), figure.legend_columns))):
+            label, image = ("", "empty legend") if at is None else (legend[at][0], _options(legend[at][1]))
+            lines += [rf"\addlegendimage{{{image}}}", rf"\addlegendentry{{{{{escape(label)}}}}}"]
         lines.append(r"\end{axis}")
     return "\n".join([*lines, r"\end{tikzpicture}%", r"\wpcnclose", ""])
 
@@ -64,10 +67,12 @@ def _frame(chart: Chart, index: int, axes: Axes, escape: _Escape) -> Iterator[st
     for side, axis, ends in (("x", panel.x, axes.get_xlim()), ("y", panel.y, axes.get_ylim())):
         options = [f"{side}min={min(ends):.8g}", f"{side}max={max(ends):.8g}"]
         options += [f"{side}mode=log"] * axis.log + [f"{side} dir=reverse"] * bool(ends[0] > ends[1])
-        if not axis.log and not (side == "x" and panel.names):
+        if not (side == "x" and panel.names):
             ticks = getattr(axes, f"get_{side}ticks")()
             options.append(f"{side}tick={{{','.join(f'{tick:.8g}' for tick in ticks)}}}")
-            if not 1e-3 < np.abs(ticks).max() < 1e5:
+            if axis.log and plain_log_ticks(*ends):
+                options.append(f"{side}ticklabels={{{','.join(f'{{${tick_text(tick)}$}}' for tick in ticks)}}}")
+            elif not axis.log and not 1e-3 < np.abs(ticks).max() < 1e5:
                 options.append(f"{side}ticklabel style={{/pgf/number format/sci}}")
         yield ", ".join(options)
     if panel.names:
@@ -93,10 +98,9 @@ def _legend_place(chart: Chart, figure: style.PaperFigure) -> list[str]:
     corner = box.x1 if east else box.x0, box.y1 if north else box.y0
     x, y, anchor = outside.get(chart.place, (*corner, f"{'north' if north else 'south'} {'east' if east else 'west'}"))
     frame = "none, fill=none" if chart.place in outside else "black!20"
-    rows = -(-len(chart.legend) // figure.legend_columns)
     return [
         f"legend style={{at={{({x:.3f},{y:.3f})}}, anchor={anchor}, draw={frame}, font=\\scriptsize, inner sep=1pt}}",
-        f"legend columns={rows}, transpose legend",
+        f"legend columns={figure.legend_columns}",
     ]
 
 

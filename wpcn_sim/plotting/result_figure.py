@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
 
 from wpcn_sim.plotting import style
 from wpcn_sim.plotting.chart import Chart, Curve, Look, Panel
@@ -22,6 +22,26 @@ def _properties(look: Look) -> dict[str, Any]:
 
 def marker_step(curve: Curve) -> int:
     return max(1, curve.x.shape[1] // 15) if curve.x.shape[1] < 40 else curve.x.shape[1] // 10
+
+
+def plain_log_ticks(*ends: float) -> list[float]:
+    """Round values for a log axis that is too short for its powers of ten alone; otherwise none."""
+    low, high = sorted(ends)
+    if high > 300 * low:
+        return []
+    if high < 8 * low:
+        ticks = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
+    else:
+        ticks = [step * 10.0 ** (np.floor(np.log10(low)) + decade) for decade in range(4) for step in (1, 2, 5)]
+    return [float(tick) for tick in ticks if low <= tick * (1 + 1e-9) and tick * (1 - 1e-9) <= high]
+
+
+def tick_text(value: float) -> str:
+    """As mathematics."""
+    digits, _, power = (f"{value:.9g}" if value < 1e5 else np.format_float_scientific(value, 8, trim="-")).partition(
+        "e"
+    )
+    return digits + (rf"{{\times}}10^{{{int(power)}}}" if power else "")
 
 
 def _wrapped(text: str, width: int) -> str:
@@ -47,6 +67,11 @@ def draw(chart: Chart) -> style.PaperFigure:
         axes.set_ylabel(for_matplotlib(panel.y_label))
     for family, axes in families.items():
         _set_y_range(axes, [panel for panel in chart.panels if panel.family == family])
+    for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis) if each.get_scale() == "log"):
+        if ticks := plain_log_ticks(*axis.get_view_interval()):
+            axis.set_major_locator(FixedLocator(ticks))
+            axis.set_major_formatter(lambda tick, _: f"${tick_text(tick)}$")
+            axis.set_minor_formatter(NullFormatter())
     if chart.legend and chart.place != "none":
         handles: list[Artist] = [Line2D([], [], **_properties(look)) for _, look in chart.legend]
         style.add_legend(figure, handles, [_wrapped(label, 50) for label, _ in chart.legend], chart.place)

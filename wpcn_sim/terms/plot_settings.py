@@ -103,6 +103,7 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         kept = [row for row in kept if any(matches(row[column], text) for text in wanted)]
         pinned |= {column} if len(wanted) == 1 else set()
     panels = settings.panels and _column("panels", settings.panels, labels)
+    panels = None if panels in pinned else panels
     free = [column for column in swept if column != panels and column not in pinned]
     if len(settings.y) * len({row[panels or "scheme"] for row in kept if panels} or {0}) > MOST_PANELS:
         raise SettingError("y", f"a figure has at most {MOST_PANELS} panels; list fewer columns, or use `where`")
