@@ -17,6 +17,8 @@ _SERIES_LEVEL = 1e-5
 _LEAST_START = 4e-3
 _SHORT_STEP = 3e-5
 """Its cube is below the rounding error."""
+_LONG_STEP = 0.5
+"""A longer one could leave the branch, so it isn't taken."""
 
 
 def common_snr(surplus: Array, cost: Array | float) -> Array:
@@ -83,17 +85,14 @@ def drained_log_gain(level: Array, drain: Array | None, guess: Array | None = No
     """
     if drain is None:
         return log_gain(level)
-    if guess is not None:  # One third-order step, which is exact if it is short. The others start afresh.
-        bend = np.exp(-guess)
-        bend *= 1 - drain
-        slope = 1 - bend
-        step = (guess - slope - level) / (slope + LAST_DIGITS)
-        far = np.flatnonzero(~((np.abs(step) < _SHORT_STEP * np.minimum(slope, 1.0)) & (slope > _SERIES_ROOT)))
-        if 2 * far.size < step.size:
-            step.put(far, 0.0)
-            refined: Array = guess - step * (1 + step * bend / (2 * slope + LAST_DIGITS))
+    if guess is not None:
+        refined, lengths = _halley_step(guess, level, drain)
+        if 4 * np.count_nonzero(lengths > _SHORT_STEP) > lengths.size:
+            refined, lengths = _halley_step(refined, level, drain)
+        far = np.flatnonzero(lengths > _SHORT_STEP)
+        if far.size:
             refined.put(far, drained_log_gain(level.take(far), drain.take(far)))
-            return refined
+        return refined
     # Below c = 1, W's argument is that of `log_gain` at a higher level. Above, it is positive.
     below = np.log1p(-np.minimum(drain, 1 - LAST_DIGITS))
     u = log_gain(level - below) + below
@@ -105,3 +104,23 @@ def drained_log_gain(level: Array, drain: Array | None, guess: Array | None = No
             w = (w * w + z * np.exp(-w)) / (1 + w)
         u[high] += w
     return u
+
+
+def _halley_step(guess: Array, level: Array, drain: Array) -> tuple[Array, Array]:
+    """A third-order step towards `drained_log_gain`, and its relative length. A short one is exact."""
+    bend = np.exp(-guess)
+    bend *= 1 - drain
+    slope = 1 - bend
+    step = guess - slope
+    step -= level
+    np.maximum(slope, _SERIES_ROOT, out=slope)
+    step /= slope
+    lengths = np.abs(step)
+    lengths /= np.minimum(slope, 1.0)
+    lengths += slope == _SERIES_ROOT
+    step *= lengths < _LONG_STEP
+    bend *= step
+    bend /= 2 * slope
+    bend += 1
+    step *= bend
+    return guess - step, lengths

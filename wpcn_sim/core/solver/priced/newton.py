@@ -50,9 +50,10 @@ class PriceSearch:
         self._priced = budget < np.inf
         self._free = self.response.movable()
         self._free[: weights.size], self._free[-1] = fairness is not None, self._priced
-        # A faint barrier keeps a price positive when its limit is slack.
+        # A faint barrier keeps a price positive when its limit is slack. With free energy a weight can be slack too,
+        # if its user has epochs in which no weaker one harvests.
         self._barred = self._free.copy()
-        self._barred[: weights.size] &= response.idle_time_is_useful
+        self._barred[: weights.size] &= response.idle_time_is_useful or not self._priced
 
     def score(self, rates: Array) -> float:
         return self._fairness.score(rates) if self._fairness else float(self._given @ rates)
@@ -71,6 +72,11 @@ class PriceSearch:
         """What the present mixture of powers scores."""
         return self.score(self.response.feasible_rates(self.budget))
 
+    def scaled_prices(self) -> Array:
+        """The present prices, with a dual value near 1. Fixed weights don't scale themselves."""
+        dual = self.dual_value(self.response)
+        return self.response.prices * (1.0 if self._fairness or 0.7 < dual < 1.4 else 1 / dual)
+
     def sharp(self, menu: Menu) -> Response:
         """The response at the present prices with next to no smoothing, for a tight bound."""
         return self.response.at(menu, self.response.prices, self.temperature * _SHARPER)
@@ -80,13 +86,13 @@ class PriceSearch:
         reheats, trend = 0, None
         closest: tuple[float, Response, Response] | None = None
         while True:
-            dual = self.dual_value(self.response)
-            scale = 1.0 if self._fairness or 0.7 < dual < 1.4 else 1 / dual  # Fixed weights don't scale themselves.
-            before = scale * self.response.prices
+            before = self.scaled_prices()
             state = self._state(before)
             if trend is not None and state.residual > _FAR:  # At a tie, the prices move in proportion to T.
                 state = min(state, self._state(before * trend), key=lambda each: each.residual)
-            state = self._newton(state, max(min(self.temperature, 30 * self.temperature**2, 0.1), tolerance / 10))
+            # Smoothing costs about T². Once that is small enough, only a mismatch could spoil the gap.
+            mismatch = min(self.temperature, 30 * self.temperature**2) if self.temperature**2 > tolerance else 0.0
+            state = self._newton(state, max(mismatch, tolerance / 4))
             self.response = state.response
             trend = np.maximum(1 + (1 - before / (self.response.prices + TINY)) * self._free / _COOLING, 1 / _COOLING)
             if self.temperature**2 <= 10 * tolerance:
@@ -132,7 +138,7 @@ class PriceSearch:
     def _newton(self, state: _State, tolerance: float) -> _State:
         """Damped Newton steps, until supply meets demand."""
         users = self._given.size
-        for _ in range(_STEPS):
+        for _ in range(_STEPS if self._priced else 5 * _STEPS):  # Without cooling, this is the only round.
             if state.residual <= tolerance:
                 break
             self.response = now = state.response

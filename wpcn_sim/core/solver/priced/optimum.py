@@ -17,8 +17,8 @@ _FEW_USERS = 12
 """Listing every knee takes K² values per epoch, so for more users the powers are generated."""
 # A long block begins from the prices of this many of its epochs, solved to this gap, and at this temperature.
 _SAMPLE = 600
-_SAMPLE_GAP = 1e-2
-_AFTER_SAMPLE = 3e-4
+_SAMPLE_GAP = 0.1
+_AFTER_SAMPLE = 4e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Goal:
         if block.epochs >= 3 * _SAMPLE and budget < np.inf and menu.yields[..., sample].any(axis=(1, 2)).all():
             rough = self.search(block.of_epochs(sample), powers[:, sample], budget, start)
             rough.solve(_SAMPLE_GAP)
-            response = rough.response.at(menu, rough.response.prices, _AFTER_SAMPLE)
+            response = rough.response.at(menu, rough.scaled_prices(), _AFTER_SAMPLE)
         else:
             weights = start if self.fairness and start is not None else self.weights
             response = self.kind.first(menu, weights / weights.max(), budget, HOTTEST if budget < np.inf else NO_SHARE)

@@ -19,28 +19,29 @@ _LONGEST_STEP = 1e50
 """Its square is still a float."""
 _MOST_STEPS = 200
 _WITHIN_A_TEMPERATURE = 1e-5
-"""ν is found to this share of T. The last step, which is taken unchecked, squares that error."""
+"""ν is found to this share of T, or to the T² that smoothing costs. An unchecked last step squares that error."""
 
 
 class SpendAll(Response):
-    """The private arrays cover the n epochs in `_on`. `guess` is an (M,) estimate of ν, or 0 where there is none."""
+    """The private arrays cover the n epochs in `_on`. `near` is a response at other prices, to guess from."""
 
-    def __init__(self, menu: Menu, prices: Array, temperature: float, guess: Array, log_c: Array | None = None) -> None:
+    def __init__(self, menu: Menu, prices: Array, temperature: float, near: "SpendAll | None" = None) -> None:
         self.menu, self.prices, self.temperature = menu, prices, temperature
         cost = menu.costs(self.price)
-        first, _ = choose(np.einsum("k,kvm->vm", self.weights, menu.best_yields) - cost, temperature)
+        first = (np.tensordot(self.weights, menu.best_yields, 1) - cost).max(axis=0) + temperature * np.log(len(cost))
         self._on: Index = np.flatnonzero(first > -NEGLIGIBLE * temperature)
         self._powers, self._offers, self._mass = map(self._part, (menu.power, menu.yields, menu.mass))
         self._drains = None if menu.drains is None else self._part(menu.drains)
         # The profit at ν = 0 bounds ν, because yield is worth less as ν grows.
-        ceiling = temperature * np.logaddexp(0.0, self._part(first) / temperature)
-        self._solve(self._part(cost), ceiling, self._part(guess), None if log_c is None else self._part(log_c))
+        first = self._part(first)
+        self._ceiling: Array = np.maximum(first, 0) + temperature * np.exp(
+            -np.minimum(np.abs(first) / temperature, 200)
+        )
+        solved = self._solve(self._part(cost), self._ceiling, *self._guess(near))
+        self._profit, self._log_c, self._discount, self._stretch, self._choice, self._yields = solved
         self.profit = self._spread(self._profit)
 
-        self._discount = np.exp(-self._log_c)
-        self._stretch = _stretch(self._log_c, self._discount, self._drains)
         self._slot_per_yield: Array = self._discount / self._stretch
-        self._yields: Array = np.einsum("vn,kvn->kn", self._choice, self._offers)
         self._power: Array = np.einsum("vn,vn->n", self._choice, self._powers)
         # Per unit of charging time: each user's slot, and the time in which the soft choice is "off".
         self._slots = self._yields * self._slot_per_yield
@@ -54,18 +55,27 @@ class SpendAll(Response):
     @classmethod
     def first(cls, menu: Menu, weights: Array, budget: float, temperature: float) -> Self:
         most = float(np.einsum("k,kvm->vm", weights, menu.best_yields).max(axis=0) @ menu.mass)
-        free = cls(menu, np.append(weights, 0.0), NO_SHARE * most, np.zeros(menu.block.epochs))
+        free = cls(menu, np.append(weights, 0.0), NO_SHARE * most)
         scale = 1 / float(weights @ free.rates)
         price = 0.3 / max(float(free.demand[-1]), budget)
-        return cls(menu, np.append(scale * weights, price), temperature, scale * free.profit)
+        return cls(menu, np.append(scale * weights, price), temperature, free)
 
     def at(self, menu: Menu, prices: Array, temperature: float) -> Self:
-        guess, log_c = np.zeros(menu.block.epochs), None
-        if menu.block is self.menu.block:  # ν at the new prices, to first order.
-            change = np.einsum("k,kn->n", prices - self.prices, self._slopes)
-            guess[self._on] = self._profit * _root_step(np.maximum(change / self._profit, -1.8))
-            log_c = None if self._drains is None else self._spread(self._log_c, off=1.0)
-        return type(self)(menu, prices, temperature, guess, log_c)
+        return type(self)(menu, prices, temperature, self)
+
+    def _guess(self, near: "SpendAll | None") -> tuple[Array, Array | None]:
+        """Estimates of ν, or 0 where there is none, and of ln C."""
+        if near is None or near._on.size == 0:
+            return np.zeros(self._on.size), None
+        if near.menu.block is not self.menu.block:  # ν mostly follows its ceiling.
+            order = np.argsort(near._ceiling)
+            return self._ceiling * np.interp(
+                self._ceiling, near._ceiling[order], (near._profit / near._ceiling)[order]
+            ), None
+        change = np.einsum("k,kn->n", self.prices - near.prices, near._slopes)
+        profit = near._profit * _root_step(np.maximum(change / near._profit, -1.8))  # To first order.
+        log_c = None if self._drains is None else self._part(near._spread(near._log_c, off=1.0))
+        return self._part(near._spread(profit)), log_c
 
     def _part(self, values: Array) -> Array:
         return values if self._on.size == values.shape[-1] else values.take(self._on, axis=-1)
@@ -81,24 +91,25 @@ class SpendAll(Response):
         idle: Array = 1 / np.expm1(np.minimum(profit / self.temperature, 200))
         return idle
 
-    def _solve(self, cost: Array, high: Array, guess: Array, log_c: Array | None) -> None:
-        """Find ν in each epoch by Newton steps in √ν, inside a bracket. `log_c` is a guess too."""
+    def _solve(self, cost: Array, high: Array, guess: Array, log_c: Array | None) -> tuple[Array, ...]:
+        """Find ν in each epoch by Newton steps in √ν, inside a bracket. `log_c` is a guess too.
+
+        Return ν, and at it ln C, 1/C, the stretch, the soft choice and its yields.
+        """
         weights, temperature = self.weights[:, None], self.temperature
-        self._profit: Array = np.empty_like(high)
-        self._log_c: Array = np.empty((weights.size, high.size))
-        self._choice: Array = np.empty_like(cost)
+        solved: tuple[Array, ...] = ()
         active, yields, drains = np.arange(high.size), self._offers, self._drains
         floor = NO_SHARE**2 * high
         low, profit = np.zeros_like(high), np.clip(np.where(guess > 0, guess, weights.max()), floor, high)
-        close = max(EXACT, _WITHIN_A_TEMPERATURE * temperature)
+        close = max(EXACT, _WITHIN_A_TEMPERATURE * temperature, min(10 * temperature**2, _WITHIN_A_TEMPERATURE))
         for step in range(_MOST_STEPS):
             log_c = drained_log_gain(profit / weights, drains, log_c)
             discount = np.exp(-log_c)
             incomes = np.einsum("kn,kvn->vn", weights * discount, yields)
             top, choice = choose(incomes - cost, temperature)
             income = np.einsum("vn,vn->n", choice, incomes) + TINY
-            slot_per_yield = discount / _stretch(log_c, discount, drains)
-            load = np.einsum("kn,kn->n", np.einsum("vn,kvn->kn", choice, yields), slot_per_yield)
+            stretch, chosen = _stretch(log_c, discount, drains), np.einsum("vn,kvn->kn", choice, yields)
+            load = np.einsum("kn,kn->n", chosen, discount / stretch)
             idle = self._idle_time(profit)
             excess = top - profit + temperature * np.log1p(idle)
             low, high = np.where(excess > 0, profit, low), np.where(excess > 0, high, profit)
@@ -112,14 +123,13 @@ class SpendAll(Response):
             done |= (high <= floor) | (step == _MOST_STEPS - 1)
             proposal = profit * np.where(idle > load + 1, np.exp(np.clip(move, -50, 50)), _root_step(move))
             if 2 * np.count_nonzero(done) >= done.size:
-                self._profit[active] = np.where(settled, proposal, profit)
-                if active.size == self._profit.size:
-                    self._log_c, self._choice = log_c, choice
-                else:
-                    self._log_c[:, active], self._choice[:, active] = log_c, choice
+                found = np.where(settled, proposal, profit), log_c, discount, stretch, choice, chosen
+                for every, part in zip(solved, found, strict=False):
+                    every[..., active] = part
+                solved = solved or found
                 rest = np.flatnonzero(~done)
                 if rest.size == 0:
-                    return
+                    break
                 active, done = active[rest], done[rest]
                 floor, low, high, profit, proposal, yields, cost, log_c = (
                     each.take(rest, axis=-1) for each in (floor, low, high, profit, proposal, yields, cost, log_c)
@@ -128,6 +138,7 @@ class SpendAll(Response):
             inside = (proposal > low) & (proposal <= high) & (step < 12 or step % 2 == 1)
             middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), high / 1000)
             profit = np.where(done, profit, np.maximum(np.where(inside, proposal, middle), floor))
+        return solved
 
     def hessian(self) -> Array:
         weights, time, slopes = self.weights[:, None], self._harvest_time * self._mass, self._slopes
