@@ -6,16 +6,23 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import runs, solver
+from benchmarks import runs, sampling, solver
 from wpcn_sim.simulation.processes import available_cores
 
-PARTS = {"solver": solver.measure, "scaling": runs.scaling, "memory": runs.memory, "commands": runs.commands}
+PARTS = {
+    "solver": (solver.against_cvxpy, solver.proportions),
+    "sampling": (sampling.measure,),
+    "scaling": (runs.scaling,),
+    "memory": (runs.memory, runs.hard_inputs),
+    "commands": (runs.against_release, runs.commands),
+}
+VERDICTS = {True: "yes", False: "**no**", None: ""}
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
 print(f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n")
 print("| Work | Target | Measured | Met |\n|---|---|---|---|")
 with threadpool_limits(1):
-    for part in sys.argv[1:] or PARTS:
-        for work, target, measured, met in PARTS[part]():
-            print(f"| {work} | {target} | {measured} | {'yes' if met else 'NO'} |", flush=True)
+    for measure in (each for part in sys.argv[1:] or PARTS for each in PARTS[part]):
+        for work, target, measured, met in measure():
+            print(f"| {work} | {target} | {measured} | {VERDICTS[met]} |", flush=True)

@@ -4,60 +4,108 @@ import statistics
 import subprocess
 import tempfile
 import time
+import zipfile
 from contextlib import suppress
+from pathlib import Path
 
+import numpy as np
 import psutil
 
+from benchmarks.timing import at_most
 from tests.helpers import COMMAND, ROOT
 
-ONE_POINT = ["--no-plot", "--set", "network.peak_power=45"]
+RELEASE = "d9ad46f"
+"""The commit of release 1.0."""
+ONE_POINT = ["--no-plot", "--set", "network.peak_power=45", "--set", "sampling=random"]
 
 
-def measured(*arguments, watch=False):
+def measured(*arguments, watch=False, root=ROOT, code=0):
     """The command's wall time, and with `watch` the peak resident memory of its largest process, in MB."""
-    start, peak = time.perf_counter(), 0
-    process = psutil.Popen([*COMMAND, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    start, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
+    process = psutil.Popen([*COMMAND, *map(str, arguments)], stdout=quiet, stderr=quiet, cwd=root)
     while watch and process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, *(each.memory_info().rss for each in (process, *process.children())))
         time.sleep(0.01)
-    if process.wait():
+    if process.wait() != code:
         raise RuntimeError(f"wpcn-sim {arguments} failed")
     return time.perf_counter() - start, peak / 1e6
 
 
-def run(name, *options, watch=False):
+def run(pattern, *options, root=ROOT, **how):
     with tempfile.TemporaryDirectory() as out:
-        return measured("run", ROOT / "configs" / f"{name}.yaml", "--fresh", "--out", out, *options, watch=watch)
+        scenarios = sorted((root / "configs").glob(f"{pattern}.yaml"))
+        return measured("run", *scenarios, "--fresh", "--out", out, *options, root=root, **how)
+
+
+def in_turns(rounds, *works):
+    return [
+        statistics.median(times) for times in zip(*([work() for work in works] for _ in range(rounds)), strict=True)
+    ]
 
 
 def scaling():
     def seconds(epochs, workers):
-        return run("fig1b", *ONE_POINT, "--set", f"epochs={epochs}", "--workers", workers)[0]
+        return lambda: run("fig1b", *ONE_POINT, "--set", f"epochs={epochs}", "--workers", workers)[0]
 
-    rounds = [(seconds(5e7, 1), seconds(5e7, 2), seconds(5e6, 1)) for _ in range(3)]
-    one, two, short = (statistics.median(times) for times in zip(*rounds, strict=True))
-    yield "10× the epochs in a run", "≤ 11×", f"{one / short:.1f}×", one <= 11 * short
+    one, two, short = in_turns(3, seconds(5e7, 1), seconds(5e7, 2), seconds(5e6, 1))
+    yield at_most("10× the epochs in a run", one / short, 11)
     yield "2 workers against 1", "≥ 1.7×", f"{one / two:.2f}× ({two:.0f} s against {one:.0f} s)", one >= 1.7 * two
 
 
 def memory():
-    small, large = (run("fig1b", *ONE_POINT, "--set", f"epochs={n}", "--workers", 2, watch=True)[1] for n in (1e6, 1e8))
+    options = [*ONE_POINT, "--set", "rate_cdf=0:0.05:3", "--workers", 2]
+    small, large = (run("fig1b", *options, "--set", f"epochs={n}", watch=True)[1] for n in (1e6, 1e8))
     yield (
-        "Peak memory of a process, 1e8 epochs against 1e6",
+        "Peak memory of a process, 1e8 epochs against 1e6, with a CDF",
         "≤ 1.10×, < 300 MB",
         f"{large / small:.2f}× ({large:.0f} MB)",
         large <= 1.1 * small and large < 300,
     )
 
 
+def hard_inputs():
+    with tempfile.TemporaryDirectory() as folder:
+        curve, trace = Path(folder, "curve.csv"), Path(folder, "trace.csv")
+        x = np.geomspace(1e-6, 1e-3, 20_000)
+        y = 0.2 * x / (1 + (0.2 * x / 9.2e-6) ** 4) ** 0.25 * np.random.default_rng(0).normal(1, 0.02, x.size)
+        np.savetxt(curve, np.column_stack([x, y]), delimiter=",", header="Pin (W),Pout (W)", comments="")
+        options = [*ONE_POINT, "--set", "epochs=1e4", "--set", "schemes=[optimal]", "--set", f"harvester.file={curve}"]
+        seconds, peak = run("fig1b", *options, watch=True)
+        yield "`optimal` on 20,000 points with 2% noise", "< 500 MB", f"{peak:.0f} MB, in {seconds:.0f} s", peak < 500
+        curve.write_text("Pin (dBm),Pout (uW)\n" + "-20.5,1.5\n" * 6_000_000)
+        trace.write_text("1e-6,2e-6,3e-6,4e-6,5e-6\n" * 2_500_000)
+        for kind, setting in (("curve", f"harvester.file={curve}"), ("trace", f"channel={{trace: '{trace}'}}")):
+            seconds, peak = run("fig1b", "--set", setting, watch=True, code=2)
+            result = f"{seconds:.1f} s, {peak:.0f} MB"
+            yield f"Refusing a {kind} of 60 MB, past the limit", "< 2 s, < 300 MB", result, seconds < 2 and peak < 300
+
+
+def against_release():
+    """It needs the project's git history."""
+    with tempfile.TemporaryDirectory() as folder:
+        old = Path(folder)
+        subprocess.run(["git", "archive", "--output", old / "old.zip", RELEASE], cwd=ROOT, check=True)
+        with zipfile.ZipFile(old / "old.zip") as archive:
+            archive.extractall(old)
+        new, before = in_turns(
+            7, lambda: run("fig1?")[0], lambda: run("fig1a", root=old)[0] + run("fig1b", root=old)[0]
+        )
+        result = f"{new / before:.2f}× ({new:.1f} s against {before:.1f} s)"
+        yield "Fig. 1a and 1b, drawn, against release 1.0's two commands", "≤ 0.67×", result, new <= before * 2 / 3
+
+        def same_work(root):
+            options = [old / "configs" / "fig1b.yaml", "--no-plot", "--set", "epochs=5e5", "--workers", 1, "--fresh"]
+            return lambda: measured("run", *options, "--out", old / "out", root=root)[0]
+
+        new, before = in_turns(7, same_work(ROOT), same_work(old))
+        yield at_most("Release 1.0's Fig. 1b at 500,000 epochs, against that release", new / before, 1)
+
+
 def commands():
-    """Where the target says "about", up to a tenth more counts as met."""
-    both = statistics.median(run("fig1a")[0] + run("fig1b")[0] for _ in range(5))
-    yield "Fig. 1a and 1b, drawn, on all cores", "about 6 s", f"{both:.1f} s", both <= 6.6
-    every = sum(run(file.stem)[0] for file in (ROOT / "configs").glob("*.yaml"))
+    every = run("*")[0]
     with tempfile.TemporaryDirectory() as out:
         every += measured("plot", ROOT / "results" / "fig1a.csv", ROOT / "results" / "fig1b.csv", "--out", out)[0]
     yield "The commands of `make figures`", "≤ 60 s", f"{every:.0f} s", every <= 60
     helped = statistics.median(measured("--help")[0] for _ in range(9))
-    yield "`wpcn-sim --help`", "about 0.2 s", f"{helped:.2f} s", helped <= 0.22
+    yield "`wpcn-sim --help`", "≤ 0.2 s", f"{helped:.2f} s", helped <= 0.2

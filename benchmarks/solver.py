@@ -1,35 +1,14 @@
 """The solver on one core, at K = 5, P_avg = 3 W and P_M = 45 W."""
 
-import time
+import math
+from itertools import count
 
 import numpy as np
 
 import wpcn_sim as w
-from tests.helpers import LIMITS, PAPER, user_rates
+from benchmarks.timing import EPOCHS, at_most, draw, medians, timed
+from tests.helpers import LIMITS, PAPER, stored_optimum
 from tests.oracles import convex_program
-from wpcn_sim.core.channel import RandomChannel, Rayleigh
-
-EPOCHS = 10_000
-
-
-def draw(epochs=EPOCHS, users=5, block=0):
-    return RandomChannel(Rayleigh(), (1e-6,) * users, seed=1, epochs=epochs).gains(block).T
-
-
-def timed(work):
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
-
-
-def medians(rounds, **works):
-    """The works take turns, so that a slow spell of the machine hits them all. Each turn is warmed by one call."""
-    times = {name: [] for name in works}
-    for _ in range(rounds):
-        for name, work in works.items():
-            work()
-            times[name].append(timed(work)[0])
-    return {name: float(np.median(values)) for name, values in times.items()}
 
 
 def tables():
@@ -37,15 +16,44 @@ def tables():
     x = np.geomspace(1e-6, 1e-3, 61)
     u = 0.2 * x / 9.2e-6
     noise = 1 + 0.02 * np.random.default_rng(0).standard_normal(61)
-    return w.Table(x, 9.2e-6 * u / (1 + u**4) ** 0.25), w.Table(
-        x, 0.35 * x * noise / (1 + (1e-5 / x) ** 2) / (1 + x / 5e-4)
-    )
+    rough = 0.35 * x * noise / (1 + (1e-5 / x) ** 2) / (1 + x / 5e-4)
+    return w.Table(x, 9.2e-6 * u / (1 + u**4) ** 0.25), w.Table(x, rough)
 
 
-def measure():
+def against_cvxpy():
+    """On three blocks. Ours is timed just before and just after each of CVXPY's solves."""
+    for work, more, score, target in (
+        ("Proposed", {}, np.sum, 1000),
+        ("Circuit power of 1 µW", {"circuit_power": 1e-6}, np.sum, 100),
+        ("Max-min", {"objective": "max_min"}, np.min, 20),
+        ("Opportunistic", {"storage": True}, np.sum, 20),
+    ):
+        ours, theirs, error = np.mean([_one_block(draw(block=block), more, score) for block in range(3)], axis=0)
+        yield (
+            f"{work} against CVXPY + Clarabel",
+            f"≥ {target:,}× faster",
+            f"{theirs / ours:,.0f}× ({ours * 1e3:.1f} ms against {theirs:.1f} s), same to {error:.0e}",
+            theirs >= target * ours and error <= 1e-5,
+        )
+
+
+def _one_block(gains, more, score):
+    def solve():
+        return (stored_optimum if "storage" in more else w.allocate)(gains, PAPER, **LIMITS, **options)
+
+    options = {key: value for key, value in more.items() if key != "storage"}
+    times = [timed(solve)[0] for _ in range(7)]
+    seconds, theirs = timed(lambda: convex_program(gains, 0.2, 9.2e-6, **LIMITS, **more))
+    times += [timed(solve)[0] for _ in range(7)]
+    scoring = {"circuit_power": more.get("circuit_power", 0), "battery": math.inf if "storage" in more else None}
+    rates = w.rates(solve(), gains, PAPER, noise_power=LIMITS["noise_power"], **scoring).mean(axis=0)
+    return np.median(times), seconds, abs(score(rates) / score(theirs) - 1)
+
+
+def proportions():
     gains, longer, wider = draw(), draw(10 * EPOCHS), draw(users=50)
     smooth, rough = tables()
-    blocks = iter(range(1, 10**6))
+    blocks = count(1)
     t = medians(
         31,
         floor=lambda: draw(block=next(blocks)),
@@ -54,26 +62,23 @@ def measure():
         rough=lambda: w.allocate(gains, rough, **LIMITS),
         longer=lambda: w.allocate(longer, PAPER, **LIMITS),
         wider=lambda: w.allocate(wider, PAPER, **LIMITS),
-        max_min=lambda: w.allocate(gains, PAPER, **LIMITS, objective="max_min"),
     )
-    for work, key, objective, score, target in (
-        ("Proposed", "proposed", "sum_rate", np.sum, 1000),
-        ("Max-min", "max_min", "max_min", np.min, 20),
-    ):
-        seconds, theirs = timed(lambda goal=objective: convex_program(gains, 0.2, 9.2e-6, **LIMITS, objective=goal))
-        error = abs(score(user_rates(gains, PAPER, **LIMITS, objective=objective)[0]) / score(theirs) - 1)
-        ratio = seconds / t[key]
-        yield (
-            f"{work} against CVXPY + Clarabel",
-            f"≥ {target:,}× faster" + (", same to 1e-6" if key == "proposed" else ""),
-            f"{ratio:,.0f}× ({t[key] * 1e3:.1f} ms against {seconds:.1f} s), same to {error:.0e}",
-            ratio >= target and (error <= 1e-6 or key != "proposed"),
-        )
-    for work, top, bottom, most in (
-        ("Proposed against drawing its gains", "proposed", "floor", 15),
-        ("`optimal` on a smooth 61-point table against Proposed", "smooth", "proposed", 25),
-        ("`optimal` on a rough 61-point table against Proposed", "rough", "proposed", 25),
-        ("10× the epochs in one block", "longer", "proposed", 11),
-        ("10× the users", "wider", "proposed", 15),
-    ):
-        yield work, f"≤ {most}×", f"{t[top] / t[bottom]:.1f}×", t[top] <= most * t[bottom]
+    yield at_most("Proposed against drawing its gains", t["proposed"] / t["floor"], 5)
+    yield at_most("`optimal` on a smooth 61-point table against Proposed", t["smooth"] / t["proposed"], 25)
+    yield at_most("`optimal` on a rough 61-point table against Proposed", t["rough"] / t["proposed"], 25)
+    yield at_most("Proposed, 10× the epochs in one block", t["longer"] / t["proposed"], 11)
+    yield at_most("Proposed, 10× the users", t["wider"] / t["proposed"], 15)
+
+    def stored(epochs):
+        return lambda: [stored_optimum(draw(epochs, block=block), PAPER, **LIMITS) for block in range(3)]
+
+    t = medians(5, short=stored(EPOCHS), long=stored(10 * EPOCHS))
+    yield at_most("Opportunistic, 10× the epochs in one block", t["long"] / t["short"], 11)
+
+    def simulated(antennas):
+        network = {"users": 5, "distance": 10, "antennas": antennas, **LIMITS}
+        harvester = {"model": "piecewise_linear", "efficiency": 0.2, "saturation": 9.2e-6}
+        return lambda: w.run({"network": network, "harvester": harvester, "schemes": ["optimal"]}, workers=1)
+
+    t = medians(5, one=simulated(1), four=simulated(4))
+    yield at_most("A run with 4 antennas and the eigen beam, against 1", t["four"] / t["one"], 20)

@@ -9,6 +9,8 @@ from click.testing import CliRunner
 import wpcn_sim as w
 from wpcn_sim.cli import main
 from wpcn_sim.core.channel.channel import Channel, Link
+from wpcn_sim.core.model import Devices, Network
+from wpcn_sim.core.policies import Optimised
 
 ROOT = Path(__file__).parent.parent
 STAND_IN = ROOT / "configs" / "curves" / "stand-in.csv"
@@ -91,6 +93,14 @@ def user_rates(gains, believed, true=None, **limits):
     allocation = w.allocate(gains, believed, **limits)
     scoring = {key: limits[key] for key in ("noise_power", "uplink_gains", "circuit_power") if key in limits}
     return w.rates(allocation, gains, true or believed, **scoring).mean(axis=0), allocation
+
+
+def stored_optimum(gains, believed, objective="sum_rate", weights=None, uplink_gains=None, circuit_power=0, **limits):
+    """What `opportunistic` does with one block."""
+    users, uplink = gains.shape[1], gains if uplink_gains is None else uplink_gains
+    devices = Devices(tuple(np.broadcast_to(circuit_power, users)), (np.inf,) * users)
+    network = Network(gains.T.copy(), uplink.T.copy(), w.Limits(**limits), devices)
+    return Optimised((believed,) * users, objective, weights and tuple(weights), stores=True)(network)[0]
 
 
 def assert_feasible(allocation, average_power, peak_power=None, circuit_power=0, **_):

@@ -10,7 +10,7 @@ from wpcn_sim.simulation import cluster, processes
 from wpcn_sim.simulation.tasks import Workers, compute, fingerprint
 
 MOST_WORKERS = 1024
-_WORTH_A_PROCESS = 0.4
+_WORTH_A_PROCESS = 0.3
 """Seconds of work that repay starting a worker."""
 HERE = Workers(lambda units: partial(compute, units, fingerprint()), lambda: 1, elsewhere=False)
 
