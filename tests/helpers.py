@@ -56,6 +56,13 @@ def scenario(*changes, more="", name="s.yaml"):
     return name
 
 
+def five_users(changes=None, **options):
+    """The rows of `optimal` for K = 5 at 10 m on the paper's two segments, from 16 Sobol blocks."""
+    keys = {"sampling": "sobol", "epochs": 2**15, "network": {"users": 5, "distance": 10, **LIMITS}}
+    keys |= {"harvester": {"model": "piecewise_linear", "efficiency": 0.2, "saturation": 9.2e-6}}
+    return w.run(keys | {"schemes": ["optimal"]}, overrides=changes, **{"workers": 1} | options)
+
+
 def cli(*arguments, code=0):
     words = shlex.split(arguments[0]) + [str(argument) for argument in arguments[1:]]
     result = CliRunner().invoke(main, words, catch_exceptions=False)

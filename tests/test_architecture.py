@@ -14,10 +14,11 @@ from wpcn_sim.scenario.fields import Section, read_section, section_for
 MAY_IMPORT = {
     "core": set(),
     "files": {"core"},
-    "results": {"files"},
-    "scenario": {"core", "files", "results.columns"},
-    "simulation": {"core", "scenario.plan", "results", "files.units"},
-    "plotting": {"results.columns", "core.model", "files.units"},
+    "terms": {"files.units"},
+    "scenario": {"core", "files", "terms"},
+    "results": {"files", "terms"},
+    "simulation": {"core", "scenario.plan", "results", "terms"},
+    "plotting": {"terms", "results.summary", "core.model", "files.units"},
 }
 
 

@@ -22,6 +22,10 @@ from wpcn_sim.results import folder
 from wpcn_sim.simulation import tasks
 
 LONG = [("epochs: 600", "epochs: 8e6"), ("block: 200", "block: 1e4")]
+NETWORK_CHANGES = [
+    *(f"network.{key}" for key in ("snr_gap=3dB", "circuit_power=1uW", "antennas=2", "battery=1uJ")),
+    *("channel.uplink=independent", "channel.shadowing=4dB", "outage_rate=0.1", "rate_cdf=0:1:3"),
+]
 pytestmark = pytest.mark.usefixtures("here")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
 
@@ -169,9 +173,11 @@ def test_a_worker_with_other_code_is_refused():
         ("--fresh", 6),
         *(
             (f"--set {change}", 6)
-            for change in ("seed=2", "network.noise_power=2e-12", "channel.fading=none", "network.distance=9")
+            for change in ("seed=2", "network.noise_power=2e-12", "sampling=sobol", "network.distance=9")
         ),
         ("--set block=300", 4),
+        ("--set channel.fading=none", 2),
+        *((f"--set {change}", 6) for change in NETWORK_CHANGES),
     ],
 )
 def test_the_checkpoint_spares_exactly_the_blocks_that_are_the_same(options, blocks, computed):

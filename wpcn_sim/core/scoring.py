@@ -102,9 +102,9 @@ def block_means(
     below = above = 0.0
     for curve, x, energy in zip(curves, incident, harvest, strict=True):
         if isinstance(curve, Table):
-            below += float(energy.compress(x < curve.input_power[0] * (1 - SLACK)).sum())
+            below += float(energy @ (x < curve.input_power[0] * (1 - SLACK)))
             if curve.still_rising:  # The last point counts: an optimum that stops there is held back by the data.
-                above += float(energy.compress(x > curve.flat_from * (1 - SLACK)).sum())
+                above += float(energy @ (x > curve.flat_from * (1 - SLACK)))
     slots = short = 0.0
     if flows and allocation.user_energy is not None:
         # A slot counts by its length, since the solver leaves slivers where an epoch is nearly tied.

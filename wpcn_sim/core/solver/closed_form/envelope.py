@@ -3,7 +3,7 @@
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import FAR, Block
 from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.tolerances import TINY
 
@@ -68,8 +68,10 @@ def of_two_segment_curves(block: Block, efficiency: Array, saturation: Array) ->
     step = max(_PIECE // users, 256)
     for piece in (slice(start, start + step) for start in range(0, epochs, step)):
         part = block.of_epochs(piece)
-        knee, slope = part.knees(), efficiency / noise * (part.gains * part.uplink)
+        slope = part.gains * part.uplink
+        slope *= efficiency / noise
         if saturates:
+            knee = part.knees()
             order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
             knee, slope = knee.take(order), slope.take(order)
             level = (np.where(saturation < np.inf, saturation, 0.0) / noise * part.uplink).take(order[:-1])
@@ -79,7 +81,7 @@ def of_two_segment_curves(block: Block, efficiency: Array, saturation: Array) ->
                 np.add(intercept[s - 1], level[s - 1], out=intercept[s])  # eq. (7)
             slope[1:] *= knee[:-1] < peak  # Theorem 2: nothing lies beyond the segment that the peak cuts.
         else:
-            knee, slope = knee[:1], slope.sum(axis=0, keepdims=True)
+            knee, slope = np.array(min(peak, FAR)), slope.sum(axis=0, keepdims=True)
             intercept = np.zeros_like(slope)
         power = np.minimum(knee, peak, out=envelope.power[1:, piece])  # eq. (9), or P_M
         np.add(slope * power, intercept, out=envelope.total[1:, piece])
