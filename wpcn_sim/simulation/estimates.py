@@ -23,10 +23,10 @@ def mean(tally: Tally, field: str, factor: float = 1.0) -> Estimate:
     return Estimate(factor * float(tally.values[at]), factor * float(tally.half_widths()[at]))
 
 
-def share(estimate: Estimate, trials: int) -> Estimate:
+def share(estimate: Estimate, trials: int, whole: float = 1.0) -> Estimate:
     """Never narrower than the score interval of a Poisson count, so an unseen event isn't called impossible."""
-    events = min(min(estimate.value, 1 - estimate.value) * trials, _RARE)
-    return Estimate(estimate.value, max(estimate.width, (1.92 + 1.96 * math.sqrt(max(events, 0) + 0.96)) / trials))
+    events = max(min(min(estimate.value, whole - estimate.value) / whole * trials, _RARE), 0)
+    return Estimate(estimate.value, max(estimate.width, whole * (1.92 + 1.96 * math.sqrt(events + 0.96)) / trials))
 
 
 def ratio(top: Tally, field: str, bottom: Tally, over: str) -> Estimate | None:
@@ -78,6 +78,8 @@ def lowest_rate(tally: Tally) -> Estimate:
     if tally.blocks >= _RARE and value - tally.means.lowest_rate <= width / 100:
         return Estimate(value, width)  # The same user is weakest in every block, or all are alike in each.
     reach = student(freedom, 0.025 / rates.size) * errors
-    rivals = int(np.count_nonzero(rates - reach <= (rates + reach).min()))
-    above = float((rates + student(freedom, 0.025 / rivals) * errors).min()) - value
+    rivals = errors[rates - reach <= (rates + reach).min()]
+    # Rates are skewed, so an estimate that is low by chance has a low error too. Its rivals' errors show that.
+    typical = np.maximum(errors, np.sqrt(np.mean(rivals**2)))
+    above = float((rates + student(freedom, 0.025 / rivals.size) * typical).min()) - value
     return Estimate(value, max(width, above, value - float((rates - student(freedom) * errors).min())))

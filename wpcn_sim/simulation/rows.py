@@ -9,6 +9,9 @@ from wpcn_sim.simulation.estimates import Estimate
 from wpcn_sim.simulation.tally import FIELDS, Tally
 from wpcn_sim.terms import columns
 
+_UNSPENT = 1e-6
+"""A search leaves about its gap of the budget unspent, and at most this share."""
+
 
 def result_row(point: Point, scheme: str, tallies: dict[str, Tally]) -> columns.Row:
     policy, tally, channel = point.schemes[scheme], tallies[scheme], point.channel
@@ -43,7 +46,7 @@ def _measures(point: Point, policy: Policy, tally: Tally, tallies: dict[str, Tal
     adapts = not isinstance(policy, Constant)
     measures: dict[str, Estimate | None] = {
         "sum_rate": estimates.mean(tally, "sum_rate"),
-        "power_used_w": estimates.mean(tally, "power_used"),
+        "power_used_w": _power_used(point, policy, tally),
         **dict(zip(columns.user_columns(point.channel.users), users, strict=True)),
         "min_rate": estimates.lowest_rate(tally),
         "jain_index": estimates.jain_index(tally),
@@ -65,6 +68,16 @@ def _measures(point: Point, policy: Policy, tally: Tally, tallies: dict[str, Tal
     if point.setting.thresholds.outage is not None:
         measures["outage_probability"] = share("outage", can_vary=True)
     return measures
+
+
+def _power_used(point: Point, policy: Policy, tally: Tally) -> Estimate:
+    """Most blocks spend the whole budget, so their spread says little of the few that don't."""
+    estimate = estimates.mean(tally, "power_used")
+    if not isinstance(policy, Optimised) or policy.fixed_power is not None or point.channel.static:
+        return estimate
+    if point.channel.places_per_block:  # At rare places, the users saturate before the budget is spent.
+        return estimates.share(estimate, tally.blocks, whole=point.setting.limits.average_power)
+    return Estimate(estimate.value, max(estimate.width, min(tally.worst_gap, _UNSPENT) * estimate.value))
 
 
 def _objective(policy: Optimised, tally: Tally) -> Estimate:

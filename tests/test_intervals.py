@@ -1,0 +1,125 @@
+"""Every `ci95` column covers the truth, the further measures are what they say, and `compare` sees what changed."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wpcn_sim as w
+from tests.helpers import cli, five_users, read_rows, scenario, write_rows
+from wpcn_sim.terms.columns import interval_column
+
+RING = {"placement": "disc", "from": 2, "to": 12}
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def coverage(changes, blocks, runs):
+    """For each interval of the first scheme, the share of runs in which it holds the value of a far longer run."""
+    keys = {"sampling": "random", "block": 64, "schemes": ["optimal", "baseline2"], "relative_to": "baseline2"}
+    keys |= {"outage_rate": 0.1, "network.bandwidth": 1e6, **changes}
+    truth = five_users(keys | {"epochs": keys["block"] * blocks * 100, "seed": 10**6})[0]
+    users = [column for column in truth if column.startswith("rate_user_")]
+    if not isinstance(keys.get("network.distance"), list):  # Equal users have one true rate.
+        truth |= dict.fromkeys([*users, "min_rate"], truth["sum_rate"] / len(users)) | {"jain_index": 1}
+    rows = five_users(keys | {"epochs": keys["block"] * blocks, "sweep": {"seed": f"1:{runs}"}})[::2]
+    measures = [column for column in truth if truth.get(interval_column(column)) is not None]
+    assert len(measures) == sum(name.endswith("ci95") and truth[name] is not None for name in truth)
+    return {
+        column: np.mean([abs(row[column] - truth[column]) <= row[interval_column(column)] + 1e-12 for row in rows])
+        for column in measures
+    }
+
+
+@pytest.mark.parametrize(
+    ("changes", "blocks", "runs"),
+    [
+        ({}, 8, 300),
+        ({"network.users": 10}, 8, 300),
+        ({"network.users": 20}, 8, 300),
+        ({"network.users": 3, "network.distance": [8, 10, 10.2]}, 8, 300),
+        ({"sampling": "sobol"}, 8, 300),
+        ({"network.distance": RING, "block": 16}, 50, 120),
+        ({"network.users": 1, "network.battery": "10 uJ", "schemes": ["opportunistic", "baseline2"]}, 4, 80),
+    ],
+    ids=["K=5", "K=10", "K=20", "unequal", "sobol", "places", "battery"],
+)
+@pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+def test_every_interval_covers_about_95_percent(changes, blocks, runs):
+    covered = coverage(changes, blocks, runs)
+    assert {"min_rate", "jain_index", "relative_gain", "outage_probability", "objective_value"} < set(covered)
+    noise = 3.3 * np.sqrt(0.95 * 0.05 / runs)
+    assert {column: share for column, share in covered.items() if share < 0.95 - noise} == {}
+    assert max(covered["sum_rate"], covered["relative_gain"]) < 0.95 + noise
+
+
+def test_a_run_too_short_for_an_interval_says_how_to_get_one():
+    said = cli("run --no-plot --set epochs=150", scenario()).stderr
+    assert read_rows("results/s.csv")[0]["sum_rate_ci95"] == ""
+    cli("run --no-plot s.yaml " + said.partition("as with ")[2].partition(".\n")[0])
+    assert float(read_rows("results/s.csv")[0]["sum_rate_ci95"]) > 0
+
+
+def test_a_paired_gain_is_the_ratio_and_is_known_more_closely_than_either_rate():
+    changes = {"sampling": "random", "block": 1024, "schemes": ["proposed", "baseline1"], "relative_to": "baseline1"}
+    ours, base = five_users(changes | {"network.average_power": 1, "network.peak_power": 15})
+    assert ours["relative_gain"] == pytest.approx(ours["sum_rate"] / base["sum_rate"] - 1)
+    assert 0 < ours["relative_gain_ci95"] < base["sum_rate_ci95"] / base["sum_rate"] / 3
+    assert (base["relative_gain"], base["relative_gain_ci95"]) == (0, 0)
+
+
+@pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+def test_a_gain_over_a_rate_of_zero_is_empty():
+    row = w.run(scenario(("45 W", "3 W"), more="relative_to: Baseline 2"))[0]
+    assert (row["relative_gain"], row["relative_gain_ci95"]) == (None, None)
+
+
+def test_outage_cdf_and_objectives_are_those_of_the_epochs():
+    schemes = [{"name": name, "allocator": "optimal", "objective": name} for name in ("proportional_fair", "weighted")]
+    schemes[1]["weights"] = [1, 3]
+    changes = {"epochs": 200, "outage_rate": 0.5, "rate_cdf": [0, 0.25, 1], "schemes": schemes}
+    fair, weighted = w.run(scenario(("10 m", "[8 m, 10 m]")), overrides=changes, out="o", inspect=1, plot=False)
+    epochs = read_rows("o/s-epochs.csv")[:200]
+    rates = np.array([[float(epoch[f"rate_user_{k}"]) for k in (1, 2)] for epoch in epochs])
+    assert fair["outage_probability"] == np.mean(rates < 0.5)
+    assert [fair[f"rate_cdf_{rate}"] for rate in (0, 0.25, 1)] == [np.mean(rates <= rate) for rate in (0, 0.25, 1)]
+    assert fair["harvest_time"] == pytest.approx(np.mean([float(epoch["harvest_time"]) for epoch in epochs]))
+    assert fair["objective_value"] == pytest.approx(np.sqrt(rates.mean(axis=0).prod()))
+    assert weighted["objective_value"] == pytest.approx(weighted["rate_user_1"] + 3 * weighted["rate_user_2"])
+
+
+def test_the_outage_of_baseline_2_has_its_closed_form():
+    (row,) = five_users({"network.peak_power": 10, "schemes": ["baseline2"], "outage_rate": 0.14})
+    # The slot is 0.14, so the outage is an SNR below 1: fade² × 2 × 0.3/0.14 < 1.
+    assert row["outage_probability"] == pytest.approx(
+        1 - np.exp(-np.sqrt(0.14 / 0.6)), abs=row["outage_probability_ci95"]
+    )
+
+
+def test_compare_across_seeds_sees_one_moved_user_and_another_power():
+    for out, seed, last in (("a", 1, 20), ("b", 2, 20), ("c", 2, 26)):
+        changes = {"sampling": "random", "epochs": 10**5, "seed": seed, "network.distance": [5, 8, 10, 15, last]}
+        five_users(changes, out=out, plot=False)
+    a, b, c = (next(Path(out).glob("*.csv")) for out in "abc")
+    cli("compare", a, b)
+    assert "rate_user_5 is" in cli("compare", a, c, code=1).stdout
+    write_rows("power.csv", [row | {"power_used_w": "3.01"} for row in read_rows(b)])
+    assert "power_used_w is" in cli("compare", a, "power.csv", code=1).stdout
+
+
+def test_compare_allows_for_the_digits_of_a_cell_but_takes_five_as_good():
+    cli("run --no-plot", scenario(more="sweep: {network.average_power: [31 dBm, 3 W]}"))
+    rows = read_rows("results/s.csv")
+
+    def rounded(cell):
+        return f"{float(cell):.5E}" if "e-" in cell else cell[:11] if "." in cell else cell
+
+    write_rows("saved.csv", [{column: rounded(cell) for column, cell in row.items()} for row in rows])
+    cli("compare saved.csv results/s.csv")
+    write_rows("coarse.csv", [row | {"sum_rate": f"{float(row['sum_rate']):.3g}"} for row in rows])
+    assert "sum_rate is" in cli("compare coarse.csv results/s.csv", code=1).stdout
+
+
+def test_compare_never_takes_the_two_samplings_for_the_same_draws():
+    for sampling in ("random", "sobol"):
+        cli(f"run --no-plot --set block=256 --set epochs=2560 --set sampling={sampling} --out {sampling}", scenario())
+    assert "agree" in cli("compare random/s.csv sobol/s.csv").stdout

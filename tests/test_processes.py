@@ -1,0 +1,290 @@
+"""A run inside other people's processes: their modules, streams, settings and file systems."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import threading
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from filelock import FileLock
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import wpcn_sim as w
+from tests.helpers import COMMAND, PAPER, STAND_IN, cli, rayleigh, read_rows, refusal, scenario
+from wpcn_sim.results import folder
+from wpcn_sim.scenario.load import load
+from wpcn_sim.simulation import cluster, tasks
+from wpcn_sim.simulation.runner import unit_of
+
+pytestmark = pytest.mark.usefixtures("here")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell, signals or flock")
+WITH_A_SETTING = """\
+import wpcn_sim as w
+EFFICIENCY = 0.2
+def mine(gains, limits):
+    return w.allocate(gains, w.PiecewiseLinear(EFFICIENCY, 9.2e-6), **vars(limits))
+"""
+
+
+def python(code, **environment):
+    Path("script.py").write_text(code, encoding="utf-8")
+    done = subprocess.run(
+        [sys.executable, "script.py"], capture_output=True, timeout=120, env=os.environ | environment, check=False
+    )
+    assert done.returncode == 0, done.stderr.decode(errors="replace")
+    return done.stdout.decode().split()
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_a_setting_changed_in_an_imported_module_reaches_the_workers():
+    Path("own.py").write_text(WITH_A_SETTING)
+    rates = python(
+        f"import own, wpcn_sim as w\nrate = lambda n: w.run({scenario()!r}, schemes={{'M': own.mine}}, workers=n)[2]\n"
+        "print(rate(1)['sum_rate']); own.EFFICIENCY = 0.01\nfor n in (1, 2, None): print(rate(n)['sum_rate'])"
+    )
+    assert rates[0] != rates[1] == rates[2] == rates[3]
+
+
+def test_state_that_workers_cannot_get_is_refused_only_if_workers_were_asked_for(monkeypatch):
+    def mine(gains, limits):
+        import math
+
+        return w.allocate(gains, w.Linear(getattr(math, "our_efficiency", 0.2)), **vars(limits))
+
+    monkeypatch.setattr("math.our_efficiency", 0.01, raising=False)
+    monkeypatch.setattr("wpcn_sim.simulation.workers._WORTH_A_PROCESS", 1e-9)
+    assert w.run(scenario(), schemes={"Mine": mine}) == w.run("s.yaml", schemes={"Mine": mine}, workers=1)
+    with pytest.raises(w.InputError, match=r"another result on a worker.*workers=1"):
+        w.run("s.yaml", schemes={"Mine": mine}, workers=2)
+
+
+def test_workers_survive_a_signal_py_and_printing_at_start_up(here, monkeypatch):
+    Path("signal.py").write_text("raise SystemExit('a module of the user')")
+    Path("hooks").mkdir()
+    Path("hooks/sitecustomize.py").write_text("print('a banner', end='', flush=True); print('and more')")
+    monkeypatch.setenv("PYTHONPATH", str(here / "hooks"))
+    assert w.run(scenario(), workers=2) == w.run("s.yaml", workers=1)
+
+
+def test_a_scheme_may_print_any_character_on_a_worker(monkeypatch):
+    def mine(gains, limits):
+        print("λ = 東")
+        return w.allocate(gains, PAPER, **vars(limits))
+
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii:strict")
+    rows = w.run(scenario(), schemes={"Mine": mine}, workers=2)
+    assert rows[2]["sum_rate"] == rows[0]["sum_rate"]
+
+
+def test_run_leaves_the_process_as_it_found_it_and_works_under_spawn_and_without_stderr():
+    found = python(f"""
+import io, multiprocessing, os, signal, sys, threading
+import wpcn_sim as w
+
+def state():
+    handlers = [signal.getsignal(kind) for kind in (signal.SIGINT, signal.SIGTERM)]
+    return multiprocessing.get_start_method(allow_none=True), handlers, dict(os.environ), threading.active_count()
+
+class Terminal(io.StringIO):
+    isatty = lambda self: True
+
+def rate(workers):
+    return w.run({scenario()!r}, workers=workers, out="o", fresh=True, plot=False)[0]["sum_rate"]
+
+if __name__ == "__main__":
+    before, rates = state(), set()
+    for sys.stderr in (Terminal(), None):
+        rates |= {{rate(1), rate(2)}}
+    sys.stderr = sys.__stderr__
+    print(state() == before)
+    multiprocessing.set_start_method("spawn")
+    with multiprocessing.Pool(1) as pool:
+        print(len(rates | {{pool.apply(rate, [2])}}))
+""")
+    assert found == ["True", "1"]
+
+
+@posix
+@pytest.mark.parametrize("ending", ["2>&-", ">&- 2>&-", "2>&1 | head -0"])
+def test_a_run_whose_reader_has_gone_still_writes_its_result(ending):
+    command = [*COMMAND, "run", scenario(), "--no-plot", "--workers", "2"]
+    subprocess.run(["sh", "-c", f'"$@" {ending}', "sh", *command], timeout=120, check=False)
+    assert [float(row["sum_rate"]) for row in read_rows("results/s.csv")] == [r["sum_rate"] for r in w.run("s.yaml")]
+
+
+def test_blocks_are_solved_on_one_blas_thread_which_is_then_put_back(monkeypatch):
+    seen, original = set(), tasks.block_means
+    monkeypatch.setattr(tasks, "block_means", lambda *given: seen.update(blas_threads()) or original(*given))
+    w.run(scenario(), workers=1)  # It loads SciPy's BLAS too.
+    with threadpool_limits(2):
+        if blas_threads() != {2}:
+            pytest.skip("this BLAS has no threads to set")
+        w.run("s.yaml", workers=1)
+        assert (seen, blas_threads()) == ({1}, {2})
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", protocol="tcp://", scheduler_port=0, **options) as local,
+        distributed.Client(local, set_as_default=False) as connected,
+    ):
+        yield connected
+
+
+def test_dask_gets_a_trace_once_and_gives_the_same_rows(client, monkeypatch):
+    np.save("t.npy", rayleigh(20_000, 2))
+    changes = {"sampling": "sobol", "channel": {"trace": "t.npy", "uplink": {"distance": 9}}, "epochs": 10**6}
+    sizes, original = [], type(client).submit
+
+    def submit(self, function, *arguments, **options):
+        sizes.append(len(arguments[0]))
+        return original(self, function, *arguments, **options)
+
+    monkeypatch.setattr(type(client), "submit", submit)
+    rows = w.run(scenario(), overrides=changes, scheduler=client.scheduler.address)
+    assert rows == w.run("s.yaml", overrides=changes, workers=1)
+    assert [size > 100_000 for size in sizes[:3]] == [True, False, False]
+    assert sum(sizes) < 400_000
+
+
+def test_a_dask_task_uses_one_blas_thread_and_puts_its_workers_setting_back():
+    class Client:
+        def submit(self, function, *arguments, key):
+            self.task = partial(function, *arguments)
+
+    def mine(gains, limits):
+        assert blas_threads() <= {1}
+        return w.allocate(gains, PAPER, **vars(limits))
+
+    ours = Client()
+    cluster._Cluster(ours, "", pytest.fail).submit([unit_of(load(scenario(), custom={"Mine": mine}).points[0], 0)])
+    with threadpool_limits(2):
+        before = blas_threads()
+        assert list(ours.task()[0]) == ["Proposed", "Baseline 2", "Mine"]
+        assert blas_threads() == before
+
+
+def test_a_dask_worker_with_another_python_is_refused_before_any_task(client, monkeypatch):
+    versions = client.get_versions()
+    next(iter(versions["workers"].values()))["host"]["python"] = "3.7.1.final.0"
+    monkeypatch.setattr(type(client), "get_versions", lambda self: versions)
+    monkeypatch.setattr(type(client), "submit", lambda *_, **__: pytest.fail("a task was sent"))
+    with pytest.raises(w.InputError, match=r"worker .* runs Python 3\.7"):
+        w.run(scenario(), scheduler=client.scheduler.address)
+
+
+def test_running_out_of_memory_gets_a_message_and_keeps_the_checkpoint(monkeypatch):
+    calls, original = [], tasks.block_means
+
+    def fails_late(*given):
+        calls.append(1)
+        if len(calls) == 500:
+            raise MemoryError
+        return original(*given)
+
+    monkeypatch.setattr(tasks, "block_means", fails_late)
+    assert "not enough memory" in refusal("run --no-plot --workers 1", scenario(("600", "60000")))
+    assert "from the checkpoint" in cli("run --no-plot --workers 1 s.yaml").stderr
+
+
+@posix
+def test_ctrl_c_waits_until_all_files_are_in_place(monkeypatch):
+    original = Path.replace
+    monkeypatch.setattr(Path, "replace", lambda *paths: (original(*paths), signal.raise_signal(signal.SIGINT)))
+    with pytest.raises(KeyboardInterrupt):
+        folder.publish(Path("out"), {"a": b"new", "b": b"new"})
+    assert [Path("out", name).read_bytes() for name in "ab"] == [b"new", b"new"]
+
+
+def test_a_second_writer_waits_for_the_folders_lock():
+    folder.prepare(Path("out"), ["a"])
+    writer = threading.Thread(target=folder.publish, args=(Path("out"), {"a": b"new"}))
+    with FileLock(Path("out", folder.WORK, "lock")):
+        writer.start()
+        writer.join(0.5)
+        assert not Path("out/a").exists()
+    writer.join()
+    assert Path("out/a").read_bytes() == b"new"
+
+
+@posix
+def test_a_file_system_without_flock_gets_another_lock(monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    with folder._locked(Path("out")) as work:
+        assert (work / "soft-lock").exists()
+    folder.publish(Path("out"), {"a": b"new"})
+    assert Path("out/a").read_bytes() == b"new"
+
+
+@posix
+def test_the_folder_is_synced_after_the_last_rename(monkeypatch):
+    events, sync, replace = [], os.fsync, Path.replace
+    monkeypatch.setattr(os, "fsync", lambda file: events.append(os.fstat(file).st_ino) or sync(file))
+    monkeypatch.setattr(Path, "replace", lambda *paths: events.append("rename") or replace(*paths))
+    folder.publish(Path("out"), {"a": b"new"})
+    assert events[-2:] == ["rename", Path("out").stat().st_ino]
+
+
+def test_init_on_a_full_disk_leaves_no_file_and_works_once_there_is_room(monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        assert "free some space" in refusal("init mine")
+    assert [path for path in Path("mine").rglob("*") if path.is_file()] == []
+    cli("init mine")
+
+
+def test_on_windows_a_read_only_result_is_named_before_the_run_and_blocks_nothing_later(monkeypatch):
+    folder.publish(Path("out"), {"a": b"old"})
+    with monkeypatch.context() as patch:
+        patch.setattr(folder, "sys", type("Sys", (), {"platform": "win32"}))
+        patch.setattr(os, "access", lambda *_: False)
+        with pytest.raises(w.InputError, match="is read-only; make it writable"):
+            folder.prepare(Path("out"), ["a"])
+    folder.publish(Path("out"), {"a": b"new"})
+    assert Path("out/a").read_bytes() == b"new"
+
+
+def test_an_input_under_another_spelling_is_not_overwritten():
+    Path("curve.csv").write_bytes(STAND_IN.read_bytes())
+    os.link("curve.csv", "s.csv")
+    assert "is an input" in refusal("run --out . --set 'harvester={model: table, file: curve.csv}'", scenario())
+
+
+def test_several_scenarios_in_one_command_give_the_files_of_single_ones_and_are_checked_first():
+    names = [scenario(name="a.yaml"), scenario(("seed: 10", "sampling: sobol"), name="b.yaml")]
+    assert "bad.yaml" in refusal("run", *names, scenario(("users", "usres"), name="bad.yaml"))
+    assert "two scenarios would write" in refusal("run a.yaml a.yaml")
+    assert not Path("results").exists()
+    cli("run --no-plot --workers 2", *names)
+    for name in "ab":
+        cli(f"run --no-plot --workers 1 --out single {name}.yaml")
+        assert Path(f"single/{name}.csv").read_bytes() == Path(f"results/{name}.csv").read_bytes()
+
+
+def test_every_new_feature_gives_the_same_bytes_on_workers_and_from_a_checkpoint():
+    name = scenario(
+        ("10 m", "{placement: disc, from: 4 m, to: 12 m}\n  antennas: 2\n  circuit_power: 1 uW\n  battery: 20 uJ"),
+        ("block: 200", "block: 128\nsampling: sobol\nprecision: 2%\nrelative_to: Baseline 2\noutage_rate: 0.1"),
+        more="  - opportunistic\nchannel: {uplink: independent, shadowing: 3 dB, redraw: epoch}\n",
+    )
+    cli(f"run {name} --no-plot --workers 1 --out one --set epochs=2560")
+    cli(f"run {name} --no-plot --workers 2 --out two")
+    assert "from the checkpoint" in cli(f"run {name} --no-plot --workers 2 --out two --set epochs=2560").stderr
+    assert Path("one/s.csv").read_bytes() == Path("two/s.csv").read_bytes()
