@@ -1,4 +1,5 @@
 import csv
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -84,6 +85,18 @@ def write_rows(path, rows):
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)
+
+
+DIALECTS = [(",", ".", "utf-8"), (";", ",", "cp1252"), ("\t", ",", "utf-16"), ("\t", ".", "utf-8-sig")]
+
+
+def saved_as(rows, separator=",", mark=".", encoding="utf-8"):
+    """The bytes of a table, in one of the `DIALECTS`."""
+
+    def text(cell):
+        return re.sub(r"(?<=\d)\.(?=\d)", mark, cell if isinstance(cell, str) else f"{cell:.13g}")
+
+    return "".join(separator.join(map(text, row)) + "\r\n" for row in rows).encode(encoding)
 
 
 def rayleigh(epochs, users, seed=0, mean=1e-6):

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import re
 from pathlib import Path
 
 import jsonschema
@@ -280,3 +281,32 @@ def test_the_shipped_schema_is_current_and_fits_the_shipped_scenarios():
         validator.validate(yaml.safe_load(file.read_text()))
     for fault in (("users", "usres"), ("piecewise_linear", "linear"), ("baseline2}", "baseline2, power: 1}")):
         assert not validator.is_valid(yaml.safe_load(SCENARIO.replace(*fault)))
+
+
+def test_a_comma_in_set_is_a_decimal_mark_with_a_warning_whose_advice_sweeps():
+    said = cli("run --no-plot --set network.peak_power=10,20", scenario()).stderr
+    assert json.loads(Path("results/s.json").read_text())["scenario"]["network"]["peak_power"] == 10.2
+    cli("run s.yaml --no-plot " + re.search(r"--set ['\"]sweep.*\]['\"]", said)[0])
+    assert [row["peak_power_w"] for row in read_rows("results/s.csv")[::2]] == ["10", "20"]
+
+
+@pytest.mark.parametrize("tight", ["[5,7.5,10]", "[5,7.5,10 W]", "[5W,7.5W,10W]"])
+@pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+def test_a_tight_list_that_can_only_be_a_list_is_one(tight):
+    rows = w.run(scenario(more=f"sweep:\n  network.peak_power: {tight}"))
+    assert [row["peak_power_w"] for row in rows[::2]] == [5, 7.5, 10]
+
+
+def test_changing_a_model_by_set_says_what_to_do_with_the_old_keys():
+    shipped = ROOT / "configs" / "fig1b.yaml"
+    said = refusal("run --set harvester.model=linear --set harvester.efficiency=0.5", shipped)
+    assert "unknown key" not in said
+    mend = re.search(r"--set harvester.file=null", said)[0]
+    cli(f"run --no-plot --set epochs=64 --set harvester.model=linear --set harvester.efficiency=0.5 {mend}", shipped)
+
+
+@pytest.mark.parametrize("separator", ["\u2028", "\u2029", "\x85"])
+def test_unicode_line_separators_give_a_message_and_no_traceback(separator):
+    assert "s.yaml" in refusal(
+        "run", scenario(("seed: 10", f"seed: 10 # a{separator}{separator}"), more=f"x{separator}: [")
+    )

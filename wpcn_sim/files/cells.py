@@ -73,6 +73,11 @@ def _fitness(lines: list[str], separator: str, comments: bool) -> float:
         starts = (line if '"' in line else line[:3000] for line in lines)
         for row in islice(_split(starts, separator, comments), 300):
             rows += [] if row.comment else [row.cells]
+    if separator == ",":
+        # In `north;1,5` the comma marks decimals. So it does in `north 1,5`, if the header has no comma either.
+        headers = [cells for cells in rows if not any(map(is_number, cells))]
+        marks = r";|\t " if headers and all(len(cells) == 1 for cells in headers) else r";|\t"
+        rows = [cells for cells in rows if not (len(cells) == 2 and re.search(rf"[{marks}][-+]?\d+$", cells[0]))]
     # A comma inside `0,1+0,2i` leaves numbers on both its sides.
     wholes = (cells for cells in rows if len(cells) > 1 or (separator == "\t" and complex_value(cells[0]) is not None))
     score = sum(sum(map(is_number, cells[:50])) / len(cells[:50]) for cells in wholes)

@@ -38,7 +38,7 @@ def _parts(cell: str) -> tuple[str, Unit | None] | None:
     match = _CELL.fullmatch(plain(cell)) if len(cell) < 80 else None
     if match is None:
         return None
-    numeral, unit = match[1], find_unit(match[2]) if match[2] else None
+    numeral, unit = match[1], find_unit(match[2], every=match[2].endswith("V")) if match[2] else None
     readable = _DECIMAL.fullmatch(numeral) or any(pattern.fullmatch(numeral) for pattern in _GROUPED.values())
     return (numeral, unit) if readable and (unit or not match[2]) else None
 

@@ -249,7 +249,7 @@ def _header(above: list[Row], width: int) -> tuple[list[str], list[Row]]:
         cells = above[index].cells
         if index and len(cells) > 1 and _only_units(cells) and len(names := above[index - 1].cells) >= len(cells):
             units = [cell.strip("()[] ") for cell in cells] + [""] * len(names)
-            merged = [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=False)]
+            merged = [f"{n} ({unit})" if unit.strip("-") else n for n, unit in zip(names, units, strict=False)]
             return [_first_line(name) for name in merged], above[: index - 1]
         if len(cells) >= width or (len(cells) > 1 and not above[index].comment and all(map(header_unit, cells))):
             return [_first_line(cell) for cell in cells], above[:index]
@@ -268,7 +268,8 @@ def _is_remark(row: Row) -> bool:
 
 def _only_units(cells: list[str]) -> bool:
     units = [cell.strip("()[] ") for cell in cells]
-    return any(map(find_unit, units)) and all(len(unit) <= 8 and " " not in unit for unit in units)
+    every = all(unit in ("", "-") or find_unit(unit, every=True) for unit in units)
+    return any(find_unit(unit, every) for unit in units) and all(len(unit) <= 8 and " " not in unit for unit in units)
 
 
 def _first_line(name: str) -> str:

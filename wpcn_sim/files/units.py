@@ -61,7 +61,7 @@ def _prefixed(base: str, dimension: str, prefixes: str) -> list[Unit]:
     return [Unit(base, dimension), *(Unit(prefix + base, dimension, exponents[prefix]) for prefix in prefixes)]
 
 
-# A table's cells don't get these, where `2j` is a complex number and `875 MHz` a label.
+# A table's cells get none of these but volts: there `2j` is a complex number and `875 MHz` a label.
 _ALL_UNITS = _UNITS | {
     unit.name.casefold(): unit
     for unit in (
