@@ -52,6 +52,7 @@ def test_every_public_name_exists_and_is_documented():
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert [name for name in w.__all__ if not hasattr(w, name) or f"`{name}" not in manual] == []
     assert w.__version__ in cli("--version").stdout
+    assert f"\nversion: {w.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_a_new_model_gets_its_scenario_keys_from_its_fields():

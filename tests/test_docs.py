@@ -41,7 +41,7 @@ def test_examples_run(page, here):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_named_tests_exist(page):
     text = page.read_text(encoding="utf-8")
-    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    links = re.findall(r"(?:\]\(|src=\")(?!http)([^)#\"]+)", text)
     assert [link for link in links if not (page.parent / link).exists()] == []
     tests = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "tests").glob("*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []

@@ -36,6 +36,12 @@ def test_another_seed_is_within_the_intervals_but_a_1_percent_change_is_not(name
         assert "Proposed" not in report
 
 
+@pytest.mark.parametrize("name", ["fig1a", "fig1b"])
+def test_the_papers_figures_are_known_to_three_parts_in_10_000(name):
+    rows = read_rows(ROOT / "results" / f"{name}.csv")
+    assert max(float(row["sum_rate_ci95"]) / float(row["sum_rate"]) for row in rows) <= 3e-4
+
+
 @pytest.mark.parametrize("factor", [1.01, 1 + 1e-7])
 def test_for_the_same_seed_a_small_change_fails_at_every_point(factor):
     reference = ROOT / "results" / "fig1b.csv"
