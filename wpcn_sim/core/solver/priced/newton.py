@@ -82,7 +82,7 @@ class PriceSearch:
         return self.response.at(menu, self.response.prices, self.temperature * _SHARPER)
 
     def solve(self, tolerance: float) -> Response:
-        """Cool until the relative gap over the menu is within `tolerance`. Return the sharp response."""
+        """Cool until the relative gap over the menu is within `tolerance`. Return the response that proves it."""
         reheats, trend = 0, None
         closest: tuple[float, Response, Response] | None = None
         while True:
@@ -96,8 +96,10 @@ class PriceSearch:
             self.response = state.response
             trend = np.maximum(1 + (1 - before / (self.response.prices + TINY)) * self._free / _COOLING, 1 / _COOLING)
             if self.temperature**2 <= 10 * tolerance:
-                sharp = self.sharp(self.menu) if self._priced else self.response
-                gap = 1 - self.reached() / self.bound(sharp)
+                sharp, reached = self.response, self.reached()
+                if self._priced and reached < (1 - tolerance) * self.bound(sharp):
+                    sharp = self.sharp(self.menu)
+                gap = 1 - reached / self.bound(sharp)
                 if closest is None or gap < closest[0]:
                     closest = gap, self.response, sharp
                 # Rounding error grows as 1/T, so the coldest answer need not be the best.
@@ -137,20 +139,31 @@ class PriceSearch:
 
     def _newton(self, state: _State, tolerance: float) -> _State:
         """Damped Newton steps, until supply meets demand."""
-        users = self._given.size
+        last = None
         for _ in range(_STEPS if self._priced else 5 * _STEPS):  # Without cooling, this is the only round.
             if state.residual <= tolerance:
                 break
-            self.response = now = state.response
-            hessian = now.hessian()
-            if self._fairness:
-                hessian[:users, :users] += self._fairness.demand(now.weights)[1]
-            hessian = hessian * np.outer(now.prices, now.prices) + np.diag(self._barrier * self._barred)
-            found = self._along(state, _damped_step(hessian[np.ix_(self._free, self._free)], state))
+            self.response = state.response
+            found = self._along(state, _damped_step(self._curvature(state, last), state))
             if found is state:
                 break
-            state = found
+            last, state = state, found
         return state
+
+    def _curvature(self, state: _State, last: _State | None) -> Array:
+        """In the free prices' relative changes."""
+        now, users = state.response, self._given.size
+        if last and self._priced and state.gradient.size == 1 and self.temperature / 10 < state.residual < _FAR:
+            # With λ alone, a step across many ties knows the mean curvature better than the few at its end do.
+            ratio = last.response.price / now.price
+            secant = state.gradient - last.gradient / ratio
+            if secant[0] * (1 - ratio) > 0 and state.residual < last.residual / 2:
+                return secant[None] / (1 - ratio)
+        hessian = now.hessian()
+        if self._fairness:
+            hessian[:users, :users] += self._fairness.demand(now.weights)[1]
+        hessian = hessian * np.outer(now.prices, now.prices) + np.diag(self._barrier * self._barred)
+        return hessian[np.ix_(self._free, self._free)]
 
     def _along(self, start: _State, step: Array) -> _State:
         """Near the lowest point along `step`, which holds relative changes.
