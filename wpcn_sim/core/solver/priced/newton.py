@@ -158,7 +158,7 @@ class PriceSearch:
             ratio = last.response.price / now.price
             secant = state.gradient - last.gradient / ratio
             if secant[0] * (1 - ratio) > 0 and state.residual < last.residual / 2:
-                return secant[None] / (1 - ratio)
+                return np.diag(secant / (1 - ratio))
         hessian = now.hessian()
         if self._fairness:
             hessian[:users, :users] += self._fairness.demand(now.weights)[1]
