@@ -159,11 +159,11 @@ class PriceSearch:
             secant = state.gradient - last.gradient / ratio
             if secant[0] * (1 - ratio) > 0 and state.residual < last.residual / 2:
                 return np.diag(secant / (1 - ratio))
-        hessian: Array = now.hessian()
+        hessian = now.hessian()
         if self._fairness:
             hessian[:users, :users] += self._fairness.demand(now.weights)[1]
-        hessian = hessian * np.outer(now.prices, now.prices) + np.diag(self._barrier * self._barred)
-        return hessian[self._free][:, self._free]
+        scaled: Array = hessian * np.outer(now.prices, now.prices) + np.diag(self._barrier * self._barred)
+        return scaled[np.ix_(self._free, self._free)]
 
     def _along(self, start: _State, step: Array) -> _State:
         """Near the lowest point along `step`, which holds relative changes.
