@@ -125,10 +125,10 @@ def test_blocks_are_solved_on_one_blas_thread_which_is_then_put_back(monkeypatch
     monkeypatch.setattr(tasks, "block_means", lambda *given: seen.update(blas_threads()) or original(*given))
     w.run(scenario(), workers=1)  # It loads SciPy's BLAS too.
     with threadpool_limits(2):
-        if blas_threads() != {2}:
+        if 2 not in (before := blas_threads()):  # A solver of CVXPY's may bring a BLAS that has only one.
             pytest.skip("this BLAS has no threads to set")
         w.run("s.yaml", workers=1)
-        assert (seen, blas_threads()) == ({1}, {2})
+        assert (seen, blas_threads()) == ({1}, before)
 
 
 @pytest.fixture
