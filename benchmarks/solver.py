@@ -28,12 +28,13 @@ def against_cvxpy():
         ("Max-min", {"objective": "max_min"}, np.min, 20),
         ("Opportunistic", {"storage": True}, np.sum, 20),
     ):
-        ours, theirs, error = np.mean([_one_block(draw(block=block), more, score) for block in range(3)], axis=0)
+        blocks = np.array([_one_block(draw(block=block), more, score) for block in range(3)])
+        ours, theirs, error = blocks.mean(axis=0)
         yield (
             f"{work} against CVXPY + Clarabel",
-            f"≥ {target:,}× faster",
+            f"≥ {target:,}× faster, same to 1e-6",
             f"{theirs / ours:,.0f}× ({ours * 1e3:.1f} ms against {theirs:.1f} s), same to {error:.0e}",
-            theirs >= target * ours and error <= 1e-5,
+            theirs >= target * ours and blocks[:, 2].max() <= 1e-6,
         )
 
 
