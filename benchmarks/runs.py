@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.timing import at_most
+from benchmarks.timing import at_most, in_turns
 from tests.helpers import COMMAND, ROOT
 
 RELEASE = "d9ad46f"
@@ -36,12 +36,6 @@ def run(pattern, *options, root=ROOT, **how):
     with tempfile.TemporaryDirectory() as out:
         scenarios = sorted((root / "configs").glob(f"{pattern}.yaml"))
         return measured("run", *scenarios, "--fresh", "--out", out, *options, root=root, **how)
-
-
-def in_turns(rounds, *works):
-    return [
-        statistics.median(times) for times in zip(*([work() for work in works] for _ in range(rounds)), strict=True)
-    ]
 
 
 def scaling():

@@ -7,8 +7,8 @@ import numpy as np
 import wpcn_sim as w
 from benchmarks.timing import timed
 from tests.helpers import ROOT
+from wpcn_sim.core.channel.sampling import SAMPLINGS
 
-BLOCKS = {"random": 10_000, "sobol": 2048}
 MAX_MIN = {"name": "Max-min", "allocator": "optimal", "objective": "max_min"}
 MAX_MIN["design"] = {"model": "piecewise_linear", "efficiency": 0.2, "saturation": 9.2e-6}
 
@@ -16,7 +16,7 @@ MAX_MIN["design"] = {"model": "piecewise_linear", "efficiency": 0.2, "saturation
 def gains(changes, column="sum_rate", blocks=100):
     """The ratio in each row of Fig. 1b with these changes. Equal block counts give equal factors of Student's t."""
     cost = {}
-    for sampling, block in BLOCKS.items():
+    for sampling, block in SAMPLINGS.items():
         keys = {"sampling": sampling, "block": block, "epochs": blocks * block, **changes}
         seconds, rows = timed(
             lambda keys=keys: w.run(ROOT / "configs" / "fig1b.yaml", overrides=keys, workers=1), time.process_time

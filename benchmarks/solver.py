@@ -7,7 +7,7 @@ import numpy as np
 
 import wpcn_sim as w
 from benchmarks.timing import EPOCHS, at_most, draw, medians, timed
-from tests.helpers import LIMITS, PAPER, stored_optimum
+from tests.helpers import LIMITS, PAPER, five_users, stored_optimum
 from tests.oracles import convex_program
 
 
@@ -77,9 +77,7 @@ def proportions():
     yield at_most("Opportunistic, 10× the epochs in one block", t["long"] / t["short"], 11)
 
     def simulated(antennas):
-        network = {"users": 5, "distance": 10, "antennas": antennas, **LIMITS}
-        harvester = {"model": "piecewise_linear", "efficiency": 0.2, "saturation": 9.2e-6}
-        return lambda: w.run({"network": network, "harvester": harvester, "schemes": ["optimal"]}, workers=1)
+        return lambda: five_users({"sampling": "random", "epochs": 100_000, "network.antennas": antennas})
 
     t = medians(5, one=simulated(1), four=simulated(4))
     yield at_most("A run with 4 antennas and the eigen beam, against 1", t["four"] / t["one"], 20)

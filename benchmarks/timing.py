@@ -1,6 +1,7 @@
 """Clocks, and the setting that the benchmarks share."""
 
 import time
+from functools import partial
 
 import numpy as np
 
@@ -20,14 +21,19 @@ def timed(work, clock=time.perf_counter):
     return clock() - start, result
 
 
+def in_turns(rounds, *works):
+    """The median of what each work returns. They take turns, so that a slow spell of the machine hits them all."""
+    return np.median([[work() for work in works] for _ in range(rounds)], axis=0).tolist()
+
+
 def medians(rounds, **works):
-    """The works take turns, so that a slow spell of the machine hits them all. Each turn is warmed by one call."""
-    times = {name: [] for name in works}
-    for _ in range(rounds):
-        for name, work in works.items():
-            work()
-            times[name].append(timed(work)[0])
-    return {name: float(np.median(values)) for name, values in times.items()}
+    """Each work's time, in turns that are each warmed by one call."""
+
+    def warmed(work):
+        work()
+        return timed(work)[0]
+
+    return dict(zip(works, in_turns(rounds, *(partial(warmed, work) for work in works.values())), strict=True))
 
 
 def at_most(work, ratio, most):

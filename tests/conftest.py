@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from wpcn_sim.simulation import tasks
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -23,3 +25,11 @@ def here(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """A list that gains an item for each block of a scheme that this process computes."""
+    calls, original = [], tasks.block_means
+    monkeypatch.setattr(tasks, "block_means", lambda *arguments: calls.append(1) or original(*arguments))
+    return calls

@@ -1,10 +1,12 @@
 import csv
+import os
 import re
 import shlex
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 
 import wpcn_sim as w
@@ -18,6 +20,7 @@ STAND_IN = ROOT / "configs" / "curves" / "stand-in.csv"
 PAPER = w.PiecewiseLinear(efficiency=0.2, saturation=9.2e-6)
 LIMITS = {"noise_power": 1e-12, "average_power": 3, "peak_power": 45}
 COMMAND = [sys.executable, "-m", "wpcn_sim"]
+posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell, signals, terminals or flock")
 AWKWARD = {
     "dead zone": w.Table([1e-5, 2e-5, 6e-5, 2e-4], [0, 4e-6, 1.5e-5, 2e-5]),
     "dip": w.Table([5e-6, 1e-5, 2e-5, 3e-5, 1e-4], [1e-6, 3e-6, 1e-6, 8e-6, 1e-5]),

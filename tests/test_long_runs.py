@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 import wpcn_sim as w
-from tests.helpers import COMMAND, STAND_IN, cli, refusal, scenario
+from tests.helpers import COMMAND, STAND_IN, cli, posix, refusal, scenario
 from wpcn_sim.results import folder
 from wpcn_sim.simulation import tasks
 
@@ -27,7 +27,6 @@ NETWORK_CHANGES = [
     *("channel.uplink=independent", "channel.shadowing=4dB", "outage_rate=0.1", "rate_cdf=0:1:3"),
 ]
 pytestmark = pytest.mark.usefixtures("here")
-posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
 
 
 def wait_for(condition):
@@ -60,14 +59,6 @@ def unbroken(tmp_path_factory):
         patch.chdir(tmp_path_factory.mktemp("unbroken"))
         cli("run --no-plot --workers 1", scenario(*LONG))
         return files()
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """A list that gains an item for each block of a scheme that this process computes."""
-    calls, original = [], tasks.block_means
-    monkeypatch.setattr(tasks, "block_means", lambda *arguments: calls.append(1) or original(*arguments))
-    return calls
 
 
 def test_any_number_of_workers_gives_the_same_bytes():

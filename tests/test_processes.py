@@ -15,14 +15,13 @@ from filelock import FileLock
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import wpcn_sim as w
-from tests.helpers import COMMAND, PAPER, STAND_IN, cli, rayleigh, read_rows, refusal, scenario
+from tests.helpers import COMMAND, PAPER, STAND_IN, cli, posix, rayleigh, read_rows, refusal, scenario
 from wpcn_sim.results import folder
 from wpcn_sim.scenario.load import load
 from wpcn_sim.simulation import cluster, tasks
 from wpcn_sim.simulation.runner import unit_of
 
 pytestmark = pytest.mark.usefixtures("here")
-posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell, signals or flock")
 WITH_A_SETTING = """\
 import wpcn_sim as w
 EFFICIENCY = 0.2

@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 
 import wpcn_sim as w
 from tests.helpers import AWKWARD, PAPER, STAND_IN, assert_feasible, cli, rayleigh, read_rows, scenario, user_rates
-from wpcn_sim.simulation import tasks
 
 S_SHAPED = w.Logistic(0.024, 150, 0.014)
 SCORES = {"sum_rate": np.sum, "max_min": np.min, "proportional_fair": lambda rates: np.prod(rates ** (1 / rates.size))}
@@ -86,14 +85,12 @@ def test_the_advice_on_a_large_gap_works():
     assert many["duality_gap"] < 1e-4 < single["duality_gap"]
 
 
-def test_identical_blocks_are_solved_once_and_alternation_is_said(monkeypatch):
-    calls, original = [], tasks.block_means
-    monkeypatch.setattr(tasks, "block_means", lambda *arguments: calls.append(1) or original(*arguments))
+def test_identical_blocks_are_solved_once_and_alternation_is_said(computed):
     name = scenario(("600", "1e9"), ("200", "1e4"), ("10 m", "[1 m, 5 m]"), ("45 W", "unlimited"))
     fair = "schemes=[{allocator: optimal, objective: max_min}]"
     said = cli(f"run {name} --no-plot --workers 1 --set channel.fading=none --set", LOGISTIC, "--set", fair).stderr
     (row,) = read_rows("results/s.csv")
-    assert (len(calls), row["epochs"], float(row["sum_rate_ci95"])) == (1, "1000000000", 0)
+    assert (len(computed), row["epochs"], float(row["sum_rate_ci95"])) == (1, "1000000000", 0)
     assert "alternates between BS powers" in said
     assert "alternates" not in cli(f"run {name} --no-plot --set channel.fading=none --set", fair).stderr
 

@@ -10,8 +10,6 @@ from wpcn_sim.terms.columns import Row, Value
 ROUNDING = 1e-8
 FALSE_ALARM = 0.01
 """The chance that two correct runs with different seeds are called different, over all rows and columns together."""
-_BUDGET_SLACK = 1e-6
-"""A search leaves up to this share of the budget unspent, in a way that no interval describes."""
 _ALSO_EXACT = ("upper_bound", "min_rate", "jain_index", "harvest_time", "harvested_power_w", "objective_value")
 
 
@@ -99,7 +97,8 @@ def _beyond_intervals(a: Row, b: Row, risk: float) -> Iterator[str]:
         if error := math.hypot(*(part for part, _ in spreads)):
             freedom = 1 / sum((part / error) ** 4 / degrees for part, degrees in spreads)
             allowed = -float(stdtrit(freedom, risk / 2)) * error
-        if abs(x - y) > allowed + (_BUDGET_SLACK if column == "power_used_w" else ROUNDING) * abs(x) + _slack(x, y):
+        share = columns.BUDGET_SLACK if column == "power_used_w" else ROUNDING
+        if abs(x - y) > allowed + share * abs(x) + _slack(x, y):
             reason = f"where the intervals allow a difference of {allowed:.3g}"
             yield f"{_contrast(column, x, y)}, {reason if spreads else 'with no interval to allow for it'}"
 

@@ -9,9 +9,6 @@ from wpcn_sim.simulation.estimates import Estimate
 from wpcn_sim.simulation.tally import FIELDS, Tally
 from wpcn_sim.terms import columns
 
-_UNSPENT = 1e-6
-"""A search leaves about its gap of the budget unspent, and at most this share."""
-
 
 def result_row(point: Point, scheme: str, tallies: dict[str, Tally]) -> columns.Row:
     policy, tally, channel = point.schemes[scheme], tallies[scheme], point.channel
@@ -77,7 +74,7 @@ def _power_used(point: Point, policy: Policy, tally: Tally) -> Estimate:
         return estimate
     if point.channel.places_per_block:  # At rare places, the users saturate before the budget is spent.
         return estimates.share(estimate, tally.blocks, whole=point.setting.limits.average_power)
-    return Estimate(estimate.value, max(estimate.width, min(tally.worst_gap, _UNSPENT) * estimate.value))
+    return Estimate(estimate.value, max(estimate.width, min(tally.worst_gap, columns.BUDGET_SLACK) * estimate.value))
 
 
 def _objective(policy: Optimised, tally: Tally) -> Estimate:

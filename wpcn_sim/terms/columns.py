@@ -28,6 +28,8 @@ TEXTS = ("scheme", "sampling", "bound_scope")
 COUNTS = ("epochs", "blocks", "seed")
 WITH_BATTERIES, WITHOUT_BATTERIES = "any scheme", "no carry-over"
 """Which schemes an upper bound covers, as `bound_scope` begins."""
+BUDGET_SLACK = 1e-6
+"""A search leaves up to this share of the budget out of `power_used_w`, in a way that no spread describes."""
 
 _LEADING = ("scheme", "sum_rate", "sum_rate_ci95", "power_used_w", "epochs", "upper_bound")
 _SUMMARY = ("min_rate", "jain_index", "bs_off_share", "bs_peak_share", "duality_gap")

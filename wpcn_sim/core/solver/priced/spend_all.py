@@ -32,11 +32,10 @@ class SpendAll(Response):
         self._on: Index = np.flatnonzero(first > -NEGLIGIBLE * temperature)
         self._powers, self._offers, self._mass = map(self._part, (menu.power, menu.yields, menu.mass))
         self._drains = None if menu.drains is None else self._part(menu.drains)
-        # The profit at ν = 0 bounds ν, because yield is worth less as ν grows.
+        # The profit at ν = 0 bounds ν, because yield is worth less as ν grows. Softening "off" adds at most `margin`.
         first = self._part(first)
-        self._ceiling: Array = np.maximum(first, 0) + temperature * np.exp(
-            -np.minimum(np.abs(first) / temperature, 200)
-        )
+        margin = temperature * np.exp(-np.minimum(np.abs(first) / temperature, 200))
+        self._ceiling: Array = np.maximum(first, 0) + margin
         solved = self._solve(self._part(cost), self._ceiling, *self._guess(near))
         self._profit, self._log_c, self._discount, self._stretch, self._choice, self._yields = solved
         self.profit = self._spread(self._profit)
@@ -69,9 +68,8 @@ class SpendAll(Response):
             return np.zeros(self._on.size), None
         if near.menu.block is not self.menu.block:  # ν mostly follows its ceiling.
             order = np.argsort(near._ceiling)
-            return self._ceiling * np.interp(
-                self._ceiling, near._ceiling[order], (near._profit / near._ceiling)[order]
-            ), None
+            share = np.interp(self._ceiling, near._ceiling[order], (near._profit / near._ceiling)[order])
+            return self._ceiling * share, None
         change = np.einsum("k,kn->n", self.prices - near.prices, near._slopes)
         profit = near._profit * _root_step(np.maximum(change / near._profit, -1.8))  # To first order.
         log_c = None if self._drains is None else self._part(near._spread(near._log_c, off=1.0))
