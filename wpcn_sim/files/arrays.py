@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from wpcn_sim.core.channel.channel import MOST_GAINS
 from wpcn_sim.errors import InputError, listing, quoted
-from wpcn_sim.files.cells import ZIP
+from wpcn_sim.files.text import ZIP
 
 ARRAY_ENDINGS = (".npy", ".npz", ".mat")
 

@@ -2,44 +2,21 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
-from typing import NamedTuple
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.numerals import IMAGINARY, Typed, complex_value, is_number
-from wpcn_sim.files.text import decode
+from wpcn_sim.files.numerals import IMAGINARY, complex_value, is_number
+from wpcn_sim.files.rows import COMMENT, Cells, Row, make_row, starts_as_comment
+from wpcn_sim.files.text import ZIP, decode
 
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/|VALUE|REF|NUM|NAME)|%(?![,;\t|])|//|!)+", re.I)
 _END_COMMENT = re.compile(r"^([-+.\d\s][^\"#]*?)\s#\s.*$")
 _WORD = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s?[(\[][^)\]]{0,30}[)\]])?|\S+)')
 _SPACES = " "
-ZIP = b"PK\x03\x04"
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) {{0,12}}(\+ ?-|[-+]) ?(?={IMAGINARY}(?![\w.]))", re.I)
 _WIDEST = 50_000
 """Cells in a line: more than a trace has users, or a curve points."""
-
-
-class Row(NamedTuple):
-    number: int
-    """The line or worksheet row, from 1."""
-    cells: list[str]
-    comment: bool = False
-    line: str = ""
-    """As it was written, if it may name a parameter."""
-
-    @property
-    def text(self) -> str:
-        return self.line or " ".join(filter(None, self.cells))
-
-
-class Cells(NamedTuple):
-    rows: list[Row]
-    """Without blank rows, and without empty cells at the end of a row."""
-    guessed_encoding: bool = False
-    unsaved: Mapping[int, int] = {}
-    """For each column with formulas whose values weren't saved, the first such row."""
 
 
 def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bool = True) -> Cells:
@@ -97,7 +74,7 @@ def _split(lines: Iterable[str], separator: str, comments: bool) -> Iterator[Row
 
     source = iter(enumerate(lines, 1))
     for number, line in source:
-        marker = _COMMENT.match(line) if comments else None
+        marker = COMMENT.match(line) if comments else None
         if comments and not marker and "#" in line and len(line) < 1000:
             line = _END_COMMENT.sub(r"\1", line)
         if marker:
@@ -122,14 +99,3 @@ def _quoted_record(number: int, line: str, following: Iterator[tuple[int, str]],
         return next(csv.reader(lines(), delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise csv.Error(f"row {number}: {error}") from None
-
-
-def starts_as_comment(cells: list[str]) -> bool:
-    return bool(cells and _COMMENT.match(cells[0] + ","))
-
-
-def make_row(number: int, cells: list[str], comment: bool) -> Row | None:
-    cells = [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return Row(number, cells, comment) if cells else None

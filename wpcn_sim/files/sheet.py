@@ -8,8 +8,9 @@ from functools import partial
 from itertools import takewhile
 
 from wpcn_sim.errors import InputError, listing, quoted
-from wpcn_sim.files.cells import Row, read_cells
+from wpcn_sim.files.cells import read_cells
 from wpcn_sim.files.numerals import Numerals, is_number
+from wpcn_sim.files.rows import Row
 from wpcn_sim.files.units import Unit, find_unit, plain
 
 TABLE_MEGABYTES = 64

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.cells import ZIP
 from wpcn_sim.files.sheet import Sheet, read_sheet
-from wpcn_sim.files.text import decode
+from wpcn_sim.files.text import ZIP, decode
 
 _SMALL = 2**19
 _HEAD_LINES = 40

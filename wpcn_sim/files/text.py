@@ -6,6 +6,7 @@ from pathlib import Path
 
 from wpcn_sim.errors import InputError, suggestion
 
+ZIP = b"PK\x03\x04"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

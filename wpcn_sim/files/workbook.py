@@ -9,8 +9,8 @@ from typing import Any
 import openpyxl
 
 from wpcn_sim.errors import InputError, listing, quoted
-from wpcn_sim.files.cells import Cells, make_row, starts_as_comment
 from wpcn_sim.files.numerals import Typed, is_number
+from wpcn_sim.files.rows import Cells, make_row, starts_as_comment
 
 _UNPACKED_LIMIT = 200 * 2**20
 _CELL_LIMIT = 20_000_000

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.cells import Row as Line
 from wpcn_sim.files.numerals import is_number, last_place
+from wpcn_sim.files.rows import Row as Line
 from wpcn_sim.files.sheet import Sheet, fold, read_sheet, slug
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.terms import columns

@@ -22,7 +22,7 @@ _PATH_KEYS = set(sections.FADING_SECTIONS["none"].model_fields)
 
 
 def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tuple[Channel | None, Values]:
-    shared, raw = _split(context, sections.Channel, raw, _DOWNLINK)
+    shared, raw = _split(context, sections.ChannelKeys, raw, _DOWNLINK)
     context.users = network.get("users")
     downlink: Link | Trace | None
     if _is_trace(raw):
@@ -62,7 +62,7 @@ def _split(context: Context, section: type[Section], raw: Any, key: Key) -> tupl
     """The values of those keys that `section` has, and the other keys as they are."""
     if not isinstance(raw, Mapping):
         return read_section(section, {}, key, context.document), raw
-    known = {*section.model_fields, *_MODEL_KEYS, *sections.Trace.model_fields}
+    known = {*section.model_fields, *_MODEL_KEYS, *sections.TraceKeys.model_fields}
     own = {name: value for name, value in raw.items() if nearest(name, known) in section.model_fields}
     return read_section(section, own, key, context.document), {name: raw[name] for name in raw if name not in own}
 
@@ -116,7 +116,9 @@ def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace
     clashing = (_MODEL_KEYS | {"distance"}) & set(raw)
     for name in sorted(clashing):
         context.report((*key, name), "can't go with `trace`, which holds the whole gain; remove one")
-    values = read_section(sections.Trace, {n: v for n, v in raw.items() if n not in clashing}, key, context.document)
+    values = read_section(
+        sections.TraceKeys, {n: v for n, v in raw.items() if n not in clashing}, key, context.document
+    )
     if not values.complete:
         return None, values
     try:
@@ -157,7 +159,7 @@ def _uplink(
             context.report(_UPLINK, error)
             return None, None
         return downlink if name == "independent" else None, name
-    own, raw = _split(context, sections.Uplink, raw, _UPLINK)
+    own, raw = _split(context, sections.UplinkKeys, raw, _UPLINK)
     if not own.complete:
         return None, own
     inherited = (

@@ -23,9 +23,9 @@ def scenario_schema() -> str:
         "title": "wpcn-sim scenario",
         **_object(sections.Scenario),
         "$defs": {
-            "network": _object(sections.Network),
-            "channel": {"anyOf": _direction(sections.Channel)},
-            "uplink": {"anyOf": [{"enum": ["reciprocal", "independent"]}, *_direction(sections.Uplink)]},
+            "network": _object(sections.NetworkKeys),
+            "channel": {"anyOf": _direction(sections.ChannelKeys)},
+            "uplink": {"anyOf": [{"enum": ["reciprocal", "independent"]}, *_direction(sections.UplinkKeys)]},
             "placement": _object(sections.Placement),
             "harvester": {"anyOf": harvester},
             "harvesters": {"anyOf": [_ref("harvester"), {"type": "array", "items": _ref("harvester")}]},
@@ -46,7 +46,7 @@ def scenario_schema() -> str:
 
 
 def _direction(additions: type[Section]) -> list[Schema]:
-    kinds = [*_variants(sections.FADING_SECTIONS, "fading"), _object(sections.Trace)]
+    kinds = [*_variants(sections.FADING_SECTIONS, "fading"), _object(sections.TraceKeys)]
     return [kind | {"properties": kind["properties"] | _object(additions)["properties"]} for kind in kinds]
 
 

@@ -11,7 +11,7 @@ from wpcn_sim.scenario.document import DEEPEST, Key
 def resolve(tree: dict[str, Any], text: str) -> Key:
     """The path that `text` names. It need not exist yet. List items go by their name, or their position from 1."""
     rest = re.sub(r"\[([^\]]*)\]", r".\1", text.strip().lower())
-    if rest in sections.Network.model_fields:
+    if rest in sections.NetworkKeys.model_fields:
         raise InputError(f"needs its section; write `network.{rest}`")
     if rest.startswith("sweep."):
         return "sweep", rest.removeprefix("sweep.")

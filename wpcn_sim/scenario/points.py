@@ -19,7 +19,7 @@ from wpcn_sim.scenario.keys import value_at, with_value
 from wpcn_sim.scenario.network import read_devices, read_limits
 from wpcn_sim.scenario.plan import Point, Setting
 from wpcn_sim.scenario.schemes import read_schemes
-from wpcn_sim.scenario.sweep import Axis
+from wpcn_sim.scenario.sweep import SweptKey
 from wpcn_sim.terms import columns
 
 MOST_RATES = 5_000_000
@@ -32,7 +32,7 @@ Resolved = dict[str, Any]
 """A point's tree in SI units, with the defaults filled in."""
 
 
-def read_points(context: Context, axes: list[Axis], needs_schemes: bool) -> tuple[list[Point], Resolved]:
+def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> tuple[list[Point], Resolved]:
     """The points that can run, and the first one's resolved tree."""
     document = context.document
     for axis in axes:  # A fault in a swept value is on the sweep's line.
@@ -68,7 +68,9 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
     resolved = {
         name: top[name] for name in sections.Scenario.model_fields if name in top and name not in ("sweep", "plot")
     }
-    network = read_section(sections.Network, top["network"], ("network",), document) if "network" in top else Values()
+    network = (
+        read_section(sections.NetworkKeys, top["network"], ("network",), document) if "network" in top else Values()
+    )
     resolved["network"] = network
     channel, resolved["channel"] = read_channel(context, top.get("channel") or {}, network, top)
     blocks = 0 if channel is None else -(-top["epochs"] // channel.epochs) if channel.links else 1
@@ -99,7 +101,9 @@ def _short_name(key: Key) -> str:
     return dotted(key[1:] if key[:2] == ("channel", "uplink") else short)
 
 
-def _swept_columns(context: Context, axes: list[Axis], trees: list[Resolved], recorded: bool) -> dict[str, list[Any]]:
+def _swept_columns(
+    context: Context, axes: list[SweptKey], trees: list[Resolved], recorded: bool
+) -> dict[str, list[Any]]:
     """Each axis's result column, with every point's value in SI units."""
     table = {}
     names = [_short_name(axis.key) for axis in axes]

@@ -128,7 +128,7 @@ Distance = Annotated[Any, Read(_distance, {"anyOf": [*per_user(_LENGTH).schema["
 _LIMIT = _TEXT | {"description": "A value with its unit, or unlimited."}
 
 
-class Network(Section):
+class NetworkKeys(Section):
     users: Annotated[int | None, count(1, MOST_USERS)] = None
     distance: Distance = None
     noise_power: Annotated[float, Read(_noise, _TEXT | {"description": "Such as -90 dBm, or -160 dBm/Hz."})]
@@ -148,14 +148,14 @@ _ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[float, quantity
 Placement = create_model("Placement", __base__=Section, placement=(Annotated[str, choice(*PLACEMENTS)], ...), **_ENDS)
 
 
-class Channel(Section):
+class ChannelKeys(Section):
     """The keys of `channel` that are about both directions."""
 
     uplink: Annotated[Any, nested("uplink")] = None
     redraw: Annotated[str | None, choice("block", "epoch")] = None
 
 
-class Uplink(Section):
+class UplinkKeys(Section):
     """What an uplink may have beside the keys of a direction."""
 
     distance: Distance = None
@@ -168,7 +168,7 @@ class _Fading(Section):
     shadowing: Annotated[float | None, quantity(Kind("decibels", 0, 30, "4 dB"))] = None
 
 
-class Trace(Section):
+class TraceKeys(Section):
     trace: Text
     trace_unit: Annotated[
         str | None, choice("linear", "dB", "amplitude", "dBm", "dBW", "W", "mW", "uW", "nW", "pW")

@@ -12,7 +12,7 @@ from wpcn_sim.scenario.ranges import MOST_POINTS, expand
 
 
 @dataclass(frozen=True)
-class Axis:
+class SweptKey:
     """`name` as written, the path it names, and its values as text."""
 
     name: str
@@ -20,13 +20,13 @@ class Axis:
     values: list[str]
 
 
-def read_axes(document: Document) -> tuple[list[Axis], list[Key]]:
+def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
     """The axes, and the keys of those whose values couldn't be read."""
     sweep = document.tree.get("sweep") or {}
     if not isinstance(sweep, dict):
         document.report(("sweep",), "needs keys with lists of values, such as `network.users: [3, 5]`")
         return [], []
-    axes: list[Axis] = []
+    axes: list[SweptKey] = []
     broken = []
     for name, raw in sweep.items():
         key: Key = ()
@@ -39,7 +39,7 @@ def read_axes(document: Document) -> tuple[list[Axis], list[Key]]:
             if ("sweep", name) in document.ambiguous:
                 broken.append(key)
             else:
-                axes.append(Axis(name, key, expand(raw)))
+                axes.append(SweptKey(name, key, expand(raw)))
                 _doubt_last_unit(document, axes[-1])
         except InputError as error:
             document.report(("sweep", name), error)
@@ -47,7 +47,7 @@ def read_axes(document: Document) -> tuple[list[Axis], list[Key]]:
     points = math.prod(len(axis.values) for axis in axes)
     if points > MOST_POINTS:
         document.report(("sweep",), f"has {points:,} points, above the limit of {MOST_POINTS:,}; use coarser steps")
-        axes = [Axis(axis.name, axis.key, axis.values[:1]) for axis in axes]
+        axes = [SweptKey(axis.name, axis.key, axis.values[:1]) for axis in axes]
     return axes, broken
 
 
@@ -57,7 +57,7 @@ def _is_section(key: Key) -> bool:
     return key[-1] in ("design", "where", "input", "output", "columns")
 
 
-def _doubt_last_unit(document: Document, axis: Axis) -> None:
+def _doubt_last_unit(document: Document, axis: SweptKey) -> None:
     """In `[10, 20, 30 dBm]` the first two are in watts, which is seldom meant."""
     with suppress(InputError):
         *first, (_, unit) = (split_quantity(value, "") for value in axis.values)

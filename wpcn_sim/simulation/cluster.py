@@ -15,7 +15,7 @@ import numpy as np
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.simulation.packing import pack
-from wpcn_sim.simulation.tasks import Results, Unit, Wait, Workers
+from wpcn_sim.simulation.tasks import Results, Wait, Work, Workers
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 5
@@ -88,7 +88,7 @@ class _Cluster:
     def window(self) -> int:
         return 3 * max(self._count_threads(), 1)
 
-    def submit(self, units: list[Unit]) -> Wait:
+    def submit(self, units: list[Work]) -> Wait:
         # Plain bytes pass through a scheduler that doesn't have this package, or the user's modules.
         def run(payload: bytes, numbers: list[int], *arrays: bytes) -> Any:
             try:

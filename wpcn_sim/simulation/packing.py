@@ -16,13 +16,13 @@ import cloudpickle
 
 from wpcn_sim.core.policies import Custom
 from wpcn_sim.errors import InputError
-from wpcn_sim.simulation.tasks import Unit, fingerprint
+from wpcn_sim.simulation.tasks import Work, fingerprint
 
 KeptApart = Callable[[object], int | None]
 """Gives a number to an object that is sent by other means, and None to the rest."""
 
 
-def pack(units: list[Unit], apart: KeptApart | None = None) -> bytes:
+def pack(units: list[Work], apart: KeptApart | None = None) -> bytes:
     """cloudpickle can send a function from a notebook or a script, which pickle can't."""
 
     def dump() -> bytes:

@@ -17,7 +17,7 @@ from wpcn_sim.simulation.cautions import ENOUGH_PLACES
 from wpcn_sim.simulation.checkpoint import Checkpoint
 from wpcn_sim.simulation.progress import progress
 from wpcn_sim.simulation.tally import Tally, reached_precision
-from wpcn_sim.simulation.tasks import Unit, Wait, one_blas_thread
+from wpcn_sim.simulation.tasks import Wait, Work, one_blas_thread
 from wpcn_sim.simulation.workers import HERE, Pool
 
 _TASK_SECONDS = 0.1
@@ -25,8 +25,8 @@ _FEWEST_BLOCKS = 10
 """With `precision`, a point runs at least this many blocks: a few that agree by luck would end it too early."""
 
 
-def unit_of(point: Point, block: int) -> Unit:
-    return Unit(str(point), block, point.setting, point.schemes)
+def unit_of(point: Point, block: int) -> Work:
+    return Work(str(point), block, point.setting, point.schemes)
 
 
 class _Job:
@@ -72,7 +72,7 @@ class _Step:
 
     job: _Job
     known: dict[str, Array]
-    unit: Unit
+    unit: Work
 
 
 def _tasks(jobs: list[_Job], checkpoint: Checkpoint, with_own: bool) -> Iterator[list[_Step]]:

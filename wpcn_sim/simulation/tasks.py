@@ -31,7 +31,7 @@ def fingerprint() -> str:
 
 
 @dataclass(frozen=True)
-class Unit:
+class Work:
     """Some schemes on one block of one sweep point."""
 
     point: str
@@ -71,7 +71,7 @@ Wait = Callable[[], Results]
 class Workers:
     """`submit` starts a task and returns a function that waits for it. `window` is how many may be in flight."""
 
-    submit: Callable[[list[Unit]], Wait]
+    submit: Callable[[list[Work]], Wait]
     window: Callable[[], int]
     elsewhere: bool = True
 
@@ -100,7 +100,7 @@ class _BlasLimit:
 one_blas_thread = _BlasLimit()
 
 
-def compute(units: list[Unit], expected: str) -> Results:
+def compute(units: list[Work], expected: str) -> Results:
     if fingerprint() != expected:
         raise InputError(f"a worker runs {fingerprint()}, but this run needs {expected}; install the same on all")
     results = []
@@ -112,7 +112,7 @@ def compute(units: list[Unit], expected: str) -> Results:
     return results
 
 
-def _means(unit: Unit) -> dict[str, Array]:
+def _means(unit: Work) -> dict[str, Array]:
     network, means = unit.network(), {}
     for scheme in unit.schemes:
         means[scheme] = block_means(

@@ -12,7 +12,7 @@ FAR = 1e100
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class Epochs:
     """(K, M) physical gains h and g, the curve believed for each user, and the limits."""
 
     gains: Array
@@ -65,19 +65,19 @@ class Block:
         table = np.array(pairs)
         return table[:, :1], table[:, 1:]
 
-    def of_epochs(self, epochs: Index | slice) -> "Block":
+    def of_epochs(self, epochs: Index | slice) -> "Epochs":
         def part(values: Array) -> Array:
             return values[:, epochs] if isinstance(epochs, slice) else values.take(epochs, axis=1)
 
         gains = part(self.gains)
         return replace(self, gains=gains, uplink=gains if self.uplink is self.gains else part(self.uplink), copies=None)
 
-    def of_users(self, users: Index) -> "Block":
+    def of_users(self, users: Index) -> "Epochs":
         circuit = None if self.circuit is None else self.circuit[users]
         curves = tuple(self.curves[user] for user in users)
         return replace(self, gains=self.gains[users], uplink=self.uplink[users], curves=curves, circuit=circuit)
 
-    def distinct(self, power: Array | None = None) -> tuple["Block", Index, Index]:
+    def distinct(self, power: Array | None = None) -> tuple["Epochs", Index, Index]:
         """Identical epochs (at identical powers) as one. Also one epoch of each kind, and the kind of each epoch."""
         if np.diff(np.sort(self.gains[0])).all():
             return self, np.arange(self.epochs), np.arange(self.epochs)

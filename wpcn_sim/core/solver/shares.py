@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index, Remarks
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Shares:
         return cls(power * on, harvest_time * on, user_time)
 
     @classmethod
-    def off(cls, block: Block) -> "Shares":
+    def off(cls, block: Epochs) -> "Shares":
         nothing = np.zeros_like(block.gains)
         return cls.divide(nothing[0], nothing[0], nothing[0], nothing)
 

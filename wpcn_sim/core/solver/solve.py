@@ -9,7 +9,7 @@ from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Array, Limits, Network, Remarks
 from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import WEIGHT
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import sum_rate
 from wpcn_sim.core.solver.powers import generation
 from wpcn_sim.core.solver.priced import common_rate, optimum
@@ -64,7 +64,7 @@ def solve(
     unlimited batteries.
     """
     _keep_freed_memory()
-    block = Block(network.downlink, network.uplink, believed, network.limits, network.devices.circuit)
+    block = Epochs(network.downlink, network.uplink, believed, network.limits, network.devices.circuit)
     power = None if fixed_power is None else np.full(block.epochs, fixed_power)
     if objective == "common_rate" and power is not None:
         answer = common_rate.at_power(block, power)
@@ -85,15 +85,15 @@ def solve(
     return allocation, answer.remarks
 
 
-def _priced(block: Block, goal: optimum.Goal, power: Array | None) -> Answer:
+def _priced(block: Epochs, goal: optimum.Goal, power: Array | None) -> Answer:
     """Leave out users with no weight, and those who can never harvest or send, whose rate is 0 whatever is done."""
-    charged = goal.kind.charged(block)
+    charged = goal.response.charged(block)
     powers = generation.first_powers(charged) if power is None else [power]
     harvests = np.any([charged.yields(row).any(axis=1) for row in powers], axis=0)
     served = np.flatnonzero(harvests & block.uplink.any(axis=1) & (goal.weights > 0))
     if served.size == 0:
         off = Shares.off(block)
-        return Answer(replace(off, drawn=np.zeros_like(block.gains) if goal.kind is Stored else None), 0.0, 0.0)
+        return Answer(replace(off, drawn=np.zeros_like(block.gains) if goal.response is Stored else None), 0.0, 0.0)
     part, goal = block.of_users(served), replace(goal, weights=goal.weights[served])
     answer = optimum.optimal(part, goal) if power is None else optimum.at_power(part, power, goal)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing, quoted
-from wpcn_sim.files.cells import Row
 from wpcn_sim.files.curve.rows import marks_repeats, mend
 from wpcn_sim.files.numerals import is_number
 from wpcn_sim.files.roles import Role, heading
+from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet, fold, slug
 from wpcn_sim.files.units import plain
 
@@ -28,7 +28,7 @@ _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, 
 
 
 @dataclass
-class Block:
+class Stretch:
     """Rows with their inputs and outputs, the header over them, and the lines that introduce them."""
 
     rows: list[Row]
@@ -39,13 +39,13 @@ class Block:
     parameters: dict[str, str]
     doubts: list[str] = field(default_factory=list)
 
-    def extend(self, other: "Block") -> None:
+    def extend(self, other: "Stretch") -> None:
         self.rows += other.rows
         self.x += other.x
         self.y += other.y
         self.parameters = other.parameters
 
-    def overlaps(self, other: "Block") -> bool:
+    def overlaps(self, other: "Stretch") -> bool:
         return min(self.x) < max(other.x) and min(other.x) < max(self.x)
 
     @property
@@ -82,12 +82,12 @@ def _is(written: str, wanted: str) -> bool:
     return _meaning(written) == _meaning(wanted) or re.sub(r" ?[^\W\d]+$", "", written) == wanted.strip()
 
 
-def _segments(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[Block]:
+def _segments(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[Stretch]:
     """The rows with a point, cut at every break. Blank lines count only beyond those that follow every row."""
     steps = [later.number - row.number for row, later in pairwise(whole.rows)]
     usual = int(np.median(steps)) if len(steps) > 3 else min(steps, default=1)
     header, parameters, lines = whole.columns, _parameters(whole.above), list(whole.above)
-    segments: list[Block] = []
+    segments: list[Stretch] = []
     broken = True
     for row, step in zip(whole.rows, [0, *steps], strict=True):
         if between := whole.between.get(row.number):
@@ -98,9 +98,11 @@ def _segments(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[B
         broken |= bool(between) or step > usual
         if row.number in points:
             if broken:
-                segments.append(Block([], [], [], header, lines, parameters))
+                segments.append(Stretch([], [], [], header, lines, parameters))
                 broken, lines = False, []
-            segments[-1].extend(Block([row], [points[row.number][0]], [points[row.number][1]], header, [], parameters))
+            segments[-1].extend(
+                Stretch([row], [points[row.number][0]], [points[row.number][1]], header, [], parameters)
+            )
     return segments
 
 
@@ -110,7 +112,7 @@ def _is_only_prose(names: list[str], header: list[str]) -> bool:
     return not kept and not any(heading(name).unit or heading(name).role is Role.EFFICIENCY for name in names)
 
 
-def _always_parted(first: Block, second: Block) -> bool:
+def _always_parted(first: Stretch, second: Stretch) -> bool:
     changed = any(_meaning(value) != _meaning(second.parameters[key]) for key, value in first.parameters.items())
     units = [[heading(name).unit for name in block.header] for block in (first, second)]
     return changed or units[0] != units[1]
@@ -127,7 +129,7 @@ def typical_difference(x: Array, y: Array, other_x: Array, other_y: Array) -> fl
     return float(np.median(np.abs(first - second)[some] / (first + second)[some])) if some.any() else 0.0
 
 
-def _repeats(sheet: Sheet, first: Block, second: Block) -> bool:
+def _repeats(sheet: Sheet, first: Stretch, second: Stretch) -> bool:
     for column in (column for column, name in enumerate(sheet.columns) if marks_repeats(name)):
         if first.rows[-1].cells[column] != second.rows[0].cells[column]:
             return True
@@ -144,9 +146,9 @@ def _repeats(sheet: Sheet, first: Block, second: Block) -> bool:
     return True
 
 
-def split(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[Block]:
+def split(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[Stretch]:
     """The different curves among the rows whose numbers are in `points`."""
-    sweeps: list[Block] = []
+    sweeps: list[Stretch] = []
     for segment in _segments(whole, points):
         if sweeps and not _always_parted(sweeps[-1], segment) and not sweeps[-1].overlaps(segment):
             sweeps[-1].extend(segment)
@@ -162,7 +164,7 @@ def split(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[Block
     return curves
 
 
-def choose(sheet: Sheet, curves: list[Block], where: Mapping[str, str]) -> list[Block]:
+def choose(sheet: Sheet, curves: list[Stretch], where: Mapping[str, str]) -> list[Stretch]:
     """The curves with these parameters, or with this number or name as `dataset`."""
     for key, wanted in sorted(where.items(), key=lambda item: item[0] == "dataset"):
         if any(slug(key) in curve.parameters for curve in curves):
@@ -182,17 +184,17 @@ def choose(sheet: Sheet, curves: list[Block], where: Mapping[str, str]) -> list[
     return curves
 
 
-def _described(curves: list[Block]) -> str:
+def _described(curves: list[Stretch]) -> str:
     varying = [key for key in curves[-1].parameters if len({curve.parameters.get(key) for curve in curves}) > 1]
 
-    def one(number: int, curve: Block) -> str:
+    def one(number: int, curve: Stretch) -> str:
         named = "".join(f", {key} = {curve.parameters[key]}" for key in varying if key in curve.parameters)
         return f"{number} (rows {curve.rows[0].number} to {curve.rows[-1].number}{named})"
 
     return listing((one(number, curve) for number, curve in enumerate(curves, 1)), 20)
 
 
-def the_only(sheet: Sheet, curves: list[Block]) -> Sheet:
+def the_only(sheet: Sheet, curves: list[Stretch]) -> Sheet:
     if len(curves) > 1:
         raise InputError(
             f"{sheet.name}: holds several curves, one after another, with `dataset` = {_described(curves)}; "

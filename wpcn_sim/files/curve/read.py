@@ -11,18 +11,19 @@ from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing
 from wpcn_sim.files import size
 from wpcn_sim.files.arrays import holds_arrays
-from wpcn_sim.files.cells import ZIP, Row
 from wpcn_sim.files.curve import blocks
 from wpcn_sim.files.curve.columns import Choice, Column, Columns, choose_columns, values
 from wpcn_sim.files.curve.points import checked_table
 from wpcn_sim.files.curve.rows import narrow_wide, refuse_stacked, select
 from wpcn_sim.files.curve.tables import MOST_POINTS, curve_sheet
+from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet
+from wpcn_sim.files.text import ZIP
 from wpcn_sim.files.units import dbm
 
 
 @dataclass(frozen=True)
-class Curve:
+class CurveFile:
     """The table, an account of how the file was read, and any doubts about the data."""
 
     table: Table
@@ -37,7 +38,7 @@ def read_curve(
     given_output: Choice,
     where: Mapping[str, str],
     worksheet: str | None = None,
-) -> Curve:
+) -> CurveFile:
     conditions = {key.casefold(): value for key, value in where.items()}
     _refuse_oversize(content, name, conditions)
     whole = curve_sheet(content, name, worksheet, given_input)
@@ -78,7 +79,7 @@ def read_curve(
         f"{len(table.input_power)} points from {dbm(table.input_power[0]):.4g} to {dbm(table.flat_from):.4g} dBm",
         *notes,
     ]
-    return Curve(table, "; ".join(reading), tuple(warnings))
+    return CurveFile(table, "; ".join(reading), tuple(warnings))
 
 
 def _wrong_length(name: str, points: str) -> InputError:

@@ -7,10 +7,10 @@ import numpy as np
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.arrays import describe, holds_arrays, read_variables
-from wpcn_sim.files.cells import Row
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.numerals import Numerals, Typed, is_number
 from wpcn_sim.files.roles import heading
+from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet, fold, read_sheet, transposed
 
 MOST_POINTS = 20_000

@@ -8,7 +8,7 @@ import numpy as np
 from wpcn_sim.core.model import Array, Mask
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.roles import Role
-from wpcn_sim.files.trace.tables import Column, Numbers
+from wpcn_sim.files.trace.tables import Numbers, Series
 from wpcn_sim.files.units import Unit, find_unit, format_power
 
 _POWERS = (Role.POWER, Role.INPUT, Role.OUTPUT)
@@ -26,7 +26,7 @@ class Form(NamedTuple):
         return _KINDS.get(self.kind) or f"received powers{f' in {self.unit.name}' if self.unit else ''}"
 
 
-def headed(column: Column) -> Form | None:
+def headed(column: Series) -> Form | None:
     role, unit = column.heading
     if role in _POWERS:
         in_dbm = "rssi" in column.name.casefold() and column.numbers.real.max() < -1
@@ -36,7 +36,7 @@ def headed(column: Column) -> Form | None:
     return Form("amplitude") if role is Role.AMPLITUDE else None
 
 
-def form_of(name: str, column: Column, stated: str | None, sent: float | None, warnings: list[str]) -> Form | None:
+def form_of(name: str, column: Series, stated: str | None, sent: float | None, warnings: list[str]) -> Form | None:
     """What the column holds: as stated, else as headed. None if neither says."""
     header = headed(column)
     if stated is not None:

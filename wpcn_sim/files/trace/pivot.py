@@ -9,11 +9,11 @@ import numpy as np
 from wpcn_sim.core.model import Index
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.roles import Role
-from wpcn_sim.files.trace.tables import Column, Columns
+from wpcn_sim.files.trace.tables import Series, TraceTable
 from wpcn_sim.files.trace.users import Roles, offer, takes_turns
 
 
-def rows_by_node(table: Columns, roles: Roles, chosen: bool) -> Index | None:
+def rows_by_node(table: TraceTable, roles: Roles, chosen: bool) -> Index | None:
     """(K, M) row indices if the table is such a log. `chosen` says that the user listed the columns."""
     nodes = _node_columns(table, roles, chosen)
     if not nodes:
@@ -43,7 +43,7 @@ def rows_by_node(table: Columns, roles: Roles, chosen: bool) -> Index | None:
     return aligned
 
 
-def _node_columns(table: Columns, roles: Roles, chosen: bool) -> list[Column]:
+def _node_columns(table: TraceTable, roles: Roles, chosen: bool) -> list[Series]:
     varying = [column for column in roles.labels if len(set(column.keys)) > 1]
     repeated = [column for column in varying if len(set(column.keys)) < len(column.keys)]
     named = [column for column in varying if column.heading.role is Role.NODE]
@@ -71,7 +71,7 @@ def _node_columns(table: Columns, roles: Roles, chosen: bool) -> list[Column]:
     return []
 
 
-def _by_clock(clock: Column, rows: Index) -> Index | None:
+def _by_clock(clock: Series, rows: Index) -> Index | None:
     """The rows in the first node's order, if the nodes read at the same times, or in rounds that don't overlap."""
     keys = clock.numbers.tolist() if clock.numeric else clock.keys
     times = [[keys[row] for row in each] for each in rows.tolist()]

@@ -65,7 +65,7 @@ def read_trace(content: bytes, name: str, keys: Keys) -> Recording:
     return Recording(matrix, "; ".join(reading), warnings + doubts[:1])
 
 
-def _columns(content: bytes, name: str, keys: Keys) -> tables.Columns:
+def _columns(content: bytes, name: str, keys: Keys) -> tables.TraceTable:
     if holds_arrays(content, name):
         if keys.sheet is not None:
             raise InputError(f"{name}: is not a workbook, so it has no sheets; remove `sheet`")

@@ -23,7 +23,7 @@ _NOT_GAINS = (Role.CLOCK, Role.COUNTER, Role.POSITION, Role.OTHER, Role.REPEAT)
 
 
 @dataclass(eq=False)
-class Column:
+class Series:
     """`texts` are its cells, for a table. `load` gives its numbers, or raises InputError for a cell that is none."""
 
     label: str
@@ -44,16 +44,16 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Columns:
+class TraceTable:
     """`row` names an epoch's place for a message. `find` gives the position of a column by name or from 1."""
 
     name: str
-    columns: list[Column]
+    columns: list[Series]
     row: Callable[[int], str]
     find: Callable[[str], int]
     notes: list[str]
 
-    def place(self, column: Column, epoch: int) -> str:
+    def place(self, column: Series, epoch: int) -> str:
         return f"{self.name}, {self.row(epoch)}, {column.label}"
 
 
@@ -61,7 +61,7 @@ def too_large(name: str, gains: str) -> InputError:
     return InputError(f"{name}: holds {gains} gains, above the limit of {MOST_GAINS:,}; split it")
 
 
-def of_sheet(sheet: Sheet, linear: bool) -> Columns:
+def of_sheet(sheet: Sheet, linear: bool) -> TraceTable:
     """`linear` says that a first row of 0, 1, 2 holds gains."""
     notes: list[str] = []
     _refuse_several_tables(sheet)
@@ -88,7 +88,7 @@ def of_sheet(sheet: Sheet, linear: bool) -> Columns:
     columns = [_column(sheet, position, told) for position in range(len(sheet.columns))]
     if unnamed_first and all(re.fullmatch(r"\d+", text) for text in columns[0].keys):
         columns[0].heading = Heading(Role.COUNTER, None)  # As pandas and R write their index.
-    return Columns(sheet.name, columns, lambda epoch: f"row {sheet.rows[epoch].number}", sheet.find, notes)
+    return TraceTable(sheet.name, columns, lambda epoch: f"row {sheet.rows[epoch].number}", sheet.find, notes)
 
 
 def _refuse_several_tables(sheet: Sheet) -> None:
@@ -116,7 +116,7 @@ def _title_heading(sheet: Sheet) -> Heading | None:
     return None
 
 
-def _column(sheet: Sheet, position: int, told: Heading | None) -> Column:
+def _column(sheet: Sheet, position: int, told: Heading | None) -> Series:
     texts = [row.cells[position] for row in sheet.rows]
     sample = [text for text in texts[:: 1 + len(texts) // 500] if text]
     numbers = sum(map(is_number, sample))
@@ -137,10 +137,10 @@ def _column(sheet: Sheet, position: int, told: Heading | None) -> Column:
         return np.array([cell(index) for index in range(len(texts))])
 
     its = told if told and its == (None, None) else its
-    return Column(sheet.label(position), sheet.columns[position], its, numeric, load, texts)
+    return Series(sheet.label(position), sheet.columns[position], its, numeric, load, texts)
 
 
-def of_arrays(content: bytes, name: str, variable: str | None) -> Columns:
+def of_arrays(content: bytes, name: str, variable: str | None) -> TraceTable:
     variables = read_variables(content, name)
     if variable is not None and "" in variables:
         raise InputError(f"{name}: only a .mat or .npz file has variables; remove `variable`")
@@ -178,7 +178,7 @@ def of_arrays(content: bytes, name: str, variable: str | None) -> Columns:
     dtype = np.complex128 if matrix.dtype.kind == "c" else np.float64
     of = f" of `{found[0]}`" if its != (None, None) else ""
     columns = [
-        Column(f"column {i + 1}{of}", "", its, True, partial(np.asarray, each, dtype=dtype))
+        Series(f"column {i + 1}{of}", "", its, True, partial(np.asarray, each, dtype=dtype))
         for i, each in enumerate(matrix.T)
     ]
 
@@ -187,4 +187,6 @@ def of_arrays(content: bytes, name: str, variable: str | None) -> Columns:
             raise InputError(f"{name}: has no column {quoted(wanted)}; give a number from 1 to {len(columns)}")
         return int(wanted) - 1
 
-    return Columns(name, columns, lambda epoch: f"row {epoch + 1}", find, [f"variable `{found[0]}`"] * bool(found[0]))
+    return TraceTable(
+        name, columns, lambda epoch: f"row {epoch + 1}", find, [f"variable `{found[0]}`"] * bool(found[0])
+    )

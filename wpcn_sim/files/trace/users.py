@@ -9,7 +9,7 @@ import numpy as np
 from wpcn_sim.errors import InputError, listing
 from wpcn_sim.files.roles import Heading, Role
 from wpcn_sim.files.sheet import fold
-from wpcn_sim.files.trace.tables import Column, Columns, Numbers
+from wpcn_sim.files.trace.tables import Numbers, Series, TraceTable
 
 CHANNEL_ROLES = (Role.GAIN, Role.AMPLITUDE, Role.POWER, Role.INPUT, Role.OUTPUT, Role.REAL, Role.IMAGINARY)
 _MAYBE = (None, Role.DOUBTFUL)
@@ -20,13 +20,13 @@ _IMPLAUSIBLE_GAIN, _FAR_BEYOND = 0.03, 1e4
 
 
 class Roles(NamedTuple):
-    users: list[Column]
-    clocks: list[Column]
-    labels: list[Column]
+    users: list[Series]
+    clocks: list[Series]
+    labels: list[Series]
     """Columns that may name a reading's node."""
 
 
-def offer(table: Columns, users: Sequence[Column]) -> str:
+def offer(table: TraceTable, users: Sequence[Series]) -> str:
     names = [fold(column.name) for column in table.columns]
     plain = all(c.name.isidentifier() and c.name.isascii() and names.count(fold(c.name)) == 1 for c in users)
     written = [column.name if plain else str(table.columns.index(column) + 1) for column in users]
@@ -34,7 +34,7 @@ def offer(table: Columns, users: Sequence[Column]) -> str:
     return f"list the users' columns with `columns`, by name or from 1{example}"
 
 
-def named_users(table: Columns) -> list[Column]:
+def named_users(table: TraceTable) -> list[Series]:
     """The columns that the headers don't rule out. One headed `sensor` or `tag` that holds gains is a user."""
     return [
         column
@@ -47,7 +47,7 @@ def named_users(table: Columns) -> list[Column]:
     ]
 
 
-def assign(table: Columns, given: Sequence[str], warnings: list[str]) -> Roles:
+def assign(table: TraceTable, given: Sequence[str], warnings: list[str]) -> Roles:
     found = {c: c.heading.role for c in table.columns if c.heading.role not in (*CHANNEL_ROLES, *_MAYBE)}
     if given:
         users = [table.columns[table.find(wanted)] for wanted in given]
@@ -75,13 +75,13 @@ def assign(table: Columns, given: Sequence[str], warnings: list[str]) -> Roles:
     return Roles(_paired(table, users), [column for column in others if is_clock[column]], labels)
 
 
-def _is_whole(column: Column) -> bool:
+def _is_whole(column: Series) -> bool:
     return column.numbers.dtype.kind != "c" and bool(
         (column.numbers == column.numbers.round()).all() and (column.numbers >= 0).all()
     )
 
 
-def _is_date(column: Column) -> bool:
+def _is_date(column: Series) -> bool:
     first = str(column.keys[0])
     return (
         not column.numeric
@@ -91,7 +91,7 @@ def _is_date(column: Column) -> bool:
     )
 
 
-def _rises(column: Column) -> bool:
+def _rises(column: Series) -> bool:
     """Whether it runs like a clock. A few values can be in order by chance, so they need a further sign."""
     if not column.numeric or column.numbers.dtype.kind == "c" or column.numbers.size < 2:
         return False
@@ -104,7 +104,7 @@ def _size(values: Numbers) -> float:
     return float(np.abs(values).max())
 
 
-def _role_by_values(table: Columns, column: Column, users: list[Column], warnings: list[str]) -> Role | None:
+def _role_by_values(table: TraceTable, column: Series, users: list[Series], warnings: list[str]) -> Role | None:
     """None for a user. Raises InputError if that can't be told."""
     others = [other for other in users if other is not column]
     if column.heading.role not in _MAYBE or column.heading.unit or not others or column.numbers.dtype.kind == "c":
@@ -149,7 +149,7 @@ def _role_by_values(table: Columns, column: Column, users: list[Column], warning
     )
 
 
-def _refuse_lookalikes(table: Columns, ruled_out: list[Column], users: list[Column]) -> None:
+def _refuse_lookalikes(table: TraceTable, ruled_out: list[Series], users: list[Series]) -> None:
     """A user may be called `v` or `range`. If only such a name speaks against a column, it can't be told."""
     for column in (column for column in ruled_out if users and not column.heading.unit):
         try:
@@ -172,7 +172,7 @@ def takes_turns(keys: Sequence[object]) -> bool:
     return 1 < period <= len(keys) // 2 and all(key == keys[i % period] for i, key in enumerate(keys))
 
 
-def _paired(table: Columns, users: list[Column]) -> list[Column]:
+def _paired(table: TraceTable, users: list[Series]) -> list[Series]:
     """A real and an imaginary column are one user's coefficients."""
     stems = [fold(column.name).strip("0123456789_ ") for column in users]
     in_quadrature = stems.count("i") == stems.count("q") > 0 and set(stems) == {"i", "q"}
@@ -191,8 +191,8 @@ def _paired(table: Columns, users: list[Column]) -> list[Column]:
             f"{table.name}: its real and imaginary parts don't pair up; give each user both, or one complex column"
         )
 
-    def joined(real: Column, imaginary: Column) -> Column:
-        return Column(real.label, real.name, Heading(None, None), True, lambda: real.numbers + 1j * imaginary.numbers)
+    def joined(real: Series, imaginary: Series) -> Series:
+        return Series(real.label, real.name, Heading(None, None), True, lambda: real.numbers + 1j * imaginary.numbers)
 
     table.notes.append("real and imaginary parts paired")
     pairs = dict(zip(reals, imaginaries, strict=True))

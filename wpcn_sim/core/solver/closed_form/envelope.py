@@ -3,7 +3,7 @@
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.solver.block import FAR, Block
+from wpcn_sim.core.solver.block import FAR, Epochs
 from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.tolerances import TINY
 
@@ -57,7 +57,7 @@ class Envelope:
         return merged
 
 
-def of_two_segment_curves(block: Block, efficiency: Array, saturation: Array) -> Envelope:
+def of_two_segment_curves(block: Epochs, efficiency: Array, saturation: Array) -> Envelope:
     """Theorems 1 and 2: S is concave, and its vertices are the users' knees below the peak, then the peak.
 
     `efficiency` and `saturation` are (K, 1). A linear user has infinite saturation (Remark 1).

@@ -12,7 +12,7 @@ from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
 
-class Response:
+class Purchase:
     """What the epochs do at one price. The arrays cover the epochs in `on`, where the BS transmits."""
 
     def __init__(self, envelope: Envelope, price: float) -> None:
@@ -54,8 +54,8 @@ class Response:
 class Balance:
     """Two responses at practically one price. A `share` of the first and the rest of the second meet the budget."""
 
-    spending: Response
-    saving: Response
+    spending: Purchase
+    saving: Purchase
     share: float
 
 
@@ -68,7 +68,7 @@ def balance(envelope: Envelope, budget: float, guess: float = 0.0, tolerance: fl
     price = guess
     spending = saving = None
     for step in count():
-        response = Response(envelope, price)
+        response = Purchase(envelope, price)
         if abs(response.energy - budget) <= tolerance * budget or (price == 0 and response.energy < budget):
             return Balance(response, response, 1.0)
         if response.energy > budget:
@@ -76,7 +76,7 @@ def balance(envelope: Envelope, budget: float, guess: float = 0.0, tolerance: fl
         else:
             high, saving = price, response
         if spending and math.nextafter(low, math.inf) >= high:
-            saving = saving or Response(envelope, high)
+            saving = saving or Purchase(envelope, high)
             return Balance(spending, saving, (budget - saving.energy) / (spending.energy - saving.energy))
         if spending is None and step >= 5:
             price = 0.0  # The budget may be slack.
@@ -95,7 +95,7 @@ def _between(low: float, high: float) -> float:
     return math.sqrt(low) * math.sqrt(high) if high > 2 * low else low + (high - low) / 2
 
 
-def _newton_price(envelope: Envelope, response: Response, budget: float) -> float:
+def _newton_price(envelope: Envelope, response: Purchase, budget: float) -> float:
     """Solve for the budget, with a power law for the smooth part of the energy and the known jumps at thresholds."""
     price, energy, elasticity = response.price, response.energy, max(response.elasticity(), EXACT)
     sign = 1 if energy > budget else -1

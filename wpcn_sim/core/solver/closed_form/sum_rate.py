@@ -6,16 +6,16 @@ import numpy as np
 
 from wpcn_sim.core.model import Array, Index
 from wpcn_sim.core.scoring import uplink_rate
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import envelope
-from wpcn_sim.core.solver.closed_form.price import Balance, Response, balance
+from wpcn_sim.core.solver.closed_form.price import Balance, Purchase, balance
 from wpcn_sim.core.solver.lambert import common_snr, level_of
 from wpcn_sim.core.solver.powers import generation, whole_epochs
 from wpcn_sim.core.solver.shares import Answer, Shares
 from wpcn_sim.core.solver.tolerances import TINY
 
 
-def optimal(block: Block) -> Answer:
+def optimal(block: Epochs) -> Answer:
     budget = block.limits.average_power
     if segments := block.two_segments():
         found = balance(envelope.of_two_segment_curves(block, *segments), budget)
@@ -29,30 +29,30 @@ def optimal(block: Block) -> Answer:
     return whole_epochs.improve(block, _mix(block, found, bound), partial(_mixture, found), solve_at, serve_all=False)
 
 
-def at_power(block: Block, power: Array) -> Answer:
+def at_power(block: Epochs, power: Array) -> Answer:
     """The best time shares for given (M,) powers, whatever energy they use."""
-    free = Response(_envelope(block, power[None]), 0.0)
+    free = Purchase(_envelope(block, power[None]), 0.0)
     shares, value, *_ = _mix(block, Balance(free, free, 1.0), 0.0)
     return Answer(shares, value, value)
 
 
-def _within_budget(block: Block, guess: float, power: Array) -> whole_epochs.Fixed:
+def _within_budget(block: Epochs, guess: float, power: Array) -> whole_epochs.Fixed:
     budget = block.limits.average_power
     found = balance(_envelope(block, power[None]), budget, guess)
 
-    def profits(epochs: Block, powers: Array) -> Array:
+    def profits(epochs: Epochs, powers: Array) -> Array:
         cost = found.spending.price * powers
         return level_of(np.log1p(common_snr(epochs.yields(powers).sum(axis=0) - cost, cost)), None)
 
     return whole_epochs.Fixed(_mix(block, found, found.spending.dual_value(budget)), profits)
 
 
-def _envelope(block: Block, powers: Array) -> envelope.Envelope:
+def _envelope(block: Epochs, powers: Array) -> envelope.Envelope:
     return envelope.through_points(powers, np.array([block.yields(power).sum(axis=0) for power in powers]))
 
 
 class _Restricted:
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: Epochs) -> None:
         self._block = block
         self.envelope = _envelope(block, generation.first_powers(block))
         self.price = 0.0
@@ -70,7 +70,7 @@ class _Restricted:
         self.envelope = self.envelope.with_points(epochs, power[epochs], total)
 
 
-def _mix(block: Block, found: Balance, bound: float) -> Answer:
+def _mix(block: Epochs, found: Balance, bound: float) -> Answer:
     """Mix the two responses in time and energy. An epoch at a jump gets a power between its two vertices."""
     first, second = found.spending, found.saving
     power, time = first.spread(first.power), first.spread(first.harvest_time)

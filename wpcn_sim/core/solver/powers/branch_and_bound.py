@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index, Mask
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 _STEP_VALUES = 500_000
@@ -42,7 +42,7 @@ def _unsplit(intervals: _Intervals) -> _Batch:
 class PowerSearch:
     """Maximises Σ worth_k·xk·φk(hk·p) − λp in every epoch. With `pooled`, all users have one worth."""
 
-    def __init__(self, block: Block, pooled: bool) -> None:
+    def __init__(self, block: Epochs, pooled: bool) -> None:
         self._block = block
         self._groups = 1 if pooled else len(block.curves)
         highest = block.highest_power()

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcn_sim.core.harvesters import FLATNESS
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers.branch_and_bound import PowerSearch
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP
 
@@ -35,7 +35,7 @@ class Restricted(Protocol):
         """Learn the (M,) `power` for these epochs."""
 
 
-def first_powers(block: Block) -> Array:
+def first_powers(block: Epochs) -> Array:
     """(V, M) powers to start from. Each user who can harvest at all harvests at one of them."""
     highest = block.highest_power()
     powers = [highest, np.minimum(highest, 5 * block.limits.average_power)]
@@ -46,7 +46,7 @@ def first_powers(block: Block) -> Array:
     return np.array(powers)
 
 
-def generate(block: Block, problem: Restricted, pooled: bool) -> float:
+def generate(block: Epochs, problem: Restricted, pooled: bool) -> float:
     """Give `problem` the powers that its optimum needs. Return an upper bound that holds for all powers."""
     search = PowerSearch(block, pooled)
     bound, tolerance = np.inf, _FIRST_TOLERANCE

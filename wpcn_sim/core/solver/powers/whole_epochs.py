@@ -11,7 +11,7 @@ import numpy as np
 
 from wpcn_sim.core.harvesters import Table
 from wpcn_sim.core.model import Array, Index, Remarks
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.shares import Answer
 from wpcn_sim.core.solver.tolerances import SAME, TARGET_GAP, TINY
 
@@ -35,14 +35,14 @@ class Fixed(NamedTuple):
     """The optimum at fixed powers. `profits` gives ν at its prices, in the objective's units, for any other epochs."""
 
     answer: Answer
-    profits: Callable[[Block, Array], Array]
+    profits: Callable[[Epochs, Array], Array]
 
 
 SolveAt = Callable[[Array], Fixed | None]
 """Takes (M,) powers. Returns None if they leave a user without energy whom the objective can't do without."""
 
 
-def improve(block: Block, mixed: Answer, mixture: Callable[[], Mixture], solve_at: SolveAt, serve_all: bool) -> Answer:
+def improve(block: Epochs, mixed: Answer, mixture: Callable[[], Mixture], solve_at: SolveAt, serve_all: bool) -> Answer:
     """The best of `mixed`, in which each epoch has the mean of its powers, and of whole epochs at those powers."""
     if mixed.value >= mixed.bound * (1 - _CLOSE):
         return mixed
@@ -68,7 +68,7 @@ def improve(block: Block, mixed: Answer, mixture: Callable[[], Mixture], solve_a
     return Answer(shares, search.value, mixed.bound, Remarks(mixed.remarks.search_gap, alternates))
 
 
-def _merged(block: Block, mixture: Mixture) -> tuple[Array, Array]:
+def _merged(block: Epochs, mixture: Mixture) -> tuple[Array, Array]:
     """(V, M) powers in falling order and their shares of the epoch, with neighbours joined where nothing sags."""
     order = np.argsort(-mixture.power, axis=0)
     power, charging, time = (np.take_along_axis(values, order, axis=0) for values in mixture)
@@ -136,7 +136,7 @@ class _SinglePowers:
     least bound so far is highest.
     """
 
-    def __init__(self, block: Block, solve_at: SolveAt, serve_all: bool, power: Array, fixed: Fixed | None) -> None:
+    def __init__(self, block: Epochs, solve_at: SolveAt, serve_all: bool, power: Array, fixed: Fixed | None) -> None:
         self._block, self._solve_at, self._serve_all = block, solve_at, serve_all
         self.power, self.fixed = power, fixed
         self._solves = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from wpcn_sim.core.model import Array, Remarks
 from wpcn_sim.core.scoring import uplink_rate
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.lambert import drained_log_gain, level_of
 from wpcn_sim.core.solver.shares import Answer, Shares
 from wpcn_sim.core.solver.tolerances import FIXED_POWER_GAP, SMALL_DIVISOR, UNRESOLVED
@@ -16,7 +16,7 @@ from wpcn_sim.core.solver.tolerances import FIXED_POWER_GAP, SMALL_DIVISOR, UNRE
 _STEPS = 80
 
 
-def at_power(block: Block, power: Array) -> Answer:
+def at_power(block: Epochs, power: Array) -> Answer:
     """An epoch in which a user harvests nothing has a common rate of 0, so the BS is off in it."""
     yields, drains = block.yields(power), block.drains()
     on = np.flatnonzero(yields.min(axis=0) > SMALL_DIVISOR)

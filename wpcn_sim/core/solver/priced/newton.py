@@ -24,6 +24,17 @@ _GOOD_ENOUGH = 5e-6
 """A gap at which to stop if cooling only makes it worse."""
 _FAR = 0.05
 """A relative mismatch of supply and demand that shows the prices to be far off."""
+_WELL_SCALED = 0.7, 1.4
+"""A dual value in this range is left alone, since rescaling costs a new response."""
+_MISMATCH = 30
+"""Smoothing costs about T² of the objective. A warm round may leave supply and demand this many times that apart."""
+_WORTH_A_BOUND = 10
+"""The gap is first measured when T² is within this factor of the tolerance."""
+_WORSE = 10
+"""A gap that has grown by this factor shows that rounding has taken over."""
+_SECANT_FROM = 0.1
+"""With a mismatch of more than this many temperatures, a step crosses many ties."""
+_STEPS_WITHOUT_COOLING = 300
 
 
 class _State(NamedTuple):
@@ -75,7 +86,7 @@ class PriceSearch:
     def scaled_prices(self) -> Array:
         """The present prices, with a dual value near 1. Fixed weights don't scale themselves."""
         dual = self.dual_value(self.response)
-        return self.response.prices * (1.0 if self._fairness or 0.7 < dual < 1.4 else 1 / dual)
+        return self.response.prices * (1.0 if self._fairness or _WELL_SCALED[0] < dual < _WELL_SCALED[1] else 1 / dual)
 
     def sharp(self, menu: Menu) -> Response:
         """The response at the present prices with next to no smoothing, for a tight bound."""
@@ -90,12 +101,14 @@ class PriceSearch:
             state = self._state(before)
             if trend is not None and state.residual > _FAR:  # At a tie, the prices move in proportion to T.
                 state = min(state, self._state(before * trend), key=lambda each: each.residual)
-            # Smoothing costs about T². Once that is small enough, only a mismatch could spoil the gap.
-            mismatch = min(self.temperature, 30 * self.temperature**2) if self.temperature**2 > tolerance else 0.0
+            # Once smoothing costs little enough, only a mismatch could spoil the gap. It gets a quarter of it.
+            mismatch = (
+                min(self.temperature, _MISMATCH * self.temperature**2) if self.temperature**2 > tolerance else 0.0
+            )
             state = self._newton(state, max(mismatch, tolerance / 4))
             self.response = state.response
             trend = np.maximum(1 + (1 - before / (self.response.prices + TINY)) * self._free / _COOLING, 1 / _COOLING)
-            if self.temperature**2 <= 10 * tolerance:
+            if self.temperature**2 <= _WORTH_A_BOUND * tolerance:
                 sharp, reached = self.response, self.reached()
                 if self._priced and reached < (1 - tolerance) * self.bound(sharp):
                     sharp = self.sharp(self.menu)
@@ -103,7 +116,7 @@ class PriceSearch:
                 if closest is None or gap < closest[0]:
                     closest = gap, self.response, sharp
                 # Rounding error grows as 1/T, so the coldest answer need not be the best.
-                past_best = closest[0] < _GOOD_ENOUGH and gap > 10 * closest[0]
+                past_best = closest[0] < _GOOD_ENOUGH and gap > _WORSE * closest[0]
                 if gap <= tolerance or past_best or self.temperature <= _COLDEST:
                     _, self.response, sharp = closest
                     self.temperature = self.response.temperature
@@ -140,7 +153,7 @@ class PriceSearch:
     def _newton(self, state: _State, tolerance: float) -> _State:
         """Damped Newton steps, until supply meets demand."""
         last = None
-        for _ in range(_STEPS if self._priced else 5 * _STEPS):  # Without cooling, this is the only round.
+        for _ in range(_STEPS if self._priced else _STEPS_WITHOUT_COOLING):
             if state.residual <= tolerance:
                 break
             self.response = state.response
@@ -153,7 +166,12 @@ class PriceSearch:
     def _curvature(self, state: _State, last: _State | None) -> Array:
         """In the free prices' relative changes."""
         now, users = state.response, self._given.size
-        if last and self._priced and state.gradient.size == 1 and self.temperature / 10 < state.residual < _FAR:
+        if (
+            last
+            and self._priced
+            and state.gradient.size == 1
+            and _SECANT_FROM * self.temperature < state.residual < _FAR
+        ):
             # With λ alone, a step across many ties knows the mean curvature better than the few at its end do.
             ratio = last.response.price / now.price
             secant = state.gradient - last.gradient / ratio
@@ -184,7 +202,7 @@ class PriceSearch:
                     return trial
                 best = trial if slope < 0 else best
             low, high = (length, high) if slope < 0 and trial is best else (low, length)
-            length = low + (high - low) / (2 if low else 4)
+            length = low + (high - low) / (2 if low else 4)  # A first step that fails is mostly far too long.
             if (high - low) * np.abs(step).max() < LAST_DIGITS:
                 break
         return best

@@ -6,7 +6,7 @@ import numpy as np
 
 from wpcn_sim.core.model import Array, Index, Remarks
 from wpcn_sim.core.objectives import Fairness
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers import generation, whole_epochs
 from wpcn_sim.core.solver.priced.newton import HOTTEST, PriceSearch
 from wpcn_sim.core.solver.priced.response import Response
@@ -25,13 +25,13 @@ _AFTER_SAMPLE = 4e-4
 class Goal:
     """How epochs respond to prices, and what is maximised: `fairness`, or else the sum with these (K,) weights."""
 
-    kind: type[Response]
+    response: type[Response]
     weights: Array
     fairness: Fairness | None
 
-    def search(self, block: Block, powers: Array, budget: float, start: Array | None = None) -> PriceSearch:
+    def search(self, block: Epochs, powers: Array, budget: float, start: Array | None = None) -> PriceSearch:
         """A search over the menu of (V, M) powers. `start` holds weights to begin from, if they are searched for."""
-        menu = self.kind.menu_of(block, powers)
+        menu = self.response.menu_of(block, powers)
         sample = slice(None, None, max(block.epochs // _SAMPLE, 1))
         if block.epochs >= 3 * _SAMPLE and budget < np.inf and menu.yields[..., sample].any(axis=(1, 2)).all():
             rough = self.search(block.of_epochs(sample), powers[:, sample], budget, start)
@@ -39,11 +39,13 @@ class Goal:
             response = rough.response.at(menu, rough.scaled_prices(), _AFTER_SAMPLE)
         else:
             weights = start if self.fairness and start is not None else self.weights
-            response = self.kind.first(menu, weights / weights.max(), budget, HOTTEST if budget < np.inf else NO_SHARE)
+            response = self.response.first(
+                menu, weights / weights.max(), budget, HOTTEST if budget < np.inf else NO_SHARE
+            )
         return PriceSearch(response, self.weights, self.fairness, budget)
 
 
-def optimal(block: Block, goal: Goal) -> Answer:
+def optimal(block: Epochs, goal: Goal) -> Answer:
     """Every user must be able to harvest."""
     kinds, _, kind = block.distinct()
     budget = block.limits.average_power
@@ -51,7 +53,7 @@ def optimal(block: Block, goal: Goal) -> Answer:
         search = goal.search(kinds, np.sort(np.minimum(kinds.knees(), kinds.highest_power()), axis=0), budget)
         bound = search.bound(search.solve(TARGET_GAP))
     else:
-        search = goal.search(kinds, generation.first_powers(goal.kind.charged(kinds)), budget)
+        search = goal.search(kinds, generation.first_powers(goal.response.charged(kinds)), budget)
         bound = generation.generate(search.menu.charged, _Restricted(search), pooled=False)
 
     def mixture() -> whole_epochs.Mixture:
@@ -66,18 +68,18 @@ def optimal(block: Block, goal: Goal) -> Answer:
     return whole_epochs.improve(block, _answer(search, kind, bound), mixture, solve_at, goal.fairness is not None)
 
 
-def at_power(block: Block, power: Array, goal: Goal) -> Answer:
+def at_power(block: Epochs, power: Array, goal: Goal) -> Answer:
     """The best time shares for given (M,) powers, whatever energy they use."""
     return _fixed(block, power, goal, np.inf).answer
 
 
-def _fixed(block: Block, power: Array, goal: Goal, budget: float, start: Array | None = None) -> whole_epochs.Fixed:
+def _fixed(block: Epochs, power: Array, goal: Goal, budget: float, start: Array | None = None) -> whole_epochs.Fixed:
     kinds, first, kind = block.distinct(power)
     search = goal.search(kinds, power[first][None], budget, start)
     bound = search.bound(search.solve(TARGET_GAP if budget < np.inf else FIXED_POWER_GAP))
 
-    def profits(epochs: Block, powers: Array) -> Array:
-        sharp = search.sharp(goal.kind.menu_of(epochs, powers[None]))
+    def profits(epochs: Epochs, powers: Array) -> Array:
+        sharp = search.sharp(goal.response.menu_of(epochs, powers[None]))
         return sharp.profit / search.norm(sharp.weights)
 
     return whole_epochs.Fixed(_answer(search, kind, bound), profits)

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index, Mask
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
 from wpcn_sim.core.solver.shares import Shares
@@ -21,6 +21,8 @@ from wpcn_sim.core.solver.tolerances import NO_SHARE, SAME, SMALL_DIVISOR
 
 NEGLIGIBLE = 40
 """An option this many temperatures behind the best has no share that a float could hold."""
+BUDGETS_WORTH = 0.3
+"""A first guess of λ·P_avg, as a share of the objective."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +32,13 @@ class Menu:
     The yields are those of `charged`, which is `block` unless the response counts them otherwise.
     """
 
-    block: Block
-    charged: Block
+    block: Epochs
+    charged: Epochs
     power: Array
     yields: Array
 
     @classmethod
-    def of(cls, block: Block, charged: Block, powers: Array) -> "Menu":
+    def of(cls, block: Epochs, charged: Epochs, powers: Array) -> "Menu":
         """Without repeats or fruitless powers, which would only draw a share of the soft choice."""
         yields = np.stack([charged.yields(power) for power in powers], axis=1)
         useful = yields.max(axis=0) > 0
@@ -123,12 +125,12 @@ class Response(ABC):
         return self.supply[: len(self.menu.yields)]
 
     @classmethod
-    def charged(cls, block: Block) -> Block:
+    def charged(cls, block: Epochs) -> Epochs:
         """The block whose yields this response's menus list."""
         return block
 
     @classmethod
-    def menu_of(cls, block: Block, powers: Array) -> Menu:
+    def menu_of(cls, block: Epochs, powers: Array) -> Menu:
         return Menu.of(block, cls.charged(block), powers)
 
     @classmethod

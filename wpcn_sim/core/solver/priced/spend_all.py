@@ -11,7 +11,7 @@ from wpcn_sim.core.model import Array, Index
 from wpcn_sim.core.scoring import uplink_rate
 from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
-from wpcn_sim.core.solver.priced.response import NEGLIGIBLE, Menu, Response, choose, mean_power
+from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, NEGLIGIBLE, Menu, Response, choose, mean_power
 from wpcn_sim.core.solver.shares import Shares
 from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, NO_SHARE, SMALL_DIVISOR, SUM_NOISE, TINY, UNRESOLVED
 
@@ -20,6 +20,15 @@ _LONGEST_STEP = 1e50
 _MOST_STEPS = 200
 _WITHIN_A_TEMPERATURE = 1e-5
 """ν is found to this share of T, or to the T² that smoothing costs. An unchecked last step squares that error."""
+_LARGEST_EXPONENT = 200
+"""e to this power, and its square, are still floats."""
+_LONGEST_LOG_STEP = 50
+_LARGEST_FALL = -1.8
+"""As a step in √ν, this relative change leaves a hundredth of ν. A guess goes no lower."""
+_PURE_NEWTON_STEPS = 12
+"""After these, every other step bisects, so that Newton's can't cycle."""
+_DESCENT = 1000
+"""While no lower end of the bracket is known, a bisection divides ν by this."""
 
 
 class SpendAll(Response):
@@ -34,7 +43,7 @@ class SpendAll(Response):
         self._drains = None if menu.drains is None else self._part(menu.drains)
         # The profit at ν = 0 bounds ν, because yield is worth less as ν grows. Softening "off" adds at most `margin`.
         first = self._part(first)
-        margin = temperature * np.exp(-np.minimum(np.abs(first) / temperature, 200))
+        margin = temperature * np.exp(-np.minimum(np.abs(first) / temperature, _LARGEST_EXPONENT))
         self._ceiling: Array = np.maximum(first, 0) + margin
         solved = self._solve(self._part(cost), self._ceiling, *self._guess(near))
         self._profit, self._log_c, self._discount, self._stretch, self._choice, self._yields = solved
@@ -56,7 +65,7 @@ class SpendAll(Response):
         most = float(np.einsum("k,kvm->vm", weights, menu.best_yields).max(axis=0) @ menu.mass)
         free = cls(menu, np.append(weights, 0.0), NO_SHARE * most)
         scale = 1 / float(weights @ free.rates)
-        price = 0.3 / max(float(free.demand[-1]), budget)
+        price = BUDGETS_WORTH / max(float(free.demand[-1]), budget)
         return cls(menu, np.append(scale * weights, price), temperature, free)
 
     def at(self, menu: Menu, prices: Array, temperature: float) -> Self:
@@ -71,7 +80,7 @@ class SpendAll(Response):
             share = np.interp(self._ceiling, near._ceiling[order], (near._profit / near._ceiling)[order])
             return self._ceiling * share, None
         change = np.einsum("k,kn->n", self.prices - near.prices, near._slopes)
-        profit = near._profit * _root_step(np.maximum(change / near._profit, -1.8))  # To first order.
+        profit = near._profit * _root_step(np.maximum(change / near._profit, _LARGEST_FALL))  # To first order.
         log_c = None if self._drains is None else self._part(near._spread(near._log_c, off=1.0))
         return self._part(near._spread(profit)), log_c
 
@@ -86,7 +95,7 @@ class SpendAll(Response):
         return every
 
     def _idle_time(self, profit: Array) -> Array:
-        idle: Array = 1 / np.expm1(np.minimum(profit / self.temperature, 200))
+        idle: Array = 1 / np.expm1(np.minimum(profit / self.temperature, _LARGEST_EXPONENT))
         return idle
 
     def _solve(self, cost: Array, high: Array, guess: Array, log_c: Array | None) -> tuple[Array, ...]:
@@ -119,7 +128,8 @@ class SpendAll(Response):
             settled = (np.abs(move) < close) & (np.abs(ratio) < _WITHIN_A_TEMPERATURE)
             done = settled | (np.abs(excess) < LAST_DIGITS * income) | (high <= low * (1 + UNRESOLVED))
             done |= (high <= floor) | (step == _MOST_STEPS - 1)
-            proposal = profit * np.where(idle > load + 1, np.exp(np.clip(move, -50, 50)), _root_step(move))
+            log_step = np.exp(np.clip(move, -_LONGEST_LOG_STEP, _LONGEST_LOG_STEP))  # For an epoch that is mostly off.
+            proposal = profit * np.where(idle > load + 1, log_step, _root_step(move))
             if 2 * np.count_nonzero(done) >= done.size:
                 found = np.where(settled, proposal, profit), log_c, discount, stretch, choice, chosen
                 for every, part in zip(solved, found, strict=False):
@@ -133,8 +143,8 @@ class SpendAll(Response):
                     each.take(rest, axis=-1) for each in (floor, low, high, profit, proposal, yields, cost, log_c)
                 )
                 drains = None if drains is None else drains.take(rest, axis=1)
-            inside = (proposal > low) & (proposal <= high) & (step < 12 or step % 2 == 1)
-            middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), high / 1000)
+            inside = (proposal > low) & (proposal <= high) & (step < _PURE_NEWTON_STEPS or step % 2 == 1)
+            middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), high / _DESCENT)
             profit = np.where(done, profit, np.maximum(np.where(inside, proposal, middle), floor))
         return solved
 

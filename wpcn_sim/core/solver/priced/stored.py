@@ -10,9 +10,9 @@ import numpy as np
 
 from wpcn_sim.core.model import Array, Mask
 from wpcn_sim.core.scoring import uplink_rate
-from wpcn_sim.core.solver.block import Block
+from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
-from wpcn_sim.core.solver.priced.response import Menu, Response, choose, mean_power
+from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, Menu, Response, choose, mean_power
 from wpcn_sim.core.solver.shares import Shares
 from wpcn_sim.core.solver.tolerances import EXACT, SAME, SMALL_DIVISOR
 
@@ -47,7 +47,7 @@ class Stored(Response):
         return self.prices[len(self.menu.yields) : -1]
 
     @classmethod
-    def charged(cls, block: Block) -> Block:
+    def charged(cls, block: Epochs) -> Epochs:
         return replace(block, uplink=np.full_like(block.uplink, block.limits.noise_power))
 
     @classmethod
@@ -62,7 +62,7 @@ class Stored(Response):
             power = np.maximum(power, np.sqrt(2 * block.circuit[:, 0] / x) + block.circuit[:, 0] / 4)
         values = weights / (power * (harvest > 0) + 1 / x)  # At this price, a user who harvests nothing never sends.
         scale = 1 / float(harvest / (power + SMALL_DIVISOR) @ (weights * np.log1p(x * power)))
-        return cls(menu, np.concatenate([scale * weights, scale * values, [0.3 / budget]]), temperature)
+        return cls(menu, np.concatenate([scale * weights, scale * values, [BUDGETS_WORTH / budget]]), temperature)
 
     def at(self, menu: Menu, prices: Array, temperature: float) -> Self:
         return type(self)(menu, prices, temperature)

@@ -1,0 +1,41 @@
+"""Rows of cells, as a text file and a workbook both give them."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from wpcn_sim.files.numerals import Typed
+
+COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/|VALUE|REF|NUM|NAME)|%(?![,;\t|])|//|!)+", re.I)
+
+
+class Row(NamedTuple):
+    number: int
+    """The line or worksheet row, from 1."""
+    cells: list[str]
+    comment: bool = False
+    line: str = ""
+    """As it was written, if it may name a parameter."""
+
+    @property
+    def text(self) -> str:
+        return self.line or " ".join(filter(None, self.cells))
+
+
+class Cells(NamedTuple):
+    rows: list[Row]
+    """Without blank rows, and without empty cells at the end of a row."""
+    guessed_encoding: bool = False
+    unsaved: Mapping[int, int] = {}
+    """For each column with formulas whose values weren't saved, the first such row."""
+
+
+def starts_as_comment(cells: list[str]) -> bool:
+    return bool(cells and COMMENT.match(cells[0] + ","))
+
+
+def make_row(number: int, cells: list[str], comment: bool) -> Row | None:
+    cells = [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(number, cells, comment) if cells else None
