@@ -13,6 +13,7 @@ import wpcn_sim as w
 from wpcn_sim.cli import main
 from wpcn_sim.core.channel.channel import Channel, Link
 from wpcn_sim.core.model import Devices, Network
+from wpcn_sim.core.objectives import objective_named
 from wpcn_sim.core.policies import Optimised
 
 ROOT = Path(__file__).parent.parent
@@ -123,7 +124,9 @@ def stored_optimum(gains, believed, objective="sum_rate", weights=None, uplink_g
     users, uplink = gains.shape[1], gains if uplink_gains is None else uplink_gains
     devices = Devices(tuple(np.broadcast_to(circuit_power, users)), (np.inf,) * users)
     network = Network(gains.T.copy(), uplink.T.copy(), w.Limits(**limits), devices)
-    return Optimised((believed,) * users, objective, weights and tuple(weights), stores=True)(network)[0]
+    return Optimised((believed,) * users, objective_named(objective, weights and tuple(weights), users), stores=True)(
+        network
+    )[0]
 
 
 def assert_feasible(allocation, average_power, peak_power=None, circuit_power=0, **_):

@@ -14,9 +14,9 @@ from wpcn_sim.scenario.fields import Section, read_section, section_for
 MAY_IMPORT = {
     "core": set(),
     "files": {"core"},
-    "terms": {"files.units"},
+    "terms": {"files.units", "core.measures"},
     "scenario": {"core", "files", "terms"},
-    "results": {"files", "terms"},
+    "results": {"files", "terms", "core.measures", "core.policies"},
     "simulation": {"core", "scenario.plan", "results", "terms"},
     "plotting": {"terms", "results.summary", "core.model", "files.units"},
 }

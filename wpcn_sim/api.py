@@ -17,7 +17,6 @@ from wpcn_sim.core.allocators import FixedPower, Optimal
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, Table
 from wpcn_sim.core.model import Allocation, Array, Devices, Limits, Network, real_array
-from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, POWER, Kind
 from wpcn_sim.errors import InputError, ResultWarning
 from wpcn_sim.simulation import cautions
@@ -81,7 +80,7 @@ def allocate(
         doubts.append(cautions.large_gap(allocation.duality_gap or 0.0, remarks.search_gap, "pass more epochs"))
     if power is not None and (spent := power * float(allocation.harvest_time.mean())) > budget:
         doubts.append(cautions.overspent(spent, budget))
-    if OBJECTIVES[objective]:
+    if policy.objective.fair and not policy.objective.each_epoch:
         served = scoring.score(allocation, network, curves).rates.any(axis=1)
         doubts += [] if served.all() else [cautions.starved(np.flatnonzero(~served).tolist())]
     _warn(doubts)

@@ -34,7 +34,7 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Say what to write in place of an unknown `word`."""
     choices = list(dict.fromkeys(choices))
-    return f"did you mean `{meant}`?" if (meant := nearest(word, choices)) else f"choose from {listing(choices, 30)}"
+    return f"did you mean `{meant}`?" if (meant := nearest(word, choices)) else f"choose from {listing(choices, 100)}"
 
 
 def quoted(value: object) -> str:

@@ -14,7 +14,6 @@ from wpcn_sim.results.record import to_json
 from wpcn_sim.scenario.plan import Plan, header
 from wpcn_sim.simulation import inspection
 from wpcn_sim.simulation.cautions import cautions, notes
-from wpcn_sim.simulation.rows import result_row
 from wpcn_sim.simulation.runner import simulate
 from wpcn_sim.simulation.workers import Pool
 from wpcn_sim.terms import columns
@@ -67,8 +66,11 @@ def run_plan(
     for note in notes(results):
         say(note)
     wanted = header(plan.points)
-    found = (result_row(point, scheme, tallies) for point, tallies in results for scheme in tallies)
-    rows = [{column: row.get(column) for column in wanted} for row in found]
+    rows: list[columns.Row] = [
+        dict.fromkeys(wanted) | dict(columns.cells(evidence)) | point.swept | {"scheme": scheme}
+        for point, schemes in results
+        for scheme, evidence in schemes.items()
+    ]
     warnings = [*plan.warnings, *cautions(results)]
     if out is None:
         return Outcome(rows, warnings, [])

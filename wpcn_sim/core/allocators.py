@@ -9,10 +9,10 @@ import numpy as np
 from wpcn_sim.core.fitting import fit_piecewise_linear
 from wpcn_sim.core.harvesters import Curves, Harvester, Linear, PiecewiseLinear
 from wpcn_sim.core.model import Limits
-from wpcn_sim.core.objectives import Objective
+from wpcn_sim.core.objectives import ObjectiveName, objective_named
 from wpcn_sim.core.parameters import Efficiency, Power, Saturation, Weight
 from wpcn_sim.core.policies import Constant, Optimised, Policy
-from wpcn_sim.core.solver.solve import check_bounded, check_objective
+from wpcn_sim.core.solver.solve import check_bounded
 from wpcn_sim.errors import InputError
 
 
@@ -110,18 +110,18 @@ class Optimal(Allocator):
     """The solver believing the true curve, or its own `design`."""
 
     design: Curves | None = None
-    objective: Objective = "sum_rate"
+    objective: ObjectiveName = "sum_rate"
     weights: tuple[Weight, ...] | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
-        check_objective(self.objective, self.weights, len(curves))
-        if self.objective == "common_rate":
+        objective = objective_named(self.objective, self.weights, len(curves))
+        if objective.each_epoch:
             raise InputError(
                 "the objective `common_rate` is solved only at a fixed power; use `fixed_power`, "
                 "or the objective `max_min`, which evens out the mean rates"
             )
         check_bounded(self.design or curves, limits)
-        return Optimised(self.design or curves, self.objective, self.weights)
+        return Optimised(self.design or curves, objective)
 
 
 @dataclass(frozen=True)
@@ -131,8 +131,8 @@ class FixedPower(Optimal):
     power: Power | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
-        check_objective(self.objective, self.weights, len(curves))
-        return Optimised(self.design or curves, self.objective, self.weights, _fixed(self.power, limits))
+        objective = objective_named(self.objective, self.weights, len(curves))
+        return Optimised(self.design or curves, objective, _fixed(self.power, limits))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wpcn_sim.core.model import Allocation, Array, Limits, Mask
+from wpcn_sim.core.model import Allocation, Array, Limits, Mask, access_of
 from wpcn_sim.errors import InputError
 
 SLACK = 1e-9
@@ -23,7 +23,7 @@ def check_shares(allocation: object, users: int, epochs: int) -> Allocation:
             raise InputError(f"{name} must have shape {shape}, not {values.shape}")
         _require(np.isfinite(values), values, f"{name} must be finite")
         _require(values >= 0, values, f"{name} must not be negative")
-    total = allocation.harvest_time + allocation.user_time.sum(axis=1)
+    total = allocation.harvest_time + access_of(allocation).airtime(allocation.user_time.T)
     _require(total <= 1 + SLACK, total, "the time shares (harvest_time and user_time) must sum to at most 1")
     return allocation
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wpcn_sim.core.access import TDMA, Access
 from wpcn_sim.core.parameters import POWER, Checked, Power
 from wpcn_sim.errors import InputError
 
@@ -100,6 +101,10 @@ class Allocation:
         object.__setattr__(self, "user_energy", None if user_energy is None else real_array("user_energy", user_energy))
         object.__setattr__(self, "upper_bound", upper_bound)
         object.__setattr__(self, "duality_gap", duality_gap)
+
+
+def access_of(allocation: Allocation) -> Access:
+    return TDMA
 
 
 class Remarks(NamedTuple):

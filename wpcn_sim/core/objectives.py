@@ -1,67 +1,134 @@
-"""What a scheme maximises, as a function of the users' mean rates R in a block.
+"""What a scheme maximises, as a function of the users' rates R. Arrays have the users on their first axis.
 
 Each objective U has a norm N with U(R) ≤ w·R / N(w) for all weights w. So the best weighted sum, divided by N,
 bounds it, and the solver searches for the weights that make the bound tight.
 """
 
 from abc import ABC, abstractmethod
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.parameters import WEIGHT
+from wpcn_sim.errors import InputError, quoted, suggestion
 
 
-class Fairness(ABC):
-    """An objective whose weights must be searched for."""
+@dataclass(frozen=True)
+class Objective(ABC):
+    """A concave U that doubles when all rates do."""
+
+    fair: ClassVar[bool] = True
+    """Whether it needs every user served. Its weights must then be searched for."""
+    smooth: ClassVar[bool] = True
+    """Whether it has a gradient, from which its interval follows."""
+    each_epoch: ClassVar[bool] = False
+    """Whether it is always of one epoch's rates."""
 
     @abstractmethod
-    def score(self, rates: Array) -> float:
+    def score(self, rates: Array) -> Array:
         """U(R), in the unit of the rates."""
 
     @abstractmethod
-    def norm(self, weights: Array) -> float:
+    def norm(self, weights: Array) -> Array:
         """N(w)."""
 
     @abstractmethod
     def demand(self, weights: Array) -> tuple[Array, Array]:
         """The gradient of ln N, which the rates equal at the optimum, and the Hessian of −ln N."""
 
+    def first_weights(self, users: int) -> Array:
+        return np.ones(users)
 
-class MaxMin(Fairness):
+    def of_users(self, users: Index) -> "Objective":
+        return self
+
+
+@dataclass(frozen=True)
+class Sum(Objective):
+    """The sum rate, or with `weights` the weighted one."""
+
+    weights: tuple[float, ...] | None = None
+    fair = False
+
+    def score(self, rates: Array) -> Array:
+        return np.asarray(self.first_weights(len(rates)) @ rates)
+
+    def norm(self, weights: Array) -> Array:
+        return np.asarray((weights.T / self.first_weights(len(weights))).T.min(axis=0))
+
+    def demand(self, weights: Array) -> tuple[Array, Array]:
+        return np.zeros(weights.size), np.zeros((weights.size, weights.size))  # Its weights are never moved.
+
+    def first_weights(self, users: int) -> Array:
+        return np.array(self.weights or [1.0] * users)
+
+    def of_users(self, users: Index) -> Objective:
+        return Sum(self.weights and tuple(self.weights[user] for user in users))
+
+
+class MaxMin(Objective):
     """The lowest rate."""
 
-    def score(self, rates: Array) -> float:
-        return float(rates.min())
+    smooth = False
 
-    def norm(self, weights: Array) -> float:
-        return float(weights.sum())
+    def score(self, rates: Array) -> Array:
+        return np.asarray(rates.min(axis=0))
+
+    def norm(self, weights: Array) -> Array:
+        return np.asarray(weights.sum(axis=0))
 
     def demand(self, weights: Array) -> tuple[Array, Array]:
         rates = np.full(weights.size, 1 / weights.sum())
         return rates, np.outer(rates, rates)
 
 
-class ProportionalFair(Fairness):
+class CommonRate(MaxMin):
+    """Ju and Zhang's name for the lowest rate of each epoch."""
+
+    each_epoch = True
+
+
+class ProportionalFair(Objective):
     """The geometric mean of the rates, which ranks allocations as Σ ln R does."""
 
-    def score(self, rates: Array) -> float:
-        return float(np.exp(np.log(rates).mean())) if rates.min() > 0 else 0.0
+    def score(self, rates: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.exp(np.log(rates).mean(axis=0)))
 
-    def norm(self, weights: Array) -> float:
-        return weights.size * self.score(weights)
+    def norm(self, weights: Array) -> Array:
+        return len(weights) * self.score(weights)
 
     def demand(self, weights: Array) -> tuple[Array, Array]:
         rates = 1 / (weights.size * weights)
         return rates, np.diag(rates / weights)
 
 
-OBJECTIVES: dict[str, Fairness | None] = {
-    "sum_rate": None,
-    "weighted": None,
+SUM_RATE = Sum()
+OBJECTIVES: dict[str, Objective] = {
+    "sum_rate": SUM_RATE,
+    "weighted": SUM_RATE,
     "max_min": MaxMin(),
     "proportional_fair": ProportionalFair(),
-    "common_rate": None,
+    "common_rate": CommonRate(),
 }
 
-Objective = Annotated[str, tuple(OBJECTIVES)]
+ObjectiveName = Annotated[str, OBJECTIVES]
+
+
+def objective_named(name: str, weights: tuple[float, ...] | None, users: int) -> Objective:
+    """Refuses an unknown name, and weights that don't go with it."""
+    if name not in OBJECTIVES:
+        raise InputError(f"unknown objective {quoted(name)}; {suggestion(str(name), OBJECTIVES)}")
+    if name != "weighted":
+        if weights is not None:
+            raise InputError(f"`weights` have no meaning for the objective `{name}`; set the objective to `weighted`")
+        return OBJECTIVES[name]
+    if weights is None:
+        raise InputError("the objective `weighted` needs `weights`, one per user")
+    if len(weights) != users:
+        raise InputError(f"`weights` has {len(weights)} values for {users} users; give one per user")
+    if not sum(WEIGHT.check("each weight", weight) for weight in weights):
+        raise InputError("`weights` are all zero; make at least one positive")
+    return Sum(weights)

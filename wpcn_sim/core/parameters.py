@@ -41,12 +41,14 @@ POWER = Kind("power", 1e-30, 1e30, "3 W")
 CIRCUIT_POWER = Kind("power", 0, 1e6, "1 uW")
 ENERGY = Kind("energy", 0, 1e30, "50 uJ")
 DURATION = Kind("time", 1e-12, 1e12, "1 s")
+LENGTH = Kind("length", 1e-6, 1e9, "10 m")
 WEIGHT = Kind("number", 0, 1e12, "2")
 
 Power = Annotated[float, POWER]
 Saturation = Annotated[float, Kind("power", 1e-30, 1e100, "9.2 uW")]
 PowerOrZero = Annotated[float, Kind("power", 0, 1e30, "-25 dBm")]
 Efficiency = Annotated[float, Kind("fraction", 1e-12, 1, "0.2 or 20%")]
+Length = Annotated[float, LENGTH]
 Weight = Annotated[float, WEIGHT]
 
 

@@ -5,7 +5,6 @@ import re
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.terms import columns
 
-_RATES = ("sum_rate", "min_rate", "upper_bound", "objective_value", "outage_rate", "rate")
 _SYMBOLS = {
     "average_power_w": r"$P_\mathrm{avg}$",
     "peak_power_w": r"$P_M$",
@@ -13,6 +12,7 @@ _SYMBOLS = {
     "users": r"$K$",
     "antennas": r"$N$",
 }
+# Of swept keys. A measure brings its own.
 _NAMES = {
     "average_power_w": "Average BS power",
     "peak_power_w": "Peak BS power",
@@ -25,37 +25,27 @@ _NAMES = {
     "snr_gap": "SNR gap",
     "battery_j": "Battery capacity",
     "peak_to_average": "Peak-to-average power ratio",
-    "min_rate": "Minimum user rate",
-    "jain_index": "Jain's fairness index",
-    "bs_off_share": "Share of epochs with the BS off",
-    "bs_peak_share": "Share of epochs at peak power",
-    "power_used_w": "Mean BS power used",
-    "harvest_time": "Mean charging share",
-    "harvested_power_w": "Total harvested power",
-    "relative_gain": "Gain in sum rate",
-    "spilled_share": "Share of harvest spilled",
-    "short_share": "Share of slots that ran short",
     "rate": "User rate in an epoch",
-    columns.CDF: "CDF",
 }
 _SI = {"density": "W/Hz", "per_power": "1/W", "power_squared": "W²", "power": "W", "length": "m", "energy": "J"}
-_SI |= {"time": "s", "frequency": "Hz", "throughput": "bit/s", "decibels": "dB"}
+_SI |= {"time": "s", "frequency": "Hz", "throughput": "bit/s", "decibels": "dB", "rate": "bit/s/Hz"}
 
 
 def _words(column: str) -> str:
     words = column.removesuffix(columns.SUFFIXES.get(columns.dimension_of(column) or "", ""))
-    words = words.replace("rate_user_", "rate of user ").replace("_", " ")
+    words = words.removeprefix("swept_").replace("_", " ")
     return re.sub(r"^(distance|weight|circuit power|battery)s? (\d+)$", r"\1 of user \2", words)
 
 
 def _unit_name(column: str, unit: Unit | None) -> str:
     if unit:
         return "" if unit.name == "fraction" else re.sub("^u", "µ", unit.name)
-    is_rate = column.removesuffix("_ci95") in _RATES or column.startswith(("rate_user_", "user_"))
-    return "bit/s/Hz" if is_rate else _SI.get(columns.dimension_of(column) or "", "")
+    return _SI.get("rate" if column in ("rate", "outage_rate") else columns.dimension_of(column) or "", "")
 
 
 def name(column: str) -> str:
+    if (measure := columns.measure_of(column)) and not column.endswith("_ci95"):
+        return measure.label + column.removeprefix(measure.name).replace("_", " ")
     words = _words(column)
     return _NAMES.get(column, words[:1].upper() + words[1:])
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from wpcn_sim.core.measures.estimates import BUDGET_SLACK
 from wpcn_sim.results.csv_file import Printed, identity
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row, Value
@@ -10,7 +11,6 @@ from wpcn_sim.terms.columns import Row, Value
 ROUNDING = 1e-8
 FALSE_ALARM = 0.01
 """The chance that two correct runs with different seeds are called different, over all rows and columns together."""
-_ALSO_EXACT = ("upper_bound", "min_rate", "jain_index", "harvest_time", "harvested_power_w", "objective_value")
 
 
 def differences(first: list[Row], second: list[Row], names: tuple[str, str]) -> list[str]:
@@ -61,16 +61,16 @@ def _same_draws(a: Row, b: Row) -> bool:
     return "seed" in a and "seed" in b and draws[0] == draws[1]
 
 
-def _tested(a: Row, b: Row) -> list[str]:
-    users = [column for column in a | b if column.startswith("rate_user_")]
-    return [c for c in ("sum_rate", "power_used_w", *users) if c in a and c in b and (a[c], b[c]) != (None, None)]
+def _tested(a: Row, b: Row, when: str = "always") -> list[str]:
+    both = [column for column in a if column in b and (a[column], b[column]) != (None, None)]
+    return [c for c in both if (m := columns.measure_of(c)) and m.compared == when and not c.endswith("_ci95")]
 
 
 def _beyond_rounding(a: Row, b: Row) -> Iterator[str]:
     # Release 1.0, which wrote no `sampling`, searched by another path. A split of the rates is set only to √gap.
     gap = max(_number(row, "duality_gap") or 0.0 for row in (a, b))
     share = min(math.sqrt(gap), 1e-3) if ("sampling" in a) != ("sampling" in b) and gap > ROUNDING / 10 else ROUNDING
-    for column in (*_tested(a, b), *(column for column in _ALSO_EXACT if column in a and column in b)):
+    for column in (*_tested(a, b), *_tested(a, b, "for the same draws")):
         x, y = _number(a, column), _number(b, column)
         if x != y and (x is None or y is None or abs(x - y) > share * max(abs(x), abs(y)) + _slack(x, y)):
             yield f"{_contrast(column, x, y)}, for the same draws"
@@ -97,7 +97,7 @@ def _beyond_intervals(a: Row, b: Row, risk: float) -> Iterator[str]:
         if error := math.hypot(*(part for part, _ in spreads)):
             freedom = 1 / sum((part / error) ** 4 / degrees for part, degrees in spreads)
             allowed = -float(stdtrit(freedom, risk / 2)) * error
-        share = columns.BUDGET_SLACK if column == "power_used_w" else ROUNDING
+        share = BUDGET_SLACK if column == "power_used_w" else ROUNDING
         if abs(x - y) > allowed + share * abs(x) + _slack(x, y):
             reason = f"where the intervals allow a difference of {allowed:.3g}"
             yield f"{_contrast(column, x, y)}, {reason if spreads else 'with no interval to allow for it'}"

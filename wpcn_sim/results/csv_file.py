@@ -63,12 +63,7 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
     scheme = names.index("scheme")
     if names.index("sum_rate") < scheme:
         raise InputError(f"{path}: `scheme` must follow the swept columns and come before `sum_rate`; move it there")
-    known = set(columns.header([], len(names), columns.OPTIONAL))
-    wanted = [
-        i
-        for i, name in enumerate(names)
-        if name and (i < scheme or name in known or columns.cdf_rate(name) is not None)
-    ]
+    wanted = [i for i, name in enumerate(names) if name and (i <= scheme or columns.measure_of(name))]
     rows: dict[tuple[Value | None, ...], Row] = {}
     for line in sheet.rows:
         if not any(line.cells[1:]):

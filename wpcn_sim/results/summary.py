@@ -3,25 +3,20 @@
 import unicodedata
 from collections.abc import Collection, Sequence
 
+from wpcn_sim.core.measures.catalogue import MEASURES
+from wpcn_sim.core.policies import WITH_BATTERIES, WITHOUT_BATTERIES
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row
 
-_STYLES = {"sum_rate": "#.5g", "sum_rate_ci95": ".2g", "min_rate": "#.4g", "power_used_w": ".4g", "epochs": "d"}
-_OPTIONAL_STYLES = {
-    "relative_gain": "+.3%",
-    "relative_gain_ci95": ".3%",
-    "sum_throughput_bps": ".5g",
-    "spilled_share": ".1%",
-    "short_share": ".1%",
-    "outage_probability": ".4g",
-}
-_BOUNDS = {columns.WITHOUT_BATTERIES: "below_bound", columns.WITH_BATTERIES: "below_battery_bound"}
+_BOUNDS = {WITHOUT_BATTERIES: "below_bound", WITH_BATTERIES: "below_battery_bound"}
 
 
 def table(rows: list[Row]) -> str:
     """Rates are in bit/s/Hz. If a point has an upper bound, the shortfall of each scheme that it covers is shown."""
     keys = columns.swept_keys(rows[0])
-    styles = _STYLES | {column: style for column, style in _OPTIONAL_STYLES.items() if column in rows[0].keys() - keys}
+    styles = {"sum_rate": "", "sum_rate_ci95": ".2g"} | {
+        m.name: m.style for m in MEASURES if m.style and m.name in rows[0]
+    }
     bounds = {
         (scope, *(row[key] for key in keys)): float(row["upper_bound"] or 0)
         for row in rows
@@ -35,7 +30,7 @@ def table(rows: list[Row]) -> str:
         line += ["-" if row[column] is None else format(row[column], style) for column, style in styles.items()]
         for scope in scopes:
             bound = bounds.get((scope, *(row[key] for key in keys)))
-            covered = scope == columns.WITH_BATTERIES or row.get("short_share") is None
+            covered = scope == WITH_BATTERIES or row.get("short_share") is None
             line.append(f"{1 - float(row['sum_rate'] or 0) / bound:.2%}" if bound and covered else "-")
         lines.append(line)
     return "\n".join("  ".join(line) for line in padded(lines, left={len(keys)}))
@@ -45,9 +40,9 @@ def bound_notes(rows: list[Row]) -> list[str]:
     """What the table's bounds cover, where that is less or more than a reader would assume."""
     scopes = {str(row["bound_scope"]) for row in rows if row["bound_scope"]}
     notes = []
-    if "spilled_share" in rows[0] and any(scope.startswith(columns.WITHOUT_BATTERIES) for scope in scopes):
+    if "spilled_share" in rows[0] and any(scope.startswith(WITHOUT_BATTERIES) for scope in scopes):
         notes.append("below_bound covers only schemes that carry no energy over.")
-    if any(scope.startswith(columns.WITH_BATTERIES) for scope in scopes):
+    if any(scope.startswith(WITH_BATTERIES) for scope in scopes):
         notes.append("below_battery_bound covers every scheme, but only unlimited batteries can reach that bound.")
     if scopes - set(_BOUNDS):
         notes.append("A bound holds for the given beam only; another beam may do better.")

@@ -18,6 +18,10 @@ from wpcn_sim.scenario.inputs import portable
 UNUSED_BY_A_TRACE = ("epochs", "block", "seed", "sampling", "distance")
 _DOWNLINK, _UPLINK = ("channel",), ("channel", "uplink")
 _MODEL_KEYS = {name for section in sections.FADING_SECTIONS.values() for name in section.model_fields}
+_OTHER_KEYS: dict[Key, list[str]] = {
+    _DOWNLINK: [*sections.ChannelKeys.model_fields, "trace"],
+    _UPLINK: [*sections.UplinkKeys.model_fields, "trace"],
+}
 _PATH_KEYS = set(sections.FADING_SECTIONS["none"].model_fields)
 
 
@@ -91,18 +95,19 @@ def _distance(context: Context, holder: Values, key: Key) -> _Distance | None:
     if not isinstance(holder["distance"], Mapping):
         each = context.each_user(holder["distance"], key)
         return (tuple(map(float, each)), key) if each else None
-    values = holder["distance"] = read_section(sections.Placement, holder["distance"], key, context.document)
-    if not values.complete:
+    name, values = read_variant(sections.PLACEMENT_SECTIONS, "placement", holder["distance"], key, context.document)
+    holder["distance"] = values
+    if not (name and values.complete):
         return None
     if values["from"] > values["to"]:
         context.report((*key, "to"), f"is nearer than `from` ({values['from']:g} m); swap them")
         return None
-    return PLACEMENTS[values["placement"]](float(values["from"]), float(values["to"])), key
+    return build(PLACEMENTS[name], values), key
 
 
 def _link(context: Context, raw: Any, key: Key, distance: _Distance | None) -> tuple[Link | None, Values]:
     raw = {"fading": "rayleigh", **raw} if isinstance(raw, Mapping) else raw
-    fading, values = read_variant(sections.FADING_SECTIONS, "fading", raw, key, context.document)
+    fading, values = read_variant(sections.FADING_SECTIONS, "fading", raw, key, context.document, _OTHER_KEYS[key])
     if not (fading and values.complete and distance):
         return None, values
     where, place = distance
@@ -116,9 +121,8 @@ def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace
     clashing = (_MODEL_KEYS | {"distance"}) & set(raw)
     for name in sorted(clashing):
         context.report((*key, name), "can't go with `trace`, which holds the whole gain; remove one")
-    values = read_section(
-        sections.TraceKeys, {n: v for n, v in raw.items() if n not in clashing}, key, context.document
-    )
+    own = {name: value for name, value in raw.items() if name not in clashing}
+    values = read_section(sections.TraceKeys, own, key, context.document, _OTHER_KEYS[key])
     if not values.complete:
         return None, values
     try:
@@ -178,7 +182,7 @@ def _uplink(
         context.report((*_UPLINK, "distance"), "is missing; add it, since a trace has none", kind=Fault.MISSING)
         distance = None
     link, values = _link(context, {**inherited, **raw}, _UPLINK, distance)
-    return link and replace(link, own_places="distance" in own), values | own
+    return link and replace(link, own_positions="distance" in own), values | own
 
 
 def _is_solved(context: Context, channel: Channel) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from wpcn_sim.core.harvesters import Harvester
 from wpcn_sim.scenario.document import Document, Key
+from wpcn_sim.scenario.fields import key_of
 from wpcn_sim.scenario.inputs import Inputs
 
 
@@ -43,4 +44,4 @@ class Context:
 
 def build(model: Any, values: Mapping[str, Any]) -> Any:
     """A core dataclass from those of a section's values that are its fields."""
-    return model(**{field.name: values[field.name] for field in fields(model) if field.name in values})
+    return model(**{field.name: values[key_of(field)] for field in fields(model) if key_of(field) in values})

@@ -124,13 +124,17 @@ def nested(name: str) -> Read:
     return Read(lambda value: value, {"$comment": name})
 
 
+def key_of(field: dataclasses.Field[Any]) -> str:
+    return str(field.metadata.get("key", field.name))
+
+
 @cache
 def section_for(parameters: type, base: type[Section]) -> type[Section]:
     """`base` with the fields of a core dataclass, so that a new model needs no code here."""
     fields: dict[str, Any] = {}
     for field in dataclasses.fields(parameters):
         default = ... if field.default is dataclasses.MISSING else field.default
-        fields[field.name] = (Annotated[Any, _reader(field.type)], default)
+        fields[key_of(field)] = (Annotated[Any, _reader(field.type)], default)
     return create_model(parameters.__name__, __base__=base, **fields)
 
 
@@ -163,12 +167,14 @@ class Values(dict[str, Any]):
     complete = False
 
 
-def read_section(section: type[Section], raw: Any, key: Key, document: Document) -> Values:
+def read_section(section: type[Section], raw: Any, key: Key, document: Document, also: Iterable[str] = ()) -> Values:
+    """`also` are the valid keys that are read elsewhere."""
     values = Values()
     fields = section.model_fields
+    valid = [*fields, *also]
     if not isinstance(raw, Mapping):
         document.report(
-            key, f"needs `key: value` pairs, indented below it or in braces; the keys are {', '.join(fields)}"
+            key, f"needs `key: value` pairs, indented below it or in braces; the keys are {', '.join(valid)}"
         )
         return values
     kept: dict[str, Any] = {}
@@ -180,7 +186,7 @@ def read_section(section: type[Section], raw: Any, key: Key, document: Document)
         for detail in error.errors():
             name = str(detail["loc"][0])
             if detail["type"] == "extra_forbidden":
-                mend = "put a space after the colon" if ":" in name else suggestion(name, fields)
+                mend = "put a space after the colon" if ":" in name else suggestion(name, valid)
                 document.report((*key, name), f"unknown key; {mend}")
             elif detail["type"] != "missing":
                 document.report((*key, name), detail.get("ctx", {}).get("error", detail["msg"]))
@@ -193,7 +199,7 @@ def read_section(section: type[Section], raw: Any, key: Key, document: Document)
 
 
 def read_variant(
-    sections: Mapping[str, type[Section]], tag: str, raw: Any, key: Key, document: Document
+    sections: Mapping[str, type[Section]], tag: str, raw: Any, key: Key, document: Document, also: Iterable[str] = ()
 ) -> tuple[str | None, Values]:
     """A section whose other keys depend on the value of its `tag`. A bare name stands for `{tag: name}`."""
     raw = {tag: raw} if isinstance(raw, str) else raw
@@ -207,7 +213,16 @@ def read_variant(
     except InputError as error:
         document.report((*key, tag), error)
         return None, Values()
-    return name, read_section(sections[name], {**raw, tag: name}, key, document)
+    own = sections[name].model_fields
+    owners = {field: [other for other in sections if field in sections[other].model_fields] for field in raw}
+    foreign = [field for field in raw if field not in own and owners[field]]
+    for field in foreign:
+        mend = f"remove it, or set `{tag}` to {' or '.join(owners[field])}"
+        document.report((*key, field), f"unknown key for `{name}`; {mend}")
+    kept = {field: value for field, value in raw.items() if field not in foreign}
+    values = read_section(sections[name], {**kept, tag: name}, key, document, also)
+    values.complete &= not foreign
+    return name, values
 
 
 def _refuse_leftovers(

@@ -26,7 +26,7 @@ def scenario_schema() -> str:
             "network": _object(sections.NetworkKeys),
             "channel": {"anyOf": _direction(sections.ChannelKeys)},
             "uplink": {"anyOf": [{"enum": ["reciprocal", "independent"]}, *_direction(sections.UplinkKeys)]},
-            "placement": _object(sections.Placement),
+            "placement": {"anyOf": _variants(sections.PLACEMENT_SECTIONS, "placement")},
             "harvester": {"anyOf": harvester},
             "harvesters": {"anyOf": [_ref("harvester"), {"type": "array", "items": _ref("harvester")}]},
             "schemes": {

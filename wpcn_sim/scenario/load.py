@@ -50,10 +50,9 @@ def load(
     points, scenario = read_points(context, axes, needs_schemes=not custom)
     document.forgive_missing(broken)
     extra = custom_schemes(document, custom or {}, points[0].schemes if points else ())
-    points = [
-        replace(p, schemes=p.schemes | extra, relative_to=baseline(document, p.relative_to, p.schemes | extra))
-        for p in points
-    ]
+    points = [replace(point, schemes=point.schemes | extra) for point in points]
+    for point in (point for point in points if "relative_to" in point.asked):
+        point.asked["relative_to"] = baseline(document, point.asked["relative_to"], point.schemes)
     plot = _plot_settings(context, points)
     document.raise_problems()
 

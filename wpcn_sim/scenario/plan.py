@@ -5,23 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_sim.core.channel.channel import Channel
-from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Devices, Limits
 from wpcn_sim.core.policies import Policy
-from wpcn_sim.core.scoring import Thresholds
+from wpcn_sim.core.setting import Setting
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.plot_settings import PlotSettings
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that a scheme's result on a block depends on, but the scheme and the block."""
-
-    channel: Channel
-    curves: Curves
-    limits: Limits
-    devices: Devices
-    thresholds: Thresholds
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +20,8 @@ class Point:
     schemes: dict[str, Policy]
     blocks: int
     precision: float | None
-    relative_to: str | None
-    bandwidth: float | None
+    asked: dict[str, Any]
+    """The keys that add columns."""
 
     @property
     def channel(self) -> Channel:
@@ -46,15 +33,8 @@ class Point:
 
 def header(points: list[Point]) -> list[str]:
     """The columns of these points' result."""
-    first = points[0]
-    asked = {
-        "relative_to": first.relative_to,
-        "bandwidth": first.bandwidth,
-        "battery": first.setting.devices.battery,
-        "outage_rate": first.setting.thresholds.outage,
-    }
-    keys = [key for key, value in asked.items() if value is not None]
-    return columns.header(list(first.swept), max(p.channel.users for p in points), keys, first.setting.thresholds.cdf)
+    asked = {key: value for point in points for key, value in point.asked.items()}
+    return columns.header(list(points[0].swept), max(point.channel.users for point in points), asked)
 
 
 @dataclass(frozen=True)

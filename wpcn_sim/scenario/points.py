@@ -7,7 +7,7 @@ from typing import Any
 
 from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.policies import Policy
-from wpcn_sim.core.scoring import Thresholds
+from wpcn_sim.core.setting import Setting
 from wpcn_sim.files.units import Quantity
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.channel import UNUSED_BY_A_TRACE, read_channel
@@ -17,7 +17,7 @@ from wpcn_sim.scenario.fields import Values, read_section
 from wpcn_sim.scenario.harvesters import read_curves
 from wpcn_sim.scenario.keys import value_at, with_value
 from wpcn_sim.scenario.network import read_devices, read_limits
-from wpcn_sim.scenario.plan import Point, Setting
+from wpcn_sim.scenario.plan import Point
 from wpcn_sim.scenario.schemes import read_schemes
 from wpcn_sim.scenario.sweep import SweptKey
 from wpcn_sim.terms import columns
@@ -86,11 +86,9 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
         policies, resolved["schemes"] = read_schemes(context, top["schemes"], curves, limits, channel, devices)
     if channel is None or curves is None or limits is None or devices is None or policies is None:
         return None, resolved
-    setting = Setting(
-        channel, curves, limits, devices, Thresholds(top.get("outage_rate"), tuple(top.get("rate_cdf", ())))
-    )
-    point = Point({}, setting, policies, blocks, top.get("precision"), top.get("relative_to"), network.get("bandwidth"))
-    return point, resolved
+    setting = Setting(channel, curves, limits, devices, top.get("outage_rate"), tuple(top.get("rate_cdf", ())))
+    asked = {key: value for key, value in (top | network).items() if key in columns.ADDING_KEYS}
+    return Point({}, setting, policies, blocks, top.get("precision"), asked), resolved
 
 
 def _short_name(key: Key) -> str:

@@ -9,7 +9,7 @@ from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves, PiecewiseLinear
 from wpcn_sim.core.model import Devices, Limits
 from wpcn_sim.core.parameters import POWER
-from wpcn_sim.core.policies import Custom, Optimised, Policy, SchemeFunction
+from wpcn_sim.core.policies import Custom, Policy, SchemeFunction
 from wpcn_sim.errors import InputError, quoted, suggestion
 from wpcn_sim.scenario.context import Context, build
 from wpcn_sim.scenario.document import Document, Key
@@ -52,7 +52,7 @@ def read_schemes(
         try:
             scheme = build(ALLOCATORS[allocator], arguments)
             policy = policies[name] = scheme.policy(curves or (_ANY_CURVE,) * context.users, limits or _ANY_LIMITS)
-            if isinstance(policy, Optimised) and channel and devices:
+            if channel and devices:
                 policy.check(channel.users, channel.epochs, devices)
         except InputError as error:
             context.report(key, error)
@@ -98,9 +98,9 @@ def custom_schemes(
     return policies
 
 
-def baseline(document: Document, wanted: str | None, schemes: Iterable[str]) -> str | None:
+def baseline(document: Document, wanted: str, schemes: Iterable[str]) -> str | None:
     """The scheme that `relative_to` names, in any letter case."""
     known = {name.casefold(): name for name in schemes}
-    if wanted is not None and wanted.casefold() not in known:
+    if wanted.casefold() not in known:
         document.report(("relative_to",), f"no scheme is named {quoted(wanted)}; {suggestion(wanted, known.values())}")
-    return wanted and known.get(wanted.casefold())
+    return known.get(wanted.casefold())

@@ -4,8 +4,6 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
-from pydantic import create_model
-
 from wpcn_sim.core.allocators import ALLOCATORS
 from wpcn_sim.core.channel.beams import BEAMS
 from wpcn_sim.core.channel.channel import MOST_GAINS
@@ -13,7 +11,7 @@ from wpcn_sim.core.channel.fading import FADINGS
 from wpcn_sim.core.channel.placement import PLACEMENTS
 from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.harvesters import HARVESTERS, Table
-from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, POWER, Kind
+from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, LENGTH, POWER, Kind
 from wpcn_sim.errors import InputError, suggestion
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.units import parse_quantity, split_quantity
@@ -35,7 +33,6 @@ from wpcn_sim.terms.columns import UNLIMITED
 
 MOST_USERS = 10_000
 MOST_CDF_RATES = 1000
-_LENGTH = Kind("length", 1e-6, 1e9, "10 m")
 _DENSITY = Kind("density", 1e-40, 1e30, "-160 dBm/Hz")
 _RATE = Kind("number", 0, 1e6, "0.1")
 _TEXT: dict[str, Any] = {"type": ["string", "number"]}
@@ -61,7 +58,7 @@ def _noise(value: object) -> float:
 
 def _distance(value: object) -> Any:
     """A placement is read as a section of its own."""
-    return value if isinstance(value, Mapping) else per_user(_LENGTH).parse(value)
+    return value if isinstance(value, Mapping) else per_user(LENGTH).parse(value)
 
 
 def _rates(value: object) -> list[float]:
@@ -124,7 +121,7 @@ class Scenario(Section):
     plot: Annotated[Any, nested("plot")] = None
 
 
-Distance = Annotated[Any, Read(_distance, {"anyOf": [*per_user(_LENGTH).schema["anyOf"], nested("placement").schema]})]
+Distance = Annotated[Any, Read(_distance, {"anyOf": [*per_user(LENGTH).schema["anyOf"], nested("placement").schema]})]
 _LIMIT = _TEXT | {"description": "A value with its unit, or unlimited."}
 
 
@@ -142,10 +139,6 @@ class NetworkKeys(Section):
     beam: Annotated[str | None, choice(*BEAMS)] = None
     battery: Annotated[Any, one_or_list(_or_unlimited(ENERGY), _LIMIT)] = None
     epoch_duration: Annotated[float | None, quantity(DURATION)] = None
-
-
-_ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (Annotated[float, quantity(_LENGTH)], ...))
-Placement = create_model("Placement", __base__=Section, placement=(Annotated[str, choice(*PLACEMENTS)], ...), **_ENDS)
 
 
 class ChannelKeys(Section):
@@ -179,6 +172,10 @@ class TraceKeys(Section):
     sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
 
 
+class _Placement(Section):
+    placement: Text
+
+
 class _Model(Section):
     model: Text
 
@@ -197,6 +194,7 @@ class _Scheme(Section):
 
 
 FADING_SECTIONS = {name: section_for(model, _Fading) for name, model in FADINGS.items()}
+PLACEMENT_SECTIONS = {name: section_for(model, _Placement) for name, model in PLACEMENTS.items()}
 HARVESTER_SECTIONS = {
     name: _TableFile if model is Table else section_for(model, _Model) for name, model in HARVESTERS.items()
 }

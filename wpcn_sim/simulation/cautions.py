@@ -5,24 +5,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wpcn_sim.core.objectives import OBJECTIVES
-from wpcn_sim.core.policies import Optimised, Policy
+from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.errors import listing, quoted
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation.tally import Tally, reached_precision
 
 LARGE_GAP = 1e-4
 _NOTABLE_SHARE = 0.05
-ENOUGH_PLACES = 50
+ENOUGH_POSITIONS = 50
 """Rates vary so unevenly with the places that fewer draws of them give too narrow an interval."""
 
 
-def cautions(results: list[tuple[Point, dict[str, Tally]]]) -> list[str]:
+def cautions(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
     """One line for each scheme and kind of doubt, at its worst point."""
     found: dict[tuple[str, str], list[tuple[float, str, Point]]] = defaultdict(list)
     for point, tallies in results:
-        for scheme, tally in tallies.items():
-            for kind, size, message in _doubts(point, scheme, tally):
+        for scheme, evidence in tallies.items():
+            for kind, size, message in _doubts(evidence):
                 found[scheme, kind].append((size, message, point))
     lines = []
     for (scheme, _), cases in found.items():
@@ -33,17 +31,17 @@ def cautions(results: list[tuple[Point, dict[str, Tally]]]) -> list[str]:
     capped = [f"({point})" for point, tallies in results if point.precision and not reached_precision(point, tallies)]
     if capped:
         lines.append(f"these points hit the cap of `epochs` before reaching `precision`: {listing(capped, 10_000)}")
-    draws = [_blocks(tallies) for point, tallies in results if point.channel.places_per_block]
-    if draws and min(draws) < ENOUGH_PLACES:
+    draws = [_blocks(tallies) for point, tallies in results if point.channel.positions_per_block]
+    if draws and min(draws) < ENOUGH_POSITIONS:
         lines.append(
             f"the places or the shadowing were drawn only {min(draws)} time(s), once a block, which is too few to "
-            f"trust the mean over them or its interval; set `epochs` to {ENOUGH_PLACES} times `block` or more, "
+            f"trust the mean over them or its interval; set `epochs` to {ENOUGH_POSITIONS} times `block` or more, "
             "or set `channel.redraw: epoch`"
         )
     return lines
 
 
-def notes(results: list[tuple[Point, dict[str, Tally]]]) -> list[str]:
+def notes(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
     """What is worth knowing, but no cause for doubt."""
     lines = []
     for point, tallies in results:
@@ -55,7 +53,7 @@ def notes(results: list[tuple[Point, dict[str, Tally]]]) -> list[str]:
             break
     if any(not point.channel.links for point, _ in results):
         lines.append("A trace is one block, so it has no interval; run several traces to see the spread.")
-    for scheme in dict.fromkeys(s for _, tallies in results for s, tally in tallies.items() if tally.means.alternates):
+    for scheme in dict.fromkeys(s for _, tallies in results for s, e in tallies.items() if e.tally["alternates"]):
         lines.append(
             f"{scheme} alternates between BS powers in identical epochs, which beats any one power on this curve; "
             "--inspect shows them."
@@ -63,50 +61,53 @@ def notes(results: list[tuple[Point, dict[str, Tally]]]) -> list[str]:
     return lines
 
 
-def _blocks(tallies: dict[str, Tally]) -> int:
-    return next(iter(tallies.values())).blocks
+def _blocks(tallies: dict[str, Evidence]) -> int:
+    return next(iter(tallies.values())).tally.blocks
 
 
-def _doubts(point: Point, scheme: str, tally: Tally) -> Iterator[tuple[str, float, str]]:
-    policy, means, budget = point.schemes[scheme], tally.means, point.setting.limits.average_power
-    if means.power_used > budget * (1 + 1e-8):
-        yield "budget", means.power_used / budget, overspent(means.power_used, budget)
-    if means.harvested == 0:
-        who = "some user harvests nothing in every epoch" if _is_common(policy) else "no user harvests anything"
+def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
+    tally, programme, channel, budget = e.tally, e.policy.programme, e.setting.channel, e.setting.limits.average_power
+    spent, harvested, spilled = tally["power_used_w"], tally["harvested_power_w"], tally["spilled_share"]
+    if spent > budget * (1 + 1e-8):
+        yield "budget", spent / budget, overspent(spent, budget)
+    if harvested == 0:
+        common = programme and programme.objective.each_epoch
+        who = "some user harvests nothing in every epoch" if common else "no user harvests anything"
         yield "nothing", 0, f"{who}, so every rate is 0; check the gains against the curve's range"
         return
-    if means.untested_batteries > _NOTABLE_SHARE:
+    if tally["untested_batteries"] > _NOTABLE_SHARE:
         yield (
             "battery",
-            means.untested_batteries,
-            f"a battery is so large that a block of {point.channel.epochs:,} epochs often doesn't both fill and empty "
+            tally["untested_batteries"],
+            f"a battery is so large that a block of {channel.epochs:,} epochs often doesn't both fill and empty "
             "it, so the rate is too close to an unlimited one's; use a longer `block` (or trace), or write `unlimited`",
         )
     for side, energy, treatment in (
-        ("at or above the top", means.above_table, "still rising there but is taken as flat"),
-        ("below the bottom", means.below_table, "taken as a straight line to zero there"),
+        ("at or above the top", tally["above_table"], "still rising there but is taken as flat"),
+        ("below the bottom", tally["below_table"], "taken as a straight line to zero there"),
     ):
-        if (share := energy / means.harvested) > _NOTABLE_SHARE:
+        if (share := energy / harvested) > _NOTABLE_SHARE:
             yield (
                 side,
                 share,
                 f"{share:.0%} of the harvested energy comes from inputs {side} of the table's range. "
                 f"The curve is {treatment}; measure outside that range to be sure",
             )
-    if not isinstance(policy, Optimised):
+    if programme is None:
         return
-    if tally.worst_gap > LARGE_GAP:
-        longer = "raise `block` and `epochs`" if point.channel.links else "use a longer trace, or repeat its rows"
-        yield "gap", tally.worst_gap, large_gap(tally.worst_gap, tally.worst_search_gap, longer)
-    if not policy.stores and means.spilled > LARGE_GAP * means.harvested:
+    if (gap := tally.worst("duality_gap")) > LARGE_GAP:
+        longer = "raise `block` and `epochs`" if channel.links else "use a longer trace, or repeat its rows"
+        yield "gap", gap, large_gap(gap, tally.worst("search_gap"), longer)
+    if not programme.stores and spilled > LARGE_GAP * harvested:
         yield (
             "spill",
-            means.spilled / means.harvested,
-            f"{means.spilled / means.harvested:.2%} of its harvest spills, because a battery holds less than an epoch "
+            spilled / harvested,
+            f"{spilled / harvested:.2%} of its harvest spills, because a battery holds less than an epoch "
             "brings. It plans as if all fitted, so it is not the optimum here; a larger `battery` mends that",
         )
-    if OBJECTIVES[policy.objective] and tally.starved.any():
-        yield "starved", float(tally.starved.sum()), starved(np.flatnonzero(tally.starved).tolist())
+    unserved = np.flatnonzero(tally.of_users(tally.lowest) == 0).tolist()
+    if programme.objective.fair and not programme.objective.each_epoch and unserved:
+        yield "starved", len(unserved), starved(unserved)
 
 
 def overspent(spent: float, budget: float) -> str:
@@ -128,8 +129,11 @@ def large_gap(gap: float, search_gap: float, longer: str) -> str:
     return f"the duality gap is {gap:.2g}, so a block's objective may be that fraction below its optimum. {cause}"
 
 
-def _is_common(policy: Policy) -> bool:
-    return isinstance(policy, Optimised) and policy.objective == "common_rate"
+def reached_precision(point: Point, schemes: dict[str, Evidence]) -> bool:
+    """Whether the point asks for a precision, and every scheme has it."""
+    if point.precision is None or _blocks(schemes) < 2:
+        return False
+    return all(rate.width <= point.precision * rate.value for rate in (e.mean("sum_rate") for e in schemes.values()))
 
 
 def starved(users: list[int]) -> str:

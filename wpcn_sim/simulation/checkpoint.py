@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from wpcn_sim.core.model import Array
-from wpcn_sim.core.policies import Custom, Policy
+from wpcn_sim.core.policies import Policy
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.tasks import fingerprint
 
@@ -59,7 +59,7 @@ class Checkpoint:
 
     def key(self, point: Point, policy: Policy) -> bytes | None:
         """A hash of all that a block's result depends on. A user's function has none: it can change unseen."""
-        if isinstance(policy, Custom) or self._path is None:
+        if policy.own or self._path is None:
             return None
         problem = (fingerprint(), point.setting, policy)
         return hashlib.sha256("|".join(map(self._text, problem)).encode()).digest()[:16]

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wpcn_sim.core.scoring import score
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.scenario.plan import Point
@@ -37,27 +36,25 @@ def _matches(point: Point, condition: str) -> bool:
 
 def epochs_csv(point: Point) -> bytes:
     """The point's first block: a row for each scheme and epoch."""
-    unit = unit_of(point, 0)
-    network = unit.network()
+    devices = point.setting.devices
 
     def each_user(name: str) -> list[str]:
         return [name.format(user) for user in range(1, point.channel.users + 1)]
 
     header = ["scheme", "epoch", *each_user("gain_user_{}"), "bs_power_w", "harvest_time"]
     header += [*each_user("time_user_{}"), *each_user("rate_user_{}"), *each_user("uplink_gain_user_{}")]
-    if network.devices.battery:
+    if devices.battery:
         header += [column for name in ("level", "harvested", "spent") for column in each_user(name + "_user_{}_j")]
 
     def rows() -> Iterator[list[columns.Value]]:
-        for scheme in point.schemes:
-            with one_blas_thread():
-                allocation, _ = unit.allocate(scheme, network)
-            rates, _, harvest, flows = score(allocation, network, point.setting.curves)
+        for scheme, scored in unit_of(point, 0).scored():
+            network, allocation, flows = scored.network, scored.allocation, scored.flows
             parts = [network.downlink, allocation.bs_power, allocation.harvest_time, allocation.user_time.T]
-            parts += [rates, network.uplink]
-            if flows and network.devices.battery:
-                parts += [flows.level, harvest * network.devices.epoch_duration, flows.spent]
+            parts += [scored.rates, network.uplink]
+            if flows and devices.battery:
+                parts += [flows.level, scored.harvest * devices.epoch_duration, flows.spent]
             for epoch, values in enumerate(np.vstack(parts).T):
                 yield [scheme, epoch, *values.tolist()]
 
-    return to_csv(header, rows())
+    with one_blas_thread():
+        return to_csv(header, rows())

@@ -14,7 +14,6 @@ from typing import Any
 
 import cloudpickle
 
-from wpcn_sim.core.policies import Custom
 from wpcn_sim.errors import InputError
 from wpcn_sim.simulation.tasks import Work, fingerprint
 
@@ -31,7 +30,7 @@ def pack(units: list[Work], apart: KeptApart | None = None) -> bytes:
         type("Packer", (cloudpickle.Pickler,), methods)(file).dump((units, fingerprint()))
         return file.getvalue()
 
-    if any(isinstance(policy, Custom) for unit in units for policy in unit.schemes.values()):
+    if any(policy.own for unit in units for policy in unit.schemes.values()):
         # A module may hold what can't be pickled. It is then imported afresh, and the runner's check has the last word.
         with suppress(Exception), _own_modules_by_value():
             return dump()

@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from wpcn_sim.core.measures.catalogue import PER_BLOCK
+from wpcn_sim.core.measures.estimates import Evidence
+from wpcn_sim.core.measures.tally import Tally
 from wpcn_sim.core.model import Array
-from wpcn_sim.core.policies import Custom
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation.cautions import ENOUGH_PLACES
+from wpcn_sim.simulation.cautions import ENOUGH_POSITIONS, reached_precision
 from wpcn_sim.simulation.checkpoint import Checkpoint
 from wpcn_sim.simulation.progress import progress
-from wpcn_sim.simulation.tally import Tally, reached_precision
 from wpcn_sim.simulation.tasks import Wait, Work, one_blas_thread
 from wpcn_sim.simulation.workers import HERE, Pool
 
@@ -34,12 +35,15 @@ class _Job:
 
     def __init__(self, point: Point, checkpoint: Checkpoint) -> None:
         self.point, self.unit = point, unit_of(point, 0)
-        self.own = {scheme: policy for scheme, policy in point.schemes.items() if isinstance(policy, Custom)}
+        self.own = {scheme: policy for scheme, policy in point.schemes.items() if policy.own}
         self.keys = {scheme: checkpoint.key(point, policy) for scheme, policy in point.schemes.items()}
-        self.tallies = {scheme: Tally(point.channel.users) for scheme in point.schemes}
+        self.evidence: dict[str, Evidence] = {}
+        for scheme, policy in point.schemes.items():
+            tally = Tally(list(PER_BLOCK), point.channel.users)
+            self.evidence[scheme] = Evidence(point.setting, policy, tally, point.asked, self.evidence)
         self.blocks, self.distinct = 0, 1 if point.channel.static else point.blocks
         self.finished = False
-        self._fewest = ENOUGH_PLACES if point.channel.places_per_block else _FEWEST_BLOCKS
+        self._fewest = ENOUGH_POSITIONS if point.channel.positions_per_block else _FEWEST_BLOCKS
 
     def seconds_left(self, checkpoint: Checkpoint, with_own: bool) -> float:
         return sum(
@@ -55,13 +59,14 @@ class _Job:
 
     def add(self, means: dict[str, Array]) -> int:
         """Take the next block. Return how many blocks that settles, counting those no longer needed."""
-        for scheme, tally in self.tallies.items():
+        for scheme, evidence in self.evidence.items():
+            tally = evidence.tally
             tally.add(means[scheme])
             if self.point.channel.static:
                 tally.blocks = min(self.point.blocks, _FEWEST_BLOCKS) if self.point.precision else self.point.blocks
         self.blocks += 1
         self.finished = self.blocks == self.distinct or (
-            self.blocks >= self._fewest and reached_precision(self.point, self.tallies)
+            self.blocks >= self._fewest and reached_precision(self.point, self.evidence)
         )
         return 1 + (self.distinct - self.blocks if self.finished else 0)
 
@@ -111,7 +116,7 @@ def simulate(
     pool: Pool,
     alert: Callable[[str], None],
     meanwhile: Callable[[], None],
-) -> tuple[list[tuple[Point, dict[str, Tally]]], int]:
+) -> tuple[list[tuple[Point, dict[str, Evidence]]], int]:
     """Each point with its schemes' statistics, and how many blocks came from the checkpoint file `store`.
 
     `meanwhile` runs in a thread if this process only waits for workers.
@@ -148,4 +153,4 @@ def simulate(
                     elif step.unit.block == 0:
                         _check_own_schemes(step)
                     advance(step.job.add(step.known))
-    return [(job.point, job.tallies) for job in jobs], reused
+    return [(job.point, job.evidence) for job in jobs], reused

@@ -12,12 +12,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from wpcn_sim import core
-from wpcn_sim.core.model import Allocation, Array, Network, Remarks
-from wpcn_sim.core.policies import Custom, Optimised, Policy
-from wpcn_sim.core.scoring import block_means
+from wpcn_sim.core.measures.catalogue import block_means
+from wpcn_sim.core.measures.scored import Scored
+from wpcn_sim.core.model import Array
+from wpcn_sim.core.policies import Policy
+from wpcn_sim.core.setting import Setting
 from wpcn_sim.errors import OUT_OF_MEMORY, InputError, quoted
-from wpcn_sim.scenario.plan import Setting
 from wpcn_sim.version import __version__
+
+_SECONDS_A_BLOCK, _SECONDS_A_GAIN = 5e-4, 7e-8
+"""What the paper's scheme takes, which is an effort of 1."""
+_ANTENNA_EFFORT = 3.0
+"""For drawing one more antenna's channels."""
 
 
 @cache
@@ -39,27 +45,21 @@ class Work:
     setting: Setting
     schemes: dict[str, Policy]
 
-    def network(self) -> Network:
-        return Network(*self.setting.channel.gains(self.block), self.setting.limits, self.setting.devices)
-
-    def allocate(self, scheme: str, network: Network) -> tuple[Allocation, Remarks]:
-        try:
-            return self.schemes[scheme](network)
-        except InputError as error:
-            raise InputError(f"scheme {quoted(scheme)} at {self.point}, block {self.block + 1}: {error}") from None
+    def scored(self) -> Iterator[tuple[str, Scored]]:
+        network = self.setting.network(self.block)
+        for scheme, policy in self.schemes.items():
+            try:
+                yield scheme, Scored(policy, network, self.setting)
+            except InputError as error:
+                raise InputError(f"scheme {quoted(scheme)} at {self.point}, block {self.block + 1}: {error}") from None
 
     @property
     def cost(self) -> float:
         """Rough seconds, for sizing tasks and choosing workers. No result depends on it."""
         channel = self.setting.channel
-        total = 3.0 * (channel.antennas - 1) if self.schemes else 0.0
-        for policy in self.schemes.values():
-            factor = 2.0 if isinstance(policy, Custom) else 0.2
-            if isinstance(policy, Optimised):
-                direct = policy.fixed_power is not None or all(curve.two_segments for curve in policy.believed)
-                factor = (25 if direct else 100) if policy.searches(self.setting.devices) else (1 if direct else 12)
-            total += factor
-        return total * (5e-4 + 7e-8 * channel.users * channel.epochs)
+        effort = sum(policy.effort(self.setting.devices) for policy in self.schemes.values())
+        effort += _ANTENNA_EFFORT * (channel.antennas - 1) * bool(self.schemes)
+        return effort * (_SECONDS_A_BLOCK + _SECONDS_A_GAIN * channel.users * channel.epochs)
 
 
 Results = list[dict[str, Array]]
@@ -113,11 +113,9 @@ def compute(units: list[Work], expected: str) -> Results:
 
 
 def _means(unit: Work) -> dict[str, Array]:
-    network, means = unit.network(), {}
-    for scheme in unit.schemes:
-        means[scheme] = block_means(
-            *unit.allocate(scheme, network), network, unit.setting.curves, unit.setting.thresholds
-        )
+    means = {}
+    for scheme, scored in unit.scored():
+        means[scheme] = block_means(scored)
         if not np.isfinite(means[scheme]).all():
             raise InputError(f"scheme {quoted(scheme)} at {unit.point}: a rate overflows; check the units")
     return means

@@ -2,7 +2,12 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+from wpcn_sim.core.measures.catalogue import MEASURES, Measure
+from wpcn_sim.core.measures.estimates import Evidence
 
 Value = float | int | str
 Swept = dict[str, Value]
@@ -24,31 +29,49 @@ SUFFIXES = {
 }
 """A column's name ends in its SI unit."""
 CDF = "rate_cdf"
-TEXTS = ("scheme", "sampling", "bound_scope")
-COUNTS = ("epochs", "blocks", "seed")
-WITH_BATTERIES, WITHOUT_BATTERIES = "any scheme", "no carry-over"
-"""Which schemes an upper bound covers, as `bound_scope` begins."""
-BUDGET_SLACK = 1e-6
-"""A search leaves up to this share of the budget out of `power_used_w`, in a way that no spread describes."""
+TEXTS = ("scheme", *(measure.name for measure in MEASURES if measure.dimension == "text"))
+COUNTS = tuple(measure.name for measure in MEASURES if measure.dimension == "count")
+ADDING_KEYS = tuple(dict.fromkeys(key for measure in MEASURES for key in measure.needs))
 
-_LEADING = ("scheme", "sum_rate", "sum_rate_ci95", "power_used_w", "epochs", "upper_bound")
-_SUMMARY = ("min_rate", "jain_index", "bs_off_share", "bs_peak_share", "duality_gap")
-_ALWAYS = ("harvest_time", "harvested_power_w", "objective_value")
-OPTIONAL = {
-    "relative_to": ("relative_gain",),
-    "bandwidth": ("sum_throughput_bps",),
-    "battery": ("spilled_share", "short_share"),
-    "outage_rate": ("outage_probability",),
-}
-"""The measures that a scenario's key adds."""
+_BY_NAME = {measure.name: measure for measure in MEASURES}
+_FIRST = """scheme sum_rate sum_rate_ci95 power_used_w epochs upper_bound rate_user min_rate jain_index bs_off_share
+    bs_peak_share duality_gap min_rate_ci95 bs_off_share_ci95 bs_peak_share_ci95 power_used_w_ci95 user_ci95 blocks seed
+    sampling bound_scope jain_index_ci95"""
+"""The order that format 1 fixed. The other columns follow as they are declared, each before its interval."""
 
 
-def user_columns(users: int) -> list[str]:
-    return [f"rate_user_{user}" for user in range(1, users + 1)]
+def measure_of(column: str) -> Measure | None:
+    """The measure whose value or interval this column holds."""
+    name = re.sub(r"^user_(\d+)_ci95$", r"rate_user_\1", column).removesuffix("_ci95")
+    family, _, member = name.rpartition("_")
+    is_member = family in _BY_NAME and _BY_NAME[family].members and isinstance(number_or_text(member), float)
+    return _BY_NAME.get(family if is_member else name)
 
 
-def cdf_column(rate: float) -> str:
-    return f"{CDF}_{rate:.10g}"
+def _asked_for(users: int, asked: Mapping[str, Any]) -> Iterator[tuple[Measure, list[str]]]:
+    for measure in MEASURES:
+        if not measure.needs or any(key in asked for key in measure.needs):
+            name, members = measure.name, measure.members
+            yield measure, [f"{name}_{member}" for member in members(users, asked)] if members else [name]
+
+
+def header(swept: Sequence[str], users: int, asked: Mapping[str, Any]) -> list[str]:
+    """`asked` has those of the `ADDING_KEYS` that the scenario has."""
+    groups = {name: [name] for name in _FIRST.split()}
+    for measure, names in _asked_for(users, asked):
+        groups[measure.name] = names
+        groups[interval_column(measure.name)] = list(map(interval_column, names)) * measure.interval
+    return list(dict.fromkeys(chain(swept, *groups.values())))
+
+
+def cells(evidence: Evidence) -> Iterator[tuple[str, Value | None]]:
+    """One scheme's columns at one point."""
+    for measure, names in _asked_for(evidence.setting.channel.users, evidence.asked):
+        found: Any = measure.estimate(evidence) if measure.estimate else evidence.mean(measure.name)
+        for name, cell in zip(names, found if measure.members else [found], strict=True):
+            yield name, cell[0] if measure.interval and cell else cell
+            if measure.interval and cell and evidence.tally.blocks > 1:
+                yield interval_column(name), cell[1]
 
 
 def cdf_rate(column: str) -> float | None:
@@ -62,27 +85,16 @@ def interval_column(measure: str) -> str:
     return f"{measure.removeprefix('rate_')}_ci95"
 
 
-def _format_1(users: int) -> list[str]:
-    spread = ["min_rate", "bs_off_share", "bs_peak_share", "power_used_w", *user_columns(users)]
-    return [*_LEADING, *user_columns(users), *_SUMMARY, *map(interval_column, spread), "blocks", "seed"]
-
-
-def header(swept: Sequence[str], users: int, keys: Collection[str] = (), cdf: Sequence[float] = ()) -> list[str]:
-    """`keys` are those of `OPTIONAL` that the scenario has. Scripts read by position, so new columns go last."""
-    later = [*_ALWAYS, *(measure for key, measures in OPTIONAL.items() if key in keys for measure in measures)]
-    paired = [column for measure in later for column in (measure, interval_column(measure))]
-    added = ["sampling", "bound_scope", "jain_index_ci95", *paired, *map(cdf_column, cdf)]
-    return list(dict.fromkeys([*swept, *_format_1(users), *added]))
-
-
 def swept_column(name: str, dimension: str) -> str:
-    """Only format 1's columns make a swept one step aside, so that none ever changes its name."""
+    """It steps aside for a measure of that name, unless the two are one."""
     column = re.sub(r"\W+", "_", name).strip("_") + SUFFIXES.get(dimension, "")
-    taken = column != "seed" and (column in _format_1(0) or column.startswith("rate_user_"))
+    taken = column == "scheme" or (measure_of(column) and column not in ("seed", "sampling"))
     return f"swept_{column}" if taken else column
 
 
 def dimension_of(column: str) -> str | None:
+    if measure := measure_of(column):
+        return measure.dimension
     return next((dimension for dimension, suffix in SUFFIXES.items() if column.endswith(suffix)), None)
 
 

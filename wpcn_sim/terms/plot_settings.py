@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from wpcn_sim.core.measures.catalogue import MEASURES
 from wpcn_sim.errors import InputError, listing, quoted, suggestion
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit, split_quantity
 from wpcn_sim.terms import columns
@@ -12,8 +13,9 @@ from wpcn_sim.terms.choices import FORMATS
 from wpcn_sim.terms.columns import Row, Value
 
 MOST_PANELS = 12
-_FRACTIONS = ("relative_gain", "outage_probability", "efficiency", "precision", "harvest_time", columns.CDF)
-_GAINS = ("snr_gap", "k_factor", "reference_gain", "peak_to_average")
+# How the swept keys end whose columns name no unit.
+_FRACTIONS = ("efficiency", "precision", "harvest_time", "share")
+_GAINS = ("snr_gap", "k_factor", "_gain", "peak_to_average")
 
 
 class SettingError(InputError):
@@ -118,9 +120,10 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
     if len(settings.y_label) not in (0, 1, len(groups)):
         raise SettingError("y_label", f"needs one label, or one for each of the {len(groups)} items of `y`")
     swept_units = units
-    for column in {"harvested_power_w", "sum_throughput_bps"} & set(measures):  # Seldom near 1 in SI units.
-        most = max(float(row.get(column) or 0) for row in kept)
-        units = {column: fitting_unit(most, columns.dimension_of(column) or "").name, **units}
+    for measure in (measure for measure in MEASURES if measure.unit and measure.name in measures):
+        most = max(float(row.get(measure.name) or 0) for row in kept)
+        usual = fitting_unit(most, measure.dimension).name if measure.unit == "fitting" else str(measure.unit)
+        units = {measure.name: usual, **units}
     x_axis = _axis("x", (x,), settings, settings.x_label, units)
     if x in labels and (x_axis.log or (x_axis.unit and x_axis.unit.decibels)):
         numbers = [row[x] for row in kept if row[x] != columns.UNLIMITED]
@@ -141,7 +144,7 @@ def without_decibels(view: View, given: Collection[str]) -> dict[str, str]:
 def _column(key: str, name: str, known: Sequence[str]) -> str:
     if found := columns.find_column(name, known):
         return found
-    adding = [adder for adder, added in columns.OPTIONAL.items() if columns.find_column(name, added)]
+    adding = [needed for measure in MEASURES if columns.find_column(name, [measure.name]) for needed in measure.needs]
     mend = f"the scenario needs `{adding[0]}` for it" if adding else suggestion(name, known)
     raise SettingError(key, f"there is no column {quoted(name)} to {'draw' if key in 'xy' else 'choose by'}; {mend}")
 
@@ -157,9 +160,8 @@ def _y_columns(item: str, measures: Sequence[str], row: Row) -> Iterator[str]:
 
 
 def _dimension(column: str) -> str | None:
-    if column.endswith(("_share", *_FRACTIONS)):
-        return "fraction"
-    return "gain" if column.endswith(_GAINS) else columns.dimension_of(column)
+    by_ending = "fraction" if column.endswith(_FRACTIONS) else "gain" if column.endswith(_GAINS) else None
+    return columns.dimension_of(column) or by_ending
 
 
 def _axis(
@@ -167,12 +169,12 @@ def _axis(
 ) -> Axis:
     scale, asked, limits = (getattr(settings, f"{side}_{key}") for key in ("scale", "unit", "limits"))
     dimension = _dimension(shown[0])
-    if other := [column for column in shown if columns.dimension_of(column) != columns.dimension_of(shown[0])]:
+    endings = [columns.SUFFIXES.get(columns.dimension_of(column) or "") for column in shown]
+    if other := [column for column, ending in zip(shown, endings, strict=True) if ending != endings[0]]:
         raise SettingError(side, f"`{shown[0]}` and `{other[0]}` have different units; give each its own panel")
     if scale == "dbm" and dimension != "power":
         raise SettingError(f"{side}_scale", f"dBm is for a power, and `{shown[0]}` is none; use linear or log")
-    usual = "%" if shown[0] == "relative_gain" else units.get(shown[0])
-    unit = find_unit("dBm" if scale == "dbm" else asked or usual or "", every=True)
+    unit = find_unit("dBm" if scale == "dbm" else asked or units.get(shown[0]) or "", every=True)
     if asked and (unit is None or unit.dimension != dimension):
         raise SettingError(f"{side}_unit", f"{quoted(asked)} is no unit of `{shown[0]}`; remove it, or give another")
     if scale == "log" and unit and unit.decibels:

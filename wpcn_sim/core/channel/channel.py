@@ -24,7 +24,7 @@ class Link:
     reference_gain: float = 1e-3
     path_loss_exponent: float = 3.0
     shadowing: float = 0.0
-    own_places: bool = False
+    own_positions: bool = False
     """For an uplink: whether its places and shadowing are drawn apart from the downlink's."""
 
     def path_gain(self, distance: float) -> float:
@@ -69,7 +69,7 @@ class Channel:
         return all(isinstance(link.fading, NoFading) and not link.scattered for link in self.links)
 
     @property
-    def places_per_block(self) -> bool:
+    def positions_per_block(self) -> bool:
         return self.redraw == "block" and any(link.scattered for link in self.links)
 
     @property
@@ -85,14 +85,14 @@ class Channel:
         """(K, 1), or (K, M) if places or shadowing change with each epoch."""
         uniforms = draws.once if self.redraw == "block" else draws.uniforms
         if isinstance(link.distance, Placement):
-            distances = link.distance.distances(uniforms(PLACE + link.own_places))
+            distances = link.distance.distances(uniforms(PLACE + link.own_positions))
             means: Array = link.reference_gain * distances**-link.path_loss_exponent
         else:
             means = np.array([[link.path_gain(distance)] for distance in link.distance])
         if link.shadowing:
             from scipy.special import ndtri
 
-            means = means * 10 ** (link.shadowing / 10 * ndtri(uniforms(SHADOW + link.own_places)))
+            means = means * 10 ** (link.shadowing / 10 * ndtri(uniforms(SHADOW + link.own_positions)))
         return means
 
     def _scalars(self, link: Link | Trace, draws: Draws, side: int) -> Array:

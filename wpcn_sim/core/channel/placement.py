@@ -1,18 +1,19 @@
 """Where the users are: distances in metres, between two limits."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from wpcn_sim.core.model import Array
+from wpcn_sim.core.parameters import Length
 
 
 @dataclass(frozen=True)
 class Placement(ABC):
-    first: float
-    last: float
+    first: Length = field(metadata={"key": "from"})
+    last: Length = field(metadata={"key": "to"})
     random: ClassVar[bool] = True
 
     @abstractmethod

@@ -1,14 +1,13 @@
 """The way into the solver."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Array, Limits, Network, Remarks
-from wpcn_sim.core.objectives import OBJECTIVES
-from wpcn_sim.core.parameters import WEIGHT
+from wpcn_sim.core.objectives import SUM_RATE, Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import sum_rate
 from wpcn_sim.core.solver.powers import generation
@@ -17,7 +16,7 @@ from wpcn_sim.core.solver.priced.spend_all import SpendAll
 from wpcn_sim.core.solver.priced.stored import Stored
 from wpcn_sim.core.solver.shares import Answer, Shares
 from wpcn_sim.core.solver.tolerances import BOUND_MARGIN
-from wpcn_sim.errors import InputError, quoted, suggestion
+from wpcn_sim.errors import InputError
 
 
 @cache
@@ -28,51 +27,38 @@ def _keep_freed_memory() -> None:
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def check_objective(objective: str, weights: tuple[float, ...] | None, users: int) -> None:
-    """Refuse an unknown objective, and weights that don't go with it."""
-    if objective not in OBJECTIVES:
-        raise InputError(f"unknown objective {quoted(objective)}; {suggestion(str(objective), OBJECTIVES)}")
-    if objective == "weighted" and weights is None:
-        raise InputError("the objective `weighted` needs `weights`, one per user")
-    if weights is None:
-        return
-    if objective != "weighted":
-        raise InputError(f"`weights` have no meaning for the objective `{objective}`; set the objective to `weighted`")
-    if len(weights) != users:
-        raise InputError(f"`weights` has {len(weights)} values for {users} users; give one per user")
-    if not any([WEIGHT.check("each weight", weight) for weight in weights]):  # noqa: C419 (checks them all)
-        raise InputError("`weights` are all zero; make at least one positive")
-
-
 def check_bounded(curves: Curves, limits: Limits) -> None:
     """Refuse a problem with no optimum: on a linear curve, ever shorter and stronger bursts are ever better."""
     if limits.peak_power == np.inf and any(curve.flat_from == np.inf for curve in curves):
         raise InputError("a linear harvester has no best power without a peak limit; give a finite `peak_power`")
 
 
-def solve(
-    network: Network,
-    believed: Curves,
-    objective: str = "sum_rate",
-    weights: tuple[float, ...] | None = None,
-    fixed_power: float | None = None,
-    stores: bool = False,
-) -> tuple[Allocation, Remarks]:
-    """Maximise the objective on the believed curves.
+@dataclass(frozen=True)
+class Programme:
+    """What to maximise, on which curves, and what may be chosen."""
 
-    With a `fixed_power`, only the times are chosen, and the budget doesn't apply. If the scheme `stores`, it plans for
-    unlimited batteries.
-    """
+    believed: Curves
+    objective: Objective = SUM_RATE
+    fixed_power: float | None = None
+    """With one, only the times are chosen, and the budget doesn't apply."""
+    stores: bool = False
+    """Whether it plans for unlimited batteries."""
+
+    def searches(self, circuit_power: bool) -> bool:
+        """Whether it is beyond the paper's closed form."""
+        return self.objective != SUM_RATE or circuit_power or self.stores
+
+
+def solve(network: Network, programme: Programme) -> tuple[Allocation, Remarks]:
     _keep_freed_memory()
-    block = Epochs(network.downlink, network.uplink, believed, network.limits, network.devices.circuit)
-    power = None if fixed_power is None else np.full(block.epochs, fixed_power)
-    if objective == "common_rate" and power is not None:
+    block = Epochs(network.downlink, network.uplink, programme.believed, network.limits, network.devices.circuit)
+    power = None if programme.fixed_power is None else np.full(block.epochs, programme.fixed_power)
+    if programme.objective.each_epoch and power is not None:
         answer = common_rate.at_power(block, power)
-    elif objective == "sum_rate" and block.circuit is None and not stores:
-        answer = sum_rate.optimal(block) if power is None else sum_rate.at_power(block, power)
+    elif programme.searches(block.circuit is not None):
+        answer = _priced(block, optimum.Goal(Stored if programme.stores else SpendAll, programme.objective), power)
     else:
-        given = np.array(weights or [1.0] * len(believed))
-        answer = _priced(block, optimum.Goal(Stored if stores else SpendAll, given, OBJECTIVES[objective]), power)
+        answer = sum_rate.optimal(block) if power is None else sum_rate.at_power(block, power)
     shares, bound = answer.shares, max(answer.bound, 0.0) * (1 + BOUND_MARGIN)
     allocation = Allocation(
         shares.power,
@@ -90,11 +76,11 @@ def _priced(block: Epochs, goal: optimum.Goal, power: Array | None) -> Answer:
     charged = goal.response.charged(block)
     powers = generation.first_powers(charged) if power is None else [power]
     harvests = np.any([charged.yields(row).any(axis=1) for row in powers], axis=0)
-    served = np.flatnonzero(harvests & block.uplink.any(axis=1) & (goal.weights > 0))
+    served = np.flatnonzero(harvests & block.uplink.any(axis=1) & (goal.objective.first_weights(len(harvests)) > 0))
     if served.size == 0:
         off = Shares.off(block)
         return Answer(replace(off, drawn=np.zeros_like(block.gains) if goal.response is Stored else None), 0.0, 0.0)
-    part, goal = block.of_users(served), replace(goal, weights=goal.weights[served])
+    part, goal = block.of_users(served), replace(goal, objective=goal.objective.of_users(served))
     answer = optimum.optimal(part, goal) if power is None else optimum.at_power(part, power, goal)
 
     def for_all(values: Array) -> Array:

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.scoring import uplink_rate
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import envelope
 from wpcn_sim.core.solver.closed_form.price import Balance, Purchase, balance
@@ -20,7 +20,7 @@ def optimal(block: Epochs) -> Answer:
     if segments := block.two_segments():
         found = balance(envelope.of_two_segment_curves(block, *segments), budget)
         return _mix(block, found, found.spending.dual_value(budget))
-    problem = _Restricted(block)
+    problem = _OverEnvelope(block)
     if not problem.envelope.total.any():
         return Answer(Shares.off(block), 0.0, 0.0)
     bound = generation.generate(block, problem, pooled=True)
@@ -51,7 +51,7 @@ def _envelope(block: Epochs, powers: Array) -> envelope.Envelope:
     return envelope.through_points(powers, np.array([block.yields(power).sum(axis=0) for power in powers]))
 
 
-class _Restricted:
+class _OverEnvelope:
     def __init__(self, block: Epochs) -> None:
         self._block = block
         self.envelope = _envelope(block, generation.first_powers(block))
@@ -81,7 +81,7 @@ def _mix(block: Epochs, found: Balance, bound: float) -> Answer:
         power += (other_power - power) * other_time / (time + TINY)
         uplink = found.share * uplink + (1 - found.share) * second.spread(second.uplink_time, off=1.0)
     yields = block.yields(power)
-    value = float(uplink_rate(uplink, yields.sum(axis=0) * time).mean())
+    value = float(TDMA.rates(uplink, yields.sum(axis=0) * time).mean())
     return Answer(Shares.divide(power, time, uplink, yields), value, bound)
 
 

@@ -6,8 +6,8 @@ the rate fixes the other levels, and the optimum has Σ wk·xk·φk/Ck = 1.
 
 import numpy as np
 
+from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.model import Array, Remarks
-from wpcn_sim.core.scoring import uplink_rate
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.lambert import drained_log_gain, level_of
 from wpcn_sim.core.solver.shares import Answer, Shares
@@ -24,7 +24,7 @@ def at_power(block: Epochs, power: Array) -> Answer:
     slots[:, on], bound[on] = _slots(yields[:, on], 0 * yields[:, on] if drains is None else drains[:, on])
     busy = slots.sum(axis=0)
     shares = Shares.divide(power, 1 / (1 + busy), busy / (1 + busy), slots)
-    value = float(uplink_rate(shares.user_time, yields * shares.harvest_time, drains).min(axis=0).mean())
+    value = float(TDMA.rates(shares.user_time, yields * shares.harvest_time, drains).min(axis=0).mean())
     most = float(bound.mean())
     return Answer(shares, value, most, Remarks(1 - value / most if most else 0.0))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.model import Array
-from wpcn_sim.core.objectives import Fairness
+from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.priced.response import Menu, Response
 from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, SUM_NOISE, TINY, UNRESOLVED
 
@@ -51,26 +51,26 @@ class _State(NamedTuple):
 class PriceSearch:
     """Minimises mean ν + λ·P_avg − ln N(w). The prices are scaled so that the dual value is near 1.
 
-    Without `fairness` the weights keep their ratios. With an infinite `budget`, λ is 0.
+    Unless the objective is fair, the weights keep their ratios. With an infinite `budget`, λ is 0.
     """
 
-    def __init__(self, response: Response, weights: Array, fairness: Fairness | None, budget: float) -> None:
-        """`response` is where to begin. Without `fairness`, the objective is the sum with these `weights`."""
+    def __init__(self, response: Response, objective: Objective, budget: float) -> None:
+        """`response` is where to begin."""
         self.response, self.menu, self.temperature = response, response.menu, response.temperature
-        self._fairness, self._given, self.budget = fairness, weights, budget
+        self._objective, self._users, self.budget = objective, response.weights.size, budget
         self._priced = budget < np.inf
         self._free = self.response.movable()
-        self._free[: weights.size], self._free[-1] = fairness is not None, self._priced
+        self._free[: self._users], self._free[-1] = objective.fair, self._priced
         # A faint barrier keeps a price positive when its limit is slack. With free energy a weight can be slack too,
         # if its user has epochs in which no weaker one harvests.
         self._barred = self._free.copy()
-        self._barred[: weights.size] &= response.idle_time_is_useful or not self._priced
+        self._barred[: self._users] &= response.idle_time_is_useful or not self._priced
 
     def score(self, rates: Array) -> float:
-        return self._fairness.score(rates) if self._fairness else float(self._given @ rates)
+        return float(self._objective.score(rates))
 
     def norm(self, weights: Array) -> float:
-        return self._fairness.norm(weights) if self._fairness else float(weights.max() / self._given.max())
+        return float(self._objective.norm(weights))
 
     def dual_value(self, response: Response) -> float:
         return float(response.profit @ response.menu.mass) + (response.price * self.budget if self._priced else 0.0)
@@ -86,7 +86,9 @@ class PriceSearch:
     def scaled_prices(self) -> Array:
         """The present prices, with a dual value near 1. Fixed weights don't scale themselves."""
         dual = self.dual_value(self.response)
-        return self.response.prices * (1.0 if self._fairness or _WELL_SCALED[0] < dual < _WELL_SCALED[1] else 1 / dual)
+        return self.response.prices * (
+            1.0 if self._objective.fair or _WELL_SCALED[0] < dual < _WELL_SCALED[1] else 1 / dual
+        )
 
     def sharp(self, menu: Menu) -> Response:
         """The response at the present prices with next to no smoothing, for a tight bound."""
@@ -136,9 +138,9 @@ class PriceSearch:
         ):
             response = response.at(self.menu, prices, self.temperature)
         value, supply, demand = self.dual_value(response), response.supply.copy(), response.demand.copy()
-        if self._fairness:
-            value -= float(np.log(self._fairness.norm(response.weights)))
-            demand[: self._given.size] = self._fairness.demand(response.weights)[0]
+        if self._objective.fair:
+            value -= float(np.log(self._objective.norm(response.weights)))
+            demand[: self._users] = self._objective.demand(response.weights)[0]
         supply[-1] = self.budget
         value -= self._barrier * float(np.log(prices[self._barred]).sum())
         demand[self._barred] += self._barrier / prices[self._barred]
@@ -165,7 +167,7 @@ class PriceSearch:
 
     def _curvature(self, state: _State, last: _State | None) -> Array:
         """In the free prices' relative changes."""
-        now, users = state.response, self._given.size
+        now, users = state.response, self._users
         if (
             last
             and self._priced
@@ -178,8 +180,8 @@ class PriceSearch:
             if secant[0] * (1 - ratio) > 0 and state.residual < last.residual / 2:
                 return np.diag(secant / (1 - ratio))
         hessian = now.hessian()
-        if self._fairness:
-            hessian[:users, :users] += self._fairness.demand(now.weights)[1]
+        if self._objective.fair:
+            hessian[:users, :users] += self._objective.demand(now.weights)[1]
         scaled: Array = hessian * np.outer(now.prices, now.prices) + np.diag(self._barrier * self._barred)
         return scaled[np.ix_(self._free, self._free)]
 

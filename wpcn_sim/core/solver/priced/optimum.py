@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wpcn_sim.core.model import Array, Index, Remarks
-from wpcn_sim.core.objectives import Fairness
+from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers import generation, whole_epochs
 from wpcn_sim.core.solver.priced.newton import HOTTEST, PriceSearch
@@ -23,11 +23,10 @@ _AFTER_SAMPLE = 4e-4
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """How epochs respond to prices, and what is maximised: `fairness`, or else the sum with these (K,) weights."""
+    """How epochs respond to prices, and what is maximised."""
 
     response: type[Response]
-    weights: Array
-    fairness: Fairness | None
+    objective: Objective
 
     def search(self, block: Epochs, powers: Array, budget: float, start: Array | None = None) -> PriceSearch:
         """A search over the menu of (V, M) powers. `start` holds weights to begin from, if they are searched for."""
@@ -38,34 +37,36 @@ class Goal:
             rough.solve(_SAMPLE_GAP)
             response = rough.response.at(menu, rough.scaled_prices(), _AFTER_SAMPLE)
         else:
-            weights = start if self.fairness and start is not None else self.weights
+            weights = (
+                start if self.objective.fair and start is not None else self.objective.first_weights(len(block.curves))
+            )
             response = self.response.first(
                 menu, weights / weights.max(), budget, HOTTEST if budget < np.inf else NO_SHARE
             )
-        return PriceSearch(response, self.weights, self.fairness, budget)
+        return PriceSearch(response, self.objective, budget)
 
 
 def optimal(block: Epochs, goal: Goal) -> Answer:
     """Every user must be able to harvest."""
     kinds, _, kind = block.distinct()
     budget = block.limits.average_power
-    if block.two_segments() and len(goal.weights) <= _FEW_USERS:
+    if block.two_segments() and len(block.curves) <= _FEW_USERS:
         search = goal.search(kinds, np.sort(np.minimum(kinds.knees(), kinds.highest_power()), axis=0), budget)
         bound = search.bound(search.solve(TARGET_GAP))
     else:
         search = goal.search(kinds, generation.first_powers(goal.response.charged(kinds)), budget)
-        bound = generation.generate(search.menu.charged, _Restricted(search), pooled=False)
+        bound = generation.generate(search.menu.charged, _OverMenu(search), pooled=False)
 
     def mixture() -> whole_epochs.Mixture:
         return whole_epochs.Mixture(*(values.take(kind, axis=1) for values in search.response.mixture()))
 
     def solve_at(power: Array) -> whole_epochs.Fixed | None:
         served = search.menu.charged.of_epochs(kind).yields(power).any(axis=1)
-        if not (served.all() or (served.any() and not goal.fairness)):
+        if not (served.all() or (served.any() and not goal.objective.fair)):
             return None
         return _fixed(block, power, goal, budget, search.response.weights)
 
-    return whole_epochs.improve(block, _answer(search, kind, bound), mixture, solve_at, goal.fairness is not None)
+    return whole_epochs.improve(block, _answer(search, kind, bound), mixture, solve_at, goal.objective.fair)
 
 
 def at_power(block: Epochs, power: Array, goal: Goal) -> Answer:
@@ -90,7 +91,7 @@ def _answer(search: PriceSearch, kind: Index, bound: float) -> Answer:
     return Answer(shares.take(kind), search.score(rates), bound, Remarks(1 - search.reached() / bound))
 
 
-class _Restricted:
+class _OverMenu:
     def __init__(self, search: PriceSearch) -> None:
         self._search = search
 

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.model import Array, Index
-from wpcn_sim.core.scoring import uplink_rate
 from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
 from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, NEGLIGIBLE, Menu, Response, choose, mean_power
@@ -193,7 +193,7 @@ class SpendAll(Response):
             uplink = kept * time * busy
         shares = Shares.divide(*map(self._spread, (power, kept * time, uplink, self._slots)))
         energy = block.yields(shares.power) * shares.harvest_time
-        return shares, uplink_rate(shares.user_time, energy, self.menu.drains) @ self.menu.mass
+        return shares, TDMA.rates(shares.user_time, energy, self.menu.drains) @ self.menu.mass
 
 
 def _stretch(log_c: Array, discount: Array, drains: Array | None) -> Array:

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
+from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.model import Array, Mask
-from wpcn_sim.core.scoring import uplink_rate
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
 from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, Menu, Response, choose, mean_power
@@ -116,7 +116,7 @@ class Stored(Response):
         covered = ((menu.charged.yields(power) * time) @ menu.mass / (drawn @ menu.mass + SMALL_DIVISOR))[:, None]
         drawn *= covered
         slots *= np.minimum(covered, 1.0)
-        return Shares(power, time, slots, drawn), uplink_rate(slots, drawn * self._x, menu.drains) @ menu.mass
+        return Shares(power, time, slots, drawn), TDMA.rates(slots, drawn * self._x, menu.drains) @ menu.mass
 
 
 def _without_traces(time: Array) -> Array:

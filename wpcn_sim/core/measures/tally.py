@@ -1,12 +1,11 @@
 """Running statistics over one scheme's block means, in flat memory."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wpcn_sim.core.model import Array
-from wpcn_sim.core.scoring import Means
-from wpcn_sim.scenario.plan import Point
 
-FIELDS = len(Means._fields)
 _BATCHES = 64
 
 
@@ -23,16 +22,13 @@ class Tally:
     comes from dealing the blocks into batches.
     """
 
-    def __init__(self, users: int) -> None:
-        self.blocks = 0
+    def __init__(self, fields: Sequence[str], users: int) -> None:
+        """A block's numbers are these `fields`, then each user's rate, then the CDF."""
+        self.blocks, self.fields, self._users = 0, fields, users
         self.values: Array = np.zeros(1)
-        """The mean of `block_means`."""
         self._squares: Array = np.zeros(1)
         self._batches: list[Array] = []
-        self._users = users
-        self.worst_gap = self.worst_search_gap = 0.0
-        self.starved = np.zeros(users, dtype=np.bool_)
-        """The users who had no rate at all in some block."""
+        self._highest, self.lowest = np.full(1, -np.inf), np.full(1, np.inf)
 
     def add(self, values: Array) -> None:
         if self.blocks < _BATCHES:
@@ -43,17 +39,21 @@ class Tally:
         change = values - self.values
         self.values = self.values + change / self.blocks
         self._squares = self._squares + change * (values - self.values)
-        means = Means(*values[:FIELDS].tolist())
-        self.worst_gap = max(self.worst_gap, means.duality_gap)
-        self.worst_search_gap = max(self.worst_search_gap, min(means.search_gap, means.duality_gap))
-        self.starved |= self.of_users(values) == 0
+        self._highest, self.lowest = np.maximum(self._highest, values), np.minimum(self.lowest, values)
 
-    @property
-    def means(self) -> Means:
-        return Means(*self.values[:FIELDS].tolist())
+    def __getitem__(self, field: str) -> float:
+        """Its mean."""
+        return float(self.values[self.fields.index(field)])
+
+    def worst(self, field: str) -> float:
+        return max(float(self._highest[self.fields.index(field)]), 0.0)
 
     def of_users(self, values: Array) -> Array:
-        return values[..., FIELDS : FIELDS + self._users]
+        return values[..., len(self.fields) : len(self.fields) + self._users]
+
+    @property
+    def cdf(self) -> Array:
+        return self.values[len(self.fields) + self._users :]
 
     def standard_errors(self) -> Array:
         """Over block means. Epochs aren't independent, since λ is fitted to their block."""
@@ -72,11 +72,3 @@ class Tally:
         sizes = (self.blocks // count + (np.arange(count) < self.blocks % count))[:, None]
         errors: Array = (np.array(self._batches) / sizes - self.values) * np.sqrt(sizes / self.blocks / (count - 1))
         return student(count - 1) * errors
-
-    def is_within(self, precision: float) -> bool:
-        return self.blocks > 1 and Means(*self.half_widths()[:FIELDS]).sum_rate <= precision * self.means.sum_rate
-
-
-def reached_precision(point: Point, tallies: dict[str, Tally]) -> bool:
-    """Whether the point asks for a precision, and every scheme has it."""
-    return point.precision is not None and all(tally.is_within(point.precision) for tally in tallies.values())

@@ -1,0 +1,74 @@
+"""One scheme on one block, and what is noted of it beside the result's columns."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wpcn_sim.core.feasibility import SLACK
+from wpcn_sim.core.harvesters import Table
+from wpcn_sim.core.model import Array, Mask, Network
+from wpcn_sim.core.policies import Policy
+from wpcn_sim.core.scoring import score
+from wpcn_sim.core.setting import Setting
+
+_SHORT = 1e-6
+"""A slot runs short if it lacks more than this share of what it asked."""
+
+
+class Scored:
+    """The arrays are (K, M), as in `Score`, but for the (K,) `user_rates` and the (M,) `energy` that the BS sends."""
+
+    def __init__(self, policy: Policy, network: Network, setting: Setting) -> None:
+        self.network, self.setting, self.programme = network, setting, policy.programme
+        self.allocation, self.remarks = policy(network)
+        self.rates, self.incident, self.harvest, self.flows = score(self.allocation, network, setting.curves)
+        self.user_rates: Array = self.rates.mean(axis=1)
+        self.energy = self.allocation.bs_power * self.allocation.harvest_time
+        self.epochs = self.energy.size
+
+    def objective(self) -> float:
+        """On the true curve."""
+        if self.programme is None:
+            return 0.0
+        objective = self.programme.objective
+        return float(objective.score(self.rates if objective.each_epoch else self.user_rates).mean())
+
+    def at_peak(self) -> Mask:
+        return (self.energy > 0) & (self.allocation.bs_power >= self.setting.limits.peak_power * (1 - SLACK))
+
+    def cdf(self) -> Array:
+        rates = self.setting.rate_cdf
+        return (
+            np.searchsorted(np.sort(self.rates, axis=None), rates, "right") / self.rates.size if rates else np.zeros(0)
+        )
+
+    def beyond_table(self, beyond: Callable[[Table, Array], Mask | None]) -> float:
+        """The mean power that is harvested at such inputs."""
+        users = zip(self.setting.curves, self.incident, self.harvest, strict=True)
+        found = ((beyond(curve, x), harvest) for curve, x, harvest in users if isinstance(curve, Table))
+        return sum(float(harvest @ where) for where, harvest in found if where is not None) / self.epochs
+
+    def slots(self, short: bool) -> float:
+        """A slot counts by its length, since the solver leaves slivers where an epoch is nearly tied."""
+        if not self.flows or self.allocation.user_energy is None:
+            return 0.0
+        asked = self.allocation.user_energy.T
+        counted = self.flows.spent < asked * (1 - _SHORT) if short else asked > 0
+        return float(self.allocation.user_time.T[counted].sum()) / self.epochs
+
+
+def fraction(holds: Mask) -> float:
+    return int(np.count_nonzero(holds)) / holds.size
+
+
+NOTED: dict[str, Callable[[Scored], float]] = {
+    "below_table": lambda s: s.beyond_table(lambda curve, x: x < curve.input_power[0] * (1 - SLACK)),
+    # The last point counts: an optimum that stops there is held back by the data.
+    "above_table": lambda s: s.beyond_table(lambda c, x: x > c.flat_from * (1 - SLACK) if c.still_rising else None),
+    "stores": lambda s: s.allocation.user_energy is not None,
+    "slots": lambda s: s.slots(short=False),
+    "untested_batteries": lambda s: fraction(s.flows.untested) if s.flows else 0.0,
+    "search_gap": lambda s: min(s.remarks.search_gap, s.allocation.duality_gap or 0.0),
+    "alternates": lambda s: s.remarks.alternates,
+}
+"""A block's numbers that no column shows. Estimates and warnings use them."""

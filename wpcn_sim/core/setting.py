@@ -1,0 +1,20 @@
+"""All that a scheme's result on a block depends on, but the scheme and the block."""
+
+from dataclasses import dataclass
+
+from wpcn_sim.core.channel.channel import Channel
+from wpcn_sim.core.harvesters import Curves
+from wpcn_sim.core.model import Devices, Limits, Network
+
+
+@dataclass(frozen=True)
+class Setting:
+    channel: Channel
+    curves: Curves
+    limits: Limits
+    devices: Devices
+    outage_rate: float | None = None
+    rate_cdf: tuple[float, ...] = ()
+
+    def network(self, block: int) -> Network:
+        return Network(*self.channel.gains(block), self.limits, self.devices)
