@@ -10,7 +10,7 @@ from wpcn_sim.core.fitting import fit_piecewise_linear
 from wpcn_sim.core.harvesters import Curves, Harvester, Linear, PiecewiseLinear
 from wpcn_sim.core.model import Limits
 from wpcn_sim.core.objectives import ObjectiveName, objective_named
-from wpcn_sim.core.parameters import Efficiency, Power, Saturation, Weight
+from wpcn_sim.core.parameters import Efficiency, Power, Saturation, TimeShare, Weight
 from wpcn_sim.core.policies import Constant, Optimised, Policy
 from wpcn_sim.core.solver.solve import check_bounded
 from wpcn_sim.errors import InputError
@@ -137,12 +137,14 @@ class FixedPower(Optimal):
 
 @dataclass(frozen=True)
 class EqualTime(Allocator):
-    """A constant BS power, and K + 1 equal slots."""
+    """A constant BS power and charging share, and equal slots. By default the charging is as long as a slot."""
 
     power: Power | None = None
+    harvest_time: TimeShare | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Policy:
-        return Constant(_fixed(self.power, limits), 1 / (len(curves) + 1))
+        share = 1 / (len(curves) + 1) if self.harvest_time is None else self.harvest_time
+        return Constant(_fixed(self.power, limits), share)
 
 
 @dataclass(frozen=True)

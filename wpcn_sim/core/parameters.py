@@ -48,6 +48,7 @@ Power = Annotated[float, POWER]
 Saturation = Annotated[float, Kind("power", 1e-30, 1e100, "9.2 uW")]
 PowerOrZero = Annotated[float, Kind("power", 0, 1e30, "-25 dBm")]
 Efficiency = Annotated[float, Kind("fraction", 1e-12, 1, "0.2 or 20%")]
+TimeShare = Annotated[float, Kind("fraction", 0, 1, "0.3 or 30%")]
 Length = Annotated[float, LENGTH]
 Weight = Annotated[float, WEIGHT]
 

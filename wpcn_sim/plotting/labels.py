@@ -9,6 +9,7 @@ _SYMBOLS = {
     "average_power_w": r"$P_\mathrm{avg}$",
     "peak_power_w": r"$P_M$",
     "noise_power_w": r"$N_0$",
+    "swept_harvest_time": r"$\tau_0$",
     "users": r"$K$",
     "antennas": r"$N$",
 }
@@ -17,6 +18,7 @@ _NAMES = {
     "average_power_w": "Average BS power",
     "peak_power_w": "Peak BS power",
     "power_w": "BS power",
+    "swept_harvest_time": "Charging share",
     "noise_power_w_per_hz": "Noise density",
     "users": "Number of users",
     "antennas": "Number of antennas",

@@ -115,7 +115,9 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
             raise SettingError("y", f"`{columns.CDF}` has the rate as its x axis; draw it alone, and without `x`")
         x, along = "rate", None
     else:
-        x = _column("x", settings.x, [*labels, *measures]) if settings.x else next(iter(free), "scheme")
+        x = next(iter(free), "scheme")
+        if settings.x:  # A swept key goes before a measure of its name.
+            x = columns.find_column(settings.x, labels) or _column("x", settings.x, [*labels, *measures])
         along = x if x in labels else next(iter(free), None)
     if len(settings.y_label) not in (0, 1, len(groups)):
         raise SettingError("y_label", f"needs one label, or one for each of the {len(groups)} items of `y`")
