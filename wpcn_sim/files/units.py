@@ -66,6 +66,7 @@ _ALL_UNITS = _UNITS | {
     unit.name.casefold(): unit
     for unit in (
         *(Unit(f"{u.name}/Hz", "density", u.exponent, u.decibels) for u in _UNITS.values() if u.dimension == "power"),
+        Unit("dBi", "gain", decibels=True),
         *_prefixed("J", "energy", "kmunp"),
         *_prefixed("s", "time", "mun"),
         *_prefixed("Hz", "frequency", "kMG"),

@@ -1,5 +1,6 @@
 """The `channel` section, with the keys of `network` that shape the gains: users, distances and antennas."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,9 @@ from wpcn_sim.scenario.inputs import portable
 
 UNUSED_BY_A_TRACE = ("epochs", "block", "seed", "sampling", "distance")
 _DOWNLINK, _UPLINK = ("channel",), ("channel", "uplink")
+_LIGHT = 299_792_458.0
+"""Its speed, in m/s."""
+_AT_ONE_METRE = {"reference_gain", "frequency"}
 _MODEL_KEYS = {name for section in sections.FADING_SECTIONS.values() for name in section.model_fields}
 _OTHER_KEYS: dict[Key, list[str]] = {
     _DOWNLINK: [*sections.ChannelKeys.model_fields, "trace"],
@@ -111,7 +115,16 @@ def _link(context: Context, raw: Any, key: Key, distance: _Distance | None) -> t
     if not (fading and values.complete and distance):
         return None, values
     where, place = distance
-    link: Link = build(Link, {**values, "fading": build(FADINGS[fading], values), "distance": where})
+    if set(raw if isinstance(raw, Mapping) else ()) >= _AT_ONE_METRE:
+        context.report((*key, "frequency"), "sets the gain at 1 m, as `reference_gain` does; keep one of the two")
+        return None, values
+    gain = values["reference_gain"]
+    if "frequency" in values:
+        gain = (_LIGHT / (4 * math.pi * values["frequency"])) ** 2
+        del values["reference_gain"]
+    gain *= values.get("bs_gain", 1.0) * values.get("user_gain", 1.0)
+    built = {"fading": build(FADINGS[fading], values), "distance": where, "reference_gain": gain}
+    link: Link = build(Link, values | built)
     if link.path_gain(where.first if isinstance(where, Placement) else min(where)) > 1:
         context.report(place, "is so short that a user would get more than the BS sends; raise it")
     return link, values
@@ -174,6 +187,8 @@ def _uplink(
         inherited = {
             name: inherited[name] for name in inherited if name in (model.model_fields if model else _PATH_KEYS)
         }
+    if _AT_ONE_METRE & set(raw):
+        inherited = {name: value for name, value in inherited.items() if name not in _AT_ONE_METRE}
     if "distance" in own:
         distance = _distance(context, own, _UPLINK)
     elif isinstance(downlink, Link):

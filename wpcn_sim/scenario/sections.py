@@ -34,6 +34,7 @@ from wpcn_sim.terms.columns import UNLIMITED
 MOST_USERS = 10_000
 MOST_CDF_RATES = 1000
 _DENSITY = Kind("density", 1e-40, 1e30, "-160 dBm/Hz")
+_ANTENNA_GAIN = Kind("gain", 1e-12, 1e12, "6 dBi")
 _RATE = Kind("number", 0, 1e6, "0.1")
 _TEXT: dict[str, Any] = {"type": ["string", "number"]}
 
@@ -157,6 +158,9 @@ class UplinkKeys(Section):
 class _Fading(Section):
     fading: Text = "rayleigh"
     reference_gain: Annotated[float, quantity(Kind("gain", 1e-30, 1, "-30 dB"))] = 1e-3
+    frequency: Annotated[float | None, quantity(Kind("frequency", 1e5, 1e15, "915 MHz"))] = None
+    bs_gain: Annotated[float | None, quantity(_ANTENNA_GAIN)] = None
+    user_gain: Annotated[float | None, quantity(_ANTENNA_GAIN)] = None
     path_loss_exponent: Annotated[float, quantity(Kind("number", 0, 10, "3"))] = 3.0
     shadowing: Annotated[float | None, quantity(Kind("decibels", 0, 30, "4 dB"))] = None
 
