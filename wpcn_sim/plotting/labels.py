@@ -31,6 +31,7 @@ _NAMES = {
 }
 _SI = {"density": "W/Hz", "per_power": "1/W", "power_squared": "W²", "power": "W", "length": "m", "energy": "J"}
 _SI |= {"time": "s", "frequency": "Hz", "throughput": "bit/s", "decibels": "dB", "rate": "bit/s/Hz"}
+_SI |= {"energy_efficiency": "bit/J/Hz"}
 
 
 def _words(column: str) -> str:

@@ -139,6 +139,8 @@ class NetworkKeys(Section):
     antennas: Annotated[int | None, count(1, 1024)] = None
     beam: Annotated[str | None, choice(*BEAMS)] = None
     battery: Annotated[Any, one_or_list(_or_unlimited(ENERGY), _LIMIT)] = None
+    amplifier_efficiency: Annotated[float | None, quantity(Kind("fraction", 1e-6, 1, "40%"))] = None
+    static_power: Annotated[float | None, quantity(Kind("power", 0, 1e30, "0.5 W"))] = None
     epoch_duration: Annotated[float | None, quantity(DURATION)] = None
 
 

@@ -88,6 +88,8 @@ MEASURES = [
             lambda e: e.share("outage_probability"), needs=("outage_rate",), style=".4g"),
     _plain("rate_cdf", "CDF", "fraction", lambda e: e.tally.cdf.tolist(), needs=("rate_cdf",),
            members=lambda _, asked: [f"{rate:.10g}" for rate in asked["rate_cdf"]]),
+    Measure("energy_efficiency", "Energy efficiency", "energy_efficiency", estimate=estimates.energy_efficiency,
+            needs=("amplifier_efficiency", "static_power"), style="#.4g", compared=_SAME),
 ]
 # fmt: on
 

@@ -82,6 +82,13 @@ def relative_gain(e: Evidence) -> Estimate | None:
     return ratio and Estimate(ratio.value - 1, ratio.width)
 
 
+def energy_efficiency(e: Evidence) -> Estimate | None:
+    """sum rate/(power used/amplifier efficiency + static power)."""
+    efficiency = float(e.asked.get("amplifier_efficiency", 1.0))
+    ratio = e.ratio("sum_rate", "power_used_w", plus=efficiency * e.asked.get("static_power", 0.0))
+    return ratio and Estimate(efficiency * ratio.value, efficiency * ratio.width)
+
+
 def objective_value(e: Evidence) -> Estimate | None:
     if e.policy.programme is None:
         return None
