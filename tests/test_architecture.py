@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "files": {"core"},
     "terms": {"files.units", "core.measures"},
     "scenario": {"core", "files", "terms"},
-    "results": {"files", "terms", "core.measures", "core.policies"},
+    "results": {"files", "terms", "core.measures"},
     "simulation": {"core", "scenario.plan", "results", "terms"},
     "plotting": {"terms", "results.summary", "core.model", "files.units"},
 }

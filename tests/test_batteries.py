@@ -122,14 +122,14 @@ def test_an_own_scheme_states_what_it_spends_and_gets_no_more_than_it_has(batter
     assert row.get("short_share", 1) == 1
 
 
-def test_the_table_keeps_the_two_bounds_apart():
+def test_of_two_bounds_all_schemes_are_measured_from_the_one_that_covers_them_all():
     result = cli("run --no-plot --set network.battery=30uJ --set 'schemes=[opportunistic, optimal]'", scenario())
-    header, stored, at_once = (line.split() for line in result.stdout.splitlines())
-    assert header[-2:] == ["below_bound", "below_battery_bound"]
-    assert (stored[-2], at_once[-2]) == ("-", "0.00%")
-    assert 0 < float(stored[-1][:-1]) < float(at_once[-1][:-1])
-    assert [row["bound_scope"] for row in read_rows("results/s.csv")] == ["any scheme", "no carry-over"]
-    assert "only schemes that carry no energy over" in result.stderr
+    rows = read_rows("results/s.csv")
+    assert [row["bound_scope"] for row in rows] == ["any scheme", "no carry-over"]
+    for row, line in zip(rows, result.stdout.splitlines()[1:], strict=True):
+        assert float(row["below_bound"]) == pytest.approx(1 - float(row["sum_rate"]) / float(rows[0]["upper_bound"]))
+        assert (row["below_bound_scope"], line.split()[-1]) == ("any scheme", f"{float(row['below_bound']):.2%}")
+    assert "from the upper bound of opportunistic" in result.stderr
 
 
 @pytest.mark.parametrize(

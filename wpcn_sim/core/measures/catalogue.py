@@ -90,6 +90,8 @@ MEASURES = [
            members=lambda _, asked: [f"{rate:.10g}" for rate in asked["rate_cdf"]]),
     Measure("energy_efficiency", "Energy efficiency", "energy_efficiency", estimate=estimates.energy_efficiency,
             needs=("amplifier_efficiency", "static_power"), style="#.4g", compared=_SAME),
+    Measure("below_bound", "Shortfall from the bound", "fraction", estimate=bounds.below_bound, style=".2%", unit="%"),
+    _plain("below_bound_scope", "Scope of that bound", "text", bounds.below_bound_scope),
 ]
 # fmt: on
 
