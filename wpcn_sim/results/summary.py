@@ -22,7 +22,7 @@ def table(rows: list[Row]) -> str:
 
 def bound_notes(rows: list[Row]) -> list[str]:
     """Which bound `below_bound` is measured from."""
-    notes = {}
+    notes: dict[str, None] = {}
     for scope in filter(None, (row["below_bound_scope"] for row in rows)):
         owner = next(row["scheme"] for row in rows if row["bound_scope"] == scope)
         notes[f"below_bound is measured from the upper bound of {owner} (scope: {scope})."] = None

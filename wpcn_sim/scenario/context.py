@@ -27,6 +27,8 @@ class Context:
         """(scheme, source of the true curve, efficiency, saturation)."""
         self.units: dict[str, str] = {}
         """The unit in which each swept column was written."""
+        self.sections: dict[str, dict[str, Any]] = {}
+        """The versions of each swept section, in SI units."""
         self.users: int | None = None
         """K at the point being read, once it is known."""
 

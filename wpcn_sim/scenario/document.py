@@ -19,6 +19,17 @@ def dotted(key: Key) -> str:
     return ".".join(str(part + 1) if isinstance(part, int) else part[:60] for part in key)
 
 
+class Folded(str):
+    """A key in lower case. It remembers how it was written, in case it is a name to be shown."""
+
+    written: str
+
+    def __new__(cls, text: str) -> "Folded":
+        key = super().__new__(cls, text.strip().lower())
+        key.written = text.strip()
+        return key
+
+
 class Fault(enum.Enum):
     """What kind of problem a key has."""
 
@@ -91,7 +102,7 @@ def as_tree(value: object, depth: int = 0) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
-        return {str(key).strip().lower(): as_tree(item, depth + 1) for key, item in value.items()}
+        return {Folded(getattr(key, "written", str(key))): as_tree(item, depth + 1) for key, item in value.items()}
     if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         return [as_tree(item, depth + 1) for item in value]
     return str(value)

@@ -37,7 +37,9 @@ def scenario_schema() -> str:
             },
             "sweep": {
                 "type": "object",
-                "additionalProperties": {"anyOf": [{"type": "array", "items": scalar}, span, scalar]},
+                "additionalProperties": {
+                    "anyOf": [{"type": "array", "items": scalar}, span, scalar, {"type": "object"}]
+                },
             },
             "plot": _object(Plot),
         },
@@ -66,9 +68,8 @@ def _object(section: type[Section]) -> Schema:
         if "anyOf" in kept:
             kept["anyOf"] = list(map(_linked, kept["anyOf"]))
         properties[name] = _linked(dict(sorted(kept.items())))
-    # A sweep may supply any single value, so only whole sections are required.
-    required = generated["required"] if section is sections.Scenario else []
-    return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
+    # A sweep may supply any value or section, so none is required.
+    return {"type": "object", "properties": properties, "required": [], "additionalProperties": False}
 
 
 def _variants(variants: Mapping[str, type[Section]], tag: str) -> list[Schema]:

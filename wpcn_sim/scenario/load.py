@@ -60,13 +60,13 @@ def load(
     warnings = [*document.doubts, *context.inputs.warnings, *context.warnings]
     if document.guessed_encoding and not all(scheme.isascii() for scheme in points[0].schemes):
         warnings.append(f"{file.name} {GUESSED_ENCODING}")
-    network = scenario["network"]
-    network["noise_power"] = _recorded(network["noise_power"], network["noise_power"].dimension)
+    for network in (scenario["network"], *context.sections.get("network", {}).values()):
+        network["noise_power"] = _recorded(network["noise_power"], getattr(network["noise_power"], "dimension", None))
     if axes:
         scenario["sweep"] = {
             axis.name: list(dict.fromkeys(_recorded(p.swept[column], columns.dimension_of(column)) for p in points))
             for axis, column in zip(axes, points[0].swept, strict=True)
-        }
+        } | context.sections
     record = {
         "scenario": scenario | {"plot": recorded(plot)},
         "seed": scenario.get("seed"),

@@ -1,11 +1,13 @@
 """Changes to a scenario from `--set`, or from Python."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.scenario.document import Document
+from wpcn_sim.scenario.document import Document, Key, as_tree
 from wpcn_sim.scenario.keys import resolve, with_value
+from wpcn_sim.scenario.sweep import named_sections
 from wpcn_sim.scenario.yaml_reader import read_yaml
 
 _TWO_OR_ONE = re.compile(r"([-+]?\d+),(\d+)(\s*\D*)")
@@ -30,13 +32,19 @@ def override(document: Document, name: str, value: Any, place: str) -> None:
     sweep = document.tree.get("sweep")
     if key[0] == "sweep" and not isinstance(sweep, dict | None):
         document.tree["sweep"] = sweep = {}
-    for axis in sweep if isinstance(sweep, dict) else ():
-        try:
-            if resolve(document.tree, axis) == key:
+    for axis, raw in sweep.items() if isinstance(sweep, dict) else ():
+        with suppress(InputError):  # It is reported when the sweep is read.
+            swept, versions = resolve(document.tree, axis), named_sections(raw)
+            if versions and key[: len(swept)] == swept:
+                changed = _in_versions(versions, key[len(swept) :], value)
+                document.tree = with_value(document.tree, ("sweep", axis), changed and as_tree(changed))
+                document.places = {known: at for known, at in document.places.items() if known[:2] != ("sweep", axis)}
+                document.places["sweep", axis] = place
+                if changed:
+                    return
+            elif swept == key:
                 document.tree = with_value(document.tree, key, None) if value is None else document.tree
                 key = ("sweep", axis)
-        except InputError:
-            continue  # Reported when the sweep is read.
     document.tree = with_value(document.tree, key, value)
     if key[-1] != "name" and isinstance(value, str) and (pair := _TWO_OR_ONE.fullmatch(value.strip())):
         first, second, unit = pair.groups()
@@ -47,3 +55,10 @@ def override(document: Document, name: str, value: Any, place: str) -> None:
     document.places = {known: line for known, line in document.places.items() if known[: len(key)] != key}
     for depth in range(1, len(key) + 1):
         document.places.setdefault(key[:depth], place)
+
+
+def _in_versions(versions: dict[str, Any], inner: Key, value: Any) -> dict[str, Any] | None:
+    """A swept section's versions, with a key set in each, or only the one that is named. None if it is replaced."""
+    if inner:
+        return {name: with_value(version, inner, value) for name, version in versions.items()}
+    return {name: version for name, version in versions.items() if name.casefold() == str(value).casefold()} or None

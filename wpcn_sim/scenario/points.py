@@ -15,7 +15,7 @@ from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.document import Key, dotted
 from wpcn_sim.scenario.fields import Values, read_section
 from wpcn_sim.scenario.harvesters import read_curves
-from wpcn_sim.scenario.keys import value_at, with_value
+from wpcn_sim.scenario.keys import value_at
 from wpcn_sim.scenario.network import read_devices, read_limits
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.scenario.schemes import read_schemes
@@ -35,17 +35,13 @@ Resolved = dict[str, Any]
 def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> tuple[list[Point], Resolved]:
     """The points that can run, and the first one's resolved tree."""
     document = context.document
-    for axis in axes:  # A fault in a swept value is on the sweep's line.
-        for depth in range(1, len(axis.key)):
-            document.places.setdefault(axis.key[:depth], document.place(("sweep", axis.name)))
-        document.places[axis.key] = document.place(("sweep", axis.name))
     points: list[Point] = []
     trees: list[Resolved] = []
     combinations = list(itertools.product(*(axis.values for axis in axes)))
     for values in combinations:
         tree = document.tree
-        for axis, value in zip(axes, values, strict=True):
-            tree = with_value(tree, axis.key, value)
+        for axis, value in sorted(zip(axes, values, strict=True), key=lambda pair: len(pair[0].key)):
+            tree = axis.put(tree, value, document)
         point, resolved = _read_point(context, tree, needs_schemes)
         points += [point] if point else []
         trees.append(resolved)
@@ -55,7 +51,9 @@ def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> 
         if document.hopeless:
             break
     if not document.problems:
-        table = _swept_columns(context, axes, trees, recorded=not points[0].channel.links)
+        table = _swept_columns(
+            context, axes, trees, combinations, recorded=not any(point.channel.links for point in points)
+        )
         points = [replace(p, swept={column: table[column][i] for column in table}) for i, p in enumerate(points)]
     return points, trees[0]
 
@@ -100,14 +98,16 @@ def _short_name(key: Key) -> str:
 
 
 def _swept_columns(
-    context: Context, axes: list[SweptKey], trees: list[Resolved], recorded: bool
+    context: Context, axes: list[SweptKey], trees: list[Resolved], written: list[tuple[str, ...]], recorded: bool
 ) -> dict[str, list[Any]]:
     """Each axis's result column, with every point's value in SI units."""
     table = {}
     names = [_short_name(axis.key) for axis in axes]
     uses = Counter(names)
-    for axis, name in zip(axes, names, strict=True):
+    for axis, name, texts in zip(axes, names, zip(*written, strict=True), strict=True):
         values = [value_at(tree, axis.key) for tree in trees]
+        if axis.sections:
+            context.sections[axis.name], values = dict(zip(texts, values, strict=True)), list(texts)
         if "where" in axis.key:
             values = [columns.number_or_text(value) for value in values]
         if len(set(values)) < len(axis.values):

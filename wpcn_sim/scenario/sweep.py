@@ -2,22 +2,41 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.units import split_quantity
 from wpcn_sim.scenario.document import Document, Key
-from wpcn_sim.scenario.keys import resolve
-from wpcn_sim.scenario.ranges import MOST_POINTS, expand
+from wpcn_sim.scenario.keys import resolve, with_value
+from wpcn_sim.scenario.ranges import MOST_POINTS, RANGE_KEYS, expand
+from wpcn_sim.scenario.sections import parse_name
+
+_FIXED = ("name", "allocator", "function", "where", "input", "output", "columns")
+_OWN_KEYS = {"model", "fading", "trace", "function", "uplink", "noise_power"}
+"""A mapping with one of these is a section itself, and no set of names."""
 
 
 @dataclass(frozen=True)
 class SweptKey:
-    """`name` as written, the path it names, and its values as text."""
+    """`name` as written, the path it names, and its values as text. Whole `sections` have their names as values."""
 
     name: str
     key: Key
     values: list[str]
+    sections: dict[str, Any] | None = None
+
+    def put(self, tree: dict[str, Any], value: str, document: Document) -> Any:
+        """The tree with this value. A fault in it is then reported on the sweep's line."""
+        origin = ("sweep", self.name, *[value.lower()] * bool(self.sections))
+        for depth in range(1, len(self.key)):
+            document.places.setdefault(self.key[:depth], document.place(origin))
+        if self.sections:
+            inside = {(*self.key, *key[3:]): at for key, at in document.places.items() if key[:3] == origin}
+            outside = {key: at for key, at in document.places.items() if key[: len(self.key)] != self.key}
+            document.places = outside | inside
+        document.places[self.key] = document.place(origin)
+        return with_value(tree, self.key, self.sections[value] if self.sections else value)
 
 
 def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
@@ -32,12 +51,20 @@ def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
         key: Key = ()
         try:
             key = resolve(document.tree, name)
-            if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in ("name", "allocator") or _is_section(key):
+            if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in _FIXED or (key[0] == "schemes" and len(key) < 3):
                 raise InputError("can't be swept; sweep one setting, such as `network.users`")
-            if any(key[: len(axis.key)] == axis.key[: len(key)] for axis in axes):
+            found = named_sections(raw)
+            if any(_clash(axis, SweptKey(name, key, [], found)) for axis in axes):
                 raise InputError("is swept twice; keep one")
             if ("sweep", name) in document.ambiguous:
                 broken.append(key)
+            elif found:
+                axes.append(SweptKey(name, key, list(found), found))
+            elif _is_section(key):
+                raise InputError(
+                    "can't be swept through a list; sweep one of its keys, or give each version a name on a line of "
+                    "its own, as in `First: {...}`"
+                )
             else:
                 axes.append(SweptKey(name, key, expand(raw)))
                 _doubt_last_unit(document, axes[-1])
@@ -47,14 +74,28 @@ def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
     points = math.prod(len(axis.values) for axis in axes)
     if points > MOST_POINTS:
         document.report(("sweep",), f"has {points:,} points, above the limit of {MOST_POINTS:,}; use coarser steps")
-        axes = [SweptKey(axis.name, axis.key, axis.values[:1]) for axis in axes]
+        axes = [replace(axis, values=axis.values[:1]) for axis in axes]
     return axes, broken
 
 
 def _is_section(key: Key) -> bool:
-    if key[0] in ("network", "channel", "harvester", "schemes") and all(isinstance(part, int) for part in key[1:]):
-        return True
-    return key[-1] in ("design", "where", "input", "output", "columns")
+    whole = key[0] in ("network", "channel", "harvester") and all(isinstance(part, int) for part in key[1:])
+    return whole or key[-1] == "design"
+
+
+def named_sections(raw: Any) -> dict[str, Any] | None:
+    """The versions of a section, or of a list, by their names. None if `raw` is something else, such as a range."""
+    if not isinstance(raw, dict) or set(raw) & set(RANGE_KEYS) or None in raw.values():
+        return None
+    if not any(isinstance(version, dict | list) for version in raw.values()) or set(raw) & _OWN_KEYS:
+        return None
+    return {parse_name(getattr(name, "written", name)): version for name, version in raw.items()}
+
+
+def _clash(first: SweptKey, second: SweptKey) -> bool:
+    """A key may be swept inside a section that is swept."""
+    outer, inner = sorted((first, second), key=lambda axis: len(axis.key))
+    return inner.key[: len(outer.key)] == outer.key and (inner.key == outer.key or not outer.sections)
 
 
 def _doubt_last_unit(document: Document, axis: SweptKey) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from wpcn_sim.errors import InputError, quoted
-from wpcn_sim.scenario.document import DEEPEST, Document, Key
+from wpcn_sim.scenario.document import DEEPEST, Document, Folded, Key
 
 MOST_VALUES = 50_000
 """The limit on values in a file, with each alias counted at the size of what it stands for."""
@@ -151,7 +151,7 @@ class _Reader:
         for event in self._children():
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error(event.start_mark.line, "a key must be plain text; check the brackets")
-            name = event.value.strip().lower()
+            name = Folded(event.value)
             start = next(self._events)
             value = self._value(start, (*key, name))
             if value is None and mapping and _decimal_comma(previous, event):

@@ -39,7 +39,7 @@ def _yardstick(e: Evidence) -> Evidence | None:
 
 def below_bound(e: Evidence) -> Estimate | None:
     yardstick = _yardstick(e)
-    ratio = yardstick and e.ratio("sum_rate", "upper_bound", of=yardstick)
+    ratio = e.ratio("sum_rate", "upper_bound", of=yardstick) if yardstick else None
     return ratio and Estimate(1 - ratio.value, ratio.width)
 
 
