@@ -4,7 +4,10 @@ Like any library's W, each takes a fixed number of Newton steps from a starting 
 rather than on W's argument, which overflows for a large λp and loses half its digits near the branch point.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.core.solver.tolerances import LAST_DIGITS, TINY
@@ -15,6 +18,10 @@ _SERIES_ROOT = 5e-3
 # Newton's steps run on the series' values too, and are discarded. These keep them finite there.
 _SERIES_LEVEL = 1e-5
 _LEAST_START = 4e-3
+# Single precision serves arrays this long, within this range, and SNRs at which s − ln(1 + s) keeps its digits.
+_WORTH_SINGLE = 1500
+_LEAST_SINGLE, _LARGEST_SINGLE = 1e-12, 1e18
+_LEAST_SINGLE_SNR = 0.25
 _SHORT_STEP = 3e-5
 """Its cube is below the rounding error."""
 _LONG_STEP = 0.5
@@ -29,15 +36,38 @@ def common_snr(surplus: Array, cost: Array | float) -> Array:
     >>> round(float(1 + common_snr(np.array([1.0]), 0.0)[0]), 12)   # z(1) = e
     2.718281828459
     """
+    if surplus.size < _WORTH_SINGLE or max(surplus.max(), np.max(cost)) > _LARGEST_SINGLE:
+        return _in_double(surplus, cost)
+    # Without AVX-512, only a logarithm in single precision is vectorised. One step in double then squares its error.
+    short, short_cost = np.maximum(surplus, _LEAST_SINGLE, dtype=np.float32), np.asarray(cost, dtype=np.float32)
+    rough = _quadratic_root(2 * short, short_cost, short)
+    low = np.flatnonzero(rough < _LEAST_SINGLE_SNR)
+    if 2 * low.size > surplus.size:
+        return _in_double(surplus, cost)
+    rough[low], short[low] = 1, 1
+    for _ in range(3):
+        _newton_step(rough, np.log(1 + rough), short, short_cost)
+    snr = rough.astype(np.float64)
+    _newton_step(snr, np.log(1 + snr), surplus, cost)
+    if low.size:
+        snr[low] = _in_double(surplus[low], cost if isinstance(cost, float) else cost[low])
+    return snr
+
+
+def _newton_step(snr: NDArray[Any], log_c: NDArray[Any], surplus: NDArray[Any], cost: NDArray[Any] | float) -> None:
+    snr -= log_c
+    snr += surplus
+    log_c += cost
+    snr /= log_c
+
+
+def _in_double(surplus: Array, cost: Array | float) -> Array:
     surplus = np.maximum(surplus, TINY)
     snr = _quadratic_root(2 * surplus, cost, surplus)
     low = np.flatnonzero(snr < _SERIES_SNR)
     s, log_c = snr[low], np.empty_like(snr)
     for _ in range(4):
-        snr -= np.log1p(snr, out=log_c)
-        snr += surplus
-        log_c += cost
-        snr /= log_c
+        _newton_step(snr, np.log1p(snr, out=log_c), surplus, cost)
     if low.size:  # There s − ln(1 + s) cancels, so its series is used.
         cost, surplus = cost if isinstance(cost, float) else cost[low], surplus[low]
         for _ in range(3):
@@ -46,13 +76,14 @@ def common_snr(surplus: Array, cost: Array | float) -> Array:
     return snr
 
 
-def _quadratic_root(spread: Array, cost: Array | float, surplus: Array) -> Array:
+def _quadratic_root(spread: NDArray[Any], cost: NDArray[Any] | float, surplus: NDArray[Any]) -> NDArray[Any]:
     """The positive root of a·s² + cost·s = surplus, where spread = 4·a·surplus. It overwrites `spread`."""
     spread += cost * cost
     np.sqrt(spread, out=spread)
     spread += cost
     spread *= 0.5
-    return np.divide(surplus, spread, out=spread)
+    np.divide(surplus, spread, out=spread)
+    return spread
 
 
 def log_gain(level: Array) -> Array:

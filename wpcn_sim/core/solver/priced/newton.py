@@ -7,7 +7,7 @@ import numpy as np
 from wpcn_sim.core.model import Array
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.priced.response import Menu, Response
-from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, SUM_NOISE, TINY, UNRESOLVED
+from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, SUM_NOISE, TARGET_GAP, TINY, UNRESOLVED
 
 # Temperatures, as shares of the dual value.
 HOTTEST = 0.03
@@ -35,6 +35,11 @@ _WORSE = 10
 _SECANT_FROM = 0.1
 """With a mismatch of more than this many temperatures, a step crosses many ties."""
 _STEPS_WITHOUT_COOLING = 300
+_DECIDING_STEPS = 8
+_NEAR, _IDLE_STEPS = 1e-4, 3
+"""So many steps that gain under a tenth, at a mismatch this small, show that rounding is all that is left."""
+_TRACE = 1e-3
+"""An option with less of the soft choice is no party to a tie."""
 
 
 class _State(NamedTuple):
@@ -77,7 +82,8 @@ class PriceSearch:
 
     def bound(self, response: Response) -> float:
         """No mixture of the menu's powers scores more."""
-        return self.dual_value(response) / self.norm(response.weights)
+        unsure = float((response.sure_profit() - response.profit) @ response.menu.mass)
+        return (self.dual_value(response) + unsure) / self.norm(response.weights)
 
     def reached(self) -> float:
         """What the present mixture of powers scores."""
@@ -107,7 +113,8 @@ class PriceSearch:
             mismatch = (
                 min(self.temperature, _MISMATCH * self.temperature**2) if self.temperature**2 > tolerance else 0.0
             )
-            state = self._newton(state, max(mismatch, tolerance / 4))
+            steps = _STEPS if self._priced else _STEPS_WITHOUT_COOLING
+            state = self._newton(state, max(mismatch, tolerance / 4), steps)
             self.response = state.response
             trend = np.maximum(1 + (1 - before / (self.response.prices + TINY)) * self._free / _COOLING, 1 / _COOLING)
             if self.temperature**2 <= _WORTH_A_BOUND * tolerance:
@@ -128,6 +135,26 @@ class PriceSearch:
                 self.temperature = min(self.temperature * _COOLING ** (2 * reheats), HOTTEST)
             else:
                 self.temperature /= _COOLING
+
+    def decide(self, bound: float) -> None:
+        """Give each epoch the option that it leans to, if that loses nothing.
+
+        The soft choice leaves a power just under the peak, or a sliver of charging where the BS should be off. Only as
+        many epochs as there are free prices can truly be tied, so the most torn ones keep their options.
+        """
+        soft, reached, leanings = self.response, self.reached(), self.response.leanings()
+        doubt = 1 - leanings.max(axis=0)
+        kept = leanings == leanings.max(axis=0)
+        tied = np.argsort(-doubt, kind="stable")[: np.count_nonzero(self._free)]
+        kept[:, tied] |= leanings[:, tied] > _TRACE
+        menu = soft.menu.keeping(kept[:-1])
+        if reached < bound * (1 - _GOOD_ENOUGH) or not leanings[~kept].max(initial=0.0) > EXACT:
+            return
+        if (menu.yields.any(axis=(1, 2)) == soft.menu.yields.any(axis=(1, 2))).all():
+            self.menu = menu
+            self.response = self._newton(self._state(soft.prices), TARGET_GAP / 4, _DECIDING_STEPS).response
+        if self.reached() < min(reached, bound * (1 - 2 * TARGET_GAP)):
+            self.response, self.menu = soft, soft.menu
 
     def _state(self, prices: Array) -> _State:
         response = self.response
@@ -152,16 +179,17 @@ class PriceSearch:
     def _barrier(self) -> float:
         return min(max(self.temperature**3, SUM_NOISE), _STRONGEST_BARRIER)
 
-    def _newton(self, state: _State, tolerance: float) -> _State:
+    def _newton(self, state: _State, tolerance: float, steps: int) -> _State:
         """Damped Newton steps, until supply meets demand."""
-        last = None
-        for _ in range(_STEPS if self._priced else _STEPS_WITHOUT_COOLING):
-            if state.residual <= tolerance:
+        last, idle = None, 0
+        for _ in range(steps):
+            if state.residual <= tolerance or idle == _IDLE_STEPS:
                 break
             self.response = state.response
             found = self._along(state, _damped_step(self._curvature(state, last), state))
             if found is state:
                 break
+            idle += _NEAR > found.residual > 0.9 * state.residual
             last, state = state, found
         return state
 

@@ -57,6 +57,8 @@ def optimal(block: Epochs, goal: Goal) -> Answer:
         search = goal.search(kinds, generation.first_powers(goal.response.charged(kinds)), budget)
         bound = generation.generate(search.menu.charged, _OverMenu(search), pooled=False)
 
+    search.decide(bound)
+
     def mixture() -> whole_epochs.Mixture:
         return whole_epochs.Mixture(*(values.take(kind, axis=1) for values in search.response.mixture()))
 
@@ -78,10 +80,11 @@ def _fixed(block: Epochs, power: Array, goal: Goal, budget: float, start: Array 
     kinds, first, kind = block.distinct(power)
     search = goal.search(kinds, power[first][None], budget, start)
     bound = search.bound(search.solve(TARGET_GAP if budget < np.inf else FIXED_POWER_GAP))
+    search.decide(bound)
 
     def profits(epochs: Epochs, powers: Array) -> Array:
         sharp = search.sharp(goal.response.menu_of(epochs, powers[None]))
-        return sharp.profit / search.norm(sharp.weights)
+        return sharp.sure_profit() / search.norm(sharp.weights)
 
     return whole_epochs.Fixed(_answer(search, kind, bound), profits)
 
@@ -99,7 +102,7 @@ class _OverMenu:
         sharp = self._search.solve(tolerance)
         norm = self._search.norm(sharp.weights)
         return generation.Prices(
-            sharp.worth() / norm, sharp.price / norm, sharp.profit / norm, self._search.bound(sharp)
+            sharp.worth() / norm, sharp.price / norm, sharp.sure_profit() / norm, self._search.bound(sharp)
         )
 
     def add(self, epochs: Index, power: Array) -> None:

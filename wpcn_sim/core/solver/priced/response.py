@@ -54,6 +54,9 @@ class Menu:
         yields[:, vacant, epochs] = self.charged.of_epochs(epochs).yields(power[epochs])
         return Menu(self.block, self.charged, powers, yields)
 
+    def keeping(self, kept: Mask) -> "Menu":
+        return Menu(self.block, self.charged, self.power * kept, self.yields * kept)
+
     def costs(self, price: float) -> Array:
         return np.where(self.power > 0, price * self.power, 1 / SMALL_DIVISOR)
 
@@ -156,6 +159,14 @@ class Response(ABC):
     @abstractmethod
     def shares(self, budget: float) -> tuple[Shares, Array]:
         """An allocation within the limits, with each epoch at the mean of its powers, and its (K,) mean rates."""
+
+    def sure_profit(self) -> Array:
+        """(M,) at least the true ν."""
+        return self.profit
+
+    @abstractmethod
+    def leanings(self) -> Array:
+        """(V + 1, M): how the soft choice divides among the menu's powers and, last, no charging."""
 
     def movable(self) -> Mask:
         """The prices that a search may change."""

@@ -177,6 +177,9 @@ class SpendAll(Response):
             discount[:, off] = np.exp(-drained_log_gain(np.zeros((len(drains), off.size)), drains[:, off]))
         return discount * self.weights[:, None]
 
+    def leanings(self) -> Array:
+        return np.vstack([self._spread(self._choice), self.profit == 0])
+
     def mixture(self) -> Mixture:
         charging = self._choice * self._harvest_time
         time = charging * (1 + np.einsum("kn,kvn->vn", self._slot_per_yield, self._offers))

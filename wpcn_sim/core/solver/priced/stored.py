@@ -12,9 +12,13 @@ from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.model import Array, Mask
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
-from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, Menu, Response, choose, mean_power
+from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, NEGLIGIBLE, Menu, Response, choose, mean_power
 from wpcn_sim.core.solver.shares import Shares
-from wpcn_sim.core.solver.tolerances import EXACT, SAME, SMALL_DIVISOR
+from wpcn_sim.core.solver.tolerances import EXACT, NO_SHARE, SAME, SMALL_DIVISOR, SUM_NOISE
+
+_ROOM = 100
+"""A user's slot may be this many times longer than its menu's harvest pays for, since better powers may be found."""
+_MOST_STEPS = 100
 
 
 class Stored(Response):
@@ -32,7 +36,12 @@ class Stored(Response):
         self._draw = snr / (self._x + SMALL_DIVISOR) + (0.0 if block.circuit is None else block.circuit)
         charging = np.einsum("k,kvm->vm", self._values, menu.yields) - menu.costs(self.price)
         profits = np.vstack([charging, weights * self._log_c - values * self._draw, np.zeros(block.epochs)])
-        self.profit, self._choice = choose(profits, temperature)
+        self._best: Array = profits.max(axis=0)
+        self._reach = _reach(menu)
+        if self._reach is None:
+            self.profit, self._choice = choose(profits, temperature)
+        else:
+            self.profit, self._choice = _choose_within(profits, self._reach, temperature)
         self._charging, self._sending = self._choice[:options], self._choice[options:-1]
 
         self._rates, self._spent = self._sending * self._log_c, self._sending * self._draw
@@ -71,19 +80,21 @@ class Stored(Response):
         menu, users = self.menu, len(self.weights)
         w, mu = np.arange(users), np.arange(users, 2 * users)
         # Epochs torn between options add the covariance of those options' gradients.
-        torn = np.flatnonzero(self._choice.max(axis=0) < 1 - SAME)
+        torn = np.flatnonzero((self._choice.max(axis=0) < 1 - SAME) | (self._reach is not None))
         mass = menu.mass[torn] / self.temperature
-        mean = np.vstack([self._rates[:, torn], self._harvest[:, torn] - self._spent[:, torn], -self._energy[torn]])
-        hessian: Array = -(mean * mass) @ mean.T
-        for option, choice in enumerate(self._charging[:, torn]):
+        pull = self._choice[:, torn] * (1.0 if self._reach is None else self._reach)
+        log_c, draw, options = self._log_c[:, torn], self._draw[:, torn], len(menu.power)
+        rates, spent = pull[options:-1] * log_c, pull[options:-1] * draw
+        mean = np.vstack([rates, self._harvest[:, torn] - spent, -self._energy[torn]])
+        hessian: Array = -(mean * (mass / pull.sum(axis=0))) @ mean.T
+        for option, choice in enumerate(pull[:options]):
             slopes = np.vstack([menu.yields[:, option, torn], -menu.power[option, torn]])
             hessian[users:, users:] += (slopes * (choice * mass)) @ slopes.T
-        log_c, draw = self._log_c[:, torn], self._draw[:, torn]
         # A sender's own profit is curved too.
         sending = (self._sending * (self._log_c > 0)) @ menu.mass
-        hessian[w, w] += (self._rates[:, torn] * log_c) @ mass + sending / self.weights
-        hessian[mu, mu] += (self._spent[:, torn] * draw) @ mass + sending * self.weights / self._values**2
-        cross = (self._rates[:, torn] * draw) @ mass + sending / self._values
+        hessian[w, w] += (rates * log_c) @ mass + sending / self.weights
+        hessian[mu, mu] += (spent * draw) @ mass + sending * self.weights / self._values**2
+        cross = (rates * draw) @ mass + sending / self._values
         hessian[w, mu] -= cross
         hessian[mu, w] -= cross
         return hessian
@@ -93,6 +104,12 @@ class Stored(Response):
 
     def mixture(self) -> Mixture:
         return Mixture(self.menu.power, self._charging, self._charging)
+
+    def sure_profit(self) -> Array:
+        return np.maximum(self.profit, self._best)
+
+    def leanings(self) -> Array:
+        return np.vstack([self._charging, np.maximum(1 - self._charging.sum(axis=0), 0.0)])
 
     def movable(self) -> Mask:
         movable = super().movable()
@@ -117,6 +134,38 @@ class Stored(Response):
         drawn *= covered
         slots *= np.minimum(covered, 1.0)
         return Shares(power, time, slots, drawn), TDMA.rates(slots, drawn * self._x, menu.drains) @ menu.mass
+
+
+def _reach(menu: Menu) -> Array | None:
+    """(V + K + 1, M): a share of its epoch that each option won't need more than. None if all may need the whole.
+
+    Where the circuit takes far more than a user harvests, its slots are tiny, and its profit per unit of time is the
+    small difference of two huge terms. No price could be found closely enough to soften that as the others are.
+    """
+    if (circuit := menu.block.circuit) is None:
+        return None
+    per_joule = (menu.yields / (menu.power + SMALL_DIVISOR)).max(axis=(1, 2))
+    harvest = np.minimum(menu.yields.max(axis=1) @ menu.mass, per_joule * menu.block.limits.average_power)[:, None]
+    scarce = (harvest > 0) & (_ROOM * harvest < circuit * menu.mass)
+    if not scarce.any():
+        return None
+    reach = np.ones((len(menu.power) + len(harvest) + 1, menu.block.epochs))
+    np.divide(_ROOM * harvest, circuit * menu.mass, out=reach[len(menu.power) : -1], where=scarce)
+    return reach
+
+
+def _choose_within(profits: Array, reach: Array, temperature: float) -> tuple[Array, Array]:
+    """As `choose`, with each option at the temperature T/reach: its share is reach·exp(reach·(profit − ν)/T)."""
+    profit = (profits + temperature * np.log(reach) / reach).max(axis=0)
+    for _ in range(_MOST_STEPS):  # The log of the shares' sum is convex in ν, so Newton's steps rise to its root.
+        parts = np.exp(np.clip(reach * (profits - profit) / temperature, -4 * NEGLIGIBLE, 2 * NEGLIGIBLE))
+        choice = reach * parts
+        total = choice.sum(axis=0)
+        higher = profit + temperature * np.log(total) * total / (choice * reach).sum(axis=0)
+        if ((total < 1 + SUM_NOISE) | (higher <= profit)).all():
+            break
+        profit = np.maximum(higher, profit)
+    return profit + temperature * (parts.sum(axis=0) - 1), choice * (parts > NO_SHARE) / total
 
 
 def _without_traces(time: Array) -> Array:
