@@ -109,6 +109,7 @@ def test_a_trace_is_taken_in_its_own_order():
 
 
 @pytest.mark.parametrize(("battery", "joules"), [(None, 0), ("1 uJ", 1e-6), ("unlimited", 1.8e-6)])
+@pytest.mark.filterwarnings("ignore:.*ask for more energy")
 def test_an_own_scheme_states_what_it_spends_and_gets_no_more_than_it_has(battery, joules):
     def by_turns(gains, limits):
         charging = np.arange(len(gains)) % 2 == 0
@@ -142,5 +143,6 @@ def test_of_two_bounds_all_schemes_are_measured_from_the_one_that_covers_them_al
 def test_a_battery_too_large_or_too_small_gets_advice_that_works(battery, message, mend, recwarn):
     with pytest.warns(w.ResultWarning, match=message):
         w.run(scenario(), overrides=BOTH | {"network.battery": battery})
+    recwarn.clear()
     w.run("s.yaml", overrides=BOTH | {"network.battery": battery} | mend)
     assert not recwarn.list

@@ -16,11 +16,13 @@ pytestmark = pytest.mark.usefixtures("here")
 def coverage(changes, blocks, runs):
     """For each interval of the first scheme, the share of runs in which it holds the value of a far longer run."""
     keys = {"sampling": "random", "block": 64, "schemes": ["optimal", "baseline2"], "relative_to": "baseline2"}
-    keys |= {"outage_rate": 0.1, "network.bandwidth": 1e6, **changes}
+    keys |= {"outage_rate": 0.1, "network.bandwidth": 1e6, "network.static_power": 1, **changes}
     truth = five_users(keys | {"epochs": keys["block"] * blocks * 100, "seed": 10**6})[0]
     users = [column for column in truth if column.startswith("rate_user_")]
     if not isinstance(keys.get("network.distance"), list):  # Equal users have one true rate.
-        truth |= dict.fromkeys([*users, "min_rate"], truth["sum_rate"] / len(users)) | {"jain_index": 1}
+        truth |= dict.fromkeys(users, truth["sum_rate"] / len(users))
+    if "network.distance" not in keys:
+        truth |= {"min_rate": truth["rate_user_1"], "jain_index": 1}
     rows = five_users(keys | {"epochs": keys["block"] * blocks, "sweep": {"seed": f"1:{runs}"}})[::2]
     measures = [column for column in truth if truth.get(interval_column(column)) is not None]
     assert len(measures) == sum(name.endswith("ci95") and truth[name] is not None for name in truth)
@@ -40,8 +42,17 @@ def coverage(changes, blocks, runs):
         ({"sampling": "sobol"}, 8, 300),
         ({"network.distance": RING, "block": 16}, 50, 120),
         ({"network.users": 1, "network.battery": "10 uJ", "schemes": ["opportunistic", "baseline2"]}, 4, 80),
+        *(
+            ({"network.users": 2, "network.distance": [9, 10], "schemes": [scheme, "baseline2"]}, 4, 100)
+            for scheme in (
+                {"allocator": "fixed_power", "objective": "proportional_fair"},
+                {"allocator": "fixed_power", "objective": "max_min"},
+                {"allocator": "fixed_power", "objective": "common_rate"},
+                {"allocator": "fixed_power", "objective": "weighted", "weights": [1, 2]},
+            )
+        ),
     ],
-    ids=["K=5", "K=10", "K=20", "unequal", "sobol", "places", "battery"],
+    ids=["K=5", "K=10", "K=20", "unequal", "sobol", "positions", "battery", "fair", "max-min", "common", "weighted"],
 )
 @pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
 def test_every_interval_covers_about_95_percent(changes, blocks, runs):
@@ -50,6 +61,16 @@ def test_every_interval_covers_about_95_percent(changes, blocks, runs):
     noise = 3.3 * np.sqrt(0.95 * 0.05 / runs)
     assert {column: share for column, share in covered.items() if share < 0.95 - noise} == {}
     assert max(covered["sum_rate"], covered["relative_gain"]) < 0.95 + noise
+
+
+@pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+def test_a_rare_outage_is_covered_when_one_draw_of_the_positions_decides_a_block():
+    changes = {"sampling": "random", "block": 100, "epochs": 5000, "outage_rate": 0.089, "schemes": ["equal_time"]}
+    changes |= {"network.users": 2, "network.distance": RING, "channel.fading": "none", "sweep": {"seed": "1:40"}}
+    edge = (0.2 * 3 * 1e-6 / 1e-12 / (2 ** (3 * 0.089) - 1)) ** (1 / 6)  # The distance at which the rate is 0.089.
+    truth = (144 - edge**2) / 140
+    covered = [abs(row["outage_probability"] - truth) <= row["outage_probability_ci95"] for row in five_users(changes)]
+    assert (round(truth, 3), np.mean(covered) >= 0.95) == (0.004, True)
 
 
 def test_a_run_too_short_for_an_interval_says_how_to_get_one():

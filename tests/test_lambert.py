@@ -23,3 +23,10 @@ def test_log_gain_is_the_lambert_closed_form():
     with mp.workdps(120):
         exact = [float(1 + y + mp.lambertw(-mp.exp(-1 - y)).real) for y in map(mp.mpf, level)]
     np.testing.assert_allclose(log_gain(level), exact, rtol=1e-12)
+
+
+@pytest.mark.parametrize("cost", [0.0, 0.3, 50.0])
+def test_a_long_array_loses_nothing_to_its_passes_in_single_precision(cost):
+    surplus = np.geomspace(1e-8, 1e17, 4000)
+    in_short_pieces = np.concatenate([common_snr(piece, cost) for piece in np.split(surplus, 10)])
+    np.testing.assert_allclose(common_snr(surplus, cost), in_short_pieces, rtol=5e-12)

@@ -6,7 +6,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import wpcn_sim as w
 from tests.helpers import (
@@ -27,6 +27,7 @@ from tests.oracles import convex_program
 from wpcn_sim.core.channel import beams
 from wpcn_sim.core.channel.fading import Nakagami, Rayleigh, Rician
 from wpcn_sim.core.solver.lambert import drained_log_gain
+from wpcn_sim.scenario.load import load
 
 DOWN, UP = (rayleigh(30, 3, seed) * [3, 1, 0.4] for seed in (1, 2))
 WEIGHTS = [1, 2, 3]
@@ -250,3 +251,24 @@ def test_a_swept_key_gives_the_rows_of_single_runs(key, column, values):
     assert [row["sum_rate"] for row in rows] == [w.run("s.yaml", overrides={key: v})[0]["sum_rate"] for v in values]
     assert next(iter(rows[0])) == column
     assert rows[0]["sum_rate"] > rows[1]["sum_rate"]
+
+
+def test_a_rician_array_sees_a_plane_wave_from_a_uniform_bearing():
+    """Half a wavelength apart, neighbours differ in phase by π·cos(bearing), so their correlation is J0(π)."""
+    uniforms = np.random.default_rng(0).random((7, 1, 40_000))
+    first, second, third = Rician(1e9).entries(uniforms[:3], uniforms[3:6], uniforms[6])
+    assert np.mean(second / first) == pytest.approx(special.j0(np.pi), abs=0.02)
+    assert third / second == pytest.approx(second / first, abs=1e-3)
+
+
+def test_an_uplink_with_its_own_distance_draws_its_own_positions_and_shadowing():
+    ring = {"placement": "disc", "from": 2, "to": 12}
+
+    def correlation(distance, channel):
+        changes = {"network.distance": distance, "channel": {"fading": "none", "redraw": "epoch", **channel}}
+        down, up = load(scenario(), changes).points[0].channel.gains(0)
+        return np.corrcoef(np.log(down).ravel(), np.log(up).ravel())[0, 1]
+
+    assert correlation(ring, {"uplink": "independent"}) == pytest.approx(1)
+    assert abs(correlation(ring, {"uplink": {"distance": ring}})) < 0.2
+    assert abs(correlation(10, {"shadowing": 4, "uplink": {"distance": 10}})) < 0.2

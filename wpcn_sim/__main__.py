@@ -11,6 +11,7 @@ def start() -> None:
         os.set_inheritable(descriptor, True)  # A closed standard stream's number must not go to a result file.
     os.close(descriptor)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin while the workers start.
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate obeys only this, and only before NumPy loads.
     gc.set_threshold(50_000)  # Imports make many objects and little garbage.
     try:
         main(prog_name="wpcn-sim")

@@ -10,18 +10,22 @@ permissions:
 
 jobs:
   linux:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {python: "3.11", command: .ci/run}
+          - {python: "3.x", command: .ci/run}   # the newest release
+          - {python: "3.11", command: make test-oldest}
     runs-on: ubuntu-latest
     timeout-minutes: 20
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
-          python-version: "3.11"
-      - name: Install LaTeX, so that the tests compile the TeX figures
-        run: |
-          sudo apt-get update
-          sudo apt-get install --yes --no-install-recommends texlive-pictures texlive-latex-recommended
-      - run: .ci/run
+          python-version: ${{ matrix.python }}
+          check-latest: true
+      - run: ${{ matrix.command }}
 
   tests:
     strategy:
@@ -31,8 +35,8 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 30
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: python -m pip install --editable ".[test]"

@@ -11,6 +11,9 @@ import numpy as np
 from wpcn_sim.core.model import Array, Mask
 
 _Map = tuple[Array, Array, Array]
+_PIECES = 16
+"""A random walk has this many times the variance in a block that it has in such a piece of it."""
+_SAME_LEVEL, _ROUNDING = 1e-3, 1e-6
 
 
 class Flows(NamedTuple):
@@ -38,10 +41,17 @@ def flows(harvested: Array, asked: Array | None, capacity: Array) -> Flows:
     start = np.where(net >= 0, fullest, low[:, -1:])
     level = np.hstack([start, np.clip(start + rise[:, :-1], low[:, :-1], high[:, :-1])])
     spent = np.minimum(np.minimum(level + harvested, capacity), asked)
-    swing = np.ptp(rise, axis=1, keepdims=True)
-    wanders = (swing > 2 * np.abs(net)) & (swing > 1e-6 * total)
-    untested = wanders & (low[:, -1:] < high[:, -1:]) & (capacity < np.inf)
-    return Flows(level, spent, np.maximum(total[:, 0] - spent.sum(axis=1), 0.0), untested[:, 0])
+    untested = (high[:, -1] - low[:, -1] > _SAME_LEVEL * capacity[:, 0]) & _wanders(rise, total[:, 0])
+    return Flows(level, spent, np.maximum(total[:, 0] - spent.sum(axis=1), 0.0), untested)
+
+
+def _wanders(rise: Array, total: Array) -> Mask:
+    """Whether each level draws on its starting charge, and strays further the longer it runs, as a random walk does."""
+    swing = np.ptp(rise, axis=1)
+    pieces = np.array_split(rise, min(_PIECES, rise.shape[1]), axis=1)
+    grows = rise.var(axis=1) > 2 * np.mean([piece.var(axis=1) for piece in pieces], axis=0)
+    wanders: Mask = grows & (swing > 2 * np.abs(rise[:, -1])) & (rise.min(axis=1) < -_ROUNDING * total)
+    return wanders
 
 
 def _then(first: _Map, second: _Map) -> _Map:

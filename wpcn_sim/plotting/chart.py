@@ -153,9 +153,18 @@ def _setting(view: View, row: Row, keys: Sequence[str]) -> str:
     return ", ".join(labels.setting_label(key, row[key], view.units.get(key)) for key in keys)
 
 
-def _with_ends(axis: Axis, values: Sequence[Any], widths: Sequence[Any]) -> Array:
-    value, width = np.array(values, dtype=np.float64), np.array([each or 0.0 for each in widths], dtype=np.float64)
-    ends = np.array([value, value - width, value + width])
+def _ends(row: Row, column: str) -> list[float]:
+    """A value and the ends of its interval, which stay within the measure's range."""
+    value, width = _size(row[column]), _size(row.get(columns.interval_column(column)))
+    users = sum(name.startswith("rate_user_") and cell is not None for name, cell in row.items())
+    low, high = measure.limits(users) if (measure := columns.measure_of(column)) else (-np.inf, np.inf)
+    return [value, min(max(value - width, low), value), max(min(value + width, high), value)]
+
+
+def _shown(axis: Axis, points: Sequence[Sequence[float]]) -> Array:
+    """(3, n) in the axis's unit."""
+    ends = np.array(points, dtype=np.float64).T
+    value = ends[0].copy()
     if _positive(axis):
         ends[1] = np.maximum(ends[1], value / 1000)
         ends[:, value <= 0] = np.nan
@@ -184,8 +193,8 @@ def _curves(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> Iterat
             points.sort(key=lambda row: names.index(row[x]))
             xs = np.tile([float(names.index(row[x])) for row in points], (3, 1))
         else:
-            xs = _with_ends(view.x, [row[x] for row in points], [row.get(columns.interval_column(x)) for row in points])
-        ys = _with_ends(axis, [row[y] for row in points], [row.get(columns.interval_column(y)) for row in points])
+            xs = _shown(view.x, [_ends(row, x) for row in points])
+        ys = _shown(axis, [_ends(row, y) for row in points])
         yield Curve(scheme, setting, xs, ys, is_level)
 
 
@@ -195,7 +204,6 @@ def _size(value: columns.Value | None) -> float:
 
 def _cdfs(view: View, axis: Axis, rows: list[Row]) -> Iterator[Curve]:
     rates = {column: rate for column in rows[0] if (rate := columns.cdf_rate(column)) is not None}
-    none = [None] * len(rates)
     for row in rows:
-        x, y = _with_ends(view.x, list(rates.values()), none), _with_ends(axis, [row[c] for c in rates], none)
+        x, y = _shown(view.x, [[rate] * 3 for rate in rates.values()]), _shown(axis, [_ends(row, c) for c in rates])
         yield Curve(str(row["scheme"]), _setting(view, row, view.curves), x, y)

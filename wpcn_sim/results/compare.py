@@ -11,6 +11,7 @@ from wpcn_sim.terms.columns import Row, Value
 ROUNDING = 1e-8
 FALSE_ALARM = 0.01
 """The chance that two correct runs with different seeds are called different, over all rows and columns together."""
+_NEW_IN_A_RELEASE = ("sampling", "epoch_min_rate")
 
 
 def differences(first: list[Row], second: list[Row], names: tuple[str, str]) -> list[str]:
@@ -67,9 +68,10 @@ def _tested(a: Row, b: Row, when: str = "always") -> list[str]:
 
 
 def _beyond_rounding(a: Row, b: Row) -> Iterator[str]:
-    # Release 1.0, which wrote no `sampling`, searched by another path. A split of the rates is set only to √gap.
+    # Each release searches by its own path, and a search sets the split of the rates only to √gap.
+    releases_differ = any((column in a) != (column in b) for column in _NEW_IN_A_RELEASE)
     gap = max(_number(row, "duality_gap") or 0.0 for row in (a, b))
-    share = min(math.sqrt(gap), 1e-3) if ("sampling" in a) != ("sampling" in b) and gap > ROUNDING / 10 else ROUNDING
+    share = min(math.sqrt(gap), 1e-3) if releases_differ and gap > ROUNDING / 10 else ROUNDING
     for column in (*_tested(a, b), *_tested(a, b, "for the same draws")):
         x, y = _number(a, column), _number(b, column)
         if x != y and (x is None or y is None or abs(x - y) > share * max(abs(x), abs(y)) + _slack(x, y)):

@@ -1,6 +1,7 @@
 """The `channel` section, with the keys of `network` that shape the gains: users, distances and antennas."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -99,6 +100,13 @@ def _distance(context: Context, holder: Values, key: Key) -> _Distance | None:
     if not isinstance(holder["distance"], Mapping):
         each = context.each_user(holder["distance"], key)
         return (tuple(map(float, each)), key) if each else None
+    if re.fullmatch(r"[0.,]+ ?[a-z]*", str(holder["distance"].get("from"))):
+        context.report(
+            (*key, "from"),
+            "can't be 0, because the path gain grows without limit as a user nears the BS, and so may the mean "
+            "harvest; write `from: 1 m`, the distance at which the path-loss law begins",
+        )
+        return None
     name, values = read_variant(sections.PLACEMENT_SECTIONS, "placement", holder["distance"], key, context.document)
     holder["distance"] = values
     if not (name and values.complete):

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wpcn_sim.core.measures.bounds import OVERSPENT
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.errors import listing, quoted
 from wpcn_sim.scenario.plan import Point
 
 LARGE_GAP = 1e-4
 _NOTABLE_SHARE = 0.05
+_MOSTLY_SHORT = 0.75
 ENOUGH_POSITIONS = 50
 """Rates vary so unevenly with the places that fewer draws of them give too narrow an interval."""
 
@@ -53,6 +55,11 @@ def notes(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
             break
     if any(not point.channel.links for point, _ in results):
         lines.append("A trace is one block, so it has no interval; run several traces to see the spread.")
+    if any(point.channel.positions_per_epoch and point.channel.users > 1 for point, _ in results):
+        lines.append(
+            "The users move in every epoch, so min_rate and jain_index compare their long-run means. "
+            "For the fairness within one network, see epoch_min_rate and epoch_jain_index."
+        )
     for scheme in dict.fromkeys(s for _, tallies in results for s, e in tallies.items() if e.tally["alternates"]):
         lines.append(
             f"{scheme} alternates between BS powers in identical epochs, which beats any one power on this curve; "
@@ -68,7 +75,7 @@ def _blocks(tallies: dict[str, Evidence]) -> int:
 def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
     tally, programme, channel, budget = e.tally, e.policy.programme, e.setting.channel, e.setting.limits.average_power
     spent, harvested, spilled = tally["power_used_w"], tally["harvested_power_w"], tally["spilled_share"]
-    if spent > budget * (1 + 1e-8):
+    if spent > budget * (1 + OVERSPENT):
         yield "budget", spent / budget, overspent(spent, budget)
     if harvested == 0:
         common = programme and programme.objective.each_epoch
@@ -81,6 +88,22 @@ def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
             tally["untested_batteries"],
             f"a battery is so large that a block of {channel.epochs:,} epochs often doesn't both fill and empty "
             "it, so the rate is too close to an unlimited one's; use a longer `block` (or trace), or write `unlimited`",
+        )
+    if more := tally["received_more"]:
+        yield (
+            "received",
+            more,
+            f"in {100 * more:.2g}% of the epochs the users together receive more power than the BS sends, which no "
+            "real channel allows; move the users away, or lower the gain at 1 m or the number of antennas",
+        )
+    if tally["slots"] and (short := tally["short_share"] / tally["slots"]) > _MOSTLY_SHORT:
+        yield (
+            "short",
+            short,
+            f"{short:.0%} of its slots get less energy than it planned for, so its rate is far from what these "
+            "batteries allow, whatever its duality gap says; the allocator `offline` plans for the real batteries"
+            if programme
+            else f"{short:.0%} of its slots ask for more energy than the user has; `block.play` shows it the levels",
         )
     for side, energy, treatment in (
         ("at or above the top", tally["above_table"], "still rising there but is taken as flat"),

@@ -93,13 +93,13 @@ class _Cluster:
         def run(payload: bytes, numbers: list[int], *arrays: bytes) -> Any:
             try:
                 from wpcn_sim import errors
-                from wpcn_sim.simulation import packing, tasks
+                from wpcn_sim.simulation import packing, tasks, tuning
 
                 task = packing.unpack(payload, dict(zip(numbers, arrays, strict=True)))
             except ImportError as error:
                 return f"a worker can't import `{error.name}`; install it there, as on this machine"
             try:
-                with tasks.one_blas_thread():  # The worker may be shared, so its setting is put back.
+                with tuning.tuned():  # The worker may be shared, so its settings are put back.
                     return [{name: means.tolist() for name, means in unit.items()} for unit in tasks.compute(*task)]
             except errors.InputError as error:
                 return str(error)

@@ -8,7 +8,7 @@ from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.runner import unit_of
-from wpcn_sim.simulation.tasks import one_blas_thread
+from wpcn_sim.simulation.tuning import tuned
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.plot_settings import matches
 
@@ -56,5 +56,5 @@ def epochs_csv(point: Point) -> bytes:
             for epoch, values in enumerate(np.vstack(parts).T):
                 yield [scheme, epoch, *values.tolist()]
 
-    with one_blas_thread():
+    with tuned():
         return to_csv(header, rows())

@@ -18,7 +18,8 @@ from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.cautions import ENOUGH_POSITIONS, reached_precision
 from wpcn_sim.simulation.checkpoint import Checkpoint
 from wpcn_sim.simulation.progress import progress
-from wpcn_sim.simulation.tasks import Wait, Work, one_blas_thread
+from wpcn_sim.simulation.tasks import Wait, Work
+from wpcn_sim.simulation.tuning import tuned
 from wpcn_sim.simulation.workers import HERE, Pool
 
 _TASK_SECONDS = 0.1
@@ -121,7 +122,7 @@ def simulate(
 
     `meanwhile` runs in a thread if this process only waits for workers.
     """
-    with closing(Checkpoint(store, fresh, alert)) as checkpoint, one_blas_thread():
+    with closing(Checkpoint(store, fresh, alert)) as checkpoint, tuned():
         jobs = [_Job(point, checkpoint) for point in points]
         workers = pool.workers_for(sum(job.seconds_left(checkpoint, pool.asked_for) for job in jobs))
         # A user's scheme may read any state of this process, so it leaves it only if workers were asked for.

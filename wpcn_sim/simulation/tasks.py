@@ -1,15 +1,12 @@
 """A task is a few blocks of work that need nothing but this package: no file, and no other task."""
 
 import hashlib
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wpcn_sim import core
 from wpcn_sim.core.measures.catalogue import block_means
@@ -74,30 +71,6 @@ class Workers:
     submit: Callable[[list[Work]], Wait]
     window: Callable[[], int]
     elsewhere: bool = True
-
-
-class _BlasLimit:
-    """The number of BLAS threads can change the last digit. It is set for a whole process, where uses may overlap."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._undo.enter_context(threadpool_limits(1))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._undo.close()
-
-
-one_blas_thread = _BlasLimit()
 
 
 def compute(units: list[Work], expected: str) -> Results:

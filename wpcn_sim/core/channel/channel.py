@@ -73,6 +73,10 @@ class Channel:
         return self.redraw == "block" and any(link.scattered for link in self.links)
 
     @property
+    def positions_per_epoch(self) -> bool:
+        return self.redraw == "epoch" and any(link.scattered for link in self.links)
+
+    @property
     def beyond_net(self) -> bool:
         """Whether a Sobol net has too few dimensions for it."""
         return self.users > NET_USERS or ANTENNAS + 4 * self.antennas > NET_STREAMS

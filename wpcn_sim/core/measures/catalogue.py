@@ -12,7 +12,7 @@ import numpy as np
 
 from wpcn_sim.core.measures import bounds, estimates
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
-from wpcn_sim.core.measures.scored import NOTED, Scored, fraction
+from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, jain
 from wpcn_sim.core.model import Array
 
 Cell = Estimate | float | str | None
@@ -38,6 +38,15 @@ class Measure:
     compared: Literal["never", "for the same draws", "always"] = "never"
     members: Callable[[int, Mapping[str, Any]], Sequence[object]] | None = None
     """For a family of columns: what each adds to the name, given K and the scenario's keys."""
+    span: Callable[[int], tuple[float, float]] | None = None
+    """Its range, given K. By default it isn't negative, and a fraction is at most 1."""
+
+    def limits(self, users: int) -> tuple[float, float]:
+        return self.span(users) if self.span else (0.0, 1.0 if self.dimension == "fraction" else math.inf)
+
+
+def _jains_span(users: int) -> tuple[float, float]:
+    return 1 / users if users else 0.0, 1.0
 
 
 def _plain(name: str, label: str, dimension: str, estimate: Callable[[Evidence], Any], **more: Any) -> Measure:
@@ -57,11 +66,12 @@ MEASURES = [
            per_block=lambda s: s.allocation.upper_bound or 0.0, compared=_SAME),
     Measure("rate_user", "Rate of user", "rate", estimate=Evidence.users, compared="always",
             members=lambda users, _: range(1, users + 1)),
-    Measure("jain_index", "Jain's fairness index", "number", estimate=estimates.jain_index, compared=_SAME),
+    Measure("jain_index", "Jain's fairness index", "number", lambda s: jain(s.user_rates), estimates.jain_index,
+            compared=_SAME, span=_jains_span),
     Measure("bs_off_share", "Share of epochs with the BS off", "fraction", lambda s: fraction(s.energy == 0),
-            lambda e: e.share("bs_off_share", e.policy.adapts)),
+            lambda e: e.share(e.mean("bs_off_share"), e.policy.adapts)),
     Measure("bs_peak_share", "Share of epochs at peak power", "fraction", lambda s: fraction(s.at_peak()),
-            lambda e: e.share("bs_peak_share", e.policy.adapts and e.setting.limits.peak_power < math.inf)),
+            lambda e: e.share(e.mean("bs_peak_share"), e.policy.adapts and e.setting.limits.peak_power < math.inf)),
     _plain("duality_gap", "Duality gap", "number", lambda e: e.policy.programme and e.tally.worst("duality_gap"),
            per_block=lambda s: s.allocation.duality_gap or 0.0),
     _plain("blocks", "Blocks", "count", lambda e: e.tally.blocks),
@@ -74,24 +84,28 @@ MEASURES = [
             unit="fitting", compared=_SAME),
     Measure("objective_value", "Objective value", "rate", Scored.objective, estimates.objective_value, compared=_SAME),
     Measure("relative_gain", "Gain in sum rate", "fraction", estimate=estimates.relative_gain,
-            needs=("relative_to",), style="+.3%", unit="%"),
+            needs=("relative_to",), style="+.3%", unit="%", span=lambda _: (-1.0, math.inf)),
     Measure("sum_throughput_bps", "Sum throughput", "throughput", needs=("bandwidth",), style=".5g", unit="fitting",
             estimate=lambda e: e.mean("sum_rate", float(e.asked["bandwidth"]))),
     Measure("spilled_share", "Share of harvest spilled", "fraction",
             lambda s: float(s.flows.spilled.sum()) / s.epochs / s.setting.devices.epoch_duration if s.flows else 0.0,
-            lambda e: e.ratio("spilled_share", "harvested_power_w"), needs=("battery",), style=".1%"),
+            lambda e: e.share(e.ratio("spilled_share", "harvested_power_w")), needs=("battery",), style=".1%"),
     Measure("short_share", "Share of slots that ran short", "fraction", lambda s: s.slots(short=True),
-            lambda e: (e.ratio("short_share", "slots") or Estimate(0.0, 0.0)) if e.tally["stores"] else None,
+            lambda e: e.share(e.ratio("short_share", "slots") or Estimate(0.0, 0.0)) if e.tally["stores"] else None,
             needs=("battery",), style=".1%"),
     Measure("outage_probability", "Outage probability", "fraction",
             lambda s: fraction(s.rates < s.setting.outage_rate) if s.setting.outage_rate else 0.0,
-            lambda e: e.share("outage_probability"), needs=("outage_rate",), style=".4g"),
+            lambda e: e.share(e.mean("outage_probability")), needs=("outage_rate",), style=".4g"),
     _plain("rate_cdf", "CDF", "fraction", lambda e: e.tally.cdf.tolist(), needs=("rate_cdf",),
            members=lambda _, asked: [f"{rate:.10g}" for rate in asked["rate_cdf"]]),
     Measure("energy_efficiency", "Energy efficiency", "energy_efficiency", estimate=estimates.energy_efficiency,
             needs=("amplifier_efficiency", "static_power"), style="#.4g", compared=_SAME),
     Measure("below_bound", "Shortfall from the bound", "fraction", estimate=bounds.below_bound, style=".2%", unit="%"),
     _plain("below_bound_scope", "Scope of that bound", "text", bounds.below_bound_scope),
+    Measure("epoch_min_rate", "Minimum user rate per epoch", "rate", lambda s: float(s.rates.min(axis=0).mean()),
+            compared=_SAME),
+    Measure("epoch_jain_index", "Jain's index per epoch", "number", lambda s: jain(s.rates),
+            lambda e: e.ratio("epoch_jain_index", "sending"), span=_jains_span),
 ]
 # fmt: on
 

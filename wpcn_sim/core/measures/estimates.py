@@ -13,6 +13,7 @@ from wpcn_sim.core.setting import Setting
 
 BUDGET_SLACK = 1e-6
 """A search leaves up to this share of the budget out of `power_used_w`, in a way that no spread describes."""
+_Z = 1.96
 _RARE = 5
 """Fewer events than this show too little spread to go by."""
 _NUDGE = 1e-4
@@ -43,11 +44,20 @@ class Evidence:
         tally = self.tally
         return list(map(Estimate, tally.of_users(tally.values).tolist(), tally.of_users(tally.half_widths()).tolist()))
 
-    def share(self, field: str, can_vary: bool = True) -> Estimate:
+    def share(self, estimate: Estimate | None, can_vary: bool = True, whole: float = 1.0) -> Estimate | None:
+        """Never narrower than the score interval of a Poisson count, so an unseen event isn't called impossible.
+
+        The trials are the epochs, or the blocks if one draw of the positions decides all of a block.
+        """
         channel = self.setting.channel
-        if not can_vary or channel.static:
-            return self.mean(field)
-        return _at_least_poisson(self.mean(field), self.tally.blocks * channel.epochs)
+        if estimate is None or not can_vary or channel.static:
+            return estimate
+        trials = self.tally.blocks * (1 if channel.positions_per_block else channel.epochs)
+        value, width = estimate.value / whole, estimate.width / whole
+        events = max(min(value * trials, (1 - value) * trials, _RARE), 0)
+        if channel.positions_per_block:  # A block seldom counts whole, so the spread says more than the mean.
+            events = min(events, (width / _Z * trials) ** 2)
+        return Estimate(estimate.value, whole * max(width, _Z * (_Z / 2 + math.sqrt(events + _Z**2 / 4)) / trials))
 
     def ratio(self, field: str, over: str, of: "Evidence | None" = None, plus: float = 0.0) -> Estimate | None:
         """field/(over + plus), by the delta method on the same blocks. None if that divides by 0."""
@@ -60,19 +70,13 @@ class Evidence:
         return Estimate(value, width) if math.isfinite(value + width) else None
 
 
-def _at_least_poisson(estimate: Estimate, trials: int, whole: float = 1.0) -> Estimate:
-    """Never narrower than the score interval of a Poisson count, so an unseen event isn't called impossible."""
-    events = max(min(min(estimate.value, whole - estimate.value) / whole * trials, _RARE), 0)
-    return Estimate(estimate.value, max(estimate.width, whole * (1.92 + 1.96 * math.sqrt(events + 0.96)) / trials))
-
-
-def power_used(e: Evidence) -> Estimate:
+def power_used(e: Evidence) -> Estimate | None:
     """Most blocks spend the whole budget, so their spread says little of the few that don't."""
     estimate, programme, channel = e.mean("power_used_w"), e.policy.programme, e.setting.channel
     if programme is None or programme.fixed_power is not None or channel.static:
         return estimate
     if channel.positions_per_block:  # At rare positions, the users saturate before the budget is spent.
-        return _at_least_poisson(estimate, e.tally.blocks, whole=e.setting.limits.average_power)
+        return e.share(estimate, whole=e.setting.limits.average_power)
     unspent = min(e.tally.worst("duality_gap"), BUDGET_SLACK) * estimate.value
     return Estimate(estimate.value, max(estimate.width, unspent))
 
@@ -93,7 +97,7 @@ def objective_value(e: Evidence) -> Estimate | None:
     if e.policy.programme is None:
         return None
     objective = e.policy.programme.objective
-    if not objective.fair or objective.each_epoch:
+    if not objective.fair or objective.each_epoch or e.setting.channel.positions_per_block:
         return e.mean("objective_value")
     if not objective.smooth:
         return lowest_rate(e)
@@ -104,6 +108,8 @@ def objective_value(e: Evidence) -> Estimate | None:
 
 def jain_index(e: Evidence) -> Estimate | None:
     """With equal users the gradient vanishes, and noise only lowers the index. So its mean effect is added."""
+    if e.setting.channel.positions_per_block:  # Each block is a network with an index of its own.
+        return e.ratio("jain_index", "has_rate")
     tally = e.tally
     rates = tally.of_users(tally.values)
     if not rates.any():
@@ -120,6 +126,8 @@ def jain_index(e: Evidence) -> Estimate | None:
 
 def lowest_rate(e: Evidence) -> Estimate:
     """The lowest of several close estimates lies below the lowest true rate, so their risk is shared (Bonferroni)."""
+    if e.setting.channel.positions_per_block:
+        return e.mean("min_rate")
     tally = e.tally
     rates, errors = tally.of_users(tally.values), tally.of_users(tally.standard_errors())
     weakest, freedom = int(rates.argmin()), max(tally.blocks - 1, 1)

@@ -61,10 +61,20 @@ def fraction(holds: Mask) -> float:
     return int(np.count_nonzero(holds)) / holds.size
 
 
+def jain(rates: Array) -> float:
+    """The mean of (ΣR)²/(K·ΣR²) over the columns of (K, ...) rates. One with no rate counts as 0."""
+    total = rates.sum(axis=0)
+    shares = rates / (total + 1e-300)
+    return float(np.mean((total > 0) / (np.einsum("k...,k...->...", shares, shares) + 1e-300))) / len(rates)
+
+
 NOTED: dict[str, Callable[[Scored], float]] = {
     "below_table": lambda s: s.beyond_table(lambda curve, x: x < curve.input_power[0] * (1 - SLACK)),
     # The last point counts: an optimum that stops there is held back by the data.
     "above_table": lambda s: s.beyond_table(lambda c, x: x > c.flat_from * (1 - SLACK) if c.still_rising else None),
+    "has_rate": lambda s: bool(s.user_rates.any()),
+    "sending": lambda s: fraction(s.rates.max(axis=0) > 0),
+    "received_more": lambda s: fraction((s.incident.sum(axis=0) > s.allocation.bs_power) & (s.energy > 0)),
     "stores": lambda s: s.allocation.user_energy is not None,
     "slots": lambda s: s.slots(short=False),
     "untested_batteries": lambda s: fraction(s.flows.untested) if s.flows else 0.0,

@@ -137,14 +137,16 @@ class PriceSearch:
                 self.temperature /= _COOLING
 
     def decide(self, bound: float) -> None:
-        """Give each epoch the option that it leans to, if that loses nothing.
+        """Give each epoch that may be off or at the peak the option that it leans to, if that loses nothing.
 
         The soft choice leaves a power just under the peak, or a sliver of charging where the BS should be off. Only as
         many epochs as there are free prices can truly be tied, so the most torn ones keep their options.
         """
         soft, reached, leanings = self.response, self.reached(), self.response.leanings()
-        doubt = 1 - leanings.max(axis=0)
-        kept = leanings == leanings.max(axis=0)
+        at_peak = soft.menu.power == soft.menu.block.limits.peak_power
+        counted = (leanings[:-1] * at_peak).any(axis=0) | (leanings[-1] > 0)
+        doubt = (1 - leanings.max(axis=0)) * counted
+        kept = (leanings == leanings.max(axis=0)) | ~counted
         tied = np.argsort(-doubt, kind="stable")[: np.count_nonzero(self._free)]
         kept[:, tied] |= leanings[:, tied] > _TRACE
         menu = soft.menu.keeping(kept[:-1])
