@@ -128,23 +128,25 @@ def test_a_stated_unit_wins_with_a_warning():
 
 
 @pytest.mark.parametrize(
-    ("rows", "sent"),
+    ("rows", "sent", "users"),
     [
-        (TABLES["positions"][0], None),
-        (TABLES["watts"][0], 2.0),
-        (TABLES["RSSI"][0], 0.1),
-        (TABLES["amplitudes"][0], None),
-        (table("time,node,gain,spare", *zip(*LOG, strict=True), GAINS.ravel() * 2), None),
+        (TABLES["positions"][0], None, "ab"),
+        (TABLES["watts"][0], 2.0, ""),
+        (TABLES["RSSI"][0], 0.1, ""),
+        (TABLES["amplitudes"][0], None, ""),
+        (table("time,node,gain,spare", *zip(*LOG, strict=True), GAINS.ravel() * 2), None, ["gain"]),
     ],
     ids=["positions", "watts", "RSSI", "amplitudes", "log with two values"],
 )
-def test_following_a_refusals_advice_gives_the_gains(rows, sent):
+def test_following_a_refusals_advice_gives_the_gains(rows, sent, users):
     with pytest.raises(w.InputError) as refused:
         read(rows)
     message = str(refused.value)
     keys = yaml.safe_load("\n".join(re.findall(r"`(\w+: [^`]+)`", message))) or {}
     keys |= {"transmit_power": sent} if "`transmit_power`" in message else {}
-    keys["columns"] = list(map(str, keys.get("columns", [])))
+    assert "columns" not in keys  # It lists them all, and picks none.
+    assert all(f"`{name}` (first value" in message for name in (rows[0] if users else ()))
+    keys["columns"] = list(users)
     np.testing.assert_allclose(read(rows, **keys).gains.T, GAINS, rtol=1e-9)
 
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import accumulate, islice
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.numerals import IMAGINARY, complex_value, is_number
@@ -26,10 +26,15 @@ def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bo
         return read_workbook(content, name, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name}: is an old or encrypted Excel workbook; save it as .xlsx or .csv")
-    if sheet is not None:
-        raise InputError(f"{name}: is not a workbook, so it has no sheets; remove `sheet`")
     text, guessed = decode(content, name)
+    if name.casefold().endswith(".json") or re.match(r'\s*(\[\s*[\[{]|\{\s*")', text):
+        raise InputError(f"{name}: JSON is not read; save the numbers as a .csv table, or as .npy with numpy.save")
     lines = text.split("\n")
+    for first in range(min(len(lines), 50) if comments else 0):  # A header may be wrapped inside its brackets.
+        depths = list(accumulate(line.count("(") - line.count(")") for line in lines[first : first + 9]))
+        if depths[0] > 0 and 0 in depths and '"' not in lines[first] and not COMMENT.match(lines[first]):
+            last = first + depths.index(0) + 1
+            lines[first:last] = [" ".join(lines[first:last]), *[""] * (last - first - 1)]
     for number, line in enumerate(lines[:50], 1):
         if len(line) > _WIDEST and len(re.split(r"\d[^\d.eE+-]+(?=[-+.\d])", line, maxsplit=3 * _WIDEST)) > 3 * _WIDEST:
             raise InputError(f"{name}, row {number}: has over {_WIDEST:,} cells; save the table with a row per reading")
@@ -38,7 +43,7 @@ def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bo
     else:
         separator = max("\t;|," + _SPACES, key=lambda candidate: _fitness(lines, candidate, comments))
     try:
-        return Cells(list(_split(lines, separator, comments)), guessed)
+        return Cells(list(_split(lines, separator, comments)), guessed, separator=separator)
     except csv.Error as error:
         raise InputError(f"{name}, {error}; look for a quotation mark that is never closed") from None
 
@@ -84,7 +89,8 @@ def _split(lines: Iterable[str], separator: str, comments: bool) -> Iterator[Row
         else:
             cells = split_line(line)
         if row := make_row(number, cells, bool(marker) or (comments and starts_as_comment(cells))):
-            yield row._replace(line=line) if "=" in line else row
+            quoted_label = line.startswith('"') and not line.endswith('"')
+            yield row._replace(line=line * ("=" in line), labelled=quoted_label) if quoted_label or "=" in line else row
 
 
 def _quoted_record(number: int, line: str, following: Iterator[tuple[int, str]], separator: str) -> list[str]:

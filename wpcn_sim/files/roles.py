@@ -3,11 +3,10 @@
 import enum
 import re
 import unicodedata
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from wpcn_sim.files.numerals import unit_of
-from wpcn_sim.files.sheet import fold, header_unit
 from wpcn_sim.files.units import Unit, find_unit, plain
 
 
@@ -32,6 +31,28 @@ class Role(enum.Enum):
     NOTE = "a note"
     OTHER = "another quantity"
     DOUBTFUL = "perhaps a position or a counter"
+
+
+def fold(text: str) -> str:
+    """Text as it is compared: letter case and spacing don't count."""
+    return " ".join(plain(text).casefold().split())
+
+
+def slug(name: str) -> str:
+    """`Frequency (MHz)` as `frequency_mhz`."""
+    return "_".join(re.findall(r"[^\W_]+|%", fold(name)))
+
+
+def header_unit(name: str, every: bool = False) -> Unit | None:
+    """The unit in a column's name: all of a bracket, or else the last word."""
+    name = plain(name)
+    find = partial(find_unit, every=every)
+    brackets = re.findall(r"[(\[{]\s*(?:in )?([^()\[\]{}]*)[)\]}]", name)
+    units = {unit for text in brackets if (unit := find(text))}
+    if not units and not (brackets and name[-1] in ")]}" and re.search(r"\d", brackets[-1]) is None):
+        bare = re.sub(r"[(\[{].*?[)\]}]", " ", name).strip()
+        units = {unit} if (unit := find(re.split(r"[\s_/,.:-]|(?=%)", bare)[-1])) else set()
+    return units.pop() if len(units) == 1 else None
 
 
 def _words(text: str) -> frozenset[str]:

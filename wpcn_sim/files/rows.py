@@ -16,6 +16,10 @@ class Row(NamedTuple):
     comment: bool = False
     line: str = ""
     """As it was written, if it may name a parameter."""
+    span: int = 0
+    """How many cells were written, with the empty ones at the end."""
+    labelled: bool = False
+    """Whether it starts in quotes and ends without, as R writes a row with its name."""
 
     @property
     def text(self) -> str:
@@ -28,6 +32,8 @@ class Cells(NamedTuple):
     guessed_encoding: bool = False
     unsaved: Mapping[int, int] = {}
     """For each column with formulas whose values weren't saved, the first such row."""
+    separator: str | None = None
+    """None for a workbook."""
 
 
 def starts_as_comment(cells: list[str]) -> bool:
@@ -35,7 +41,7 @@ def starts_as_comment(cells: list[str]) -> bool:
 
 
 def make_row(number: int, cells: list[str], comment: bool) -> Row | None:
-    cells = [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
+    span, cells = len(cells), [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(number, cells, comment) if cells else None
+    return Row(number, cells, comment, span=span) if cells else None

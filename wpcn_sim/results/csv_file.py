@@ -8,8 +8,9 @@ from pathlib import Path
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.numerals import is_number, last_place
+from wpcn_sim.files.roles import fold, slug
 from wpcn_sim.files.rows import Row as Line
-from wpcn_sim.files.sheet import Sheet, fold, read_sheet, slug
+from wpcn_sim.files.sheet import Sheet, read_sheet
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row, Value

@@ -163,8 +163,16 @@ def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace
             "`columns`, or correct `users`",
         )
         return None, values
-    if context.users is None and users > max(epochs, 20):
-        context.warnings[f"{name} has more columns (users) than rows (epochs); it may need transposing"] = None
+    fades = bool((trace.gains != trace.gains[:, :1]).any())
+    if (
+        context.users is None
+        and "columns" not in values
+        and users > min(max(epochs, 20), max(3 * epochs, 9) if fades else math.inf)
+    ):
+        context.warnings[
+            f"{name} has {users} columns (users) but only {epochs} row(s) (epochs), so it may need transposing; "
+            f"if it is right, set `network.users: {users}`"
+        ] = None
     context.users = network["users"] = users
     return trace, values
 

@@ -8,12 +8,12 @@ from typing import Any, TypeVar, cast
 from wpcn_sim.core.channel.channel import Trace
 from wpcn_sim.core.harvesters import Table
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.arrays import ARRAY_ENDINGS
+from wpcn_sim.files.arrays import ARRAY_ENDINGS, ARRAY_MEGABYTES
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.curve.read import read_curve
 from wpcn_sim.files.sheet import TABLE_MEGABYTES
 from wpcn_sim.files.text import read_bytes
-from wpcn_sim.files.trace.read import TRACE_MEGABYTES, Keys, read_trace
+from wpcn_sim.files.trace.read import Keys, read_trace
 
 _T = TypeVar("_T")
 
@@ -51,7 +51,7 @@ class Inputs:
             return Trace(gains), reading
 
         binary = spec["trace"].casefold().endswith(ARRAY_ENDINGS)
-        return self._once(spec, spec["trace"], from_option, TRACE_MEGABYTES if binary else TABLE_MEGABYTES, parse)
+        return self._once(spec, spec["trace"], from_option, ARRAY_MEGABYTES if binary else TABLE_MEGABYTES, parse)
 
     def _once(
         self, spec: object, name: str, from_option: bool, megabytes: int, parse: Callable[[bytes, str], tuple[_T, str]]

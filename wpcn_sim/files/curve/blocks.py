@@ -11,9 +11,9 @@ from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.curve.rows import marks_repeats, mend
 from wpcn_sim.files.numerals import is_number
-from wpcn_sim.files.roles import Role, heading
+from wpcn_sim.files.roles import Role, fold, heading, slug
 from wpcn_sim.files.rows import Row
-from wpcn_sim.files.sheet import Sheet, fold, slug
+from wpcn_sim.files.sheet import Sheet
 from wpcn_sim.files.units import plain
 
 REPEAT_TOLERANCE = 0.1

@@ -19,6 +19,7 @@ _FLAT = 1e-3
 """Outputs this close are one plateau: they may have come from rounded efficiencies."""
 _JUMP = 1.1
 """A rectifier's efficiency falls as it saturates. A rise by this factor onto the plateau is the instrument's."""
+_STEEPER = 2
 
 
 def checked_table(sheet: Sheet, columns: Columns, x: Array, y: Array, notes: list[str], warnings: list[str]) -> Table:
@@ -80,8 +81,8 @@ def _merge(name: str, x: Array, y: Array, notes: list[str], warnings: list[str])
             )
     if (first := _clipped_from(inputs, outputs)) is not None:
         warnings.append(
-            f"the output jumps to {format_power(outputs.max())} at {dbm(inputs[first]):.4g} dBm and stays exactly "
-            "there, as a clipped instrument's would; if so, delete those rows"
+            f"the output jumps to {format_power(outputs.max())} at {dbm(inputs[first]):.4g} dBm and goes no higher, "
+            "as a clipped instrument's would; if so, delete the rows from there on"
         )
     return Table(inputs, np.minimum(outputs, inputs))
 
@@ -95,12 +96,16 @@ def _has_unlike_sweeps(x: Array, y: Array) -> bool:
 
 
 def _clipped_from(inputs: Array, outputs: Array) -> int | None:
-    """Where a plateau at the top begins, if it is reached by a jump, or has the digits of a meter at its limit."""
+    """Where the top begins, if it is reached by a jump, or has the digits of a meter at its limit."""
     top = np.flatnonzero(outputs >= outputs.max() * (1 - _FLAT))
     first = int(top[0])
-    if top.size < 2 or first == 0:
-        return None
-    before, onto = (outputs / inputs)[first - 1 : first + 1]
-    digits = f"{outputs.max():.9e}".partition("e")[0].replace(".", "").rstrip("0")
-    at_limit = np.ptp(outputs[top]) == 0 and (len(digits) >= 5 or re.fullmatch(r"\d?999\d?|1023|2047|4095", digits))
-    return first if onto > _JUMP * before > 0 or (at_limit and outputs[first - 1] < 0.99 * outputs[first]) else None
+    before, onto = (outputs / inputs)[[first - 1, first]]
+    jumps, digits = onto > _JUMP * before > 0, f"{outputs.max():.9e}".partition("e")[0].replace(".", "").rstrip("0")
+    if top.size > 1:
+        at_limit = np.ptp(outputs[top]) == 0 and (len(digits) >= 5 or re.fullmatch(r"\d?999\d?|1023|2047|4095", digits))
+        return first if first and (jumps or (at_limit and outputs[first - 1] < 0.99 * outputs[first])) else None
+    # A curve that is turning on is steep too, but grows less so with every step.
+    near = slice(max(first - 3, 0), first + 1)
+    *earlier, last = 0, *np.diff(np.log(outputs[near] + 1e-300)) / np.diff(np.log(inputs[near]))
+    leaps = jumps and first == inputs.size - 1 > 1 and last > _STEEPER * max(1, *earlier)
+    return first if leaps or digits in ("4294967295", "2147483647", "65535") else None

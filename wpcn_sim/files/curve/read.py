@@ -41,7 +41,7 @@ def read_curve(
 ) -> CurveFile:
     conditions = {key.casefold(): value for key, value in where.items()}
     _refuse_oversize(content, name, conditions)
-    whole = curve_sheet(content, name, worksheet, given_input)
+    whole = curve_sheet(content, name, worksheet, given_input, given_output)
     whole, given_input, given_output = narrow_wide(whole, conditions, given_input, given_output)
     by_column, by_block = _by_column(whole, conditions)
     sheet = select(whole, by_column)
@@ -130,6 +130,7 @@ def _complete_rows(sheet: Sheet, columns: Columns, skipped: list[Row]) -> Sheet:
 
 def _powers(sheet: Sheet, columns: Columns) -> tuple[Array, Array]:
     """The input and the output, in watts."""
+    sheet = sheet.numbered_as(columns.x.position, columns.y.position)
     x, y = values(sheet, columns.x), values(sheet, columns.y)
     if isinstance(load := columns.load, Column):
         ohms = values(sheet, load)

@@ -11,10 +11,11 @@ import numpy as np
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.curve.columns import Choice
+from wpcn_sim.files.header import is_xy_header
 from wpcn_sim.files.numerals import Numerals, is_number
-from wpcn_sim.files.roles import Role, heading
+from wpcn_sim.files.roles import Role, fold, heading
 from wpcn_sim.files.rows import Row
-from wpcn_sim.files.sheet import Sheet, fold, is_xy_header
+from wpcn_sim.files.sheet import Sheet
 
 _SETTING = re.compile(r"freq|[mg]hz|waveform|tones|target|series|dataset|device|harvester")
 

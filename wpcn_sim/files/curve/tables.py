@@ -1,26 +1,25 @@
 """A curve's file as one sheet with a row per point, whether it holds columns, rows or vectors."""
 
+import math
 from collections import Counter
 
 import numpy as np
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.arrays import describe, holds_arrays, read_variables
+from wpcn_sim.files.arrays import ArrayFile, describe, holds_arrays
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.numerals import Numerals, Typed, is_number
-from wpcn_sim.files.roles import heading
+from wpcn_sim.files.roles import fold, heading
 from wpcn_sim.files.rows import Row
-from wpcn_sim.files.sheet import Sheet, fold, read_sheet, transposed
+from wpcn_sim.files.sheet import Sheet, read_sheet, transposed
 
 MOST_POINTS = 20_000
 
 
-def curve_sheet(content: bytes, name: str, worksheet: str | None, x: Choice) -> Sheet:
-    if holds_arrays(content, name):
-        if worksheet is not None:
-            raise InputError(f"{name}: is not a workbook, so it has no sheets; remove `sheet`")
-        return _of_vectors(content, name, x.column)
+def curve_sheet(content: bytes, name: str, worksheet: str | None, x: Choice, y: Choice) -> Sheet:
+    if holds_arrays(content, name, worksheet):
+        return _of_vectors(content, name, x.column, [choice.column or "" for choice in (x, y)])
     sheet = read_sheet(content, name, worksheet)
     return transposed(sheet) if _runs_along_rows(sheet) else sheet
 
@@ -42,18 +41,21 @@ def _runs_along_rows(sheet: Sheet) -> bool:
     return bool((steps > 0).all() or (steps < 0).all())
 
 
-def _of_vectors(content: bytes, name: str, input_column: str | None) -> Sheet:
+def _of_vectors(content: bytes, name: str, input_column: str | None, wanted: list[str]) -> Sheet:
     """The vectors as long as the input, or as most are. A matrix gives a vector for each place on its short side."""
-    variables = read_variables(content, name)
+    variables = ArrayFile(content, name, wanted).variables
     vectors: dict[str, Array] = {}
-    for key, (_, values, _) in variables.items():
-        if values is not None and values.dtype.kind != "c" and 1 < values.size <= 50 * MOST_POINTS:
+    for key, (shape, load, _) in variables.items():
+        across, length = (1, 1, *sorted(shape))[-2:]
+        if (
+            1 < length <= MOST_POINTS
+            and 0 < across * length == math.prod(shape)
+            and across <= 50
+            and np.isrealobj(values := load())
+        ):
             matrix = np.atleast_2d(values.squeeze())
             matrix = matrix if matrix.shape[0] < matrix.shape[1] else matrix.T
-            if matrix.ndim == 2 and len(matrix) <= 50:
-                vectors |= {
-                    key if len(matrix) == 1 else f"{key}_{i}".lstrip("_"): row for i, row in enumerate(matrix, 1)
-                }
+            vectors |= {key if across == 1 else f"{key}_{i}".lstrip("_"): row for i, row in enumerate(matrix, 1)}
     short = [key.rpartition(".")[2] for key in vectors]
     asked = [
         row.size
@@ -62,7 +64,7 @@ def _of_vectors(content: bytes, name: str, input_column: str | None) -> Sheet:
     ]
     lengths = asked or [length for length, _ in Counter(row.size for row in vectors.values()).most_common()]
     kept = {key: row for key, row in vectors.items() if row.size == lengths[0]}
-    if len(kept) < 2 or lengths[0] > MOST_POINTS:
+    if len(kept) < 2:
         raise InputError(
             f"{name}: a curve needs two real vectors of one length, from 2 to {MOST_POINTS:,}; "
             f"the file has {describe(variables) or 'no numbers'}"

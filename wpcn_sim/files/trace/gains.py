@@ -14,6 +14,9 @@ from wpcn_sim.files.units import Unit, find_unit, format_power
 _POWERS = (Role.POWER, Role.INPUT, Role.OUTPUT)
 _KINDS = {"linear": "linear power gains", "dB": "power gains in dB", "amplitude": "amplitudes |h|, read as gains |h|^2"}
 _AS_POWERS = "`transmit_power`, the power that was sent"
+_LEAP_DB = 25
+_BLOCKED = 1e-20
+"""A lower gain stands for no path at all."""
 
 
 class Form(NamedTuple):
@@ -72,7 +75,11 @@ def power_gains(
         if wrong.any():
             raise InputError(f"{place(int(wrong.argmax()))}: {values[wrong.argmax()]:g} {message}")
 
-    refuse(~np.isfinite(values), "is not a finite number; correct it or delete the row")
+    in_decibels = form is not None and (form.kind == "dB" or bool(form.unit and form.unit.decibels))
+    refuse(
+        ~np.isfinite(values) & ~((values == -np.inf) & in_decibels),
+        "is not a finite number; correct it or delete the row",
+    )
     kind, how = form.kind if form else "linear", str(form or Form("linear"))
     if values.dtype.kind == "c" and kind in ("dB", "power"):
         refuse(values.imag != 0, f"is complex, so it is not one of {form}; remove `trace_unit`")
@@ -85,7 +92,8 @@ def power_gains(
             refuse(values < 0, f"{form.unit.name} is a negative power; if the trace is in dBm, set `trace_unit: dBm`")
         scaled = 10 ** (np.minimum(values, 1000) / 10) if form.unit.decibels else np.minimum(values, 1e100)
         gains = scaled * 10.0**form.unit.exponent / sent
-        refuse(gains > 1, f"{form.unit.name} is more than was sent; check the unit, and `transmit_power`")
+        signs = "the minus signs may be missing. Otherwise " * (in_decibels and bool(values.min() >= 0))
+        refuse(gains > 1, f"{form.unit.name} is more than was sent; {signs}check the unit, and `transmit_power`")
         how += f", divided by the {format_power(sent)} sent"
     elif kind == "dB":
         refuse(values > 0, "dB is a gain above 1; if the trace holds path losses, change their sign")
@@ -102,6 +110,23 @@ def power_gains(
         )
     refuse(gains > 1e30, "is too large for a gain; correct it")
     return gains, how
+
+
+def implausible(gains: Array, zeros: Mask) -> tuple[int, str] | None:
+    """A reading that no real channel gives, and why. `zeros` marks one user's readings of exactly 0 in decibels."""
+    if zeros.all():
+        return 0, "the whole column is 0 dB or dBm, so it is hardly a user; choose the users with `columns`"
+    levels = 10 * np.log10(np.sort(gains[(gains > _BLOCKED) & ~zeros]))
+    leaps = [at for at in np.flatnonzero(np.diff(levels) > _LEAP_DB) if at >= max(2, levels.size / 2 - 1)]
+    if zeros.any() and (levels < 10 * np.log10(gains[zeros][0]) - _LEAP_DB / 2).all():
+        return int(
+            zeros.argmax()
+        ), "0 is far above the other readings, and often marks a lost packet; if so, write -inf"
+    if leaps:
+        return int(
+            gains.argmax()
+        ), f"is over {_LEAP_DB} dB above the rest of its column; correct it if it is no reading"
+    return None
 
 
 def _if_negative(values: Numbers) -> str:

@@ -21,13 +21,14 @@ def rows_by_node(table: TraceTable, roles: Roles, chosen: bool) -> Index | None:
     where = f"{table.name}: {nodes[0].label} names several nodes"
     if len(roles.users) > 1:
         raise InputError(
-            f"{where}, so each row is one reading, but several columns could hold it; "
-            f"{offer(table, roles.users[:1])}. If each row is a user's whole trace, transpose the table"
+            f"{where}, but several columns could hold a reading. If each row is a user's whole trace, transpose the "
+            "table; otherwise "
+            f"{offer(table)}"
         )
     rows: dict[tuple[Any, ...], list[int]] = defaultdict(list)
     for index, node in enumerate(zip(*(column.keys for column in nodes), strict=True)):
         rows[node].append(index)
-    names = sorted(rows, key=lambda node: nodes[0].numbers[rows[node][0]]) if nodes[0].numeric else list(rows)
+    names = sorted(rows, key=lambda node: nodes[0].numbers[rows[node][0]]) if nodes[0].reals is not None else list(rows)
     shown = [" ".join(f"{part:g}" if isinstance(part, float) else part for part in node) for node in names]
     lists = [rows[node] for node in names]
     mend = "keep only the times at which every node has one reading"
@@ -65,17 +66,18 @@ def _node_columns(table: TraceTable, roles: Roles, chosen: bool) -> list[Series]
         )
     ):
         raise InputError(
-            f"{table.name}: {repeated[0].label} may name each reading's node. If it does, head it `node`; "
-            f"if all rows are one user's, {offer(table, roles.users)}"
+            f"{table.name}: {repeated[0].label} may name each reading's node. If it does, head it `node` in a line of "
+            "names above the table; "
+            f"if all rows are one user's, {offer(table)}"
         )
     return []
 
 
 def _by_clock(clock: Series, rows: Index) -> Index | None:
     """The rows in the first node's order, if the nodes read at the same times, or in rounds that don't overlap."""
-    keys = clock.numbers.tolist() if clock.numeric else clock.keys
+    keys = clock.keys if clock.reals is None else clock.reals.tolist()
     times = [[keys[row] for row in each] for each in rows.tolist()]
-    if all(each == times[0] for each in times) or (clock.numeric and (np.diff(keys) == 1).all()):
+    if all(each == times[0] for each in times) or (clock.reals is not None and (np.diff(keys) == 1).all()):
         return rows  # The second is a count of the rows, which says nothing of time.
     if all(sorted(each) == sorted(times[0]) for each in times) and len(set(times[0])) == len(times[0]):
         place = [dict(zip(each, own, strict=True)) for each, own in zip(times, rows.tolist(), strict=True)]

@@ -16,8 +16,6 @@ from wpcn_sim.files.sheet import Sheet, read_sheet
 from wpcn_sim.files.trace import gains, tables, users
 from wpcn_sim.files.trace.pivot import rows_by_node
 
-TRACE_MEGABYTES = 200
-
 
 @dataclass(frozen=True)
 class Keys:
@@ -44,31 +42,39 @@ def read_trace(content: bytes, name: str, keys: Keys) -> Recording:
     if (count := len(roles.users) * len(roles.users[0].numbers)) > MOST_GAINS:
         raise tables.too_large(name, f"{count:,}")
     rows = rows_by_node(table, roles, bool(keys.columns))
-    headed = {column: (form.kind if (form := gains.headed(column)) else "linear") for column in roles.users}
-    if keys.trace_unit is None and len(set(headed.values())) > 1:
-        first = next(column for column, kind in headed.items() if kind != "linear")
-        unlike = listing(column.label for column, kind in headed.items() if kind != headed[first])
-        raise InputError(
-            f"{name}: {first.label} holds {gains.headed(first)}, unlike {unlike}; "
-            f"{users.offer(table, [])}, or state `trace_unit` if all are alike"
-        )
     doubts: list[str] = []
-    found, ways = [], []
-    for column in roles.users:
+    found: dict[tables.Series, Array] = {}
+    ways = []
+    for column in sorted(roles.users, key=lambda column: column.heading.role not in users.CHANNEL_ROLES):
+        if found and not (keys.columns and keys.trace_unit):
+            _refuse_unlike(table, next(iter(found)), column, bool(keys.columns))
         form = gains.form_of(name, column, keys.trace_unit, keys.transmit_power, doubts)
-        values, how = gains.power_gains(column.numbers, form, keys.transmit_power, partial(table.place, column))
-        found.append(values)
+        found[column], how = gains.power_gains(column.numbers, form, keys.transmit_power, partial(table.place, column))
         ways.append(how)
-    matrix = np.array(found) if rows is None else found[0][rows]
+        zeros = (column.numbers == 0) & (found[column] > 0)
+        for each in [np.arange(zeros.size)] if rows is None else rows:
+            if doubt := gains.implausible(found[column][each], zeros[each]):
+                warnings.append(f"{table.row(each[doubt[0]])}, {column.label}: {doubt[1]}")
+    matrix = np.array([found[column] for column in roles.users]) if rows is None else found[roles.users[0]][rows]
     chosen = [f"columns {listing(keys.columns)}"] * bool(keys.columns)
     reading = [f"{matrix.shape[1]} epoch(s) of {len(matrix)} user(s)", *chosen, *table.notes, *dict.fromkeys(ways)]
-    return Recording(matrix, "; ".join(reading), warnings + doubts[:1])
+    return Recording(matrix, "; ".join(reading), warnings[:10] + doubts[:1])
+
+
+def _refuse_unlike(table: tables.TraceTable, first: tables.Series, other: tables.Series, chosen: bool) -> None:
+    """Users' columns are headed alike. Beside `RSSI`, a column `RSRQ` or one with no name may be anything."""
+
+    def kind(column: tables.Series) -> tuple[object, ...]:
+        form = (gains.headed(column) or gains.Form("linear")).kind
+        return (form,) if chosen else (form, bool(column.name), "rsr" in column.name.casefold())
+
+    if kind(first) != kind(other):
+        mend = "state `trace_unit` if both hold the same" if chosen else users.offer(table)
+        raise InputError(f"{table.name}: {other.label} is not headed like {first.label}, so it may be no user; {mend}")
 
 
 def _columns(content: bytes, name: str, keys: Keys) -> tables.TraceTable:
-    if holds_arrays(content, name):
-        if keys.sheet is not None:
-            raise InputError(f"{name}: is not a workbook, so it has no sheets; remove `sheet`")
+    if holds_arrays(content, name, keys.sheet):
         return tables.of_arrays(content, name, keys.variable)
     if keys.variable is not None:
         raise InputError(f"{name}: only a .mat or .npz file has variables; remove `variable`")
@@ -80,4 +86,4 @@ def _columns(content: bytes, name: str, keys: Keys) -> tables.TraceTable:
 
     if (about := size.estimate(content, name, count)) > MOST_GAINS:
         raise tables.too_large(name, f"some {about:,}")
-    return tables.of_sheet(read_sheet(content, name, keys.sheet), keys.trace_unit == "linear")
+    return tables.of_sheet(read_sheet(content, name, keys.sheet), keys.trace_unit == "linear", keys.columns)

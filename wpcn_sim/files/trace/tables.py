@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -12,10 +13,10 @@ from numpy.typing import NDArray
 
 from wpcn_sim.core.channel.channel import MOST_GAINS
 from wpcn_sim.errors import InputError, quoted
-from wpcn_sim.files.arrays import describe, read_variables
+from wpcn_sim.files.arrays import ArrayFile, describe
 from wpcn_sim.files.numerals import complex_value, is_number, unit_of
-from wpcn_sim.files.roles import Heading, Role, heading
-from wpcn_sim.files.sheet import Sheet, fold
+from wpcn_sim.files.roles import Heading, Role, fold, heading
+from wpcn_sim.files.sheet import Sheet
 
 Numbers = NDArray[Any]
 _MISSING = re.compile(r"[-+]?(nan|inf)|n/?a|#.*", re.I)
@@ -36,6 +37,17 @@ class Series:
     @cached_property
     def numbers(self) -> Numbers:
         return self.load()
+
+    @cached_property
+    def reals(self) -> Numbers | None:
+        """None unless every cell is a finite, real number. A fault in a column that is no user refuses nothing."""
+        with suppress(InputError):
+            return (
+                self.numbers
+                if self.numeric and np.isrealobj(self.numbers) and np.isfinite(self.numbers).all()
+                else None
+            )
+        return None
 
     @property
     def keys(self) -> list[Any]:
@@ -61,7 +73,7 @@ def too_large(name: str, gains: str) -> InputError:
     return InputError(f"{name}: holds {gains} gains, above the limit of {MOST_GAINS:,}; split it")
 
 
-def of_sheet(sheet: Sheet, linear: bool) -> TraceTable:
+def of_sheet(sheet: Sheet, linear: bool, chosen: Sequence[str] = ()) -> TraceTable:
     """`linear` says that a first row of 0, 1, 2 holds gains."""
     notes: list[str] = []
     _refuse_several_tables(sheet)
@@ -83,7 +95,9 @@ def of_sheet(sheet: Sheet, linear: bool) -> TraceTable:
     if len(sheet.rows) > 1 and not any(map(is_number, last.cells)) and not last.cells[-1]:
         notes.append(f"row {last.number} left out as a remark")
         sheet = sheet.with_rows(sheet.rows[:-1])
-    sheet.refuse_unsaved(*(c for c in sheet.unsaved if heading(sheet.columns[c]).role not in _NOT_GAINS))
+    used = list(map(sheet.find, chosen))
+    sheet.refuse_unsaved(*used or (c for c in sheet.unsaved if heading(sheet.columns[c]).role not in _NOT_GAINS))
+    sheet = sheet.numbered_as(*used)
     told = _title_heading(sheet)
     columns = [_column(sheet, position, told) for position in range(len(sheet.columns))]
     if unnamed_first and all(re.fullmatch(r"\d+", text) for text in columns[0].keys):
@@ -124,8 +138,14 @@ def _column(sheet: Sheet, position: int, told: Heading | None) -> Series:
     # One mistyped cell doesn't make a column of labels, and one number doesn't make a column of gains.
     numeric = bool(sample) and (2 * (numbers + missing) >= len(sample) or any(re.search(r"\de-\d", t) for t in sample))
     its = heading(sheet.columns[position], texts[0])
+    if its.role is Role.NODE and not any(re.search("[-.,]", text) for text in sample):
+        numeric = numbers == len(sample) > 0 and all(
+            map(str.isdecimal, sample)
+        )  # Addresses can be all digits by chance.
 
     def cell(index: int) -> complex:
+        if texts[index].lower() in ("-inf", "-infinity", "-∞"):
+            return -math.inf
         if (coefficient := complex_value(texts[index]) if re.search("[ijIJ]", texts[index]) else None) is not None:
             return coefficient
         number, unit = sheet.quantity(sheet.rows[index], position)
@@ -141,7 +161,7 @@ def _column(sheet: Sheet, position: int, told: Heading | None) -> Series:
 
 
 def of_arrays(content: bytes, name: str, variable: str | None) -> TraceTable:
-    variables = read_variables(content, name)
+    variables = ArrayFile(content, name, [variable or ""]).variables
     if variable is not None and "" in variables:
         raise InputError(f"{name}: only a .mat or .npz file has variables; remove `variable`")
     large = [key for key, each in variables.items() if math.prod(each.shape) > 1] or list(variables)
@@ -156,9 +176,10 @@ def of_arrays(content: bytes, name: str, variable: str | None) -> TraceTable:
         raise InputError(
             f"{name}: name the matrix of gains with `variable`; the file has {describe(variables) or 'no matrix'}"
         )
-    shape, values, _ = variables[found[0]]
-    if values is None:
+    shape, load, _ = variables[found[0]]
+    if math.prod(shape) > 2 * MOST_GAINS:
         raise too_large(name, f"{math.prod(shape):,}")
+    values = load()
     while values.ndim > 2 and 1 in values.shape:
         values = values.squeeze(axis=values.shape.index(1))
     if values.ndim > 2 or values.size == 0 or values.ndim == 0:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.errors import InputError, listing
-from wpcn_sim.files.roles import Heading, Role
-from wpcn_sim.files.sheet import fold
+from wpcn_sim.errors import InputError, listing, quoted
+from wpcn_sim.files.roles import Heading, Role, fold
 from wpcn_sim.files.trace.tables import Numbers, Series, TraceTable
 
 CHANNEL_ROLES = (Role.GAIN, Role.AMPLITUDE, Role.POWER, Role.INPUT, Role.OUTPUT, Role.REAL, Role.IMAGINARY)
@@ -26,12 +25,10 @@ class Roles(NamedTuple):
     """Columns that may name a reading's node."""
 
 
-def offer(table: TraceTable, users: Sequence[Series]) -> str:
-    names = [fold(column.name) for column in table.columns]
-    plain = all(c.name.isidentifier() and c.name.isascii() and names.count(fold(c.name)) == 1 for c in users)
-    written = [column.name if plain else str(table.columns.index(column) + 1) for column in users]
-    example = f", such as `columns: [{', '.join(written)}]`" if 0 < len(written) <= 12 else ""
-    return f"list the users' columns with `columns`, by name or from 1{example}"
+def offer(table: TraceTable) -> str:
+    """It never picks for the user, since a wrong column runs as well as the right one."""
+    found = listing((f"{c.label} (first value {quoted(c.keys[0])})" for c in table.columns), 20)
+    return f"list the users' columns with `columns`, by name or from 1. The file has {found}"
 
 
 def named_users(table: TraceTable) -> list[Series]:
@@ -62,7 +59,7 @@ def assign(table: TraceTable, given: Sequence[str], warnings: list[str]) -> Role
         _refuse_lookalikes(table, [column for column in found if column.numeric and column not in users], users)
         if not users:
             roles = listing(f"{column.label} is {role.value}" for column, role in found.items() if role)
-            raise InputError(f"{table.name}: has no column of gains{f' ({roles})' * bool(roles)}; {offer(table, [])}")
+            raise InputError(f"{table.name}: has no column of gains{f' ({roles})' * bool(roles)}; {offer(table)}")
     others = [column for column in table.columns if column not in users and (column.name or any(column.keys))]
     for column in () if given else others:
         role = found.get(column)
@@ -76,9 +73,7 @@ def assign(table: TraceTable, given: Sequence[str], warnings: list[str]) -> Role
 
 
 def _is_whole(column: Series) -> bool:
-    return column.numbers.dtype.kind != "c" and bool(
-        (column.numbers == column.numbers.round()).all() and (column.numbers >= 0).all()
-    )
+    return column.reals is not None and bool((column.reals == np.abs(column.reals.round())).all())
 
 
 def _is_date(column: Series) -> bool:
@@ -93,9 +88,9 @@ def _is_date(column: Series) -> bool:
 
 def _rises(column: Series) -> bool:
     """Whether it runs like a clock. A few values can be in order by chance, so they need a further sign."""
-    if not column.numeric or column.numbers.dtype.kind == "c" or column.numbers.size < 2:
+    if (values := column.reals) is None or values.size < 2:
         return False
-    values, steps = column.numbers, np.diff(column.numbers)
+    steps = np.diff(values)
     even = steps.size > 1 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
     return bool((steps >= 0).all() and steps.any() and (even or values[0] == 0 or values[-1] >= 1 or values.size >= 8))
 
@@ -131,45 +126,39 @@ def _role_by_values(table: TraceTable, column: Series, users: list[Series], warn
     if not far:
         if rises and values.size > 3 and (np.diff(values) == 1).all():
             warnings.append(
-                f"{column.label} counts up in steps of 1, but is read as a user; if it is none, {offer(table, others)}"
+                f"{column.label} counts up in steps of 1, but is read as a user; if it is none, {offer(table)}"
             )
         return None
     if rises and (values[0] == 0 or values[-1] >= 1):
         return Role.CLOCK
     if _is_whole(column) and takes_turns(column.keys):
         return Role.NODE
-    likely = [
-        other
-        for other in others
-        if other.heading.role is not Role.DOUBTFUL and _size(other.numbers) * _FAR < _size(values)
-    ]
     raise InputError(
-        f"{table.name}: {column.label} (first value {values[0]:g}) is far out of scale with the others, so it may be a "
-        f"time, a position or a label, and no user; {offer(table, likely)}"
+        f"{table.name}: {column.label} and another column are far apart in scale, so one may be no user; {offer(table)}"
     )
 
 
 def _refuse_lookalikes(table: TraceTable, ruled_out: list[Series], users: list[Series]) -> None:
     """A user may be called `v` or `range`. If only such a name speaks against a column, it can't be told."""
     for column in (column for column in ruled_out if users and not column.heading.unit):
-        try:
-            values, known = column.numbers, users[0].numbers
-        except InputError:
+        if (values := column.reals) is None:
             continue
+        known = users[0].numbers
         alike = (values.real.max() < 0) == (known.real.max() < 0) and 1 / _FAR < _size(values) / (
             _size(known) or 1
         ) < _FAR
         if alike and np.diff(values.real).min(initial=0) < 0 and (values != values.round()).any():
             raise InputError(
                 f"{table.name}: {column.label} is headed as {(column.heading.role or Role.OTHER).value}, "
-                f"but its values are like the users'; {offer(table, users)}"
+                f"but its values are like the users'; {offer(table)}"
             )
 
 
 def takes_turns(keys: Sequence[object]) -> bool:
-    """Whether two or more labels come round in a fixed order, at least twice."""
+    """Whether two or more labels each come once in every round, at least twice."""
     period = len(set(keys))
-    return 1 < period <= len(keys) // 2 and all(key == keys[i % period] for i, key in enumerate(keys))
+    rounds = (keys[start : start + period] for start in range(0, len(keys), period))
+    return 1 < period <= len(keys) // 2 and all(len(set(each)) == len(each) for each in rounds)
 
 
 def _paired(table: TraceTable, users: list[Series]) -> list[Series]:
