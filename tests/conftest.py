@@ -33,3 +33,14 @@ def computed(monkeypatch):
     calls, original = [], tasks.block_means
     monkeypatch.setattr(tasks, "block_means", lambda *arguments: calls.append(1) or original(*arguments))
     return calls
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", protocol="tcp://", scheduler_port=0, **options) as local,
+        distributed.Client(local, set_as_default=False) as connected,
+    ):
+        yield connected

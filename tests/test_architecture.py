@@ -16,6 +16,7 @@ MAY_IMPORT = {
     "files": {"core"},
     "terms": {"files.units", "core.measures"},
     "scenario": {"core", "files", "terms"},
+    "own": {"core", "files.text", "scenario.context", "scenario.schemes"},
     "results": {"files", "terms", "core.measures"},
     "simulation": {"core", "scenario.plan", "results", "terms"},
     "plotting": {"terms", "results.summary", "core.model", "files.units"},

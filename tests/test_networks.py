@@ -190,7 +190,7 @@ def test_an_independent_uplink_shares_the_places_and_an_own_scheme_sees_it():
     ],
 )
 def test_four_antennas_combine_to_their_distribution_and_one_user_gets_the_whole_beam(fading, law, sampling):
-    down, up = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4).gains(0)
+    down, up, _ = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4).gains(0)
     assert stats.kstest(up[0], law.cdf).pvalue > 0.001
     assert down == pytest.approx(up)
     assert channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4, beam="isotropic").gains(0)[
@@ -266,7 +266,7 @@ def test_an_uplink_with_its_own_distance_draws_its_own_positions_and_shadowing()
 
     def correlation(distance, channel):
         changes = {"network.distance": distance, "channel": {"fading": "none", "redraw": "epoch", **channel}}
-        down, up = load(scenario(), changes).points[0].channel.gains(0)
+        down, up, _ = load(scenario(), changes).points[0].channel.gains(0)
         return np.corrcoef(np.log(down).ravel(), np.log(up).ravel())[0, 1]
 
     assert correlation(ring, {"uplink": "independent"}) == pytest.approx(1)

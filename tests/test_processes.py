@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import wpcn_sim as w
 from tests.helpers import COMMAND, PAPER, STAND_IN, cli, posix, rayleigh, read_rows, refusal, scenario
+from wpcn_sim.own.code import Code
 from wpcn_sim.results import folder
 from wpcn_sim.scenario.load import load
 from wpcn_sim.simulation import cluster, tasks
@@ -130,17 +131,6 @@ def test_blocks_are_solved_on_one_blas_thread_which_is_then_put_back(monkeypatch
         assert (seen, blas_threads()) == ({1}, before)
 
 
-@pytest.fixture
-def client():
-    distributed = pytest.importorskip("distributed")
-    options = {"processes": False, "n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
-    with (
-        distributed.LocalCluster(host="127.0.0.1", protocol="tcp://", scheduler_port=0, **options) as local,
-        distributed.Client(local, set_as_default=False) as connected,
-    ):
-        yield connected
-
-
 def test_dask_gets_a_trace_once_and_gives_the_same_rows(client, monkeypatch):
     np.save("t.npy", rayleigh(20_000, 2))
     changes = {"sampling": "sobol", "channel": {"trace": "t.npy", "uplink": {"distance": 9}}, "epochs": 10**6}
@@ -167,7 +157,9 @@ def test_a_dask_task_uses_one_blas_thread_and_puts_its_workers_setting_back():
         return w.allocate(gains, PAPER, **vars(limits))
 
     ours = Client()
-    cluster._Cluster(ours, "", pytest.fail).submit([unit_of(load(scenario(), custom={"Mine": mine}).points[0], 0)])
+    cluster._Cluster(ours, "", pytest.fail).submit(
+        [unit_of(load(scenario(), code=Code(added={"Mine": mine})).points[0], 0)]
+    )
     with threadpool_limits(2):
         before = blas_threads()
         assert list(ours.task()[0]) == ["Proposed", "Baseline 2", "Mine"]

@@ -28,7 +28,7 @@ pytestmark = pytest.mark.usefixtures("here")
 @pytest.mark.parametrize(("fading", "law"), FADINGS)
 def test_fading_has_its_distribution_and_mean_in_both_directions(fading, law, sampling):
     uplink = Link(fading, (1.0, 1.0), 1, 1)
-    down, up = channel(fading, (1e-6, 4e-6), 3, 2**15, sampling=sampling, uplink=uplink).gains(0)
+    down, up, _ = channel(fading, (1e-6, 4e-6), 3, 2**15, sampling=sampling, uplink=uplink).gains(0)
     gains = np.vstack([down / [[1e-6], [4e-6]], up])
     assert min(stats.kstest(row, law.cdf).pvalue for row in gains) > 0.001
     assert gains.mean(axis=1) == pytest.approx([1] * 4, abs=0.025)
@@ -53,7 +53,7 @@ def test_no_fading_is_the_path_gain(sampling):
 def test_a_users_gains_depend_on_seed_and_block_but_not_on_k(fading, sampling, more):
     def draw(users, seed, block):
         link = Link(fading, Disc(2, 9), shadowing=3)
-        return np.hstack(Channel(link, users, 64, seed, sampling, link, **more).gains(block))
+        return np.hstack(Channel(link, users, 64, seed, sampling, link, **more).gains(block)[:2])
 
     assert (draw(3, 1, 2) == draw(5, 1, 2)[:3]).all()
     assert not np.isin(draw(3, 1, 2), [draw(3, 2, 1), draw(3, 1, 3), draw(3, 2, 2)]).any()

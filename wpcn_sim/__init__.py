@@ -10,12 +10,18 @@ from wpcn_sim.errors import InputError, ResultWarning
 from wpcn_sim.version import __version__
 
 if TYPE_CHECKING:
-    from wpcn_sim.api import allocate, plot, rates, read_curve, run
+    from wpcn_sim.api import allocate, plot, rates, read_curve, run, save, table
     from wpcn_sim.core.harvesters import Fractional, Linear, Logistic, PiecewiseLinear, Table
     from wpcn_sim.core.model import Allocation, Limits
+    from wpcn_sim.own.block import Block
+    from wpcn_sim.own.channel import Draw
+    from wpcn_sim.own.play import Decision
 
 __all__ = [
     "Allocation",
+    "Block",
+    "Decision",
+    "Draw",
     "Fractional",
     "InputError",
     "Limits",
@@ -30,6 +36,8 @@ __all__ = [
     "rates",
     "read_curve",
     "run",
+    "save",
+    "table",
 ]
 
 if not TYPE_CHECKING:
@@ -37,7 +45,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that `wpcn-sim --help` doesn't wait for NumPy.
         if name in __all__:
-            for home in ("core.harvesters", "core.model", "api"):
+            for home in ("core.harvesters", "core.model", "api", "own.block", "own.channel", "own.play"):
                 if hasattr(module := import_module(f"{__name__}.{home}"), name):
                     return getattr(module, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

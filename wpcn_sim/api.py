@@ -5,7 +5,6 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,15 +13,19 @@ from numpy.typing import ArrayLike
 
 from wpcn_sim.core import scoring
 from wpcn_sim.core.allocators import FixedPower, Optimal
+from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of
 from wpcn_sim.core.feasibility import check_shares
-from wpcn_sim.core.harvesters import Curves, Harvester, Table
-from wpcn_sim.core.model import Allocation, Array, Devices, Limits, Network, real_array
-from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, POWER, Kind
-from wpcn_sim.errors import InputError, ResultWarning
+from wpcn_sim.core.harvesters import Harvester, Table
+from wpcn_sim.core.model import Allocation, Array, Limits, real_array
+from wpcn_sim.core.parameters import POWER
+from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.simulation import cautions
+from wpcn_sim.terms.choices import TABLE_FORMATS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from wpcn_sim.own.code import Supply
 
 
 def allocate(
@@ -61,8 +64,8 @@ def allocate(
     >>> a.bs_power.round(6)   # The first epoch puts user 1 on its knee; the second isn't worth any energy.
     array([23.,  0.])
     """
-    by_user = _gains(gains)
-    curves = _curves("believed", believed, len(by_user))
+    by_user = gains_by_user(gains)
+    curves = curves_of("believed", believed, len(by_user))
     if average_power is None and fixed_power is None:
         raise InputError("give `average_power`, or `fixed_power` for a constant BS power")
     power = None if fixed_power is None else POWER.check("fixed_power", fixed_power)
@@ -71,7 +74,7 @@ def allocate(
     given = None if weights is None else tuple(real_array("weights", weights).reshape(-1).tolist())
     allocator = Optimal(None, objective, given) if power is None else FixedPower(None, objective, given, power)
     policy = allocator.policy(curves, limits)
-    network = _network(by_user, uplink_gains, limits, circuit_power)
+    network = network_of(by_user, uplink_gains, limits, circuit_power)
     policy.check(len(by_user), by_user.shape[1], network.devices)
     allocation, remarks = policy(network)
 
@@ -108,12 +111,11 @@ def rates(
     >>> rates(half, [[1e-6]], Linear(efficiency=0.5), noise_power=1e-12).round(12)   # The SNR is 1.
     array([[0.5]])
     """
-    by_user = _gains(gains)
-    check_shares(allocation, *by_user.shape)
-    curves = _curves("true_curve", true_curve, len(by_user))
+    by_user = gains_by_user(gains)
+    curves = curves_of("true_curve", true_curve, len(by_user))
     limits = Limits(POWER.check("noise_power", noise_power), POWER.high)
-    network = _network(by_user, uplink_gains, limits, circuit_power, battery, epoch_duration)
-    return scoring.score(allocation, network, curves).rates.T
+    network = network_of(by_user, uplink_gains, limits, circuit_power, battery, epoch_duration)
+    return scoring.score(check_shares(allocation, network), network, curves).rates.T
 
 
 def read_curve(
@@ -128,9 +130,9 @@ def read_curve(
     from wpcn_sim.scenario.load import load_curve
 
     given = {"file": file, "input": input, "output": output, "where": where, "sheet": sheet}
-    table, doubts = load_curve({key: value for key, value in given.items() if value is not None})
+    curve, doubts = load_curve({key: value for key, value in given.items() if value is not None})
     _warn(doubts)
-    return table
+    return curve
 
 
 def run(
@@ -138,7 +140,8 @@ def run(
     *,
     out: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
-    schemes: Mapping[str, Callable[[Array, Limits], Allocation]] | None = None,
+    code: "Supply | None" = None,
+    schemes: Mapping[str, Callable[..., Allocation]] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     fresh: bool = False,
@@ -151,9 +154,10 @@ def run(
         scenario: a YAML file, or a dict of the same keys.
         out: the folder for the result's files and its checkpoint. Without it, nothing is written.
         overrides: keys to change, as with `--set`: {"network.users": 3}.
-        schemes: your own schemes by name. Each takes a block's (M, K) gains and the `Limits`.
-        workers: local processes; by default the cores, if the run gains from them. Your own schemes run in
-            this process unless you ask for workers.
+        code: the functions that the scenario names: a Python file, a list of files, or {"selection": selection}.
+        schemes: schemes to add to the scenario's, by name. Each takes a `Block`, or its (M, K) gains and the `Limits`.
+        workers: local processes; by default the cores, if the run gains from them. Functions that you pass
+            as objects run in this process unless you ask for workers.
         scheduler: the address of a Dask scheduler to run on instead.
         fresh: ignore the checkpoint.
         plot: with `out`, draw the figure.
@@ -170,28 +174,27 @@ def run(
     ('proposed', 3.0)
     """
     from wpcn_sim.commands.run import run_plan
+    from wpcn_sim.commands.sources import Rows
+    from wpcn_sim.own.code import Code
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
 
-    plan, log = load(scenario, overrides, custom=schemes), logging.getLogger("wpcn_sim")
-    with Pool(workers, scheduler, log.warning) as pool:
-        folder = None if out is None else Path(out)
+    log = logging.getLogger("wpcn_sim")
+    with Code(code, schemes) as own, Pool(workers, scheduler, log.warning) as pool:
+        plan, folder = load(scenario, overrides, code=own), None if out is None else Path(out)
         outcome = run_plan(
             plan, out=folder, pool=pool, fresh=fresh, plot=plot, inspect=inspect, say=log.info, alert=log.warning
         )
     _warn(outcome.warnings)
-    rows = _Rows(outcome.rows)
+    rows = Rows(outcome.rows)
     rows.shown_by = plan.plot, plan.units
     return rows
 
 
-class _Rows(list[dict[str, Any]]):
-    """A list that remembers its scenario's plot settings."""
-
-    shown_by: tuple[Any, dict[str, str]]
+Result = Iterable[Mapping[str, Any]] | str | os.PathLike[str]
 
 
-def plot(rows: Iterable[Mapping[str, Any]] | str | os.PathLike[str], **settings: Any) -> "Figure":
+def plot(rows: Result, **settings: Any) -> "Figure":
     """The figure of a result, as a matplotlib Figure to show, change or save. No global setting is changed.
 
     Args:
@@ -200,72 +203,54 @@ def plot(rows: Iterable[Mapping[str, Any]] | str | os.PathLike[str], **settings:
         settings: the keys of a scenario's `plot:`, such as y="min_rate", panels="users" or x_unit="dBm".
     """
     from wpcn_sim.commands.plot import chart_of
-    from wpcn_sim.commands.sources import Source, checked_rows, read_source
+    from wpcn_sim.commands.sources import source_of
     from wpcn_sim.plotting import result_figure
-    from wpcn_sim.terms.plot_settings import PlotSettings
 
     if {"format", "name"} & set(settings):
-        raise InputError("plot writes no file, so it takes no `format` or `name`; call savefig on the Figure")
+        raise InputError("plot writes no file, so it takes no `format` or `name`; use wpcn_sim.save, or savefig")
     doubts: list[str] = []
-    if isinstance(rows, str | os.PathLike):
-        source = read_source(Path(rows), settings, doubts.append)
-    else:
-        stored, units = rows.shown_by if isinstance(rows, _Rows) else (PlotSettings(), {})
-        source = Source("plot", checked_rows(rows), stored, units).changed(settings)
-    figure = result_figure.draw(chart_of([source], doubts.append))
+    figure = result_figure.draw(chart_of([source_of("plot", rows, settings, doubts.append)], doubts.append))
     _warn(doubts)
     return figure
+
+
+def table(
+    rows: Result, *, format: str = "markdown", digits: int | None = None, intervals: bool = True, **settings: Any
+) -> str:
+    """A result as a table for a paper, with a scheme per column, as `wpcn-sim table` prints it.
+
+    Args:
+        rows: as for `plot`.
+        format: "markdown" or "latex".
+        digits: the significant digits of the largest value; by default about four.
+        intervals: whether to give the 95% half-widths.
+        settings: `y`, `y_unit` and `where`, as for `plot`.
+    """
+    from wpcn_sim.commands.sources import source_of
+    from wpcn_sim.plotting.paper_table import tables
+
+    if format not in TABLE_FORMATS:
+        raise InputError(f"unknown format {quoted(format)}; {suggestion(str(format), TABLE_FORMATS)}")
+    doubts: list[str] = []
+    view = source_of("table", rows, settings, doubts.append).view()
+    text = tables(view, TABLE_FORMATS[format], intervals, doubts.append, digits)
+    _warn(doubts)
+    return text
+
+
+def save(rows: Result, file: str | os.PathLike[str], **settings: Any) -> None:
+    """Write a result as the file's ending says: `.csv` for the rows, or a figure as .pdf, .png, .svg, .eps or .tex.
+
+    `rows` and `settings` are as for `plot`. A CSV gets no JSON beside it; for both, pass `out` to `run`.
+    """
+    from wpcn_sim.commands.plot import save_as
+    from wpcn_sim.commands.sources import source_of
+
+    doubts: list[str] = []
+    save_as(source_of("save", rows, settings, doubts.append), Path(file), doubts.append)
+    _warn(doubts)
 
 
 def _warn(messages: list[str]) -> None:
     for message in messages:
         warnings.warn(message, ResultWarning, stacklevel=3)
-
-
-def _network(
-    gains: Array,
-    uplink_gains: ArrayLike | None,
-    limits: Limits,
-    circuit_power: ArrayLike,
-    battery: ArrayLike | None = None,
-    epoch_duration: float = 1.0,
-) -> Network:
-    uplink = gains if uplink_gains is None else _gains(uplink_gains, "uplink_gains")
-    if uplink.shape != gains.shape:
-        raise InputError(f"uplink_gains must have the shape of gains, {gains.T.shape}, not {uplink.T.shape}")
-    devices = Devices(
-        _each_user("circuit_power", circuit_power, CIRCUIT_POWER, len(gains)),
-        None if battery is None else _each_user("battery", battery, replace(ENERGY, high=math.inf), len(gains)),
-        DURATION.check("epoch_duration", epoch_duration),
-    )
-    return Network(gains, uplink, limits, devices)
-
-
-def _each_user(name: str, given: ArrayLike, kind: Kind, users: int) -> tuple[float, ...]:
-    values = real_array(name, given)
-    if values.shape not in ((), (users,)):
-        raise InputError(f"{name} has shape {values.shape} for {users} users; give one value, or one per user")
-    return tuple(kind.check(name, value) for value in values.reshape(-1).tolist()) * (users // values.size)
-
-
-def _gains(gains: ArrayLike, name: str = "gains") -> Array:
-    """(K, M) from the caller's (M, K)."""
-    if isinstance(gains, np.ndarray) and np.iscomplexobj(gains):
-        raise InputError(f"{name} must be power gains; for channel coefficients h, pass abs(h)**2")
-    values = real_array(name, gains)
-    if values.ndim != 2 or values.size == 0:
-        raise InputError(f"{name} must have shape (epochs, users), not {values.shape}; for one epoch, pass [gains]")
-    if not (values.min() >= 0 and values.max() <= 1e30):
-        epoch, user = np.argwhere(~((values >= 0) & (values <= 1e30)))[0]
-        raise InputError(f"{name}[{epoch}, {user}] is {values[epoch, user]}; give finite, linear power gains, not dB")
-    return np.add(values.T, 0.0, order="C")  # Adding 0 also turns -0.0, whose knee would be -inf, into 0.0.
-
-
-def _curves(name: str, curves: Harvester | Sequence[Harvester], users: int) -> Curves:
-    if isinstance(curves, Harvester):
-        return (curves,) * users
-    if not isinstance(curves, Sequence) or not all(isinstance(curve, Harvester) for curve in curves):
-        raise InputError(f"{name} must be a harvester such as PiecewiseLinear(...) or Table(...), or a list of them")
-    if len(curves) != users:
-        raise InputError(f"{name} has {len(curves)} harvesters for {users} users; give one per user, or a single one")
-    return tuple(curves)

@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
-from wpcn_sim.errors import OUT_OF_MEMORY, InputError, listing
-from wpcn_sim.terms.choices import FORMATS, LEGEND_PLACES, SCALES
+from wpcn_sim.errors import OUT_OF_MEMORY, OWN_TRACEBACK, InputError, listing
+from wpcn_sim.terms.choices import FORMATS, LEGEND_PLACES, SCALES, TABLE_FORMATS
 from wpcn_sim.version import __version__
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -63,6 +63,11 @@ class _Commands(click.Group):
             resume = " Finished blocks are kept: the same command, without --fresh, goes on from them."
             _say("Stopped." + (resume if ctx.invoked_subcommand == "run" else ""))
             ctx.exit(143 if isinstance(stop, _Terminated) else 130)
+        except Exception as error:
+            if OWN_TRACEBACK not in vars(error):
+                raise
+            _say(vars(error)[OWN_TRACEBACK] + getattr(error, "__notes__", ["Raised while your code was loaded."])[-1])
+            ctx.exit(1)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -78,6 +83,7 @@ def main() -> None:
 @click.argument("scenarios", type=_PATH, nargs=-1, required=True)
 @click.option("--out", type=_PATH, default="results", show_default=True, metavar="DIR", help="Folder for the result.")
 @click.option("--set", "options", multiple=True, metavar="KEY=VALUE", help="Change a key, such as network.users=3.")
+@click.option("--code", type=_PATH, multiple=True, metavar="FILE", help="Python file with functions that it names.")
 @click.option("--workers", type=int, metavar="N", help="Local processes. [default: the cores, if the run gains]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--fresh", is_flag=True, help="Ignore the checkpoint and compute every block.")
@@ -91,6 +97,7 @@ def main() -> None:
 def run(
     scenarios: tuple[Path, ...],
     options: tuple[str, ...],
+    code: tuple[Path, ...],
     no_plot: bool,
     workers: int | None,
     scheduler: str | None,
@@ -101,11 +108,13 @@ def run(
     All are checked before the first runs, and the options hold for each.
     """
     from wpcn_sim.commands.run import run_plan
+    from wpcn_sim.own.code import Code
     from wpcn_sim.results.summary import bound_notes, table
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
 
-    plans = [load(scenario, options=options) for scenario in scenarios]
+    own = click.get_current_context().with_resource(Code(code))
+    plans = [load(scenario, options=options, code=own) for scenario in scenarios]
     for names in ([plan.name for plan in plans], [plan.plot.files(plan.name)[0] for plan in plans]):
         if twice := [name for name in names if [other.casefold() for other in names].count(name.casefold()) > 1]:
             raise InputError(
@@ -183,7 +192,7 @@ def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], **
 @click.option(
     "--format",
     "kind",
-    type=click.Choice(["markdown", "latex", "md", "tex"], case_sensitive=False),
+    type=click.Choice(list(TABLE_FORMATS), case_sensitive=False),
     default="markdown",
     show_default=True,
     help="LaTeX needs the booktabs package.",
@@ -201,7 +210,7 @@ def table(result: Path, kind: str, where: tuple[str, ...], no_intervals: bool, *
 
     changes = {key: value for key, value in {**given, "where": _conditions(where)}.items() if value}
     view = read_source(result, changes, _warn).view()
-    _say(tables(view, latex=kind in ("latex", "tex"), intervals=not no_intervals, warn=_warn), err=False)
+    _say(tables(view, latex=TABLE_FORMATS[kind], intervals=not no_intervals, warn=_warn), err=False)
 
 
 @main.command()
@@ -261,7 +270,7 @@ def fit(curve: Path, where: tuple[str, ...], sheet: str | None, out: Path, no_pl
 @main.command()
 @click.argument("folder", type=_PATH, default=".", metavar="[DIR]")
 def init(folder: Path) -> None:
-    """Write the shipped scenarios and their curve to DIR."""
+    """Write the shipped scenarios, their curve and the examples to DIR."""
     from wpcn_sim.commands.init import write_scenarios
 
     click.echo(f"Wrote {listing(write_scenarios(folder))}.\nNext: wpcn-sim run {folder / 'fig1a.yaml'}")

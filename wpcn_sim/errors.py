@@ -14,6 +14,10 @@ OUT_OF_MEMORY = (
 )
 
 
+OWN_TRACEBACK = "wpcn_sim_traceback"
+"""The attribute in which an exception from a user's code keeps its traceback, also across processes."""
+
+
 class ResultWarning(UserWarning):
     """A result was produced, but something about it should be known before it is published."""
 

@@ -17,7 +17,7 @@ def write_scenarios(folder: Path) -> list[Path]:
     source = _shipped()
     files = {
         folder / path.relative_to(source): path.read_bytes()
-        for pattern in ("*.yaml", "*.json", "curves/*.csv")
+        for pattern in ("*.yaml", "*.json", "curves/*.csv", "examples/*.yaml", "examples/*.py")
         for path in sorted(source.glob(pattern))
     }
     try:

@@ -5,8 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_sim.commands.sources import Source, read_source
+from wpcn_sim.errors import InputError, listing
 from wpcn_sim.plotting import chart, pgfplots, result_figure, style
 from wpcn_sim.results import folder
+from wpcn_sim.results.csv_file import identity, to_csv
+from wpcn_sim.terms.choices import FORMATS
 
 
 def chart_of(sources: Sequence[Source], warn: Callable[[str], None]) -> chart.Chart:
@@ -33,3 +36,24 @@ def plot_files(paths: Sequence[Path], changes: Mapping[str, Any], out: Path, war
     files = figure_files(sources, *sources[0].settings.files(paths[0].stem), warn)
     folder.publish(out, files)
     return [out / name for name in files]
+
+
+def save_as(source: Source, path: Path, warn: Callable[[str], None]) -> None:
+    """The rows or their figure, as the ending says."""
+    kind = path.suffix[1:].lower()
+    if kind not in ("csv", *FORMATS):
+        raise InputError(
+            f"{path}: give it one of the endings csv, {listing(FORMATS)}; for a table, write out `table(rows)`"
+        )
+    if kind == "csv":
+        rows = source.view().rows
+        if len(set(map(identity, rows))) < len(rows):
+            raise InputError(f"{path}: two rows have the same point and scheme; add a column that tells them apart")
+        content = to_csv(list(rows[0]), (row.values() for row in rows))
+    else:
+        (content,) = figure_files([source], path.stem, [kind], warn).values()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        folder.write_whole(path, content)
+    except OSError as error:
+        raise InputError(f"{path}: can't be written ({error.strerror}); choose another path") from None

@@ -1,6 +1,7 @@
 """A result with the settings to show it by, for a figure or a table."""
 
 import math
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,11 +10,11 @@ from typing import Any
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING
 from wpcn_sim.results import folder
-from wpcn_sim.results.csv_file import read_result
+from wpcn_sim.results.csv_file import identity, read_result
 from wpcn_sim.results.record import stored_plot
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.plot import read_plot
-from wpcn_sim.terms.columns import Row, swept_keys
+from wpcn_sim.terms.columns import Row, measure_of, swept_keys
 from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, View, resolve, without_decibels
 
 
@@ -64,7 +65,21 @@ def read_source(path: Path, changes: Mapping[str, Any], warn: Callable[[str], No
     return Source(str(path), rows, settings, units).changed(changes)
 
 
-def checked_rows(given: Iterable[Mapping[str, Any]]) -> list[Row]:
+class Rows(list[dict[str, Any]]):
+    """A list that remembers its scenario's plot settings, and the units of its sweep."""
+
+    shown_by: tuple[PlotSettings, dict[str, str]]
+
+
+def source_of(name: str, given: Any, changes: Mapping[str, Any], warn: Callable[[str], None]) -> Source:
+    """From a path, or from rows that Python passed to the function of this `name`."""
+    if isinstance(given, str | os.PathLike):
+        return read_source(Path(given), changes, warn)
+    stored, units = given.shown_by if isinstance(given, Rows) else (PlotSettings(), {})
+    return Source(name, _checked_rows(name, given), stored, units).changed(changes)
+
+
+def _checked_rows(caller: str, given: Any) -> list[Row]:
     """Rows from Python. They may have been through pandas, which turns an empty cell into NaN."""
 
     def cell(value: Any) -> Any:
@@ -73,8 +88,14 @@ def checked_rows(given: Iterable[Mapping[str, Any]]) -> list[Row]:
 
     rows = list(given) if isinstance(given, Iterable) else []
     if not rows or not all(isinstance(row, Mapping) and "scheme" in row for row in rows):
-        raise InputError('plot needs rows from `run`, at least one; for a DataFrame, pass frame.to_dict("records")')
+        raise InputError(
+            f'{caller} needs rows from `run`, at least one; for a DataFrame, pass frame.to_dict("records")'
+        )
     if len({tuple(swept_keys(dict(row))) for row in rows}) > 1:
-        raise InputError("plot: the rows sweep different keys; draw each result by itself")
+        raise InputError(f"{caller}: the rows sweep different keys; pass each result by itself")
     names = list(dict.fromkeys(name for row in rows for name in row))
+    if len({identity(dict(row)) for row in rows}) < len(rows):  # A loop's own column, such as row | {"share": 0.2}.
+        swept = swept_keys(dict(rows[0]))
+        own = [name for name in names if name not in (*swept, "scheme") and not measure_of(str(name))]
+        names = list(dict.fromkeys([*own, *names]))
     return [{name: cell(row.get(name)) for name in names} for row in rows]

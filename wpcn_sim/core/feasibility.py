@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from wpcn_sim.core.model import Allocation, Array, Limits, Mask, access_of
+from wpcn_sim.core.model import Allocation, Array, Limits, Mask, Network, access_of
 from wpcn_sim.errors import InputError
 
 SLACK = 1e-9
 
 
-def check_shares(allocation: object, users: int, epochs: int) -> Allocation:
+def check_shares(allocation: object, network: Network) -> Allocation:
     """Return `allocation` if it has the right shapes and its time shares fit in their epochs."""
     if not isinstance(allocation, Allocation):
         raise InputError(
             f"expected wpcn_sim.Allocation(bs_power, harvest_time, user_time), not {type(allocation).__name__}"
         )
+    users, epochs = network.downlink.shape
     shapes = {"bs_power": (epochs,), "harvest_time": (epochs,), "user_time": (epochs, users)}
     if allocation.user_energy is not None:
         shapes["user_energy"] = (epochs, users)

@@ -63,6 +63,10 @@ class Network(NamedTuple):
     uplink: Array
     limits: Limits
     devices: Devices = Devices()
+    vectors: NDArray[np.complex128] | None = None
+    """(N, K, M), of the downlink."""
+    origin: tuple[int, int] = (0, 0)
+    """The seed, and the block's number from 0."""
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -1,21 +1,19 @@
 """A policy turns one block into an allocation. It is what a scheme becomes once the network is known."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.feasibility import check_power, check_shares
+from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Allocation, Array, Devices, Limits, Network, Remarks
+from wpcn_sim.core.model import Allocation, Devices, Network, Remarks
 from wpcn_sim.core.objectives import SUM_RATE
 from wpcn_sim.core.solver.solve import Programme, solve
 from wpcn_sim.errors import InputError
 
-SchemeFunction = Callable[[Array, Limits], Allocation]
 WITH_BATTERIES, WITHOUT_BATTERIES = "any scheme", "no carry-over"
 """Which schemes an upper bound covers, as `bound_scope` begins."""
 
@@ -25,6 +23,16 @@ class Policy(ABC):
     """Whether its BS power can differ between epochs."""
     own: ClassVar[bool] = False
     """Whether it runs a user's code."""
+
+    @property
+    def portable(self) -> bool:
+        """Whether it needs nothing of this process."""
+        return True
+
+    @property
+    def draws(self) -> bool:
+        """Whether it may use random numbers, so that identical blocks give different results."""
+        return False
 
     @abstractmethod
     def __call__(self, network: Network) -> tuple[Allocation, Remarks]: ...
@@ -37,13 +45,17 @@ class Policy(ABC):
     def check(self, users: int, epochs: int, devices: Devices) -> None:  # noqa: B027 (most run anywhere)
         """Refuse a network on which it can't run."""
 
+    def doubt(self, channel: Channel, devices: Devices) -> str | None:
+        """What its user should know before it runs on this network."""
+        return None
+
     def scope(self, curves: Curves) -> str | None:
         """The schemes whose sum rate on these true curves its bound covers."""
         return None
 
     def effort(self, devices: Devices) -> float:
         """Its time for a block, roughly, where the paper's scheme takes 1."""
-        return 2.0 if self.own else 0.2
+        return 0.2
 
 
 @dataclass(frozen=True)
@@ -98,45 +110,3 @@ class Constant(Policy):
         users, epochs = network.downlink.shape
         slots = np.full((users, epochs), TDMA.equal_time(1 - self.harvest_time, users))
         return Allocation(np.full(epochs, self.power), np.full(epochs, self.harvest_time), slots.T), Remarks()
-
-
-class _BlockLimits(Limits):
-    """What a user's scheme is told. The additions are slots, so that `vars(limits)` keeps its three keys."""
-
-    __slots__ = ("battery", "circuit_power", "epoch_duration", "uplink_gains")
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return _limits_with, (vars(self), {name: getattr(self, name) for name in self.__slots__ if hasattr(self, name)})
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Limits) and vars(self) == vars(other)
-
-    __hash__ = Limits.__hash__
-
-
-def _limits_with(limits: dict[str, float], additions: dict[str, object]) -> Limits:
-    told = _BlockLimits(**limits)
-    for name, value in additions.items():
-        object.__setattr__(told, name, value)
-    return told
-
-
-@dataclass(frozen=True)
-class Custom(Policy):
-    """A user's function, held to the network's limits."""
-
-    function: SchemeFunction
-    own = True
-
-    def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
-        gains, devices = network.downlink, network.devices
-        # It gets copies, so that it can't change what the other schemes see.
-        additions: dict[str, object] = {
-            "uplink_gains": network.uplink.T.copy(),
-            "circuit_power": np.array(devices.circuit_power or [0.0] * len(gains)),
-            "battery": np.array(devices.battery) if devices.battery else None,
-            "epoch_duration": devices.epoch_duration,
-        }
-        asked = check_shares(self.function(gains.T.copy(), _limits_with(vars(network.limits), additions)), *gains.shape)
-        check_power(asked, network.limits)
-        return Allocation(asked.bs_power, asked.harvest_time, asked.user_time, user_energy=asked.user_energy), Remarks()

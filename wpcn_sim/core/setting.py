@@ -17,4 +17,5 @@ class Setting:
     rate_cdf: tuple[float, ...] = ()
 
     def network(self, block: int) -> Network:
-        return Network(*self.channel.gains(block), self.limits, self.devices)
+        downlink, uplink, vectors = self.channel.gains(block)
+        return Network(downlink, uplink, self.limits, self.devices, vectors, (self.channel.seed, block))

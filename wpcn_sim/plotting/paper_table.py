@@ -30,7 +30,7 @@ def rounded(value: float, width: float | None) -> tuple[str, str | None]:
     return first, second
 
 
-def tables(view: View, latex: bool, intervals: bool, warn: Callable[[str], None]) -> str:
+def tables(view: View, latex: bool, intervals: bool, warn: Callable[[str], None], digits: int | None = None) -> str:
     """One for each column that the view shows."""
     escape = partial(for_latex, warn=cache(warn)) if latex else _for_markdown
     swept = columns.swept_keys(view.rows[0])

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from wpcn_sim.core.channel.channel import MOST_GAINS, Channel, Link, Trace
+from wpcn_sim.core.channel.channel import MOST_GAINS, Channel, Direction, Link, Trace
 from wpcn_sim.core.channel.fading import FADINGS, NoFading
 from wpcn_sim.core.channel.placement import PLACEMENTS, Placement
 from wpcn_sim.core.channel.sampling import NET_USERS
@@ -15,6 +15,7 @@ from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.context import Context, build
 from wpcn_sim.scenario.document import Fault, Key
 from wpcn_sim.scenario.fields import Section, Values, parse_choice, read_section, read_variant
+from wpcn_sim.scenario.functions import names_function, read_call
 from wpcn_sim.scenario.inputs import portable
 
 UNUSED_BY_A_TRACE = ("epochs", "block", "seed", "sampling", "distance")
@@ -24,8 +25,8 @@ _LIGHT = 299_792_458.0
 _AT_ONE_METRE = {"reference_gain", "frequency"}
 _MODEL_KEYS = {name for section in sections.FADING_SECTIONS.values() for name in section.model_fields}
 _OTHER_KEYS: dict[Key, list[str]] = {
-    _DOWNLINK: [*sections.ChannelKeys.model_fields, "trace"],
-    _UPLINK: [*sections.UplinkKeys.model_fields, "trace"],
+    _DOWNLINK: [*sections.ChannelKeys.model_fields, "trace", "function"],
+    _UPLINK: [*sections.UplinkKeys.model_fields, "trace", "function"],
 }
 _PATH_KEYS = set(sections.FADING_SECTIONS["none"].model_fields)
 
@@ -33,11 +34,14 @@ _PATH_KEYS = set(sections.FADING_SECTIONS["none"].model_fields)
 def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tuple[Channel | None, Values]:
     shared, raw = _split(context, sections.ChannelKeys, raw, _DOWNLINK)
     context.users = network.get("users")
-    downlink: Link | Trace | None
-    if _is_trace(raw):
+    downlink: Direction | None
+    if names_function(raw):
+        _count_users(context, network, top, needed=["users"])
+        downlink, values = _own(context, raw, _DOWNLINK, "redraw" in shared)
+    elif _is_trace(raw):
         downlink, values = _trace(context, raw, _DOWNLINK, network)
     else:
-        _count_users(context, network, top)
+        _count_users(context, network, top, needed=["users", "distance"])
         downlink, values = _link(context, raw, _DOWNLINK, _distance(context, network, ("network",)))
     values.update(shared)
     uplink = None
@@ -61,8 +65,11 @@ def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tu
         antennas=network.get("antennas", 1),
         beam=network.get("beam", "eigen"),
     )
-    if channel.links:
-        channel = replace(channel, seed=top["seed"], sampling=top["sampling"])
+    channel = replace(channel, seed=top["seed"], sampling=top["sampling"] if channel.links else "random")
+    if channel.supplied and top["sampling"] == "sobol":
+        context.notes["A channel function draws its own numbers, so with `sampling: sobol` they are random too."] = None
+    if names_function(raw) and "distance" in network:
+        context.notes["The channel function sets the gains, so `network.distance` has no effect."] = None
     _remark(context, channel, network)
     return channel if _is_solved(context, channel) else None, values
 
@@ -72,7 +79,11 @@ def _split(context: Context, section: type[Section], raw: Any, key: Key) -> tupl
     if not isinstance(raw, Mapping):
         return read_section(section, {}, key, context.document), raw
     known = {*section.model_fields, *_MODEL_KEYS, *sections.TraceKeys.model_fields}
-    own = {name: value for name, value in raw.items() if nearest(name, known) in section.model_fields}
+    own = {
+        name: value
+        for name, value in raw.items()
+        if (name if names_function(raw) else nearest(name, known)) in section.model_fields
+    }
     return read_section(section, own, key, context.document), {name: raw[name] for name in raw if name not in own}
 
 
@@ -80,12 +91,12 @@ def _is_trace(raw: Any) -> bool:
     return isinstance(raw, Mapping) and "trace" in raw
 
 
-def _count_users(context: Context, network: Values, top: Values) -> None:
+def _count_users(context: Context, network: Values, top: Values, needed: list[str]) -> None:
     lists = [part for part in (network.get("distance"), top.get("harvester")) if isinstance(part, list) and part]
     if network.complete and lists:
         network.setdefault("users", len(lists[0]))
     context.users = network.get("users")
-    for name in ("users", "distance"):
+    for name in needed:
         if network.complete and name not in network:
             context.report(("network", name), "is missing; add it, or give `channel.trace`", kind=Fault.MISSING)
 
@@ -138,6 +149,13 @@ def _link(context: Context, raw: Any, key: Key, distance: _Distance | None) -> t
     return link, values
 
 
+def _own(context: Context, raw: Any, key: Key, scattered: bool) -> tuple[Direction | None, Values]:
+    function, arguments, values = read_call(
+        context, raw, key, sections.ChannelKeys.model_fields if key == _DOWNLINK else ()
+    )
+    return context.code.channel(function, arguments, scattered) if function and context.code else None, values
+
+
 def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace | None, Values]:
     clashing = (_MODEL_KEYS | {"distance"}) & set(raw)
     for name in sorted(clashing):
@@ -178,9 +196,11 @@ def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace
 
 
 def _uplink(
-    context: Context, raw: Any, downlink: Link | Trace, inherited: Any, network: Values
-) -> tuple[Link | Trace | None, Any]:
+    context: Context, raw: Any, downlink: Direction, inherited: Any, network: Values
+) -> tuple[Direction | None, Any]:
     """None if it is reciprocal or faulty, and its resolved keys."""
+    if names_function(raw):
+        return _own(context, raw, _UPLINK, scattered=False)
     if _is_trace(raw):
         return _trace(context, raw, _UPLINK, network)
     if not isinstance(raw, Mapping):
@@ -196,7 +216,7 @@ def _uplink(
     if not own.complete:
         return None, own
     inherited = (
-        {} if isinstance(downlink, Trace) else {"fading": inherited} if isinstance(inherited, str) else inherited
+        {} if not isinstance(downlink, Link) else {"fading": inherited} if isinstance(inherited, str) else inherited
     )
     if "fading" in raw:  # Only the parameters that its own model has carry over.
         model = sections.FADING_SECTIONS.get(str(raw["fading"]).strip().lower())
@@ -210,7 +230,7 @@ def _uplink(
     elif isinstance(downlink, Link):
         distance = downlink.distance, ("network", "distance")
     else:
-        context.report((*_UPLINK, "distance"), "is missing; add it, since a trace has none", kind=Fault.MISSING)
+        context.report((*_UPLINK, "distance"), "is missing; add it, since the downlink has none", kind=Fault.MISSING)
         distance = None
     link, values = _link(context, {**inherited, **raw}, _UPLINK, distance)
     return link and replace(link, own_positions="distance" in own), values | own
@@ -238,8 +258,9 @@ def _is_solved(context: Context, channel: Channel) -> bool:
 
 def _remark(context: Context, channel: Channel, network: Values) -> None:
     notes = []
-    if not channel.links:
-        if unused := [key for key in UNUSED_BY_A_TRACE if key in context.document.tree or key in network]:
+    if not channel.drawn:
+        given = {*context.document.tree, *network} - ({"seed"} if context.code and context.code.functions else set())
+        if unused := [key for key in UNUSED_BY_A_TRACE if key in given]:
             notes.append(f"The trace sets the channel, so these have no effect: {', '.join(unused)}.")
     elif isinstance(channel.downlink, Trace) or isinstance(channel.uplink, Trace):
         notes.append(f"Each block is the trace's {channel.epochs:,} epochs, with the other direction drawn anew.")

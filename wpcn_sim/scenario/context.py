@@ -1,13 +1,40 @@
 """What the readers of a scenario's sections share."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from wpcn_sim.core.harvesters import Harvester
+from wpcn_sim.core.channel.channel import Supplied
+from wpcn_sim.core.harvesters import Curves, Harvester
+from wpcn_sim.core.policies import Policy
 from wpcn_sim.scenario.document import Document, Key
 from wpcn_sim.scenario.fields import key_of
 from wpcn_sim.scenario.inputs import Inputs
+
+
+class Function(NamedTuple):
+    call: Callable[..., Any]
+    source: tuple[Path, str] | None
+    """Its file, and that file's SHA-256."""
+    portable: bool
+
+
+class OwnCode(ABC):
+    """The functions that were supplied. `own/code.py` loads them, and knows how to call them."""
+
+    def __init__(self) -> None:
+        self.functions: dict[str, list[Function]] = {}
+        self.added: Mapping[str, Any] = {}
+        """The schemes that Python adds to the scenario's."""
+
+    @abstractmethod
+    def scheme(self, function: Function, keywords: Mapping[str, Any], curves: Curves, named: bool) -> Policy:
+        """It is `named` by the scenario, or else one of the `added`."""
+
+    @abstractmethod
+    def channel(self, function: Function, keywords: Mapping[str, Any], scattered: bool) -> Supplied: ...
 
 
 class Context:
@@ -16,8 +43,11 @@ class Context:
     The dicts with None values are ordered sets: every sweep point is read, and each remark is wanted once.
     """
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, code: OwnCode | None = None) -> None:
         self.document, self.report = document, document.report
+        self.code = code
+        self.functions: list[Function] = []
+        """Those that the scenario names."""
         self.inputs = Inputs(document.folder)
         self.notes: dict[str, None] = {}
         self.warnings: dict[str, None] = {}

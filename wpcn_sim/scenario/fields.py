@@ -204,7 +204,9 @@ def read_variant(
     """A section whose other keys depend on the value of its `tag`. A bare name stands for `{tag: name}`."""
     raw = {tag: raw} if isinstance(raw, str) else raw
     if not isinstance(raw, Mapping) or tag not in raw:
-        document.report((*key, tag), f"is missing; add `{tag}:` with one of {', '.join(sections)}", kind=Fault.MISSING)
+        or_own = ", or `function:` for your own" * ("function" in also)
+        mend = f"add `{tag}:` with one of {', '.join(sections)}{or_own}"
+        document.report((*key, tag), f"is missing; {mend}", kind=Fault.MISSING)
         return None, Values()
     try:
         name = parse_choice(raw[tag], sections)

@@ -8,6 +8,8 @@ from wpcn_sim.scenario.fields import Schema, Section
 from wpcn_sim.scenario.plot import Plot
 from wpcn_sim.scenario.ranges import RANGE_KEYS
 
+_OWN: Schema = {"type": "object", "properties": {"function": {"type": "string"}}, "required": ["function"]}
+
 
 def scenario_schema() -> str:
     harvester = _variants(sections.HARVESTER_SECTIONS, "model")
@@ -32,7 +34,11 @@ def scenario_schema() -> str:
             "schemes": {
                 "type": "array",
                 "items": {
-                    "anyOf": [*_variants(sections.SCHEME_SECTIONS, "allocator"), {"enum": [*sections.SCHEME_SECTIONS]}]
+                    "anyOf": [
+                        *_variants(sections.SCHEME_SECTIONS, "allocator"),
+                        {"enum": [*sections.SCHEME_SECTIONS]},
+                        _OWN,
+                    ]
                 },
             },
             "sweep": {
@@ -49,7 +55,7 @@ def scenario_schema() -> str:
 
 def _direction(additions: type[Section]) -> list[Schema]:
     kinds = [*_variants(sections.FADING_SECTIONS, "fading"), _object(sections.TraceKeys)]
-    return [kind | {"properties": kind["properties"] | _object(additions)["properties"]} for kind in kinds]
+    return [kind | {"properties": kind["properties"] | _object(additions)["properties"]} for kind in kinds] + [_OWN]
 
 
 def _ref(name: str) -> Schema:

@@ -34,7 +34,10 @@ def resolve(tree: dict[str, Any], text: str) -> Key:
 
 
 def _item(items: list[Any], rest: str) -> tuple[int, str]:
-    labels = [item.get("name") or item.get("allocator") if isinstance(item, dict) else item for item in items]
+    labels = [
+        item.get("name") or item.get("allocator") or item.get("function") if isinstance(item, dict) else item
+        for item in items
+    ]
     names = {label.strip().lower(): i for i, label in enumerate(labels) if isinstance(label, str) and label[:1] != ""}
     names = {name: i for name, i in names.items() if isinstance(items[i], dict) or name[:1].isalpha()}
     known = {str(i + 1): i for i in range(len(items))} | names

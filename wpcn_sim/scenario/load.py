@@ -3,17 +3,15 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from wpcn_sim.core.harvesters import Table
-from wpcn_sim.core.policies import SchemeFunction
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING, decode, read_bytes
 from wpcn_sim.files.units import format_power
 from wpcn_sim.scenario import sections
-from wpcn_sim.scenario.context import Context
+from wpcn_sim.scenario.context import Context, OwnCode
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.fields import read_section
 from wpcn_sim.scenario.inputs import Inputs
@@ -21,7 +19,7 @@ from wpcn_sim.scenario.overrides import apply_option, override
 from wpcn_sim.scenario.plan import Plan, Point, header
 from wpcn_sim.scenario.plot import read_plot, recorded
 from wpcn_sim.scenario.points import read_points
-from wpcn_sim.scenario.schemes import baseline, custom_schemes
+from wpcn_sim.scenario.schemes import added_schemes, baseline
 from wpcn_sim.scenario.sweep import read_axes
 from wpcn_sim.scenario.yaml_reader import read_yaml
 from wpcn_sim.terms import columns
@@ -36,7 +34,7 @@ def load(
     source: Source,
     overrides: Mapping[str, Any] | None = None,
     options: Sequence[str] = (),
-    custom: Mapping[str, SchemeFunction] | None = None,
+    code: OwnCode | None = None,
 ) -> Plan:
     """`overrides` hold Python values, and `options` the `KEY=VALUE` texts of `--set`."""
     document = _open(source)
@@ -45,12 +43,15 @@ def load(
     for option in options:
         apply_option(document, option)
 
-    context = Context(document)
+    context = Context(document, code)
     axes, broken = read_axes(document)
-    points, scenario = read_points(context, axes, needs_schemes=not custom)
+    points, scenario = read_points(context, axes, needs_schemes=not (code and code.added))
     document.forgive_missing(broken)
-    extra = custom_schemes(document, custom or {}, points[0].schemes if points else ())
-    points = [replace(point, schemes=point.schemes | extra) for point in points]
+    named = list(points[0].schemes) if points else []
+    for point in points:
+        point.schemes.update(added_schemes(context, named, point.setting.curves))
+        doubts = (policy.doubt(point.channel, point.setting.devices) for policy in point.schemes.values())
+        context.warnings.update(dict.fromkeys(filter(None, doubts)))
     for point in (point for point in points if "relative_to" in point.asked):
         point.asked["relative_to"] = baseline(document, point.asked["relative_to"], point.schemes)
     plot = _plot_settings(context, points)
@@ -75,10 +76,12 @@ def load(
             {"scheme": scheme, "curve": curve, "efficiency": slope} | ({"saturation": top} if top < math.inf else {})
             for scheme, curve, slope, top in context.fits
         ],
-        "python_schemes": list(extra),
+        "python_schemes": [name for name, policy in points[0].schemes.items() if policy.own],
         "swept_units": context.units,
     }
-    sources = context.inputs.paths | {file.resolve()}
+    files = dict(function.source for function in context.functions if function.source)
+    record |= {"code": [{"file": path.name, "sha256": digest} for path, digest in files.items()]} if files else {}
+    sources = context.inputs.paths | {path.resolve() for path in (file, *files)}
     return Plan(file.stem, points, plot, context.units, record, _notes(context), warnings, sources)
 
 

@@ -27,6 +27,11 @@ class Point:
     def channel(self) -> Channel:
         return self.setting.channel
 
+    @property
+    def draws(self) -> bool:
+        """Whether a scheme may use random numbers."""
+        return any(policy.draws for policy in self.schemes.values())
+
     def __str__(self) -> str:
         return columns.describe(self.swept)
 

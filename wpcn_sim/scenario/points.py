@@ -51,8 +51,13 @@ def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> 
         if document.hopeless:
             break
     if not document.problems:
+        axis_is_seed = any(axis.key == ("seed",) for axis in axes)
         table = _swept_columns(
-            context, axes, trees, combinations, recorded=not any(point.channel.links for point in points)
+            context,
+            axes,
+            trees,
+            combinations,
+            recorded=not any(p.channel.drawn or (axis_is_seed and p.draws) for p in points),
         )
         points = [replace(p, swept={column: table[column][i] for column in table}) for i, p in enumerate(points)]
     return points, trees[0]
@@ -71,8 +76,8 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
     )
     resolved["network"] = network
     channel, resolved["channel"] = read_channel(context, top.get("channel") or {}, network, top)
-    blocks = 0 if channel is None else -(-top["epochs"] // channel.epochs) if channel.links else 1
-    if channel and not channel.links:
+    blocks = 0 if channel is None else -(-top["epochs"] // channel.epochs) if channel.drawn else 1
+    if channel and not channel.drawn:
         resolved = {name: value for name, value in resolved.items() if name in tree or name not in UNUSED_BY_A_TRACE}
     if "precision" in top and blocks == 1:
         context.report(("precision",), "needs several blocks to estimate an interval; raise `epochs`, or remove it")
@@ -116,10 +121,14 @@ def _swept_columns(
             context.report(("sweep", axis.name), "has no effect on a trace; remove it")
         quantities = [value for value in values if isinstance(value, Quantity)]
         dimensions = {value.dimension for value in quantities} or {_UNLIMITED.get(name.partition(".")[0], "number")}
-        if len(dimensions) > 1:
-            context.report(("sweep", axis.name), "mixes powers and densities; write all values one way")
+        if len(dimensions := dimensions - {"number"} or dimensions) > 1:  # A bare number is in SI units.
+            context.report(("sweep", axis.name), f"mixes a {' and a '.join(sorted(dimensions))}; write all one way")
         column = columns.swept_column(name if uses[name] == 1 else axis.name, min(dimensions))
-        table[column] = [float(value) if isinstance(value, float) else value for value in values]
-        if units := Counter(value.unit.name for value in quantities if value.unit):
+        table[column] = [
+            str(v).lower() if isinstance(v, bool) else float(v) if isinstance(v, float) else v for v in values
+        ]
+        if units := Counter(
+            q.unit.name for q in quantities if q.unit and not (q.unit.decibels and min(quantities) <= 0)
+        ):
             context.units[column] = units.most_common(1)[0][0]
     return table

@@ -1,19 +1,22 @@
 """The `schemes` section, and the schemes that Python adds to it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from wpcn_sim.core.allocators import ALLOCATORS
+from wpcn_sim.core.arguments import curves_of
 from wpcn_sim.core.channel.channel import Channel
-from wpcn_sim.core.harvesters import Curves, PiecewiseLinear
-from wpcn_sim.core.model import Devices, Limits
+from wpcn_sim.core.harvesters import Curves, Harvester, PiecewiseLinear
+from wpcn_sim.core.model import Devices, Limits, Network
 from wpcn_sim.core.parameters import POWER
-from wpcn_sim.core.policies import Custom, Policy, SchemeFunction
+from wpcn_sim.core.policies import Policy
 from wpcn_sim.errors import InputError, quoted, suggestion
-from wpcn_sim.scenario.context import Context, build
-from wpcn_sim.scenario.document import Document, Key
+from wpcn_sim.scenario.context import Context, Function, build
+from wpcn_sim.scenario.document import Document, Key, as_tree
 from wpcn_sim.scenario.fields import Values, read_variant, takes_tuple
+from wpcn_sim.scenario.functions import names_function, read_call
 from wpcn_sim.scenario.harvesters import read_curves
 from wpcn_sim.scenario.sections import SCHEME_SECTIONS, parse_name
 
@@ -38,30 +41,64 @@ def read_schemes(
     names = set()
     for position, item in enumerate(raw):
         key = ("schemes", position)
-        allocator, values = read_variant(SCHEME_SECTIONS, "allocator", item, key, context.document)
+        policy, values = _read_scheme(context, item, key, curves, limits)
         resolved.append(values)
-        if allocator is None:
+        if (name := values.get("name")) is None:
             continue
-        name = values.setdefault("name", allocator)
         if name.casefold() in names:
             context.report((*key, "name"), f"two schemes are named {quoted(name)}; give each its own `name`")
         names.add(name.casefold())
-        arguments = _arguments(context, ALLOCATORS[allocator], values, key)
-        if arguments is None or context.users is None:
-            continue
         try:
-            scheme = build(ALLOCATORS[allocator], arguments)
-            policy = policies[name] = scheme.policy(curves or (_ANY_CURVE,) * context.users, limits or _ANY_LIMITS)
-            if channel and devices:
+            if policy and channel and devices:
                 policy.check(channel.users, channel.epochs, devices)
         except InputError as error:
             context.report(key, error)
-            continue
-        if scheme.fits and curves:
-            for true, believed in zip(curves, policy.believed, strict=True):
-                efficiency, saturation = believed.two_segments
-                context.fits[name, context.sources[true], efficiency, saturation] = None
+        policies |= {name: policy} if policy else {}
     return policies if len(policies) == len(raw) else None, resolved
+
+
+def _read_scheme(
+    context: Context, item: Any, key: Key, curves: Curves | None, limits: Limits | None
+) -> tuple[Policy | None, Values]:
+    try:
+        if names_function(item):
+            function, arguments, values = read_call(context, item, key, ["name"])
+            values["name"] = parse_name(item.get("name", item["function"]))
+            own = function and context.code and context.code.scheme(function, arguments, curves or (), named=True)
+            return own or None, values
+        allocator, values = read_variant(SCHEME_SECTIONS, "allocator", item, key, context.document, ["function"])
+        if allocator is None:
+            return None, values
+        name = values.setdefault("name", allocator)
+        given = _arguments(context, ALLOCATORS[allocator], values, key)
+        if given is None or context.users is None:
+            return None, values
+        scheme = build(ALLOCATORS[allocator], given)
+        policy = scheme.policy(curves or (_ANY_CURVE,) * context.users, limits or _ANY_LIMITS)
+    except InputError as error:
+        context.report(key, error)
+        return None, values
+    for true, believed in zip(curves, policy.believed, strict=True) if scheme.fits and curves else ():
+        efficiency, saturation = believed.two_segments
+        context.fits[name, context.sources.get(true, ""), efficiency, saturation] = None
+    return policy, values
+
+
+def built_in(keys: Mapping[str, Any], curves: Curves, network: Network) -> Policy:
+    """The scheme that a scenario would make of these keys. A `design` may also be given as harvesters."""
+    context, keys = Context(Document("allocate", Path())), {"allocator": "optimal", **keys}
+    context.users, design = len(curves), keys.get("design")
+    if isinstance(design, Harvester) or (
+        isinstance(design, Sequence) and all(isinstance(c, Harvester) for c in design)
+    ):
+        curves = curves_of("design", keys.pop("design"), len(curves))  # A scheme plans on the curves that it is told.
+    policy, _ = _read_scheme(
+        context, as_tree({k: v for k, v in keys.items() if v is not None}), (), curves, network.limits
+    )
+    context.document.raise_problems()
+    assert policy, "a scheme without a fault is built"
+    policy.check(len(curves), network.downlink.shape[1], network.devices)
+    return policy
 
 
 def _arguments(context: Context, allocator: Any, values: Values, key: Key) -> dict[str, Any] | None:
@@ -77,24 +114,20 @@ def _arguments(context: Context, allocator: Any, values: Values, key: Key) -> di
     return arguments if values.complete and None not in arguments.values() else None
 
 
-def custom_schemes(
-    document: Document, custom: Mapping[str, SchemeFunction], others: Iterable[str]
-) -> dict[str, Custom]:
-    if not isinstance(custom, Mapping):
-        raise InputError('`schemes` must map names to functions, as in {"Mine": my_scheme}')
-    taken = {name.casefold() for name in others}
-    policies = {}
-    for written, function in custom.items():
+def added_schemes(context: Context, others: Iterable[str], curves: Curves) -> dict[str, Policy]:
+    """Those that Python adds to the scenario's."""
+    taken, policies, code = {name.casefold() for name in others}, {}, context.code
+    for written, function in code.added.items() if code else ():
         try:
             name = parse_name(written)
-            if not callable(function):
-                raise InputError("must be a function of (gains, limits)")
+            if not (code and callable(function)):
+                raise InputError("must be a function of a block")
             if name.casefold() in taken:
                 raise InputError("another scheme has this name; rename one")
             taken.add(name.casefold())
-            policies[name] = Custom(function)
+            policies[name] = code.scheme(Function(function, None, False), {}, curves, named=False)
         except InputError as error:
-            document.report((), f"the Python scheme {quoted(written)}: {error}")
+            context.report((), f"the Python scheme {quoted(written)}: {error}")
     return policies
 
 

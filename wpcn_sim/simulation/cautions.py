@@ -13,6 +13,7 @@ from wpcn_sim.scenario.plan import Point
 LARGE_GAP = 1e-4
 _NOTABLE_SHARE = 0.05
 _MOSTLY_SHORT = 0.75
+_UNLIKE_NETWORKS = 0.75
 ENOUGH_POSITIONS = 50
 """Rates vary so unevenly with the places that fewer draws of them give too narrow an interval."""
 
@@ -53,7 +54,7 @@ def notes(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
                 f"as with --set block={point.channel.epochs} --set epochs={10 * point.channel.epochs}."
             )
             break
-    if any(not point.channel.links for point, _ in results):
+    if any(not point.channel.drawn for point, _ in results):
         lines.append("A trace is one block, so it has no interval; run several traces to see the spread.")
     if any(point.channel.positions_per_epoch and point.channel.users > 1 for point, _ in results):
         lines.append(
@@ -89,6 +90,15 @@ def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
             f"a battery is so large that a block of {channel.epochs:,} epochs often doesn't both fill and empty "
             "it, so the rate is too close to an unlimited one's; use a longer `block` (or trace), or write `unlimited`",
         )
+    lowest = float(tally.of_users(tally.values).min())
+    if channel.supplied and not channel.scattered and tally["min_rate"] < _UNLIKE_NETWORKS * lowest:
+        yield (
+            "networks",
+            0,
+            f"min_rate is {lowest:.3g}, from the users' means over all blocks, but within a block it averages "
+            f"{tally['min_rate']:.3g}. If the channel function draws a new network for each block, set "
+            "`channel.redraw: block`; otherwise use a longer `block`",
+        )
     if more := tally["received_more"]:
         yield (
             "received",
@@ -119,7 +129,7 @@ def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
     if programme is None:
         return
     if (gap := tally.worst("duality_gap")) > LARGE_GAP:
-        longer = "raise `block` and `epochs`" if channel.links else "use a longer trace, or repeat its rows"
+        longer = "raise `block` and `epochs`" if channel.drawn else "use a longer trace, or repeat its rows"
         yield "gap", gap, large_gap(gap, tally.worst("search_gap"), longer)
     if not programme.stores and spilled > LARGE_GAP * harvested:
         yield (

@@ -59,7 +59,7 @@ class Checkpoint:
 
     def key(self, point: Point, policy: Policy) -> bytes | None:
         """A hash of all that a block's result depends on. A user's function has none: it can change unseen."""
-        if policy.own or self._path is None:
+        if policy.own or point.channel.supplied or self._path is None:
             return None
         problem = (fingerprint(), point.setting, policy)
         return hashlib.sha256("|".join(map(self._text, problem)).encode()).digest()[:16]

@@ -92,7 +92,6 @@ class _Cluster:
         # Plain bytes pass through a scheduler that doesn't have this package, or the user's modules.
         def run(payload: bytes, numbers: list[int], *arrays: bytes) -> Any:
             try:
-                from wpcn_sim import errors
                 from wpcn_sim.simulation import packing, tasks, tuning
 
                 task = packing.unpack(payload, dict(zip(numbers, arrays, strict=True)))
@@ -101,8 +100,8 @@ class _Cluster:
             try:
                 with tuning.tuned():  # The worker may be shared, so its settings are put back.
                     return [{name: means.tolist() for name, means in unit.items()} for unit in tasks.compute(*task)]
-            except errors.InputError as error:
-                return str(error)
+            except Exception as error:
+                return packing.pack_error(error)
 
         needed: dict[int, Any] = {}
 
@@ -136,6 +135,8 @@ class _Cluster:
                 continue
             if isinstance(result, str):
                 raise InputError(result)
+            if isinstance(result, bytes):
+                raise pickle.loads(result)
             return [{name: np.array(means) for name, means in unit.items()} for unit in result]
 
 

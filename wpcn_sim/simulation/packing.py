@@ -1,24 +1,33 @@
 """Turn a task into bytes for another process, with all that a user's scheme needs to behave there as it does here."""
 
 import io
+import marshal
 import os
 import pickle
 import site
 import sys
 import sysconfig
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
 
-from wpcn_sim.errors import InputError
+from wpcn_sim.errors import OWN_TRACEBACK, InputError
 from wpcn_sim.simulation.tasks import Work, fingerprint
 
 KeptApart = Callable[[object], int | None]
 """Gives a number to an object that is sent by other means, and None to the rest."""
+
+
+def _reduce(pickler: Any, value: object) -> Any:
+    """Code keeps its file's name, which cloudpickle may drop, so that a worker's traceback can show the user's line."""
+    if isinstance(value, CodeType):
+        return marshal.loads, (marshal.dumps(value),)
+    return cloudpickle.Pickler.reducer_override(pickler, value)
 
 
 def pack(units: list[Work], apart: KeptApart | None = None) -> bytes:
@@ -26,18 +35,35 @@ def pack(units: list[Work], apart: KeptApart | None = None) -> bytes:
 
     def dump() -> bytes:
         file = io.BytesIO()
-        methods = {"persistent_id": staticmethod(apart)} if apart else {}
+        methods = {"reducer_override": _reduce} | ({"persistent_id": staticmethod(apart)} if apart else {})
         type("Packer", (cloudpickle.Pickler,), methods)(file).dump((units, fingerprint()))
         return file.getvalue()
 
-    if any(policy.own for unit in units for policy in unit.schemes.values()):
+    if any(unit.setting.channel.supplied or policy.own for unit in units for policy in unit.schemes.values()):
         # A module may hold what can't be pickled. It is then imported afresh, and the runner's check has the last word.
         with suppress(Exception), _own_modules_by_value():
             return dump()
     try:
         return dump()
     except (TypeError, pickle.PicklingError) as error:
-        raise InputError(f"a Python scheme can't be sent to a worker ({error}); run it with workers=1") from None
+        raise InputError(f"a function of yours can't be sent to a worker ({error}); run it with workers=1") from None
+
+
+def pack_error(error: Exception) -> bytes:
+    """With the worker's traceback, which pickling drops."""
+    trace = "".join(traceback.format_exception(error))
+    if not isinstance(error, InputError):
+        error.__notes__ = [f"In a worker process:\n{trace}", *getattr(error, "__notes__", ())]
+    try:
+        packed = bytes(cloudpickle.dumps(error))
+        pickle.loads(packed)
+    except Exception:  # Not every exception survives pickling.
+        substitute = RuntimeError(trace)
+        vars(substitute).update(
+            {name: vars(error)[name] for name in (OWN_TRACEBACK, "__notes__") if name in vars(error)}
+        )
+        return pickle.dumps(substitute)
+    return packed
 
 
 def unpack(payload: bytes, apart: dict[int, bytes]) -> Any:

@@ -13,17 +13,14 @@ import struct
 import subprocess
 import sys
 import threading
-import traceback
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, cast
 
-import cloudpickle
-
 from wpcn_sim.errors import InputError
-from wpcn_sim.simulation.packing import pack
+from wpcn_sim.simulation.packing import pack, pack_error
 from wpcn_sim.simulation.tasks import Results, Workers, compute
 
 _LENGTH = struct.Struct("<Q")
@@ -152,12 +149,4 @@ def _answer(request: bytes) -> bytes:
     try:
         return pickle.dumps(compute(*pickle.loads(request)))
     except Exception as error:
-        trace = traceback.format_exc()
-        if not isinstance(error, InputError):
-            error.add_note(f"In a worker process:\n{trace}")
-        try:
-            answer = bytes(cloudpickle.dumps(error))
-            pickle.loads(answer)
-        except Exception:  # Not every exception survives pickling.
-            return pickle.dumps(RuntimeError(trace))
-        return answer
+        return pack_error(error)

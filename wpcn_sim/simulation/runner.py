@@ -36,13 +36,17 @@ class _Job:
 
     def __init__(self, point: Point, checkpoint: Checkpoint) -> None:
         self.point, self.unit = point, unit_of(point, 0)
-        self.own = {scheme: policy for scheme, policy in point.schemes.items() if policy.own}
+        supplied = point.channel.supplied
+        self.own = {scheme: policy for scheme, policy in point.schemes.items() if policy.own or supplied}
+        """The schemes whose results depend on a user's code."""
+        self.portable = all(link.portable for link in supplied) and all(p.portable for p in self.own.values())
+        self._static = point.channel.static and not point.draws
         self.keys = {scheme: checkpoint.key(point, policy) for scheme, policy in point.schemes.items()}
         self.evidence: dict[str, Evidence] = {}
         for scheme, policy in point.schemes.items():
             tally = Tally(list(PER_BLOCK), point.channel.users)
             self.evidence[scheme] = Evidence(point.setting, policy, tally, point.asked, self.evidence)
-        self.blocks, self.distinct = 0, 1 if point.channel.static else point.blocks
+        self.blocks, self.distinct = 0, 1 if self._static else point.blocks
         self.finished = False
         self._fewest = ENOUGH_POSITIONS if point.channel.positions_per_block else _FEWEST_BLOCKS
 
@@ -63,7 +67,7 @@ class _Job:
         for scheme, evidence in self.evidence.items():
             tally = evidence.tally
             tally.add(means[scheme])
-            if self.point.channel.static:
+            if self._static:
                 tally.blocks = min(self.point.blocks, _FEWEST_BLOCKS) if self.point.precision else self.point.blocks
         self.blocks += 1
         self.finished = self.blocks == self.distinct or (
@@ -99,14 +103,17 @@ def _tasks(jobs: list[_Job], checkpoint: Checkpoint, with_own: bool) -> Iterator
         yield steps
 
 
-def _check_own_schemes(step: _Step) -> None:
+def _check_own_schemes(step: _Step, first: bool) -> None:
     """Not all of a process's state can be sent, so each point's first block is run here as well."""
+    if first:  # State that a function keeps between calls, such as a generator of its own, then shows too.
+        step.job.own_means(1)
     for scheme, means in step.job.own_means(0).items():
         if not np.allclose(means, step.known[scheme], rtol=1e-9, atol=0):
             raise InputError(
                 f"scheme {quoted(scheme)} at {step.job.point} gives another result on a worker than in this process. "
-                "It depends on state that workers don't get, such as a setting in an installed or late-imported "
-                "module, or random numbers that it doesn't seed itself; run it with workers=1"
+                "It or its channel depends on state that workers don't get, such as a setting in an installed or "
+                "late-imported module, or random numbers that aren't from `block.rng` or `draw.rng`; "
+                "change that, or run it with workers=1 (--workers 1)"
             )
 
 
@@ -124,9 +131,10 @@ def simulate(
     """
     with closing(Checkpoint(store, fresh, alert)) as checkpoint, tuned():
         jobs = [_Job(point, checkpoint) for point in points]
-        workers = pool.workers_for(sum(job.seconds_left(checkpoint, pool.asked_for) for job in jobs))
-        # A user's scheme may read any state of this process, so it leaves it only if workers were asked for.
-        send_own = pool.asked_for and workers.elsewhere
+        # A function that was passed as an object may read any state of this process, so it leaves only if asked to.
+        may_leave = pool.asked_for or all(job.portable for job in jobs)
+        workers = pool.workers_for(sum(job.seconds_left(checkpoint, may_leave) for job in jobs))
+        send_own = may_leave and workers.elsewhere
         reused = 0
         with ThreadPoolExecutor(1) as background, progress(sum(job.distinct for job in jobs)) as advance:
             if workers.elsewhere:
@@ -152,6 +160,6 @@ def simulate(
                     if not send_own:
                         step.known.update(step.job.own_means(step.unit.block))
                     elif step.unit.block == 0:
-                        _check_own_schemes(step)
+                        _check_own_schemes(step, first=step.job is jobs[0])
                     advance(step.job.add(step.known))
     return [(job.point, job.evidence) for job in jobs], reused

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -43,12 +44,23 @@ class Work:
     schemes: dict[str, Policy]
 
     def scored(self) -> Iterator[tuple[str, Scored]]:
-        network = self.setting.network(self.block)
+        with self._located("the channel"):
+            network = self.setting.network(self.block)
         for scheme, policy in self.schemes.items():
-            try:
-                yield scheme, Scored(policy, network, self.setting)
-            except InputError as error:
-                raise InputError(f"scheme {quoted(scheme)} at {self.point}, block {self.block + 1}: {error}") from None
+            with self._located(f"scheme {quoted(scheme)}"):
+                scored = Scored(policy, network, self.setting)
+            yield scheme, scored
+
+    @contextmanager
+    def _located(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            place = f"{what} at {self.point}, block {self.block + 1}"
+            if isinstance(error, InputError):
+                raise InputError(f"{place}: {error}") from None
+            error.add_note(f"Raised by {place}.")
+            raise
 
     @property
     def cost(self) -> float:

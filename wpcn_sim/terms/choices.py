@@ -4,3 +4,5 @@ SCALES = ("linear", "log", "dbm")
 FORMATS = ("pdf", "png", "svg", "eps", "tex")
 CORNERS = ("upper left", "upper right", "lower left", "lower right")
 LEGEND_PLACES = ("above", "below", "right", "none", "best", *CORNERS)
+TABLE_FORMATS = {"markdown": False, "latex": True, "md": False, "tex": True}
+"""Whether each is LaTeX."""

@@ -1,15 +1,19 @@
 """A network's downlink and uplink gains, in independent blocks. A block depends only on the seed and its index."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wpcn_sim.core.channel import beams
 from wpcn_sim.core.channel.fading import Fading, NoFading, Vectors
 from wpcn_sim.core.channel.placement import Placement
 from wpcn_sim.core.channel.sampling import ANTENNAS, BEARING, FADING, NET_STREAMS, NET_USERS, PLACE, SHADOW, Draws
 from wpcn_sim.core.model import Array
+from wpcn_sim.errors import InputError
 
 MOST_GAINS = 10_000_000
 """The limit on antennas × users × epochs in one block."""
@@ -44,45 +48,79 @@ class Trace:
     gains: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Supplied:
+    """A user's function. From the draws, N and the direction, it gives gains or vectors for one direction or both."""
+
+    draw: Callable[[Draws, int, int], tuple[NDArray[Any], ...]]
+    scattered: bool
+    """Whether the user says that it draws positions."""
+    portable: bool
+    """Whether it needs nothing of this process."""
+
+
+Direction = Link | Trace | Supplied
+
+
+class Gains(NamedTuple):
+    """The (K, M) physical power gains h and g, and the downlink's (N, K, M) vectors. They must not be changed."""
+
+    downlink: Array
+    uplink: Array
+    vectors: Vectors | None
+
+
 @dataclass(frozen=True)
 class Channel:
     """Without an `uplink` it is reciprocal. An uplink's fading is always drawn anew."""
 
-    downlink: Link | Trace
+    downlink: Direction
     users: int
     epochs: int
     seed: int = 0
     sampling: str = "random"
-    uplink: Link | Trace | None = None
+    uplink: Direction | None = None
     redraw: str = "block"
     antennas: int = 1
     beam: str = "eigen"
 
     @property
     def links(self) -> list[Link]:
-        """The directions that aren't recorded."""
+        """The directions that a built-in model draws."""
         return [link for link in (self.downlink, self.uplink) if isinstance(link, Link)]
+
+    @property
+    def supplied(self) -> list[Supplied]:
+        return [link for link in (self.downlink, self.uplink) if isinstance(link, Supplied)]
+
+    @property
+    def drawn(self) -> bool:
+        """Whether some direction isn't recorded."""
+        return bool(self.links or self.supplied)
+
+    @property
+    def scattered(self) -> bool:
+        return any(link.scattered for link in self.links) or any(link.scattered for link in self.supplied)
 
     @property
     def static(self) -> bool:
         """Whether all blocks are the same."""
-        return all(isinstance(link.fading, NoFading) and not link.scattered for link in self.links)
+        return not (self.supplied or self.scattered) and all(isinstance(link.fading, NoFading) for link in self.links)
 
     @property
     def positions_per_block(self) -> bool:
-        return self.redraw == "block" and any(link.scattered for link in self.links)
+        return self.redraw == "block" and self.scattered
 
     @property
     def positions_per_epoch(self) -> bool:
-        return self.redraw == "epoch" and any(link.scattered for link in self.links)
+        return self.redraw == "epoch" and self.scattered
 
     @property
     def beyond_net(self) -> bool:
         """Whether a Sobol net has too few dimensions for it."""
         return self.users > NET_USERS or ANTENNAS + 4 * self.antennas > NET_STREAMS
 
-    def gains(self, block: int) -> tuple[Array, Array]:
-        """The (K, M) physical power gains h and g. They must not be changed."""
+    def gains(self, block: int) -> Gains:
         return _gains(self, block)
 
     def _means(self, link: Link, draws: Draws) -> Array:
@@ -99,11 +137,16 @@ class Channel:
             means = means * 10 ** (link.shadowing / 10 * ndtri(uniforms(SHADOW + link.own_positions)))
         return means
 
-    def _scalars(self, link: Link | Trace, draws: Draws, side: int) -> Array:
-        return link.gains if isinstance(link, Trace) else self._means(link, draws) * _fading(link.fading, draws, side)
+    def _draw(self, link: Direction, draws: Draws, side: int) -> tuple[NDArray[Any], ...]:
+        if isinstance(link, Supplied):
+            return link.draw(draws, self.antennas, side)
+        if isinstance(link, Trace):
+            return (link.gains,)
+        if self.antennas == 1:
+            return (self._means(link, draws) * _fading(link.fading, draws, side),)
+        return (self._vectors(link, draws, side),)
 
-    def _vectors(self, link: Link | Trace, draws: Draws, side: int) -> Vectors:
-        assert isinstance(link, Link), "a trace has one antenna"
+    def _vectors(self, link: Link, draws: Draws, side: int) -> Vectors:
         sizes, phases = (
             np.array([draws.uniforms(ANTENNAS + 4 * antenna + part + side) for antenna in range(self.antennas)])
             for part in (0, 2)
@@ -114,14 +157,22 @@ class Channel:
 
 
 @lru_cache(maxsize=1)  # Neighbouring sweep points often share their channel.
-def _gains(channel: Channel, block: int) -> tuple[Array, Array]:
+def _gains(channel: Channel, block: int) -> Gains:
     draws = Draws(channel.sampling, channel.seed, block, channel.users, channel.epochs)
-    if channel.antennas == 1:
-        downlink = channel._scalars(channel.downlink, draws, 0)
-        return downlink, channel._scalars(channel.uplink, draws, 1) if channel.uplink else downlink
-    vectors = channel._vectors(channel.downlink, draws, 0)
-    uplink = beams.combined(channel._vectors(channel.uplink, draws, 1) if channel.uplink else vectors)
-    return beams.BEAMS[channel.beam](vectors, uplink), uplink
+    found = channel._draw(channel.downlink, draws, 0) + (
+        channel._draw(channel.uplink, draws, 1) if channel.uplink else ()
+    )
+    if len(found) > 2:
+        raise InputError("the function returns both directions, so `channel.uplink` has no part; remove it")
+    return gains_of(found[0], found[-1], channel.beam)
+
+
+def gains_of(downlink: NDArray[Any], uplink: NDArray[Any], beam: str) -> Gains:
+    """Each direction is (K, M) power gains or (N, K, M) vectors."""
+    uplink = beams.combined(uplink) if uplink.ndim == 3 else uplink
+    if downlink.ndim == 2:
+        return Gains(downlink, uplink, None)
+    return Gains(beams.BEAMS[beam](downlink, uplink), uplink, downlink)
 
 
 @lru_cache(maxsize=2)  # Or at least their draws.

@@ -16,7 +16,7 @@ NET_STREAMS = sobol.DIMENSIONS // NET_USERS
 
 # Streams. The uplink has the one after the downlink's. Renumbering any would change released draws.
 FADING, PLACE, SHADOW, BEARING, ANTENNAS = 0, 2, 4, 6, 8
-_EACH_EPOCH, _ONCE, _ORDER = range(3)
+_EACH_EPOCH, _ONCE, _ORDER, _OWN_CHANNEL, _OWN_SCHEME = range(5)
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,10 @@ class Draws:
     def generator(self) -> np.random.Generator:
         """For the downlink's fading with `random` sampling."""
         return np.random.Generator(self._source())
+
+    def own(self, side: int | None = None) -> np.random.Generator:
+        """For a user's channel in one direction, or else for a user's scheme."""
+        return np.random.Generator(self._source(_OWN_SCHEME) if side is None else self._source(_OWN_CHANNEL, side))
 
     def uniforms(self, stream: int) -> Array:
         """(K, M), strictly between 0 and 1. With `sobol`, the streams and users are the dimensions of one net."""

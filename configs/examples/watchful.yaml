@@ -1,0 +1,17 @@
+# yaml-language-server: $schema=../scenario.schema.json
+# A policy that a real device could run, in the setting of battery.yaml:  wpcn-sim run watchful.yaml --code watchful.py
+sampling: sobol
+epochs: 8192                  # 4 blocks of 2,048, each from empty batteries
+network:
+  users: 5
+  distance: 10 m
+  noise_power: -90 dBm        # ASSUMED
+  average_power: 3 W
+  peak_power: 45 W
+  epoch_duration: 1 s
+harvester: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
+schemes:
+  - {name: Watches its battery, function: watchful}
+sweep:
+  network.battery: [1 uJ, 2 uJ, 5 uJ, 10 uJ, 20 uJ, 50 uJ]
+plot: {x_scale: log}

@@ -1,0 +1,77 @@
+"""Check the arrays that a Python caller gives, and turn them into the core's own."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from wpcn_sim.core.harvesters import Curves, Harvester
+from wpcn_sim.core.model import Array, Devices, Limits, Network, real_array
+from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, Kind
+from wpcn_sim.errors import InputError
+
+
+def network_of(
+    gains: Array,
+    uplink_gains: ArrayLike | None,
+    limits: Limits,
+    circuit_power: ArrayLike,
+    battery: ArrayLike | None = None,
+    epoch_duration: float = 1.0,
+) -> Network:
+    uplink = gains if uplink_gains is None else gains_by_user(uplink_gains, "uplink_gains")
+    if uplink.shape != gains.shape:
+        raise InputError(f"uplink_gains must have the shape of gains, {gains.T.shape}, not {uplink.T.shape}")
+    devices = Devices(
+        _each_user("circuit_power", circuit_power, CIRCUIT_POWER, len(gains)),
+        None if battery is None else _each_user("battery", battery, replace(ENERGY, high=math.inf), len(gains)),
+        DURATION.check("epoch_duration", epoch_duration),
+    )
+    return Network(gains, uplink, limits, devices)
+
+
+def _each_user(name: str, given: ArrayLike, kind: Kind, users: int) -> tuple[float, ...]:
+    values = real_array(name, given)
+    if values.shape not in ((), (users,)):
+        raise InputError(f"{name} has shape {values.shape} for {users} users; give one value, or one per user")
+    return tuple(kind.check(name, value) for value in values.reshape(-1).tolist()) * (users // values.size)
+
+
+def gains_by_user(gains: ArrayLike, name: str = "gains") -> Array:
+    """(K, M) from the caller's (M, K)."""
+    if isinstance(gains, np.ndarray) and np.iscomplexobj(gains):
+        raise InputError(f"{name} must be power gains; for channel coefficients h, pass abs(h)**2")
+    values = real_array(name, gains)
+    if values.ndim != 2 or values.size == 0:
+        raise InputError(f"{name} must have shape (epochs, users), not {values.shape}; for one epoch, pass [gains]")
+    if not (values.min() >= 0 and values.max() <= 1e30):
+        epoch, user = np.argwhere(~((values >= 0) & (values <= 1e30)))[0]
+        raise InputError(f"{name}[{epoch}, {user}] is {values[epoch, user]}; give finite, linear power gains, not dB")
+    return np.add(values.T, 0.0, order="C")  # Adding 0 also turns -0.0, whose knee would be -inf, into 0.0.
+
+
+def curves_of(name: str, curves: Harvester | Sequence[Harvester], users: int) -> Curves:
+    if isinstance(curves, Harvester):
+        return (curves,) * users
+    if not isinstance(curves, Sequence) or not all(isinstance(curve, Harvester) for curve in curves):
+        raise InputError(f"{name} must be a harvester such as PiecewiseLinear(...) or Table(...), or a list of them")
+    if len(curves) != users:
+        raise InputError(f"{name} has {len(curves)} harvesters for {users} users; give one per user, or a single one")
+    return tuple(curves)
+
+
+def vectors_by_antenna(vectors: ArrayLike, name: str = "vectors") -> NDArray[Any]:
+    """(N, K, M) from the caller's (M, K, N)."""
+    try:
+        values = np.asarray(vectors, dtype=np.complex128)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of complex numbers") from None
+    if values.ndim != 3 or values.size == 0:
+        raise InputError(f"{name} must have shape (epochs, users, antennas), not {values.shape}")
+    if not (sound := np.abs(values) <= 1e15).all():
+        at = tuple(np.argwhere(~sound)[0].tolist())
+        raise InputError(f"{name}{list(at)} is {values[at]}; give finite channel coefficients")
+    return values.T.copy()
