@@ -19,10 +19,12 @@ def convex_program(
     circuit_power=0.0,
     fixed_power=None,
     storage=False,
+    battery=None,
 ):
     """Each user's mean rate from the convex program of the paper's appendix, by CVXPY and Clarabel.
 
-    With `storage`, only each user's total spending is limited by its total harvest.
+    With `storage`, only each user's total spending is limited by its total harvest. With a `battery` too,
+    in joules for epochs of 1 s, the levels of a cyclic block must lie within it.
     """
     epochs, users = gains.shape
     charge, energy = cp.Variable((epochs, 1), nonneg=True), cp.Variable((epochs, 1), nonneg=True)
@@ -37,7 +39,15 @@ def convex_program(
         harvest <= cp.multiply(np.asarray(efficiency) * gains * scale, energy @ row),
         harvest <= cp.multiply(np.asarray(saturation) * scale, charge @ row),
     ]
-    if storage:
+    if battery is not None:
+        level, full = (cp.Variable((epochs, users), nonneg=True) for _ in range(2))
+        following = level[np.roll(np.arange(epochs), -1)]
+        constraints += [
+            full <= level + harvest,
+            full <= 1e6 * battery + 0 * x,
+            following == full - cp.multiply(1e6 / x, received),
+        ]
+    elif storage:
         constraints.append(cp.sum(cp.multiply(1e6 / x, received), axis=0) <= cp.sum(harvest, axis=0))
     if peak_power:
         constraints.append(energy <= peak_power * charge)

@@ -162,6 +162,7 @@ def test_an_uplink_trace_is_used_and_shown_by_inspect():
     assert (float(first["gain_user_2"]), float(first["uplink_gain_user_2"])) == (DOWN[0, 1], UP[0, 1])
 
 
+@pytest.mark.filterwarnings("ignore:.*leaves out")
 def test_an_independent_uplink_shares_the_places_and_an_own_scheme_sees_it():
     seen = []
 
@@ -216,7 +217,7 @@ def test_one_antenna_changes_nothing_and_more_name_their_beam_in_the_bound():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"schemes": [{"allocator": "optimal", "objective": "common_rate"}]}, "`common_rate`.*use `fixed_power`"),
+        ({"schemes": [{"allocator": "opportunistic", "objective": "common_rate"}]}, "`common_rate`.*`optimal`"),
         ({"schemes": ["opportunistic"]}, "set `network.battery`"),
         ({"network.antennas": 2, "channel.fading": "none"}, "network.antennas: can't go with `fading: none`"),
         ({"network.antennas": 2, "network.users": 3, "channel.trace": "t.npy"}, "can't go with a `trace`"),

@@ -40,6 +40,9 @@ def allocate(
     fixed_power: float | None = None,
     uplink_gains: ArrayLike | None = None,
     circuit_power: ArrayLike = 0.0,
+    horizon: str | None = None,
+    access: str | None = None,
+    decoding: str | None = None,
 ) -> Allocation:
     """The best BS powers and time shares for one block of epochs, on the curve that the scheme believes.
 
@@ -51,12 +54,15 @@ def allocate(
         noise_power: N0 in watts, times any SNR gap.
         average_power: P_avg, the most that the mean of bs_power·harvest_time may be, in watts.
         peak_power: P_M in watts; None for no limit.
-        objective: "sum_rate", "weighted", "max_min" or "proportional_fair", over the users' mean rates; or with
-            `fixed_power`, "common_rate", which gives all users one rate in each epoch.
+        objective: "sum_rate", "weighted", "max_min" or "proportional_fair", over the users' mean rates.
+            "common_rate" is a name for "max_min" with horizon="epoch".
         weights: (K,) for "weighted".
         fixed_power: a constant BS power in watts. Only the times are then chosen, and no budget is enforced.
         uplink_gains: (M, K) physical power gains from the users to the receiver; by default `gains`.
         circuit_power: what a user spends while its slot lasts, in watts; one value, or (K,).
+        horizon: "block", the default, or "epoch", where the budget and the objective are those of each epoch.
+        access: "tdma", the default, or "noma".
+        decoding: NOMA's order: "strongest_first", the default, "weakest_first" or "fair".
 
     >>> from wpcn_sim import PiecewiseLinear
     >>> curve = PiecewiseLinear(efficiency=0.2, saturation=9.2e-6)
@@ -72,7 +78,14 @@ def allocate(
     budget = power or 0.0 if average_power is None else average_power
     limits = Limits(noise_power, budget, math.inf if peak_power is None else peak_power)
     given = None if weights is None else tuple(real_array("weights", weights).reshape(-1).tolist())
-    allocator = Optimal(None, objective, given) if power is None else FixedPower(None, objective, given, power)
+    keys: dict[str, Any] = {
+        "objective": objective,
+        "weights": given,
+        "horizon": horizon,
+        "access": access,
+        "decoding": decoding,
+    }
+    allocator = Optimal(**keys) if power is None else FixedPower(power=power, **keys)
     policy = allocator.policy(curves, limits)
     network = network_of(by_user, uplink_gains, limits, circuit_power)
     policy.check(len(by_user), by_user.shape[1], network.devices)
@@ -83,7 +96,7 @@ def allocate(
         doubts.append(cautions.large_gap(allocation.duality_gap or 0.0, remarks.search_gap, "pass more epochs"))
     if power is not None and (spent := power * float(allocation.harvest_time.mean())) > budget:
         doubts.append(cautions.overspent(spent, budget))
-    if policy.objective.fair and not policy.objective.each_epoch:
+    if policy.objective.fair and not policy.each_epoch:
         served = scoring.score(allocation, network, curves).rates.any(axis=1)
         doubts += [] if served.all() else [cautions.starved(np.flatnonzero(~served).tolist())]
     _warn(doubts)

@@ -3,20 +3,32 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Annotated, Any
 
 import numpy as np
 
+from wpcn_sim.core.access import Access, AccessName, Decoding, access_named
 from wpcn_sim.core.fitting import fit_piecewise_linear
 from wpcn_sim.core.harvesters import Curves, Harvester, Linear, PiecewiseLinear
 from wpcn_sim.core.model import Limits
-from wpcn_sim.core.objectives import ObjectiveName, objective_named
+from wpcn_sim.core.objectives import SUM_RATE, Objective, ObjectiveName, objective_named
 from wpcn_sim.core.parameters import Efficiency, Power, Saturation, TimeShare, Weight
 from wpcn_sim.core.policies import Constant, Optimised, Policy
 from wpcn_sim.core.solver.solve import check_bounded
-from wpcn_sim.errors import InputError
+from wpcn_sim.errors import InputError, quoted, suggestion
+
+HORIZONS = ("block", "epoch")
 
 
+@dataclass(frozen=True, kw_only=True)
 class Allocator(ABC):
+    access: AccessName | None = None
+    decoding: Decoding | None = None
+
+    @property
+    def _access(self) -> Access:
+        return access_named(self.access, self.decoding)
+
     @abstractmethod
     def policy(self, curves: Curves, limits: Limits) -> Policy:
         """The scheme on a network whose users have these curves. Raises InputError if it can't run there."""
@@ -25,6 +37,21 @@ class Allocator(ABC):
     def fits(self) -> bool:
         """Whether it takes parameters from a fit of the true curve."""
         return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Optimiser(Allocator):
+    horizon: Annotated[str, HORIZONS] | None = None
+
+    def _optimised(self, believed: Curves, objective: Objective = SUM_RATE, **more: Any) -> Optimised:
+        if self.horizon not in (None, *HORIZONS):
+            raise InputError(f"unknown horizon {quoted(self.horizon)}; {suggestion(str(self.horizon), HORIZONS)}")
+        if objective.each_epoch and self.horizon == "block":
+            raise InputError("`common_rate` is `max_min` with `horizon: epoch`; for the block's horizon, use `max_min`")
+        each_epoch = self.horizon == "epoch" or objective.each_epoch
+        if each_epoch and objective.aversion is None:
+            raise InputError("this objective is solved only over a block; remove `horizon`")
+        return Optimised(believed, objective, each_epoch=each_epoch, access=self._access, **more)
 
 
 def _two_segments(curve: Harvester) -> tuple[float, float]:
@@ -58,7 +85,7 @@ def _fixed(power: float | None, limits: Limits) -> float:
 
 
 @dataclass(frozen=True)
-class Proposed(Allocator):
+class Proposed(_Optimiser):
     """Theorem 1, or Theorem 2 under a peak limit: the solver believing eq. (1)."""
 
     efficiency: tuple[Efficiency, ...] | None = None
@@ -69,7 +96,7 @@ class Proposed(Allocator):
         saturations = self.saturation or [_two_segments(curve)[1] for curve in curves]
         believed = tuple(map(_believed, efficiencies, saturations))
         check_bounded(believed, limits)
-        return Optimised(believed)
+        return self._optimised(believed)
 
     @property
     def fits(self) -> bool:
@@ -77,14 +104,14 @@ class Proposed(Allocator):
 
 
 @dataclass(frozen=True)
-class Baseline1(Allocator):
+class Baseline1(_Optimiser):
     """The optimum for a linear harvester (Remark 1): the solver believing that nothing saturates."""
 
     efficiency: tuple[Efficiency, ...] | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Policy:
         _need_peak("baseline1", limits)
-        return Optimised(tuple(map(_believed, self.efficiency or [_two_segments(curve)[0] for curve in curves])))
+        return self._optimised(tuple(map(_believed, self.efficiency or [_two_segments(curve)[0] for curve in curves])))
 
     @property
     def fits(self) -> bool:
@@ -102,11 +129,11 @@ class Baseline2(Allocator):
                 f"baseline2 charges for average_power/peak_power of each epoch, so `network.peak_power` "
                 f"({limits.peak_power:g} W) must be at least `network.average_power` ({limits.average_power:g} W)"
             )
-        return Constant(limits.peak_power, limits.average_power / limits.peak_power)
+        return Constant(limits.peak_power, limits.average_power / limits.peak_power, self._access)
 
 
 @dataclass(frozen=True)
-class Optimal(Allocator):
+class Optimal(_Optimiser):
     """The solver believing the true curve, or its own `design`."""
 
     design: Curves | None = None
@@ -115,13 +142,8 @@ class Optimal(Allocator):
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
         objective = objective_named(self.objective, self.weights, len(curves))
-        if objective.each_epoch:
-            raise InputError(
-                "the objective `common_rate` is solved only at a fixed power; use `fixed_power`, "
-                "or the objective `max_min`, which evens out the mean rates"
-            )
         check_bounded(self.design or curves, limits)
-        return Optimised(self.design or curves, objective)
+        return self._optimised(self.design or curves, objective)
 
 
 @dataclass(frozen=True)
@@ -129,10 +151,12 @@ class FixedPower(Optimal):
     """Ju and Zhang's harvest-then-transmit: a constant BS power, and the best times for it."""
 
     power: Power | None = None
+    harvest_time: TimeShare | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
         objective = objective_named(self.objective, self.weights, len(curves))
-        return Optimised(self.design or curves, objective, _fixed(self.power, limits))
+        power = _fixed(self.power, limits)
+        return self._optimised(self.design or curves, objective, fixed_power=power, harvest_time=self.harvest_time)
 
 
 @dataclass(frozen=True)
@@ -144,7 +168,7 @@ class EqualTime(Allocator):
 
     def policy(self, curves: Curves, limits: Limits) -> Policy:
         share = 1 / (len(curves) + 1) if self.harvest_time is None else self.harvest_time
-        return Constant(_fixed(self.power, limits), share)
+        return Constant(_fixed(self.power, limits), share, self._access)
 
 
 @dataclass(frozen=True)
@@ -152,7 +176,13 @@ class Opportunistic(Optimal):
     """The optimum for unlimited batteries: each epoch goes to charging, to one user, or to nobody."""
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
-        return replace(super().policy(curves, limits), stores=True)
+        policy = super().policy(curves, limits)
+        if policy.each_epoch:
+            raise InputError(
+                "it saves energy for later epochs, so it has no `horizon: epoch` and no `common_rate`; "
+                "use the objective `max_min` over the block, or the allocator `optimal`"
+            )
+        return replace(policy, stores=True)
 
 
 ALLOCATORS: dict[str, type[Allocator]] = {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wpcn_sim.core.access import UNEVEN
 from wpcn_sim.core.model import Allocation, Array, Limits, Mask, Network, access_of
 from wpcn_sim.errors import InputError
 
@@ -24,7 +25,10 @@ def check_shares(allocation: object, network: Network) -> Allocation:
             raise InputError(f"{name} must have shape {shape}, not {values.shape}")
         _require(np.isfinite(values), values, f"{name} must be finite")
         _require(values >= 0, values, f"{name} must not be negative")
-    total = allocation.harvest_time + access_of(allocation).airtime(allocation.user_time.T)
+    access = access_of(allocation)
+    if (uneven := access.uneven(allocation.user_time.T)) is not None:
+        _require(~uneven.T, allocation.user_time, UNEVEN)
+    total = allocation.harvest_time + access.airtime(allocation.user_time.T)
     _require(total <= 1 + SLACK, total, "the time shares (harvest_time and user_time) must sum to at most 1")
     return allocation
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wpcn_sim.core.access import TDMA, Access
+from wpcn_sim.core.access import Access, access_named
 from wpcn_sim.core.parameters import POWER, Checked, Power
 from wpcn_sim.errors import InputError
 
@@ -78,6 +78,8 @@ class Allocation:
         harvest_time: (M,) the charging share τ0 of each epoch.
         user_time: (M, K) each user's uplink share τk.
         user_energy: (M, K) what each user asks of its battery in each epoch, in joules; None for all that it has.
+        access: "tdma", or "noma", where each `user_time` of an epoch is its one uplink time, or 0 for a silent user.
+        decoding: NOMA's order: "strongest_first" (the default), "weakest_first" or "fair".
         upper_bound: from `allocate`: a bound on the mean objective that no allocation can beat on the
             believed curve (at that power, with `fixed_power`), in bit/s/Hz.
         duality_gap: from `allocate`: how far below that bound this allocation is, as a fraction of the bound.
@@ -89,6 +91,8 @@ class Allocation:
     upper_bound: float | None
     duality_gap: float | None
     user_energy: Array | None
+    access: str = "tdma"
+    decoding: str | None = None
 
     def __init__(
         self,
@@ -99,7 +103,10 @@ class Allocation:
         user_energy: ArrayLike | None = None,
         upper_bound: float | None = None,
         duality_gap: float | None = None,
+        access: str | None = None,
+        decoding: str | None = None,
     ) -> None:
+        vars(self).update({"access": "tdma", "decoding": None} | access_named(access, decoding).keys)
         for name, values in (("bs_power", bs_power), ("harvest_time", harvest_time), ("user_time", user_time)):
             object.__setattr__(self, name, real_array(name, values))
         object.__setattr__(self, "user_energy", None if user_energy is None else real_array("user_energy", user_energy))
@@ -108,7 +115,7 @@ class Allocation:
 
 
 def access_of(allocation: Allocation) -> Access:
-    return TDMA
+    return access_named(allocation.access, allocation.decoding)
 
 
 class Remarks(NamedTuple):

@@ -25,6 +25,8 @@ class Objective(ABC):
     """Whether it has a gradient, from which its interval follows."""
     each_epoch: ClassVar[bool] = False
     """Whether it is always of one epoch's rates."""
+    aversion: ClassVar[float | None] = None
+    """α, if U ranks rates as Σ R^(1 − α)/(1 − α) does. Only then can each epoch be solved by itself."""
 
     @abstractmethod
     def score(self, rates: Array) -> Array:
@@ -51,6 +53,7 @@ class Sum(Objective):
 
     weights: tuple[float, ...] | None = None
     fair = False
+    aversion = 0.0
 
     def score(self, rates: Array) -> Array:
         return np.asarray(self.first_weights(len(rates)) @ rates)
@@ -72,6 +75,7 @@ class MaxMin(Objective):
     """The lowest rate."""
 
     smooth = False
+    aversion = np.inf
 
     def score(self, rates: Array) -> Array:
         return np.asarray(rates.min(axis=0))
@@ -92,6 +96,8 @@ class CommonRate(MaxMin):
 
 class ProportionalFair(Objective):
     """The geometric mean of the rates, which ranks allocations as Σ ln R does."""
+
+    aversion = 1.0
 
     def score(self, rates: Array) -> Array:
         with np.errstate(divide="ignore"):

@@ -6,15 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from wpcn_sim.core.access import TDMA
+from wpcn_sim.core.access import TDMA, Access, Noma
 from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Devices, Network, Remarks
-from wpcn_sim.core.objectives import SUM_RATE
+from wpcn_sim.core.objectives import SUM_RATE, MaxMin
 from wpcn_sim.core.solver.solve import Programme, solve
 from wpcn_sim.errors import InputError
 
-WITH_BATTERIES, WITHOUT_BATTERIES = "any scheme", "no carry-over"
+WITH_BATTERIES, WITHOUT_BATTERIES, EACH_EPOCH = "any scheme", "no carry-over", "budget met in each epoch"
 """Which schemes an upper bound covers, as `bound_scope` begins."""
 
 
@@ -77,23 +77,48 @@ class Optimised(Programme, Policy):
         """The searches keep far more per epoch than the theorems do, and could exhaust the machine."""
         if self.stores and not devices.battery:
             raise InputError("it saves energy for later; set `network.battery`, such as 50 uJ or unlimited")
-        if self.searches(devices.circuit is not None) and (users > 500 or users * epochs > 1_000_000):
+        self._check_access(devices.circuit is not None)
+        if self.is_decoupled:
+            return
+        if not self.is_closed_form(devices.circuit is not None) and (users > 500 or users * epochs > 1_000_000):
             raise InputError(
-                "beyond the plain sum rate, an optimum has a limit of 500 users, and of 1,000,000 for users x block, "
-                f"but this gets {users} x {epochs:,}; use {'fewer users' if users > 500 else 'a smaller block'}"
+                "an optimum with weights, fairness, circuit power or batteries has a limit of 500 users, and of "
+                f"1,000,000 for users x block, but this gets {users} x {epochs:,}; "
+                f"use {'fewer users' if users > 500 else 'a smaller block'}"
             )
         if epochs > 1_000_000 and not self._knows_its_powers:
             raise InputError(
                 f"the optimum on this curve has a limit of 1,000,000 epochs a block, not {epochs:,}; use fewer"
             )
 
+    def _check_access(self, circuit_power: bool) -> None:
+        """Refuse a NOMA optimum that isn't solved, and name the nearest one that is."""
+        if not isinstance(self.access, Noma):
+            return
+        fair, free, decoding = self.objective.fair, self.fixed_power is None, self.access.decoding
+        cases = []
+        if self.stores:
+            cases.append(("with energy saved for later", "" if circuit_power else "`allocator: optimal`"))
+        if self.objective != SUM_RATE and not isinstance(self.objective, MaxMin):
+            cases.append(("for this objective", f"`objective: {'max_min' if fair else 'sum_rate'}`"))
+        if fair and not self.each_epoch:
+            cases.append(("for the fairness of a block's mean rates", "`horizon: epoch`"))
+        if free and circuit_power:
+            cases.append(("at an optimised power with circuit power", "`allocator: fixed_power`"))
+        if fair and decoding != "fair" and (free or circuit_power):
+            power = "an optimised" if free else "circuit"
+            cases.append((f"for the lowest rate with `{decoding}` and {power} power", "`decoding: fair`"))
+        if cases:
+            nearest = " and ".join(key for _, key in cases if key)
+            raise InputError(f"`access: noma` is not solved {cases[0][0]}; the nearest case that is has {nearest}")
+
     def scope(self, curves: Curves) -> str | None:
         if self.objective != SUM_RATE or self.fixed_power is not None or self.believed != curves:
             return None
-        return WITH_BATTERIES if self.stores else WITHOUT_BATTERIES
+        return WITH_BATTERIES if self.stores else EACH_EPOCH if self.each_epoch else WITHOUT_BATTERIES
 
     def effort(self, devices: Devices) -> float:
-        if self.searches(devices.circuit is not None):
+        if not self.is_closed_form(devices.circuit is not None):
             return 25 if self._knows_its_powers else 100
         return 1 if self._knows_its_powers else 12
 
@@ -104,9 +129,11 @@ class Constant(Policy):
 
     power: float
     harvest_time: float
+    access: Access = TDMA
     adapts = False
 
     def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
         users, epochs = network.downlink.shape
-        slots = np.full((users, epochs), TDMA.equal_time(1 - self.harvest_time, users))
-        return Allocation(np.full(epochs, self.power), np.full(epochs, self.harvest_time), slots.T), Remarks()
+        slots = np.full((users, epochs), self.access.equal_time(1 - self.harvest_time, users))
+        power, time = np.full(epochs, self.power), np.full(epochs, self.harvest_time)
+        return Allocation(power, time, slots.T, **self.access.keys), Remarks()

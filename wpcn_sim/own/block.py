@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wpcn_sim.core import scoring
-from wpcn_sim.core.access import TDMA
+from wpcn_sim.core.access import access_named
 from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of, vectors_by_antenna
 from wpcn_sim.core.channel.channel import gains_of
 from wpcn_sim.core.feasibility import check_shares
@@ -114,11 +114,14 @@ class Block:
         """
         return built_in(keys, self._curves, self._network)(self._network)[0]
 
-    def play(self, decide: Callable[[Now], Decision]) -> Allocation:
+    def play(
+        self, decide: Callable[[Now], Decision], *, access: str | None = None, decoding: str | None = None
+    ) -> Allocation:
         """Call `decide(now)` for each epoch in turn, from empty batteries, and return what was really spent.
 
         `now` has this epoch's (K,) `downlink` and `uplink`, the batteries' `level`, the BS's `budget_left` in joules,
         `epochs_left` with this one, and `harvest(power)`. Once the budget is gone, the charging is cut short.
+        `access` and `decoding` are as for `Allocation`.
         """
-        powers, charging, slots, spent = play(decide, self._network, self._curves, TDMA)
-        return Allocation(powers, charging, slots, user_energy=spent)
+        powers, charging, slots, spent = play(decide, self._network, self._curves, access_named(access, decoding))
+        return Allocation(powers, charging, slots, user_energy=spent, access=access, decoding=decoding)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wpcn_sim.core.access import Access
+from wpcn_sim.core.access import UNEVEN, Access
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Curves, harvested
 from wpcn_sim.core.model import Array, Network, real_array
@@ -115,6 +115,8 @@ def _checked(
     if float(power) > peak * (1 + SLACK):
         refuse(f"bs_power must not exceed the peak power of {peak:g} W")
     slots = each_user("user_time", decision.user_time)
+    if (uneven := access.uneven(slots)) is not None and uneven.any():
+        refuse(UNEVEN)
     if float(time) + float(access.airtime(slots)) > 1 + SLACK:
         refuse("the time shares (harvest_time and user_time) must sum to at most 1")
     asked = None if decision.user_energy is None else each_user("user_energy", decision.user_energy)

@@ -61,12 +61,24 @@ def notes(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
             "The users move in every epoch, so min_rate and jain_index compare their long-run means. "
             "For the fairness within one network, see epoch_min_rate and epoch_jain_index."
         )
+    if any(map(_one_network_a_block, (point for point, _ in results))):
+        lines.append(
+            "Each block here is one realisation of the channel. It is far faster to solve many at once: give each "
+            "optimising scheme `horizon: epoch`, and use a long `block`, with `channel.redraw: epoch` if the positions "
+            "or the shadowing are random. epoch_min_rate and epoch_jain_index then give the fairness."
+        )
     for scheme in dict.fromkeys(s for _, tallies in results for s, e in tallies.items() if e.tally["alternates"]):
         lines.append(
             f"{scheme} alternates between BS powers in identical epochs, which beats any one power on this curve; "
             "--inspect shows them."
         )
     return lines
+
+
+def _one_network_a_block(point: Point) -> bool:
+    channel = point.channel
+    alike = channel.epochs == 1 or (channel.positions_per_block and not channel.fades)
+    return alike and not channel.static and any(policy.programme for policy in point.schemes.values())
 
 
 def _blocks(tallies: dict[str, Evidence]) -> int:
@@ -79,7 +91,7 @@ def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
     if spent > budget * (1 + OVERSPENT):
         yield "budget", spent / budget, overspent(spent, budget)
     if harvested == 0:
-        common = programme and programme.objective.each_epoch
+        common = programme and programme.each_epoch and programme.objective.fair
         who = "some user harvests nothing in every epoch" if common else "no user harvests anything"
         yield "nothing", 0, f"{who}, so every rate is 0; check the gains against the curve's range"
         return
@@ -139,7 +151,7 @@ def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
             "brings. It plans as if all fitted, so it is not the optimum here; a larger `battery` mends that",
         )
     unserved = np.flatnonzero(tally.of_users(tally.lowest) == 0).tolist()
-    if programme.objective.fair and not programme.objective.each_epoch and unserved:
+    if programme.objective.fair and not programme.each_epoch and unserved:
         yield "starved", len(unserved), starved(unserved)
 
 

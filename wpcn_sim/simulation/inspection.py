@@ -46,6 +46,8 @@ def epochs_csv(point: Point) -> bytes:
     if devices.battery:
         header += [column for name in ("level", "harvested", "spent") for column in each_user(name + "_user_{}_j")]
 
+    header += ["access", "decoding"]
+
     def rows() -> Iterator[list[columns.Value]]:
         for scheme, scored in unit_of(point, 0).scored():
             network, allocation, flows = scored.network, scored.allocation, scored.flows
@@ -54,7 +56,7 @@ def epochs_csv(point: Point) -> bytes:
             if flows and devices.battery:
                 parts += [flows.level, scored.harvest * devices.epoch_duration, flows.spent]
             for epoch, values in enumerate(np.vstack(parts).T):
-                yield [scheme, epoch, *values.tolist()]
+                yield [scheme, epoch, *values.tolist(), allocation.access, allocation.decoding or ""]
 
     with tuned():
         return to_csv(header, rows())

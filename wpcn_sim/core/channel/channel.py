@@ -103,9 +103,13 @@ class Channel:
         return any(link.scattered for link in self.links) or any(link.scattered for link in self.supplied)
 
     @property
+    def fades(self) -> bool:
+        return bool(self.supplied) or not all(isinstance(link.fading, NoFading) for link in self.links)
+
+    @property
     def static(self) -> bool:
         """Whether all blocks are the same."""
-        return not (self.supplied or self.scattered) and all(isinstance(link.fading, NoFading) for link in self.links)
+        return not (self.scattered or self.fades)
 
     @property
     def positions_per_block(self) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
-from wpcn_sim.core.policies import WITH_BATTERIES, WITHOUT_BATTERIES
+from wpcn_sim.core.policies import EACH_EPOCH, WITH_BATTERIES, WITHOUT_BATTERIES
 
 OVERSPENT = 1e-8
 """A scheme that exceeds the budget by this share has broken it."""
@@ -16,6 +16,7 @@ def _carries_over(e: Evidence) -> bool:
 _COVERS: dict[str, Callable[[Evidence], bool]] = {
     WITH_BATTERIES: lambda e: True,
     WITHOUT_BATTERIES: lambda e: not _carries_over(e),
+    EACH_EPOCH: lambda e: not (_carries_over(e) or e.tally["over_in_an_epoch"]),
 }
 """Whether each kind of bound covers a scheme. `below_bound` uses the first kind that a point has."""
 

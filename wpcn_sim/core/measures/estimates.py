@@ -97,7 +97,7 @@ def objective_value(e: Evidence) -> Estimate | None:
     if e.policy.programme is None:
         return None
     objective = e.policy.programme.objective
-    if not objective.fair or objective.each_epoch or e.setting.channel.positions_per_block:
+    if not objective.fair or e.policy.programme.each_epoch or e.setting.channel.positions_per_block:
         return e.mean("objective_value")
     if not objective.smooth:
         return lowest_rate(e)

@@ -30,8 +30,9 @@ class Scored:
         """On the true curve."""
         if self.programme is None:
             return 0.0
-        objective = self.programme.objective
-        return float(objective.score(self.rates if objective.each_epoch else self.user_rates).mean())
+        return float(
+            self.programme.objective.score(self.rates if self.programme.each_epoch else self.user_rates).mean()
+        )
 
     def at_peak(self) -> Mask:
         return (self.energy > 0) & (self.allocation.bs_power >= self.setting.limits.peak_power * (1 - SLACK))
@@ -75,6 +76,7 @@ NOTED: dict[str, Callable[[Scored], float]] = {
     "has_rate": lambda s: bool(s.user_rates.any()),
     "sending": lambda s: fraction(s.rates.max(axis=0) > 0),
     "received_more": lambda s: fraction((s.incident.sum(axis=0) > s.allocation.bs_power) & (s.energy > 0)),
+    "over_in_an_epoch": lambda s: float(s.energy.max()) > s.setting.limits.average_power * (1 + SLACK),
     "stores": lambda s: s.allocation.user_energy is not None,
     "slots": lambda s: s.slots(short=False),
     "untested_batteries": lambda s: fraction(s.flows.untested) if s.flows else 0.0,

@@ -1,8 +1,9 @@
 """The one solver behind every optimising scheme. docs/method.md derives it; `solve.py` is the way in.
 
     closed_form/   the sum rate, as in the paper
+    each_epoch/    every epoch by itself, with TDMA or NOMA
     priced/        the search for prices, for everything else
-    powers/        finding BS powers on a general curve, for both
+    powers/        finding BS powers on a general curve, for all of them
 
 Rates are in nats here, as in the paper. The code's words, with their symbols in docs/method.md:
 

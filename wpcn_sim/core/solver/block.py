@@ -23,6 +23,8 @@ class Epochs:
     """(K, 1) p_c."""
     copies: Index | None = None
     """(M,) how many identical epochs each one stands for."""
+    harvest_time: float | None = None
+    """τ0, if it is given."""
 
     @property
     def epochs(self) -> int:

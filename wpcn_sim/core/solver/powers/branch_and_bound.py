@@ -39,6 +39,29 @@ def _unsplit(intervals: _Intervals) -> _Batch:
     return intervals, np.ones(intervals.epoch.size, dtype=np.bool_)
 
 
+def probe(block: Epochs, epoch: Index, power: Array, groups: int) -> Array:
+    """(1 + 3·G, n): the power, then the yield, bend and moment of one group of all users, or of each user."""
+    ends = np.zeros((1 + 3 * groups, epoch.size))
+    ends[0] = power
+    sums = ends[1:].reshape(3, groups, epoch.size)
+    for user, curve in enumerate(block.curves):
+        gain = block.gains[user].take(epoch)
+        uplink = gain if block.uplink is block.gains else block.uplink[user].take(epoch)
+        output, bend, moment = curve.shape(gain * power)
+        for row, part in zip(sums[:, user % groups], (output, bend * gain, moment), strict=True):
+            row += part * uplink
+    sums /= block.limits.noise_power
+    return ends
+
+
+def triangle(low: Array, high: Array, rise: Array) -> tuple[Array, Array, Array]:
+    """The apex between two powers, how far along it lies, and its height above the chord, from (3, n) rises."""
+    width = high - low
+    offset = np.clip(rise[2] / np.maximum(rise[1], SMALL_DIVISOR) - low, 0.0, width)
+    share = offset / (width + TINY)
+    return low + offset, share, rise[1] * offset * (1 - share)
+
+
 class PowerSearch:
     """Maximises Σ worth_k·xk·φk(hk·p) − λp in every epoch. With `pooled`, all users have one worth."""
 
@@ -54,18 +77,7 @@ class PowerSearch:
         self._kept: list[_Batch] = []
 
     def _probe(self, epoch: Index, power: Array) -> Array:
-        block = self._block
-        ends = np.zeros((1 + 3 * self._groups, epoch.size))
-        ends[0] = power
-        sums = ends[1:].reshape(3, self._groups, epoch.size)
-        for user, curve in enumerate(block.curves):
-            gain = block.gains[user].take(epoch)
-            uplink = gain if block.uplink is block.gains else block.uplink[user].take(epoch)
-            output, bend, moment = curve.shape(gain * power)
-            for row, part in zip(sums[:, user % self._groups], (output, bend * gain, moment), strict=True):
-                row += part * uplink
-        sums /= block.limits.noise_power
-        return ends
+        return probe(self._block, epoch, power, self._groups)
 
     def improve(self, worth: Array, price: float, profit: Array, tolerance: float) -> tuple[Array, Array]:
         """Return each epoch's best profit, short of the true maximum by at most `tolerance`, and its power.
@@ -90,11 +102,7 @@ class PowerSearch:
             np.maximum.at(best, winner, value)
             top = value == best.take(winner)
             best_power[winner[top]] = right[0].take(better[top])
-            width = right[0] - left[0]
-            offset = np.clip(rise[2] / np.maximum(rise[1], SMALL_DIVISOR) - left[0], 0.0, width)
-            share = offset / (width + TINY)
-            bulge = rise[1] * offset * (1 - share)
-            apex = left[0] + offset
+            apex, share, bulge = triangle(left[0], right[0], rise)
             return apex, np.where(bulge > tolerance, start + rise[0] * share + bulge - price * apex, -np.inf)
 
         def split(intervals: _Intervals, apex: Array) -> _Intervals:

@@ -1,0 +1,1 @@
+"""Each epoch by itself, all at once: `tdma` or `noma` splits the time at a given power, which `search` finds."""
