@@ -1,9 +1,8 @@
 # yaml-language-server: $schema=scenario.schema.json
-# What a capacitor buys, and how large it must be.
+# What a capacitor buys, and how large it must be. examples/watchful.yaml adds a policy that a real device could run.
 # This setting is not in the paper; N0 and the epoch's duration are ASSUMED.
 sampling: sobol
-block: 8192                   # long enough to fill and empty the largest battery many times
-epochs: 81920
+epochs: 12288                 # 6 blocks of 2,048
 seed: 1
 relative_to: Spend at once
 network:
@@ -15,9 +14,10 @@ network:
   epoch_duration: 1 s
 harvester: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
 schemes:
-  - {name: Opportunistic, allocator: opportunistic}
-  - {name: Spend at once, allocator: optimal}
+  - {name: Offline optimum, allocator: offline}
+  - {name: Opportunistic, allocator: opportunistic}   # never looks at its battery, so it runs short when that is small
+  - {name: Spend at once, allocator: optimal}         # saves nothing, and spills what a small battery can't hold
 sweep:
-  network.battery: [10 uJ, 14 uJ, 20 uJ, 30 uJ, 50 uJ, 100 uJ, unlimited]
+  network.battery: [1 uJ, 2 uJ, 5 uJ, 10 uJ, 20 uJ, 50 uJ, unlimited]
 plot:
   x_scale: log

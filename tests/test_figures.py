@@ -91,7 +91,7 @@ def test_an_axis_keeps_the_unit_of_its_sweep(rows):
             (axes,) = drawn(source, x=x).axes
             assert (list(axes.lines[0].get_xdata()), axes.get_xlabel()[-len(unit) :]) == (pytest.approx(values), unit)
     (axes,) = drawn(ROOT / "results" / "battery.csv").axes
-    assert (axes.get_xlabel(), axes.lines[0].get_xdata()[0]) == ("Battery capacity (µJ)", pytest.approx(10))
+    assert (axes.get_xlabel(), axes.lines[0].get_xdata()[0]) == ("Battery capacity (µJ)", pytest.approx(1))
 
 
 def test_a_key_becomes_panels_and_a_filter_picks_rows(rows):

@@ -185,6 +185,14 @@ class Opportunistic(Optimal):
         return replace(policy, stores=True)
 
 
+@dataclass(frozen=True)
+class Offline(Opportunistic):
+    """The optimum for the users' real batteries, for one who knows the whole block in advance."""
+
+    def policy(self, curves: Curves, limits: Limits) -> Optimised:
+        return replace(super().policy(curves, limits), real_batteries=True)
+
+
 ALLOCATORS: dict[str, type[Allocator]] = {
     "proposed": Proposed,
     "baseline1": Baseline1,
@@ -193,4 +201,5 @@ ALLOCATORS: dict[str, type[Allocator]] = {
     "fixed_power": FixedPower,
     "equal_time": EqualTime,
     "opportunistic": Opportunistic,
+    "offline": Offline,
 }

@@ -15,6 +15,7 @@ from wpcn_sim.core.solver.solve import Programme, solve
 from wpcn_sim.errors import InputError
 
 WITH_BATTERIES, WITHOUT_BATTERIES, EACH_EPOCH = "any scheme", "no carry-over", "budget met in each epoch"
+REAL_BATTERIES = "these batteries"
 """Which schemes an upper bound covers, as `bound_scope` begins."""
 
 
@@ -78,6 +79,11 @@ class Optimised(Programme, Policy):
         if self.stores and not devices.battery:
             raise InputError("it saves energy for later; set `network.battery`, such as 50 uJ or unlimited")
         self._check_access(devices.circuit is not None)
+        if self.real_batteries and min(devices.battery or ()) < np.inf and (users > 64 or users**2 * epochs > 10**7):
+            raise InputError(
+                f"`offline` has a limit of 64 users, and of 10,000,000 for users x users x block, but gets {users} "
+                f"users and a block of {epochs:,}; use {'fewer users' if users > 64 else 'a smaller block'}"
+            )
         if self.is_decoupled:
             return
         if not self.is_closed_form(devices.circuit is not None) and (users > 500 or users * epochs > 1_000_000):
@@ -115,11 +121,13 @@ class Optimised(Programme, Policy):
     def scope(self, curves: Curves) -> str | None:
         if self.objective != SUM_RATE or self.fixed_power is not None or self.believed != curves:
             return None
-        return WITH_BATTERIES if self.stores else EACH_EPOCH if self.each_epoch else WITHOUT_BATTERIES
+        if self.stores:
+            return REAL_BATTERIES if self.real_batteries else WITH_BATTERIES
+        return EACH_EPOCH if self.each_epoch else WITHOUT_BATTERIES
 
     def effort(self, devices: Devices) -> float:
         if not self.is_closed_form(devices.circuit is not None):
-            return 25 if self._knows_its_powers else 100
+            return (25 if self._knows_its_powers else 100) * (8 if self.real_batteries else 1)
         return 1 if self._knows_its_powers else 12
 
 

@@ -142,13 +142,16 @@ def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
         return
     if (gap := tally.worst("duality_gap")) > LARGE_GAP:
         longer = "raise `block` and `epochs`" if channel.drawn else "use a longer trace, or repeat its rows"
+        if programme.real_batteries:  # Small batteries keep many epochs tied, however long the block.
+            longer = "fit a concave model as its `design`, or take the two numbers as the optimum's limits"
         yield "gap", gap, large_gap(gap, tally.worst("search_gap"), longer)
     if not programme.stores and spilled > LARGE_GAP * harvested:
         yield (
             "spill",
             spilled / harvested,
             f"{spilled / harvested:.2%} of its harvest spills, because a battery holds less than an epoch "
-            "brings. It plans as if all fitted, so it is not the optimum here; a larger `battery` mends that",
+            "brings. It plans as if all fitted, so it is not the optimum here; a larger `battery` fixes that, and "
+            "`offline` plans for this one",
         )
     unserved = np.flatnonzero(tally.of_users(tally.lowest) == 0).tolist()
     if programme.objective.fair and not programme.each_epoch and unserved:

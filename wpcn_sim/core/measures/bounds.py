@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
-from wpcn_sim.core.policies import EACH_EPOCH, WITH_BATTERIES, WITHOUT_BATTERIES
+from wpcn_sim.core.policies import EACH_EPOCH, REAL_BATTERIES, WITH_BATTERIES, WITHOUT_BATTERIES
 
 OVERSPENT = 1e-8
 """A scheme that exceeds the budget by this share has broken it."""
@@ -14,6 +14,7 @@ def _carries_over(e: Evidence) -> bool:
 
 
 _COVERS: dict[str, Callable[[Evidence], bool]] = {
+    REAL_BATTERIES: lambda e: True,
     WITH_BATTERIES: lambda e: True,
     WITHOUT_BATTERIES: lambda e: not _carries_over(e),
     EACH_EPOCH: lambda e: not (_carries_over(e) or e.tally["over_in_an_epoch"]),

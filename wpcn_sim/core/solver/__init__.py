@@ -3,6 +3,7 @@
     closed_form/   the sum rate, as in the paper
     each_epoch/    every epoch by itself, with TDMA or NOMA
     priced/        the search for prices, for everything else
+    offline/       real batteries, with the whole block known
     powers/        finding BS powers on a general curve, for all of them
 
 Rates are in nats here, as in the paper. The code's words, with their symbols in docs/method.md:

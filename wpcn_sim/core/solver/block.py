@@ -25,6 +25,8 @@ class Epochs:
     """(M,) how many identical epochs each one stands for."""
     harvest_time: float | None = None
     """τ0, if it is given."""
+    capacity: Array | None = None
+    """(K, 1) batteries over the epoch's duration, if they are planned for."""
 
     @property
     def epochs(self) -> int:
@@ -75,9 +77,11 @@ class Epochs:
         return replace(self, gains=gains, uplink=gains if self.uplink is self.gains else part(self.uplink), copies=None)
 
     def of_users(self, users: Index) -> "Epochs":
-        circuit = None if self.circuit is None else self.circuit[users]
+        circuit, capacity = (None if each is None else each[users] for each in (self.circuit, self.capacity))
         curves = tuple(self.curves[user] for user in users)
-        return replace(self, gains=self.gains[users], uplink=self.uplink[users], curves=curves, circuit=circuit)
+        return replace(
+            self, gains=self.gains[users], uplink=self.uplink[users], curves=curves, circuit=circuit, capacity=capacity
+        )
 
     def distinct(self, power: Array | None = None) -> tuple["Epochs", Index, Index]:
         """Identical epochs (at identical powers) as one. Also one epoch of each kind, and the kind of each epoch."""

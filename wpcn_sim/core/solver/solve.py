@@ -12,6 +12,7 @@ from wpcn_sim.core.objectives import SUM_RATE, Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import sum_rate
 from wpcn_sim.core.solver.each_epoch import noma, search, tdma
+from wpcn_sim.core.solver.offline import optimum as offline
 from wpcn_sim.core.solver.powers import generation
 from wpcn_sim.core.solver.priced import optimum
 from wpcn_sim.core.solver.priced.given_time import GivenTime
@@ -45,7 +46,9 @@ class Programme:
     fixed_power: float | None = None
     """With one, only the times are chosen, and the budget doesn't apply."""
     stores: bool = False
-    """Whether it plans for unlimited batteries."""
+    """Whether it saves energy for later epochs."""
+    real_batteries: bool = False
+    """Whether it then plans for the users' batteries, and not for unlimited ones."""
     each_epoch: bool = False
     """Whether the budget and the objective are those of each epoch, and not of the block."""
     harvest_time: float | None = None
@@ -66,6 +69,8 @@ def solve(network: Network, programme: Programme) -> tuple[Allocation, Remarks]:
     _keep_freed_memory()
     circuit, time = network.devices.circuit, programme.harvest_time
     block = Epochs(network.downlink, network.uplink, programme.believed, network.limits, circuit, harvest_time=time)
+    if programme.real_batteries and min(capacities := network.devices.battery or [np.inf]) < np.inf:
+        block = replace(block, capacity=np.array(capacities)[:, None] / network.devices.epoch_duration)
     answer = _answer(block, programme)
     shares, bound = answer.shares, max(answer.bound, 0.0) * (1 + BOUND_MARGIN)
     allocation = Allocation(
@@ -108,18 +113,20 @@ def _at_once(user_time: Array, programme: Programme, block: Epochs) -> Array:
 
 
 def _priced(block: Epochs, goal: optimum.Goal, power: Array | None) -> Answer:
-    """Leave out users with no weight, and those who can never harvest or send, whose rate is 0 whatever is done."""
+    """Leave out users with no weight, and those who can never harvest, store or send, whose rate is always 0."""
     charged = goal.response.charged(block)
     powers = generation.first_powers(charged) if power is None else [power]
     harvests = np.any([charged.yields(row).any(axis=1) for row in powers], axis=0)
+    harvests &= block.capacity is None or block.capacity[:, 0] > 0
     served = np.flatnonzero(harvests & block.uplink.any(axis=1) & (goal.objective.first_weights(len(harvests)) > 0))
     if served.size == 0:
         off = Shares.off(block)
         return Answer(replace(off, drawn=np.zeros_like(block.gains) if goal.response is Stored else None), 0.0, 0.0)
     part, goal = block.of_users(served), replace(goal, objective=goal.objective.of_users(served))
-    return _for_all(
-        block, served, optimum.optimal(part, goal) if power is None else optimum.at_power(part, power, goal)
-    )
+    if part.capacity is not None:
+        return _for_all(block, served, offline.optimal(part, goal.objective))
+    answer = optimum.optimal(part, goal) if power is None else optimum.at_power(part, power, goal)
+    return _for_all(block, served, answer)
 
 
 def _for_all(block: Epochs, served: Index, answer: Answer) -> Answer:

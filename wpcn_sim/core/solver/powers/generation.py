@@ -10,6 +10,8 @@ from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers.branch_and_bound import PowerSearch
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP
 
+_FEW_USERS = 12
+"""Listing every knee takes K² values per epoch, so for more users the powers are generated."""
 _ROUNDS = 80
 _FIRST_TOLERANCE = 1e-2
 """No round is solved more closely than this share of what its menu still misses."""
@@ -35,6 +37,13 @@ class Restricted(Protocol):
         """Learn the (M,) `power` for these epochs."""
 
 
+def all_powers(block: Epochs) -> Array | None:
+    """(V, M): every power that an optimum may need, if those are known and few. On two segments they are the knees."""
+    if not block.two_segments() or len(block.curves) > _FEW_USERS:
+        return None
+    return np.sort(np.minimum(block.knees(), block.highest_power()), axis=0)
+
+
 def first_powers(block: Epochs) -> Array:
     """(V, M) powers to start from. Each user who can harvest at all harvests at one of them."""
     highest = block.highest_power()
@@ -46,7 +55,7 @@ def first_powers(block: Epochs) -> Array:
     return np.array(powers)
 
 
-def generate(block: Epochs, problem: Restricted, pooled: bool) -> float:
+def generate(block: Epochs, problem: Restricted, pooled: bool, target: float = TARGET_GAP) -> float:
     """Give `problem` the powers that its optimum needs. Return an upper bound that holds for all powers."""
     search = PowerSearch(block, pooled)
     bound, tolerance = np.inf, _FIRST_TOLERANCE
@@ -58,10 +67,10 @@ def generate(block: Epochs, problem: Restricted, pooled: bool) -> float:
         gain = best - prices.profit
         missed = float(gain @ block.mass)
         bound = min(bound, prices.dual_value + missed + slack)
-        if tolerance <= TARGET_GAP / 2 and missed <= TARGET_GAP / 2 * prices.dual_value:
+        if tolerance <= target / 2 and missed <= target / 2 * prices.dual_value:
             break
         improved = np.flatnonzero((gain > slack / 10) & (power > 0))
         if improved.size:
             problem.add(improved, power)
-        tolerance = max(min(tolerance, _FIRST_TOLERANCE * missed / prices.dual_value), tolerance / 300, TARGET_GAP / 2)
+        tolerance = max(min(tolerance, _FIRST_TOLERANCE * missed / prices.dual_value), tolerance / 300, target / 2)
     return bound * (1 + FLATNESS)

@@ -68,6 +68,12 @@ def improve(block: Epochs, mixed: Answer, mixture: Callable[[], Mixture], solve_
     return Answer(shares, search.value, mixed.bound, Remarks(mixed.remarks.search_gap, alternates))
 
 
+def roundings(block: Epochs, mixture: Mixture) -> Iterator[Array]:
+    """Ways to give each epoch one power, where the order of the epochs matters and none stands for another."""
+    power, time = _merged(block, mixture)
+    return _roundings(power, time, np.flatnonzero(np.count_nonzero(time, axis=0) > 1), np.arange(block.epochs))
+
+
 def _merged(block: Epochs, mixture: Mixture) -> tuple[Array, Array]:
     """(V, M) powers in falling order and their shares of the epoch, with neighbours joined where nothing sags."""
     order = np.argsort(-mixture.power, axis=0)

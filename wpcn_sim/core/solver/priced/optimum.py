@@ -13,8 +13,6 @@ from wpcn_sim.core.solver.priced.response import Response
 from wpcn_sim.core.solver.shares import Answer
 from wpcn_sim.core.solver.tolerances import FIXED_POWER_GAP, NO_SHARE, TARGET_GAP
 
-_FEW_USERS = 12
-"""Listing every knee takes K² values per epoch, so for more users the powers are generated."""
 # A long block begins from the prices of this many of its epochs, solved to this gap, and at this temperature.
 _SAMPLE = 600
 _SAMPLE_GAP = 0.1
@@ -50,8 +48,8 @@ def optimal(block: Epochs, goal: Goal) -> Answer:
     """Every user must be able to harvest."""
     kinds, _, kind = block.distinct()
     budget = block.limits.average_power
-    if block.two_segments() and len(block.curves) <= _FEW_USERS:
-        search = goal.search(kinds, np.sort(np.minimum(kinds.knees(), kinds.highest_power()), axis=0), budget)
+    if (knees := generation.all_powers(kinds)) is not None:
+        search = goal.search(kinds, knees, budget)
         bound = search.bound(search.solve(TARGET_GAP))
     else:
         search = goal.search(kinds, generation.first_powers(goal.response.charged(kinds)), budget)
