@@ -6,11 +6,13 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import runs, sampling, solver
+from benchmarks import runs, sampling, solver, studies
 from wpcn_sim.simulation.processes import available_cores
 
 PARTS = {
-    "solver": (solver.against_cvxpy, solver.proportions),
+    "solver": (solver.against_cvxpy, solver.without_avx512, solver.proportions),
+    "studies": (studies.each_epoch, studies.offline, studies.beams, studies.play),
+    "dask": (runs.dask_worker,),
     "sampling": (sampling.measure,),
     "scaling": (runs.scaling,),
     "memory": (runs.memory, runs.hard_inputs),
@@ -18,11 +20,19 @@ PARTS = {
 }
 VERDICTS = {True: "yes", False: "**no**", None: ""}
 
-if unknown := set(sys.argv[1:]) - set(PARTS):
-    sys.exit(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
-print(f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n")
-print("| Work | Target | Measured | Met |\n|---|---|---|---|")
-with threadpool_limits(1):
-    for measure in (each for part in sys.argv[1:] or PARTS for each in PARTS[part]):
-        for work, target, measured, met in measure():
-            print(f"| {work} | {target} | {measured} | {VERDICTS[met]} |", flush=True)
+
+def main():
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    print(
+        f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n"
+    )
+    print("| Work | Target | Measured | Met |\n|---|---|---|---|")
+    with threadpool_limits(1):
+        for measure in (each for part in sys.argv[1:] or PARTS for each in PARTS[part]):
+            for work, target, measured, met in measure():
+                print(f"| {work} | {target} | {measured} | {VERDICTS[met]} |", flush=True)
+
+
+if __name__ == "__main__":  # Dask's workers import this file.
+    main()

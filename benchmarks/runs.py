@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.timing import at_most, in_turns
+import wpcn_sim as w
+from benchmarks.timing import at_most, in_turns, timed
 from tests.helpers import COMMAND, ROOT
 
-RELEASE = "d9ad46f"
-"""The commit of release 1.0."""
+RELEASE = "95049b0"
+"""The commit of release 1.1, which the paper's case must not fall behind."""
 ONE_POINT = ["--no-plot", "--set", "network.peak_power=45", "--set", "sampling=random"]
 
 
@@ -45,6 +46,20 @@ def scaling():
     one, two, short = in_turns(3, seconds(5e7, 1), seconds(5e7, 2), seconds(5e6, 1))
     yield at_most("10× the epochs in a run", one / short, 11)
     yield "2 workers against 1", "≥ 1.7×", f"{one / two:.2f}× ({two:.0f} s against {one:.0f} s)", one >= 1.7 * two
+
+
+def dask_worker():
+    """One worker as the manual starts it, under its nanny, against one local process."""
+    from distributed import LocalCluster
+
+    keys = {"network.peak_power": 45, "sampling": "random", "epochs": 3e6}
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+
+        def seconds(**where):
+            return lambda: timed(lambda: w.run(ROOT / "configs" / "fig1b.yaml", overrides=keys, **where))[0]
+
+        remote, local = in_turns(5, seconds(scheduler=cluster.scheduler_address), seconds(workers=1))
+    yield at_most("A Dask worker against a local one", remote / local, 1.15)
 
 
 def memory():
@@ -82,24 +97,21 @@ def against_release():
         subprocess.run(["git", "archive", "--output", old / "old.zip", RELEASE], cwd=ROOT, check=True)
         with zipfile.ZipFile(old / "old.zip") as archive:
             archive.extractall(old)
-        new, before = in_turns(
-            7, lambda: run("fig1?")[0], lambda: run("fig1a", root=old)[0] + run("fig1b", root=old)[0]
-        )
-        result = f"{new / before:.2f}× ({new:.1f} s against {before:.1f} s)"
-        yield "Fig. 1a and 1b, drawn, against release 1.0's two commands", "≤ 0.67×", result, new <= before * 2 / 3
+        new, before = in_turns(7, lambda: run("fig1?")[0], lambda: run("fig1?", root=old)[0])
+        yield at_most("Fig. 1a and 1b, drawn, against release 1.1", new / before, 1.05)
 
         def same_work(root):
             options = [old / "configs" / "fig1b.yaml", "--no-plot", "--set", "epochs=5e5", "--workers", 1, "--fresh"]
             return lambda: measured("run", *options, "--out", old / "out", root=root)[0]
 
         new, before = in_turns(7, same_work(ROOT), same_work(old))
-        yield at_most("Release 1.0's Fig. 1b at 500,000 epochs, against that release", new / before, 1)
+        yield at_most("Fig. 1b at 500,000 epochs, against release 1.1", new / before, 1.05)
 
 
 def commands():
-    every = run("*")[0]
     with tempfile.TemporaryDirectory() as out:
-        every += measured("plot", ROOT / "results" / "fig1a.csv", ROOT / "results" / "fig1b.csv", "--out", out)[0]
-    yield "The commands of `make figures`", "≤ 60 s", f"{every:.0f} s", every <= 60
+        figures = ["make", "figures", f"OUT={out}"]
+        every = timed(lambda: subprocess.run(figures, cwd=ROOT, check=True, capture_output=True))[0]
+    yield "`make figures`", "≤ 60 s", f"{every:.0f} s", every <= 60
     helped = statistics.median(measured("--help")[0] for _ in range(9))
     yield "`wpcn-sim --help`", "≤ 0.2 s", f"{helped:.2f} s", helped <= 0.2

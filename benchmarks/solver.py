@@ -1,13 +1,18 @@
 """The solver on one core, at K = 5, P_avg = 3 W and P_M = 45 W."""
 
+import json
 import math
+import os
+import subprocess
+import sys
 from itertools import count
 
 import numpy as np
+from numpy._core._multiarray_umath import __cpu_dispatch__
 
 import wpcn_sim as w
-from benchmarks.timing import EPOCHS, at_most, draw, medians, timed
-from tests.helpers import LIMITS, PAPER, five_users, stored_optimum
+from benchmarks.timing import EPOCHS, at_most, draw, faster, medians, timed
+from tests.helpers import LIMITS, PAPER, ROOT, five_users, stored_optimum
 from tests.oracles import convex_program
 
 
@@ -29,13 +34,16 @@ def against_cvxpy():
         ("Opportunistic", {"storage": True}, np.sum, 20),
     ):
         blocks = np.array([_one_block(draw(block=block), more, score) for block in range(3)])
-        ours, theirs, error = blocks.mean(axis=0)
-        yield (
-            f"{work} against CVXPY + Clarabel",
-            f"≥ {target:,}× faster, same to 1e-6",
-            f"{theirs / ours:,.0f}× ({ours * 1e3:.1f} ms against {theirs:.1f} s), same to {error:.0e}",
-            theirs >= target * ours and blocks[:, 2].max() <= 1e-6,
-        )
+        yield faster(work, *blocks.mean(axis=0)[:2], target, blocks[:, 2].max(), 1e-6)
+
+
+def without_avx512():
+    """The first row again, in a process whose NumPy may not use AVX-512."""
+    features = [name for name in __cpu_dispatch__ if name.startswith("AVX512") or name == "X86_V4"]
+    code = "from benchmarks.solver import *; import json; print(json.dumps(next(against_cvxpy()), default=bool))"
+    environment = os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(features), "OPENBLAS_NUM_THREADS": "1"}
+    work, _, measured, _ = json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=ROOT))
+    yield f"{work}, without AVX-512", "", measured, None
 
 
 def _one_block(gains, more, score):

@@ -38,3 +38,18 @@ def medians(rounds, **works):
 
 def at_most(work, ratio, most):
     return work, f"≤ {most}×", f"{ratio:.{2 if ratio < 2 else 1}f}×", ratio <= most
+
+
+def faster(work, ours, theirs, target, error, tolerance):
+    """Against CVXPY + Clarabel, whose answer must be the same."""
+
+    def shown(seconds):
+        scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+        return f"{seconds * scale:.3g} {unit}"
+
+    return (
+        f"{work}, against CVXPY",
+        f"≥ {target:,}× faster, same to {tolerance:.0e}",
+        f"{theirs / ours:,.0f}× ({shown(ours)} against {shown(theirs)}), same to {error:.0e}",
+        theirs >= target * ours and error <= tolerance,
+    )

@@ -1,19 +1,21 @@
 # yaml-language-server: $schema=scenario.schema.json
-# What antennas at the BS buy, with an energy beam and without one.
-# This setting is not in the paper; N0 is ASSUMED.
+# What antennas at the BS buy for near and far users: with no beam, with the eigen beam, and with the optimal ones.
+# This setting is not in the paper; the distances and N0 are ASSUMED.
 sampling: sobol
-epochs: 32768                 # 16 blocks of 2,048
+block: 512
+epochs: 3072                  # 6 blocks
 seed: 1
 network:
-  users: 5
-  distance: 10 m
+  distance: [4 m, 6 m, 8 m, 12 m]
   noise_power: -90 dBm
   average_power: 3 W
   peak_power: 45 W
 harvester: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
 schemes:
-  - {name: Optimum, allocator: optimal}
-  - {name: Fixed power, allocator: fixed_power}
+  - {name: Best sum, allocator: optimal}
+  - {name: Max-min, allocator: optimal, objective: max_min}
 sweep:
   network.antennas: [1, 2, 3, 4, 6, 8]
-  network.beam: [isotropic, eigen]
+  network.beam: [isotropic, eigen, optimal]
+plot:
+  y: [sum_rate, min_rate]

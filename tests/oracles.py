@@ -89,3 +89,24 @@ def grid_dual(gains, curve, noise_power, average_power, peak_power):
         return np.mean([(rate - price * energy).max() for rate, energy in fronts]) + price * average_power
 
     return minimize_scalar(dual, bounds=(0, 5), method="bounded", options={"xatol": 1e-10}).fun
+
+
+def semidefinite_program(
+    vectors, efficiency, saturation, objective="sum_rate", each_epoch=False, circuit_power=0.0, **limits
+):
+    """CVXPY's problem of the best covariances for (M, K, N) vectors, with a reciprocal uplink. Its value is in nats."""
+    epochs, users, antennas = vectors.shape
+    x = (abs(vectors) ** 2).sum(axis=2) / limits["noise_power"]
+    sent = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(epochs)]  # p·τ0·Q
+    charge, slots, snr = (cp.Variable((epochs, n), nonneg=True) for n in (1, users, users))
+    scaled = vectors * np.sqrt(efficiency * x)[..., None]
+    received = cp.vstack([cp.real(cp.diag(h.conj() @ q @ h.T)) for h, q in zip(scaled, sent, strict=True)])
+    energy = cp.hstack([cp.real(cp.trace(q)) for q in sent])
+    constraints = [q >> 0 for q in sent] + [snr <= received, charge[:, 0] + cp.sum(slots, axis=1) <= 1]
+    constraints += [snr <= cp.multiply(saturation * x, charge @ np.ones((1, users)))] if saturation else []
+    constraints += [energy <= limits["peak_power"] * charge[:, 0]]
+    constraints += [(energy if each_epoch else cp.sum(energy) / epochs) <= limits["average_power"]]
+    rates = -cp.rel_entr(slots, slots + snr - cp.multiply(x * circuit_power, slots))
+    rates = rates if each_epoch else cp.sum(rates, axis=0, keepdims=True)
+    goal = cp.sum(rates if objective == "sum_rate" else cp.min(rates, axis=1))
+    return cp.Problem(cp.Maximize(goal / epochs), constraints)

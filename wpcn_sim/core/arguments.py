@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wpcn_sim.core.harvesters import Curves, Harvester
-from wpcn_sim.core.model import Array, Devices, Limits, Network, real_array
+from wpcn_sim.core.model import Array, Devices, Limits, Network, complex_array, real_array
 from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, Kind
 from wpcn_sim.errors import InputError
 
@@ -65,10 +65,7 @@ def curves_of(name: str, curves: Harvester | Sequence[Harvester], users: int) ->
 
 def vectors_by_antenna(vectors: ArrayLike, name: str = "vectors") -> NDArray[Any]:
     """(N, K, M) from the caller's (M, K, N)."""
-    try:
-        values = np.asarray(vectors, dtype=np.complex128)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a rectangular array of complex numbers") from None
+    values = complex_array(name, vectors)
     if values.ndim != 3 or values.size == 0:
         raise InputError(f"{name} must have shape (epochs, users, antennas), not {values.shape}")
     if not (sound := np.abs(values) <= 1e15).all():

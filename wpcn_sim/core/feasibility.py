@@ -1,6 +1,7 @@
 """Check that an allocation from outside keeps to the network's limits."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wpcn_sim.core.access import UNEVEN
 from wpcn_sim.core.model import Allocation, Array, Limits, Mask, Network, access_of
@@ -30,7 +31,22 @@ def check_shares(allocation: object, network: Network) -> Allocation:
         _require(~uneven.T, allocation.user_time, UNEVEN)
     total = allocation.harvest_time + access.airtime(allocation.user_time.T)
     _require(total <= 1 + SLACK, total, "the time shares (harvest_time and user_time) must sum to at most 1")
+    if allocation.beam is not None:
+        _check_beam(allocation.beam, network)
     return allocation
+
+
+def _check_beam(beam: NDArray[np.complex128], network: Network) -> None:
+    if network.vectors is None:
+        raise InputError(
+            "a `beam` needs channel vectors; set `network.antennas`, or in Python use the `rates` of a Block that has "
+            "`vectors`"
+        )
+    antennas, _, epochs = network.vectors.shape
+    if beam.shape[:2] != (epochs, antennas) or beam.ndim > 3 or beam.size == 0:
+        raise InputError(f"beam must have shape {epochs, antennas} or ({epochs}, {antennas}, r), not {beam.shape}")
+    size = np.linalg.norm(beam.reshape(epochs, -1), axis=1)
+    _require(size <= 1 + SLACK, size, "a beam's norm must be at most 1, since bs_power holds the power")
 
 
 def check_power(allocation: Allocation, limits: Limits) -> None:

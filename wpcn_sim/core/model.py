@@ -25,6 +25,13 @@ def real_array(name: str, values: Any) -> Array:
     raise InputError(f"{name} must be a rectangular array of real numbers")
 
 
+def complex_array(name: str, values: Any) -> NDArray[np.complex128]:
+    try:
+        return np.asarray(values, dtype=np.complex128)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of complex numbers") from None
+
+
 @dataclass(frozen=True)
 class Limits(Checked):
     """The network's noise power N0, budget P_avg and peak P_M, in watts. No peak limit is `math.inf`."""
@@ -67,6 +74,8 @@ class Network(NamedTuple):
     """(N, K, M), of the downlink."""
     origin: tuple[int, int] = (0, 0)
     """The seed, and the block's number from 0."""
+    own_beams: bool = False
+    """Whether the optimising schemes choose their beams."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -80,6 +89,8 @@ class Allocation:
         user_energy: (M, K) what each user asks of its battery in each epoch, in joules; None for all that it has.
         access: "tdma", or "noma", where each `user_time` of an epoch is its one uplink time, or 0 for a silent user.
         decoding: NOMA's order: "strongest_first" (the default), "weakest_first" or "fair".
+        beam: with antennas, (M, N) vectors v, or (M, N, r) matrices V for the covariance VVᴴ, of norm 1. User k's
+            downlink gain is then ‖hkᴴV‖². None leaves the scenario's beam.
         upper_bound: from `allocate`: a bound on the mean objective that no allocation can beat on the
             believed curve (at that power, with `fixed_power`), in bit/s/Hz.
         duality_gap: from `allocate`: how far below that bound this allocation is, as a fraction of the bound.
@@ -93,6 +104,7 @@ class Allocation:
     user_energy: Array | None
     access: str = "tdma"
     decoding: str | None = None
+    beam: NDArray[np.complex128] | None = None
 
     def __init__(
         self,
@@ -105,7 +117,9 @@ class Allocation:
         duality_gap: float | None = None,
         access: str | None = None,
         decoding: str | None = None,
+        beam: ArrayLike | None = None,
     ) -> None:
+        object.__setattr__(self, "beam", None if beam is None else complex_array("beam", beam))
         vars(self).update({"access": "tdma", "decoding": None} | access_named(access, decoding).keys)
         for name, values in (("bs_power", bs_power), ("harvest_time", harvest_time), ("user_time", user_time)):
             object.__setattr__(self, name, real_array(name, values))

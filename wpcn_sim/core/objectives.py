@@ -46,6 +46,10 @@ class Objective(ABC):
     def of_users(self, users: Index) -> "Objective":
         return self
 
+    def of_epochs(self, epochs: Index | slice) -> "Objective":
+        """For an objective that differs from epoch to epoch."""
+        return self
+
 
 @dataclass(frozen=True)
 class Sum(Objective):

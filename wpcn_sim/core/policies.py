@@ -1,7 +1,7 @@
 """A policy turns one block into an allocation. It is what a scheme becomes once the network is known."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,12 +11,14 @@ from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Devices, Network, Remarks
 from wpcn_sim.core.objectives import SUM_RATE, MaxMin
-from wpcn_sim.core.solver.solve import Programme, solve
+from wpcn_sim.core.solver.programme import Programme
+from wpcn_sim.core.solver.solve import solve
 from wpcn_sim.errors import InputError
 
 WITH_BATTERIES, WITHOUT_BATTERIES, EACH_EPOCH = "any scheme", "no carry-over", "budget met in each epoch"
 REAL_BATTERIES = "these batteries"
 """Which schemes an upper bound covers, as `bound_scope` begins."""
+_MOST_DIMENSIONS = 64
 
 
 class Policy(ABC):
@@ -45,6 +47,10 @@ class Policy(ABC):
 
     def check(self, users: int, epochs: int, devices: Devices) -> None:  # noqa: B027 (most run anywhere)
         """Refuse a network on which it can't run."""
+
+    def with_own_beams(self, users: int, antennas: int) -> "Policy":
+        """What it becomes with `beam: optimal`."""
+        return self
 
     def doubt(self, channel: Channel, devices: Devices) -> str | None:
         """What its user should know before it runs on this network."""
@@ -97,6 +103,17 @@ class Optimised(Programme, Policy):
                 f"the optimum on this curve has a limit of 1,000,000 epochs a block, not {epochs:,}; use fewer"
             )
 
+    def with_own_beams(self, users: int, antennas: int) -> Policy:
+        if self.stores or self.access != TDMA:
+            what = "an optimum with batteries" if self.stores else "an optimum with `access: noma`"
+            raise InputError(f"`beam: optimal` is not solved for {what}; set `network.beam` to eigen or isotropic")
+        if min(users, antennas) > _MOST_DIMENSIONS or users > 500:
+            raise InputError(
+                f"`beam: optimal` has a limit of 500 users, and of {_MOST_DIMENSIONS} for the lesser of users and "
+                f"antennas, but gets {users} and {antennas}; use fewer, or `beam: eigen`"
+            )
+        return replace(self, own_beams=True)
+
     def _check_access(self, circuit_power: bool) -> None:
         """Refuse a NOMA optimum that isn't solved, and name the nearest one that is."""
         if not isinstance(self.access, Noma):
@@ -126,6 +143,8 @@ class Optimised(Programme, Policy):
         return EACH_EPOCH if self.each_epoch else WITHOUT_BATTERIES
 
     def effort(self, devices: Devices) -> float:
+        if self.own_beams:
+            return 400
         if not self.is_closed_form(devices.circuit is not None):
             return (25 if self._knows_its_powers else 100) * (8 if self.real_batteries else 1)
         return 1 if self._knows_its_powers else 12

@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core import battery
+from wpcn_sim.core.channel.beams import through
 from wpcn_sim.core.harvesters import Curves, harvested
 from wpcn_sim.core.model import Allocation, Array, Network, access_of
 
 
 class Score(NamedTuple):
-    """(K, M) arrays: the paper's r_k(i) in bit/s/Hz, the RF input, and the harvest as a mean power over its epoch."""
+    """(K, M) arrays: the paper's r_k(i) in bit/s/Hz, the beam's gain, the RF input, and the epoch's mean harvest."""
 
     rates: Array
+    downlink: Array
     incident: Array
     harvest: Array
     flows: battery.Flows | None
@@ -21,7 +23,9 @@ class Score(NamedTuple):
 
 def score(allocation: Allocation, network: Network, curves: Curves) -> Score:
     devices = network.devices
-    incident = network.downlink * allocation.bs_power
+    vectors, beam = network.vectors, allocation.beam
+    downlink = network.downlink if beam is None or vectors is None else through(vectors, beam)
+    incident = downlink * allocation.bs_power
     spent = harvest = harvested(curves, incident)
     harvest *= allocation.harvest_time
     flows = None
@@ -36,4 +40,4 @@ def score(allocation: Allocation, network: Network, curves: Curves) -> Score:
     x, circuit = network.uplink * (1 / network.limits.noise_power), devices.circuit
     rates = access_of(allocation).rates(allocation.user_time.T, x * spent, None if circuit is None else x * circuit)
     rates *= 1 / np.log(2)
-    return Score(rates, incident, harvest, flows)
+    return Score(rates, downlink, incident, harvest, flows)

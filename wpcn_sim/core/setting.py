@@ -18,4 +18,5 @@ class Setting:
 
     def network(self, block: int) -> Network:
         downlink, uplink, vectors = self.channel.gains(block)
-        return Network(downlink, uplink, self.limits, self.devices, vectors, (self.channel.seed, block))
+        origin = self.channel.seed, block
+        return Network(downlink, uplink, self.limits, self.devices, vectors, origin, self.channel.own_beams)

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from wpcn_sim.core import scoring
 from wpcn_sim.core.access import access_named
 from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of, vectors_by_antenna
+from wpcn_sim.core.channel.beams import BEAMS, OPTIMAL
 from wpcn_sim.core.channel.channel import gains_of
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
 from wpcn_sim.core.model import Allocation, Array, Limits, Network, real_array
-from wpcn_sim.errors import InputError
+from wpcn_sim.errors import InputError, quoted, suggestion
 from wpcn_sim.own.play import Decision, Now, play
 from wpcn_sim.scenario.schemes import built_in
 
@@ -33,7 +34,8 @@ class Block:
         epoch_duration: in seconds.
         rng: a generator that is seeded by the scenario's seed and the block.
 
-    To test a scheme, build one with the same names. One value serves all users, and `vectors` may replace `downlink`.
+    To test a scheme, build one with the same names. One value serves all users, and `vectors` may replace `downlink`,
+    with a `beam` as in a scenario.
 
     >>> from wpcn_sim import Linear
     >>> block = Block([[1e-6]], Linear(0.5), noise_power=1e-12, average_power=2)
@@ -55,7 +57,10 @@ class Block:
         battery: ArrayLike | None = None,
         epoch_duration: float = 1.0,
         rng: np.random.Generator | int = 0,
+        beam: str = "eigen",
     ) -> None:
+        if beam not in BEAMS:
+            raise InputError(f"unknown beam {quoted(beam)}; {suggestion(str(beam), BEAMS)}")
         channels = None if vectors is None else vectors_by_antenna(vectors)
         if downlink is not None:
             down = gains_by_user(downlink, "downlink")
@@ -69,12 +74,12 @@ class Block:
                 f"downlink, uplink and vectors must all have the same (epochs, users), here {down.T.shape}"
             )
         if channels is not None:
-            beamed, up, _ = gains_of(channels, channels if up is None else up, "eigen")
+            beamed, up, _ = gains_of(channels, channels if up is None else up, beam)
             down = beamed if downlink is None else down
         limits = Limits(noise_power, average_power, math.inf if peak_power is None else peak_power)
         network = network_of(down, None if up is None else up.T, limits, circuit_power, battery, epoch_duration)
         curves = curves_of("harvesters", harvesters, len(down))
-        self._hold(network._replace(vectors=channels), curves, np.random.default_rng(rng))
+        self._hold(network._replace(vectors=channels, own_beams=beam == OPTIMAL), curves, np.random.default_rng(rng))
 
     @classmethod
     def _of(cls, network: Network, curves: Curves, rng: np.random.Generator) -> Self:

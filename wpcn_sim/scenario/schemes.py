@@ -50,6 +50,7 @@ def read_schemes(
         names.add(name.casefold())
         try:
             if policy and channel and devices:
+                policy = policy.with_own_beams(channel.users, channel.antennas) if channel.own_beams else policy
                 policy.check(channel.users, channel.epochs, devices)
         except InputError as error:
             context.report(key, error)
@@ -97,6 +98,8 @@ def built_in(keys: Mapping[str, Any], curves: Curves, network: Network) -> Polic
     )
     context.document.raise_problems()
     assert policy, "a scheme without a fault is built"
+    if network.own_beams and network.vectors is not None:
+        policy = policy.with_own_beams(len(curves), len(network.vectors))
     policy.check(len(curves), network.downlink.shape[1], network.devices)
     return policy
 

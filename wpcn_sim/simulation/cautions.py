@@ -7,6 +7,7 @@ import numpy as np
 
 from wpcn_sim.core.measures.bounds import OVERSPENT
 from wpcn_sim.core.measures.estimates import Evidence
+from wpcn_sim.core.solver.tolerances import BEAM_GAP
 from wpcn_sim.errors import listing, quoted
 from wpcn_sim.scenario.plan import Point
 
@@ -66,6 +67,13 @@ def notes(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
             "Each block here is one realisation of the channel. It is far faster to solve many at once: give each "
             "optimising scheme `horizon: epoch`, and use a long `block`, with `channel.redraw: epoch` if the positions "
             "or the shadowing are random. epoch_min_rate and epoch_jain_index then give the fairness."
+        )
+    everyone = [e for _, schemes in results for e in schemes.values()]
+    fair = [e for e in everyone if e.tally["has_vectors"] and e.policy.programme and e.policy.programme.objective.fair]
+    if fair and not any(e.setting.channel.own_beams for e in everyone):
+        lines.append(
+            f"The {fair[0].setting.channel.beam} beam takes no account of fairness. With `network.beam: optimal`, "
+            "a fair scheme can do much better."
         )
     for scheme in dict.fromkeys(s for _, tallies in results for s, e in tallies.items() if e.tally["alternates"]):
         lines.append(
@@ -140,7 +148,15 @@ def _doubts(e: Evidence) -> Iterator[tuple[str, float, str]]:
             )
     if programme is None:
         return
-    if (gap := tally.worst("duality_gap")) > LARGE_GAP:
+    gap = tally.worst("duality_gap")
+    if programme.own_beams and gap > BEAM_GAP and tally.worst("search_gap") < gap / 2:
+        yield (
+            "gap",
+            gap,
+            f"the duality gap is {gap:.2g}, so other beams may do that fraction better. The bound holds, but on a "
+            "curve that isn't concave it is loose, and the beams are only good ones; a concave `design` closes the gap",
+        )
+    elif gap > (BEAM_GAP if programme.own_beams else LARGE_GAP):
         longer = "raise `block` and `epochs`" if channel.drawn else "use a longer trace, or repeat its rows"
         if programme.real_batteries:  # Small batteries keep many epochs tied, however long the block.
             longer = "fit a concave model as its `design`, or take the two numbers as the optimum's limits"
@@ -168,7 +184,7 @@ def overspent(spent: float, budget: float) -> str:
 def large_gap(gap: float, search_gap: float, longer: str) -> str:
     """`longer` says how to get more epochs in a block."""
     if search_gap > gap / 2:
-        cause = "The search for the prices stopped short. The bound still holds; please report this scenario"
+        cause = "The search stopped short. The bound still holds; please report this scenario"
     else:
         cause = (
             "The bound lets an epoch share its time among powers, which on a curve that isn't concave takes many "

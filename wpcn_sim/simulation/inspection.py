@@ -51,7 +51,7 @@ def epochs_csv(point: Point) -> bytes:
     def rows() -> Iterator[list[columns.Value]]:
         for scheme, scored in unit_of(point, 0).scored():
             network, allocation, flows = scored.network, scored.allocation, scored.flows
-            parts = [network.downlink, allocation.bs_power, allocation.harvest_time, allocation.user_time.T]
+            parts = [scored.downlink, allocation.bs_power, allocation.harvest_time, allocation.user_time.T]
             parts += [scored.rates, network.uplink]
             if flows and devices.battery:
                 parts += [flows.level, scored.harvest * devices.epoch_duration, flows.spent]

@@ -120,6 +120,10 @@ class Channel:
         return self.redraw == "epoch" and self.scattered
 
     @property
+    def own_beams(self) -> bool:
+        return self.beam == beams.OPTIMAL and self.antennas > 1
+
+    @property
     def beyond_net(self) -> bool:
         """Whether a Sobol net has too few dimensions for it."""
         return self.users > NET_USERS or ANTENNAS + 4 * self.antennas > NET_STREAMS
@@ -168,6 +172,8 @@ def _gains(channel: Channel, block: int) -> Gains:
     )
     if len(found) > 2:
         raise InputError("the function returns both directions, so `channel.uplink` has no part; remove it")
+    if channel.own_beams and found[0].ndim == 2:
+        raise InputError("`beam: optimal` needs channel vectors, but the function gives power gains; remove `beam`")
     return gains_of(found[0], found[-1], channel.beam)
 
 

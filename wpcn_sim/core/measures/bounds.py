@@ -28,7 +28,8 @@ def upper_bound(e: Evidence) -> float | None:
 
 def scope(e: Evidence) -> str | None:
     covered, channel = e.policy.scope(e.setting.curves), e.setting.channel
-    return covered and covered + (f" with the {channel.beam} beam" if channel.antennas > 1 else "")
+    beam = " with any beam" if channel.own_beams else f" with the {channel.beam} beam"
+    return covered and covered + beam * bool(e.tally["has_vectors"])
 
 
 def _yardstick(e: Evidence) -> Evidence | None:
@@ -36,7 +37,8 @@ def _yardstick(e: Evidence) -> Evidence | None:
     bounded = {found: peer for peer in e.peers.values() if (found := peer.policy.scope(e.setting.curves))}
     name = next((name for name in _COVERS if name in bounded), None)
     within_budget = e.tally["power_used_w"] <= e.setting.limits.average_power * (1 + OVERSPENT)
-    return bounded[name] if name and within_budget and _COVERS[name](e) else None
+    same_beam = e.setting.channel.own_beams or not e.tally["steers"]
+    return bounded[name] if name and within_budget and same_beam and _COVERS[name](e) else None
 
 
 def below_bound(e: Evidence) -> Estimate | None:

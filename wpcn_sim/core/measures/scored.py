@@ -21,7 +21,8 @@ class Scored:
     def __init__(self, policy: Policy, network: Network, setting: Setting) -> None:
         self.network, self.setting, self.programme = network, setting, policy.programme
         self.allocation, self.remarks = policy(network)
-        self.rates, self.incident, self.harvest, self.flows = score(self.allocation, network, setting.curves)
+        found = score(self.allocation, network, setting.curves)
+        self.rates, self.downlink, self.incident, self.harvest, self.flows = found
         self.user_rates: Array = self.rates.mean(axis=1)
         self.energy = self.allocation.bs_power * self.allocation.harvest_time
         self.epochs = self.energy.size
@@ -77,6 +78,8 @@ NOTED: dict[str, Callable[[Scored], float]] = {
     "sending": lambda s: fraction(s.rates.max(axis=0) > 0),
     "received_more": lambda s: fraction((s.incident.sum(axis=0) > s.allocation.bs_power) & (s.energy > 0)),
     "over_in_an_epoch": lambda s: float(s.energy.max()) > s.setting.limits.average_power * (1 + SLACK),
+    "has_vectors": lambda s: s.network.vectors is not None and len(s.network.vectors) > 1,
+    "steers": lambda s: s.allocation.beam is not None,
     "stores": lambda s: s.allocation.user_energy is not None,
     "slots": lambda s: s.slots(short=False),
     "untested_batteries": lambda s: fraction(s.flows.untested) if s.flows else 0.0,

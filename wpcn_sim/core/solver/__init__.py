@@ -4,6 +4,7 @@
     each_epoch/    every epoch by itself, with TDMA or NOMA
     priced/        the search for prices, for everything else
     offline/       real batteries, with the whole block known
+    beams/         a loop around all but the last, which chooses the energy beams
     powers/        finding BS powers on a general curve, for all of them
 
 Rates are in nats here, as in the paper. The code's words, with their symbols in docs/method.md:

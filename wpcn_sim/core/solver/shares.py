@@ -1,5 +1,6 @@
 """The solver's answer, and how it divides the uplink."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,6 +39,14 @@ class Shares:
         return Shares(self.power[epochs], self.harvest_time[epochs], self.user_time.take(epochs, axis=1), drawn)
 
 
+class Duals(NamedTuple):
+    """The prices behind an answer, in the objective's units: (K, 1) or (K, M) weights, λ, and the (M,) ν."""
+
+    weights: Array
+    price: Array | float
+    profit: Array
+
+
 class Answer(NamedTuple):
     """An allocation, its objective, and an upper bound on that."""
 
@@ -45,3 +54,5 @@ class Answer(NamedTuple):
     value: float
     bound: float
     remarks: Remarks = Remarks()
+    duals: Callable[[], Duals] | None = None
+    """None if nobody can be served. They are worked out only when asked for."""

@@ -2,6 +2,8 @@
 
 TARGET_GAP = 2e-7
 """A search stops this close to its bound."""
+BEAM_GAP = 1e-3
+"""What the search for beams is held to. Its steps are of the first order, so each digit costs as much as all before."""
 FIXED_POWER_GAP = 1e-10
 """With no price to find, Newton's method reaches this in a step or two more."""
 BOUND_MARGIN = 1e-11

@@ -11,7 +11,7 @@ from wpcn_sim.core.solver.closed_form import envelope
 from wpcn_sim.core.solver.closed_form.price import Balance, Purchase, balance
 from wpcn_sim.core.solver.lambert import common_snr, level_of
 from wpcn_sim.core.solver.powers import generation, whole_epochs
-from wpcn_sim.core.solver.shares import Answer, Shares
+from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import TINY
 
 
@@ -32,8 +32,8 @@ def optimal(block: Epochs) -> Answer:
 def at_power(block: Epochs, power: Array) -> Answer:
     """The best time shares for given (M,) powers, whatever energy they use."""
     free = Purchase(_envelope(block, power[None]), 0.0)
-    shares, value, *_ = _mix(block, Balance(free, free, 1.0), 0.0)
-    return Answer(shares, value, value)
+    answer = _mix(block, Balance(free, free, 1.0), 0.0)
+    return answer._replace(bound=answer.value)
 
 
 def _within_budget(block: Epochs, guess: float, power: Array) -> whole_epochs.Fixed:
@@ -82,7 +82,11 @@ def _mix(block: Epochs, found: Balance, bound: float) -> Answer:
         uplink = found.share * uplink + (1 - found.share) * second.spread(second.uplink_time, off=1.0)
     yields = block.yields(power)
     value = float(TDMA.rates(uplink, yields.sum(axis=0) * time).mean())
-    return Answer(Shares.divide(power, time, uplink, yields), value, bound)
+
+    def duals() -> Duals:
+        return Duals(np.ones((len(yields), 1)), first.price, first.spread(level_of(np.log1p(first.snr), None)))
+
+    return Answer(Shares.divide(power, time, uplink, yields), value, bound, duals=duals)
 
 
 def _mixture(found: Balance) -> whole_epochs.Mixture:

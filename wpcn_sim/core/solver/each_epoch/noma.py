@@ -4,7 +4,7 @@ import numpy as np
 
 from wpcn_sim.core.access import Noma, later_sums
 from wpcn_sim.core.model import Array
-from wpcn_sim.core.objectives import SUM_RATE
+from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
@@ -15,13 +15,15 @@ _HALVINGS = 42
 """They leave 3e-11 of a ratio. The optimum is often at a corner, where the rate is no more exact than that."""
 
 
-def sum_rate(noma: Noma, yields: Array, drains: Array | None, charging: Charging, _: Array | None) -> Split:
+def sum_rate(
+    noma: Noma, objective: Objective, yields: Array, drains: Array | None, charging: Charging, _: Array | None
+) -> Split:
     """Those who send act as one user. They are the ones with the most energy for their circuit, so K sets are tried."""
     drains = np.zeros_like(yields) if drains is None else drains
     order = np.argsort(drains / (yields + LEAST_YIELD), axis=0, kind="stable")
     joint = (np.cumsum(np.take_along_axis(each, order, axis=0), axis=0).reshape(1, -1) for each in (yields, drains))
     tiled = charging._replace(longest=np.tile(charging.longest, len(yields)))
-    sets = tdma.split(SUM_RATE, next(joint), next(joint), tiled, None)
+    sets = tdma.split(objective, next(joint), next(joint), tiled, None)
     best, epochs = sets.value.reshape(yields.shape).argmax(axis=0), np.arange(yields.shape[1])
     time, airtime = (each.reshape(yields.shape)[best, epochs] for each in (sets.harvest_time, sets.user_time))
     user_time = airtime * (order.argsort(axis=0) <= best)
@@ -29,10 +31,12 @@ def sum_rate(noma: Noma, yields: Array, drains: Array | None, charging: Charging
         noma.rates(user_time, yields * time, drains).sum(axis=0),
         sets.bound.reshape(yields.shape).max(axis=0),
     )
-    return Split(time, user_time, value, bound, 0 * yields, bound, 0 * yields)
+    return Split(time, user_time, value, bound, 0 * yields, bound, 0 * yields, 0 * yields)
 
 
-def lowest_rate(noma: Noma, yields: Array, drains: Array | None, charging: Charging, _: Array | None) -> Split:
+def lowest_rate(
+    noma: Noma, objective: Objective, yields: Array, drains: Array | None, charging: Charging, _: Array | None
+) -> Split:
     """The lowest rate is τ1 times a concave function of τ0/τ1, so that ratio is found by bisection."""
     longest, useful = charging.longest, np.maximum(yields, LEAST_YIELD)
     tangent = (_Fair if noma.decoding == "fair" else _Ordered)(noma, useful, drains)
@@ -56,8 +60,8 @@ def lowest_rate(noma: Noma, yields: Array, drains: Array | None, charging: Charg
     mixed[:, -1] = np.maximum(mixed[:, -1], 0.0)
     bounds = charging.bound(mixed[:, -2], mixed[:, -1])
     cut = mixed[bounds.argmin(axis=0), :, np.arange(low.size)].T
-    value = noma.rates(user_time, yields * time, drains).min(axis=0)
-    return Split(time, user_time, value, bounds.min(axis=0), cut[:-2], cut[-1], 0 * yields)
+    value = objective.score(noma.rates(user_time, yields * time, drains))
+    return Split(time, user_time, value, bounds.min(axis=0), cut[:-2], cut[-1], 0 * yields, 0 * yields)
 
 
 class _Fair:

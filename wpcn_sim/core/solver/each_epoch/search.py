@@ -10,14 +10,15 @@ import numpy as np
 
 from wpcn_sim.core.harvesters import FLATNESS
 from wpcn_sim.core.model import Array, Index, Mask, Remarks
+from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split
 from wpcn_sim.core.solver.powers.branch_and_bound import probe, triangle
-from wpcn_sim.core.solver.shares import Answer, Shares
+from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import EXACT, SAME, TARGET_GAP, TINY
 
-Divide = Callable[[Array, Array | None, Charging, Array | None], Split]
-"""Takes yields, drains, the limit on τ0 and a guess."""
+Divide = Callable[[Objective, Array, Array | None, Charging, Array | None], Split]
+"""Takes the objective, yields, drains, the limit on τ0 and a guess."""
 
 _PIECE = 16_000
 """Values of users × epochs in one solve. Arrays of this size stay in the processor's cache."""
@@ -27,31 +28,29 @@ _OFF_CENTRE = 0.1
 """No interval is split nearer to an end than this share, but at a corner."""
 
 
-def solve(block: Epochs, divide: Divide, power: float | None, fair: bool) -> Answer:
-    """At a given `power`, the budget doesn't apply. Where the objective must be 0 the BS is off, unless τ0 is given.
-
-    A `fair` objective is 0 if any user has no yield.
-    """
-    step, parts = max(_PIECE // len(block.curves), 16), []
-    for part in (block.of_epochs(slice(start, start + step)) for start in range(0, block.epochs, step)):
-        if power is None:
-            powers, bound = _Search(part, divide, fair).run()
-            charging = _within_budget(part, powers)
-        else:
-            powers, given = np.full(part.epochs, power), block.harvest_time
-            charging = Charging(np.full(part.epochs, 1.0 if given is None else given), given is not None)
-        yields = part.yields(powers)
-        found = divide(yields, part.drains(), charging, None)
-        bound = bound if power is None else found.bound * _is_alive(yields, fair)
-        on = (found.value > 0) | charging.exact
-        idle = ~on / len(block.curves)
-        parts.append((powers * on, found.harvest_time * on, found.user_time * on + idle, found.value, bound))
-    powers, time, user_time, values, bounds = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
+def solve(block: Epochs, objective: Objective, divide: Divide, power: float | None) -> Answer:
+    """At a given `power`, the budget doesn't apply. Where the objective must be 0 the BS is off, unless τ0 is given."""
+    step, parts, given = max(_PIECE // len(block.curves), 16), [], block.harvest_time
+    for piece in (slice(start, start + step) for start in range(0, block.epochs, step)):
+        part, goal = block.of_epochs(piece), objective.of_epochs(piece)
+        powers, bound = _Search(part, goal, divide).run() if power is None else (np.full(part.epochs, power), None)
+        yields, free = part.yields(powers), Charging(np.full(part.epochs, given or 1.0), exact=given is not None)
+        found = divide(goal, yields, part.drains(), _within_budget(part, powers) if power is None else free, None)
+        bound = found.bound * _is_alive(yields, goal.fair) if bound is None else bound
+        surplus = np.maximum((found.worth * yields).sum(axis=0) - found.profit, 0.0) * (powers > 0) * (power is None)
+        on = (found.value > 0) | free.exact
+        shares = powers * on, found.harvest_time * on, found.user_time * on + ~on / len(block.curves)
+        parts.append((*shares, found.value, bound, found.weights, surplus / (powers + TINY), found.profit))
+    *every, values, bounds, weights, price, profit = (
+        np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)
+    )
     value, most = float(values.mean()), float(np.maximum(values, bounds).mean())
-    return Answer(Shares(powers, time, user_time), value, most, Remarks(1 - value / most if most else 0.0))
+    remarks = Remarks(1 - value / most if most else 0.0)
+    return Answer(Shares(*every), value, most, remarks, lambda: Duals(weights, price, profit))
 
 
 def _is_alive(yields: Array, fair: bool) -> Mask:
+    """A fair objective is 0 if any user has no yield."""
     alive: Mask = (yields.min(axis=0) if fair else yields.max(axis=0)) > _NO_YIELD
     return alive
 
@@ -63,8 +62,8 @@ def _within_budget(block: Epochs, power: Array) -> Charging:
 class _Search:
     """An end of an interval is a column: what `probe` gives, then the worths, the guess and the profit of its solve."""
 
-    def __init__(self, block: Epochs, divide: Divide, fair: bool) -> None:
-        self._fair = fair
+    def __init__(self, block: Epochs, objective: Objective, divide: Divide) -> None:
+        self._objective = objective
         self._block, self._divide, self._users, self._drains = block, divide, len(block.curves), block.drains()
         self._best, self._power = np.zeros(block.epochs), np.zeros(block.epochs)
 
@@ -90,7 +89,8 @@ class _Search:
     def _end(self, epoch: Index, power: Array, guess: Array | None) -> Array:
         curves = probe(self._block, epoch, power, self._users)
         drains = None if self._drains is None else self._drains.take(epoch, axis=1)
-        found = self._divide(curves[1 : 1 + self._users], drains, _within_budget(self._block, power), guess)
+        goal, charging = self._objective.of_epochs(epoch), _within_budget(self._block, power)
+        found = self._divide(goal, curves[1 : 1 + self._users], drains, charging, guess)
         better = found.value > self._best[epoch]
         np.maximum.at(self._best, epoch, found.value)
         better &= found.value == self._best[epoch]
@@ -122,4 +122,4 @@ class _Search:
         start = np.where(low > 0, low, np.minimum(budget, high / 4)) + TINY
         middle = start * (high / start) ** np.where(high < 2 * start, share, 0.5)
         most = np.maximum(left[1 : 1 + users], right[1 : 1 + users]) + rises[1] * (high - low)
-        return np.minimum(*tops) * _is_alive(most, self._fair), np.where(apex > 0, apex, middle)
+        return np.minimum(*tops) * _is_alive(most, self._objective.fair), np.where(apex > 0, apex, middle)

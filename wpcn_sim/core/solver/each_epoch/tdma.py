@@ -49,6 +49,7 @@ class Split(NamedTuple):
     profit: Array
     above: Array
     """(K, n) ln C above its least, from which a solve for like yields can start."""
+    weights: Array
 
 
 class _Users:
@@ -78,15 +79,20 @@ def split(objective: Objective, yields: Array, drains: Array | None, charging: C
     slots *= stretch if drains is None else np.minimum(stretch, time)  # A longer slot would only burn more energy.
     weights = users.level.min(axis=0) / users.level
     norm = objective.norm(weights)
-    worth, profit = weights * np.exp(-users.log_c) / norm, users.level.min(axis=0) / norm
+    weights /= norm
+    worth, profit = weights * np.exp(-users.log_c), users.level.min(axis=0) / norm
     value = objective.score(TDMA.rates(slots, yields * time, drains))
-    return Split(time, slots, value, charging.bound((worth * yields).sum(axis=0), profit), worth, profit, above)
+    return Split(
+        time, slots, value, charging.bound((worth * yields).sum(axis=0), profit), worth, profit, above, weights
+    )
 
 
 def _solve(objective: Objective, useful: Array, least: Array | float, charging: Charging, guess: Array | None) -> Array:
     """d, for the yields `useful` at the best ln C."""
     aversion, (users, count) = objective.aversion or 0.0, useful.shape
-    merit = np.log(objective.first_weights(users))[:, None] - (aversion if aversion < np.inf else 1.0) * np.log(useful)
+    merit = np.log(objective.first_weights(users)).reshape(users, -1) - (
+        aversion if aversion < np.inf else 1.0
+    ) * np.log(useful)
     pivot = merit.argmax(axis=0)
     offset = merit.max(axis=0) - merit
     uplink = (1 - charging.longest) / charging.longest + TINY  # The least, for each unit of charging time.

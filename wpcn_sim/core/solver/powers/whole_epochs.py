@@ -65,7 +65,7 @@ def improve(block: Epochs, mixed: Answer, mixture: Callable[[], Mixture], solve_
     shares = search.fixed.answer.shares
     on = np.flatnonzero(shares.power)
     alternates = np.unique(np.stack([kind[on], shares.power[on]]), axis=1).shape[1] > np.unique(kind[on]).size
-    return Answer(shares, search.value, mixed.bound, Remarks(mixed.remarks.search_gap, alternates))
+    return Answer(shares, search.value, mixed.bound, Remarks(mixed.remarks.search_gap, alternates), mixed.duals)
 
 
 def roundings(block: Epochs, mixture: Mixture) -> Iterator[Array]:

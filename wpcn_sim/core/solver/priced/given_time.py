@@ -44,6 +44,9 @@ class GivenTime(Response):
         hessian[:-1, :-1] -= (pull * (self.menu.mass / (give.sum(axis=0) + TINY))) @ pull.T
         return hessian
 
+    def time_price(self) -> Array:
+        return self._split.profit
+
     def worth(self) -> Array:
         return self._split.worth
 

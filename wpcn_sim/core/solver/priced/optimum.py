@@ -10,7 +10,7 @@ from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers import generation, whole_epochs
 from wpcn_sim.core.solver.priced.newton import HOTTEST, PriceSearch
 from wpcn_sim.core.solver.priced.response import Response
-from wpcn_sim.core.solver.shares import Answer
+from wpcn_sim.core.solver.shares import Answer, Duals
 from wpcn_sim.core.solver.tolerances import FIXED_POWER_GAP, NO_SHARE, TARGET_GAP
 
 # A long block begins from the prices of this many of its epochs, solved to this gap, and at this temperature.
@@ -88,8 +88,13 @@ def _fixed(block: Epochs, power: Array, goal: Goal, budget: float, start: Array 
 
 
 def _answer(search: PriceSearch, kind: Index, bound: float) -> Answer:
-    shares, rates = search.response.shares(search.budget)
-    return Answer(shares.take(kind), search.score(rates), bound, Remarks(1 - search.reached() / bound))
+    response, norm = search.response, search.norm(search.response.weights)
+    shares, rates = response.shares(search.budget)
+
+    def duals() -> Duals:
+        return Duals(response.weights[:, None] / norm, response.price / norm, response.time_price()[kind] / norm)
+
+    return Answer(shares.take(kind), search.score(rates), bound, Remarks(1 - search.reached() / bound), duals)
 
 
 class _OverMenu:

@@ -160,6 +160,10 @@ class Response(ABC):
     def shares(self, budget: float) -> tuple[Shares, Array]:
         """An allocation within the limits, with each epoch at the mean of its powers, and its (K,) mean rates."""
 
+    def time_price(self) -> Array:
+        """(M,) ν, which is the profit unless τ0 is given."""
+        return self.profit
+
     def sure_profit(self) -> Array:
         """(M,) at least the true ν."""
         return self.profit
