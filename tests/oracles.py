@@ -100,7 +100,8 @@ def semidefinite_program(
     sent = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(epochs)]  # p·τ0·Q
     charge, slots, snr = (cp.Variable((epochs, n), nonneg=True) for n in (1, users, users))
     scaled = vectors * np.sqrt(efficiency * x)[..., None]
-    received = cp.vstack([cp.real(cp.diag(h.conj() @ q @ h.T)) for h, q in zip(scaled, sent, strict=True)])
+    pairs = zip(scaled, sent, strict=True)
+    received = cp.vstack([cp.sum(cp.real(cp.multiply(h.conj() @ q, h)), axis=1) for h, q in pairs])
     energy = cp.hstack([cp.real(cp.trace(q)) for q in sent])
     constraints = [q >> 0 for q in sent] + [snr <= received, charge[:, 0] + cp.sum(slots, axis=1) <= 1]
     constraints += [snr <= cp.multiply(saturation * x, charge @ np.ones((1, users)))] if saturation else []
