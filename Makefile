@@ -1,16 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OUT ?= results
 
-.PHONY: figures test lint bench schema test-wheel test-oldest
+.PHONY: figures test test-slow lint bench schema test-wheel test-oldest
 
 # Simulates every shipped scenario afresh. This also renews the regression's reference, in results/.
 figures: $(VENV)/.base
-	$(BIN)/wpcn-sim run configs/*.yaml --fresh
-	$(BIN)/wpcn-sim plot results/fig1a.csv results/fig1b.csv --name fig1
+	$(BIN)/wpcn-sim run configs/*.yaml configs/examples/*.yaml $(addprefix --code ,$(wildcard configs/examples/*.py)) \
+		--fresh --out $(OUT)
+	$(BIN)/wpcn-sim plot $(OUT)/fig1a.csv $(OUT)/fig1b.csv --name fig1
+	$(BIN)/wpcn-sim plot $(OUT)/battery.csv $(OUT)/watchful.csv --overlay --name battery-policies
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ channel:
   path_loss_exponent: 2
 harvester: {model: linear, efficiency: 0.5}
 schemes:
-  - {name: Sum rate, allocator: fixed_power}
+  - {name: Best sum, allocator: fixed_power}
   - {name: Common rate, allocator: fixed_power, objective: common_rate}
   - {name: Max-min, allocator: fixed_power, objective: max_min}
   - {name: Equal time, allocator: equal_time}

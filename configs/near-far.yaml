@@ -14,7 +14,7 @@ harvester:
   model: table
   file: curves/stand-in.csv   # ASSUMED: a stand-in, not a measurement.
 schemes:
-  - {name: Sum rate, allocator: optimal}
+  - {name: Best sum, allocator: optimal}
   - {name: Proportional fair, allocator: optimal, objective: proportional_fair}
   - {name: Max-min, allocator: optimal, objective: max_min}
   - {name: Fixed power, allocator: fixed_power}

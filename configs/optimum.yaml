@@ -23,3 +23,6 @@ schemes:
   - {name: Optimum, allocator: optimal}
 sweep:
   network.peak_power: {from: 5 W, to: 50 W, step: 5 W}
+plot:
+  y: [sum_rate, below_bound]
+  y_limits: [[auto, auto], [-0.1, 2.5]]   # the baselines fall much further below the bound

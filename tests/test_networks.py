@@ -134,9 +134,9 @@ def test_long_run_sum_rates(changes, rate):
 def test_ju_and_zhangs_setting(watts, best, common):
     rows = read_rows(ROOT / "results" / "ju-zhang.csv")
     at = {row["scheme"]: row for row in rows if math.isclose(float(row["average_power_w"]), watts)}
-    assert float(at["Sum rate"]["sum_rate"]) == pytest.approx(best, rel=1e-3)
+    assert float(at["Best sum"]["sum_rate"]) == pytest.approx(best, rel=1e-3)
     assert float(at["Common rate"]["min_rate"]) == pytest.approx(common, rel=1e-3)
-    assert float(at["Sum rate"]["sum_throughput_bps"]) == pytest.approx(best * 1e6, rel=1e-3)
+    assert float(at["Best sum"]["sum_throughput_bps"]) == pytest.approx(best * 1e6, rel=1e-3)
 
 
 def test_a_density_and_a_gap_are_one_noise_power():

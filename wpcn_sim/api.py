@@ -222,8 +222,9 @@ def plot(rows: Result, **settings: Any) -> "Figure":
     if {"format", "name"} & set(settings):
         raise InputError("plot writes no file, so it takes no `format` or `name`; use wpcn_sim.save, or savefig")
     doubts: list[str] = []
-    figure = result_figure.draw(chart_of([source_of("plot", rows, settings, doubts.append)], doubts.append))
-    _warn(doubts)
+    chart = chart_of([source_of("plot", rows, settings, doubts.append)], doubts.append)
+    figure = result_figure.draw(chart, doubts.append)
+    _warn(list(dict.fromkeys(doubts)))
     return figure
 
 

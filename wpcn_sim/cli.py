@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import signal
 import sys
 import threading
@@ -47,7 +48,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # A legacy console may lack a character of a user's text.
-                stream.reconfigure(errors="backslashreplace")
+                stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGTERM, _terminate)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
@@ -112,6 +113,7 @@ def run(
     from wpcn_sim.results.summary import bound_notes, table
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
+    from wpcn_sim.terms.plot_settings import plotted_columns
 
     own = click.get_current_context().with_resource(Code(code))
     plans = [load(scenario, options=options, code=own) for scenario in scenarios]
@@ -128,7 +130,8 @@ def run(
             outcome = run_plan(
                 replace(plan, sources=sources), pool=pool, plot=not no_plot, say=_say, alert=_warn, **choices
             )
-            _say(table(outcome.rows), err=False)
+            plotted = plotted_columns(plan.plot, outcome.rows[0])
+            _say(table(outcome.rows, plan.units, plotted, shutil.get_terminal_size().columns), err=False)
             for warning in outcome.warnings:
                 _warn(warning)
             _say(" ".join(["Rates are in bit/s/Hz.", *bound_notes(outcome.rows), f"Wrote {listing(outcome.written)}."]))
@@ -166,8 +169,11 @@ _WHERE = click.option(
 @click.option("--x-label", metavar="TEXT", help="Label of the x axis; it may hold $math$.")
 @click.option("--y-label", multiple=True, metavar="TEXT", help="Label of the y axis; one, or one for each --y.")
 @click.option("--x-limits", nargs=2, metavar="LOW HIGH", help="In the axis's unit; either may be auto.")
-@click.option("--y-limits", nargs=2, metavar="LOW HIGH", help="In the axis's unit; either may be auto.")
-@click.option("--legend", metavar="PLACE", help=f"One of {', '.join(LEGEND_PLACES)}.")
+@click.option("--y-limits", nargs=2, multiple=True, metavar="LOW HIGH", help="The same; one pair, or one for each --y.")
+@click.option("--overlay", is_flag=True, help="Draw all results on the same axes, as the first one's settings say.")
+@click.option("--stack/--no-stack", default=None, help="Put the panels below each other, in one column.")
+@click.option("--bands/--no-bands", default=None, help="Show the 95% intervals, or don't. [default: show them]")
+@click.option("--legend", metavar="POSITION", help=f"One of {', '.join(LEGEND_PLACES)}.")
 @click.option(
     "--format",
     multiple=True,
@@ -176,15 +182,17 @@ _WHERE = click.option(
 )
 @click.option("--out", type=_PATH, metavar="DIR", help="Folder for the figure. [default: beside the CSV]")
 @click.option("--name", metavar="NAME", help="File name; an ending such as .svg sets the format. [default: the CSV's]")
-def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], **given: Any) -> None:
+def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], overlay: bool, **given: Any) -> None:
     """Draw RESULTS (CSV files), without simulating.
 
     Several files make one figure, with a panel each. The defaults are the scenario's plot settings.
     """
     from wpcn_sim.commands.plot import plot_files
 
-    changes = {key: value for key, value in {**given, "where": _conditions(where)}.items() if value or value == ""}
-    _say(f"Wrote {listing(plot_files(results, changes, out or results[0].parent, _warn))}.")
+    changes = {
+        key: value for key, value in {**given, "where": _conditions(where)}.items() if value not in (None, (), {})
+    }
+    _say(f"Wrote {listing(plot_files(results, changes, overlay, out or results[0].parent, _warn))}.")
 
 
 @main.command()
@@ -202,15 +210,18 @@ def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], **
 )
 @click.option("--y-unit", metavar="UNIT", help="Unit of the values, such as uW or %.")
 @_WHERE
+@click.option("--digits", type=int, metavar="N", help="Significant digits of the largest value. [default: about 4]")
 @click.option("--no-intervals", is_flag=True, help="Leave out the ± half-widths; the values are rounded as before.")
-def table(result: Path, kind: str, where: tuple[str, ...], no_intervals: bool, **given: Any) -> None:
+def table(
+    result: Path, kind: str, where: tuple[str, ...], no_intervals: bool, digits: int | None, **given: Any
+) -> None:
     """Print RESULT (a CSV) as a table for a paper, with a scheme per column."""
     from wpcn_sim.commands.sources import read_source
     from wpcn_sim.plotting.paper_table import tables
 
     changes = {key: value for key, value in {**given, "where": _conditions(where)}.items() if value}
     view = read_source(result, changes, _warn).view()
-    _say(tables(view, latex=TABLE_FORMATS[kind], intervals=not no_intervals, warn=_warn), err=False)
+    _say(tables(view, latex=TABLE_FORMATS[kind], intervals=not no_intervals, warn=_warn, digits=digits), err=False)
 
 
 @main.command()

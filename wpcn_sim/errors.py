@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that can't be used. The message names the place and the mend."""
+    """Input that can't be used. The message names the place and the fix."""
 
 
 OUT_OF_MEMORY = (

@@ -1,9 +1,11 @@
 """Draw figures from results."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from wpcn_sim.commands.several import overlaid, side_by_side
 from wpcn_sim.commands.sources import Source, read_source
 from wpcn_sim.errors import InputError, listing
 from wpcn_sim.plotting import chart, pgfplots, result_figure, style
@@ -14,25 +16,30 @@ from wpcn_sim.terms.choices import FORMATS
 
 def chart_of(sources: Sequence[Source], warn: Callable[[str], None]) -> chart.Chart:
     """One figure, with the panels of each result."""
-    return chart.build([(source.name, source.view()) for source in sources], sources[0].settings.legend, warn)
+    return chart.build(side_by_side(sources), sources[0].settings.legend, sources[0].settings.stack, warn)
 
 
 def figure_files(
     sources: Sequence[Source], stem: str, formats: Sequence[str], warn: Callable[[str], None]
 ) -> dict[str, bytes]:
+    warn = cache(warn)
     drawn = chart_of(sources, warn)
-    figure = result_figure.draw(drawn)
+    figure = result_figure.draw(drawn, warn)
     files = style.render(figure, stem, [kind for kind in formats if kind != "tex"], warn)
     if "tex" in formats:
         files[f"{stem}.tex"] = pgfplots.source(drawn, figure, warn).encode()
     return files
 
 
-def plot_files(paths: Sequence[Path], changes: Mapping[str, Any], out: Path, warn: Callable[[str], None]) -> list[Path]:
+def plot_files(
+    paths: Sequence[Path], changes: Mapping[str, Any], overlay: bool, out: Path, warn: Callable[[str], None]
+) -> list[Path]:
     """`changes` replace the plot settings that were stored with each result."""
     if len(paths) > 1:  # One result's name for its own figure isn't this figure's.
         changes = {"name": "-".join(path.stem for path in paths), **changes}
-    sources = [read_source(path, changes, warn) for path in paths]
+    sources = [read_source(path, {} if overlay else changes, warn) for path in paths]
+    if overlay:
+        sources = [overlaid(sources, changes, warn)]
     files = figure_files(sources, *sources[0].settings.files(paths[0].stem), warn)
     folder.publish(out, files)
     return [out / name for name in files]

@@ -60,7 +60,8 @@ def run_plan(
         say(note)
 
     store = None if out is None else out / folder.WORK / f"{plan.name}.checkpoint"
-    results, reused = simulate(plan.points, store, fresh, pool, alert, partial(_load_ahead, plot and out is not None))
+    meanwhile = partial(_load_ahead, plot and out is not None)
+    results, reused = simulate(plan.points, store, fresh, pool, say, alert, meanwhile)
     if reused:
         say(f"Took {reused:,} blocks from the checkpoint; --fresh computes them again.")
     for note in notes(results):

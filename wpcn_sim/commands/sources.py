@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import identity, read_result
-from wpcn_sim.results.record import stored_plot
+from wpcn_sim.results.record import stored_scenario
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.plot import read_plot
 from wpcn_sim.terms.columns import Row, measure_of, swept_keys
@@ -26,6 +26,7 @@ class Source:
     rows: Sequence[Row]
     settings: PlotSettings
     units: Mapping[str, str]
+    scenario: Mapping[str, Any] = field(default_factory=dict)
 
     def view(self) -> View:
         try:
@@ -60,9 +61,9 @@ def read_source(path: Path, changes: Mapping[str, Any], warn: Callable[[str], No
     rows, guessed = read_result(path)
     if guessed and not all(str(row["scheme"]).isascii() for row in rows):
         warn(f"{path} {GUESSED_ENCODING}")
-    stored, units = stored_plot(path)
-    settings = PlotSettings(**_read(str(path.with_suffix(".json")), stored))
-    return Source(str(path), rows, settings, units).changed(changes)
+    scenario, units = stored_scenario(path)
+    settings = PlotSettings(**_read(str(path.with_suffix(".json")), scenario["plot"]))
+    return Source(str(path), rows, settings, units, scenario).changed(changes)
 
 
 class Rows(list[dict[str, Any]]):

@@ -61,8 +61,8 @@ class ArrayFile:
             raise
         except Exception as error:  # A damaged header can raise nearly anything.
             what = "is not a .npy array of numbers" if self._numpy else "can't be read"
-            mend = "again with numpy.save" if self._numpy else "in MATLAB with save(..., '-v7')"
-            raise InputError(f"{self._name}: {what} ({error}); save it {mend}") from None
+            fix = "again with numpy.save" if self._numpy else "in MATLAB with save(..., '-v7')"
+            raise InputError(f"{self._name}: {what} ({error}); save it {fix}") from None
 
     def _unpack(self, key: str, size: int, load: Callable[[], Any]) -> Any:
         if size > self._room:

@@ -137,8 +137,8 @@ def _refuse_split_numbers(name: str, data: list[Row], named: int, separator: str
     allowed = named or usual_width(data)
     for row in (row for row in data if len(row.cells) > allowed and numeric_width(row) > allowed and separator):
         commas = "if commas mark decimals or thousands there, write the numbers with decimal points only"
-        mend = commas if separator == "," else "give each column a name in the header, or delete the extra cells"
-        raise InputError(f"{name}, row {row.number}: has {len(row.cells)} cells for {allowed} columns; {mend}")
+        fix = commas if separator == "," else "give each column a name in the header, or delete the extra cells"
+        raise InputError(f"{name}, row {row.number}: has {len(row.cells)} cells for {allowed} columns; {fix}")
 
 
 def _data_rows(above: list[Row], rows: list[Row], only_repeats: bool) -> tuple[list[Row], dict[int, list[Row]]]:

@@ -164,10 +164,10 @@ def parse_quantity(value: object, kind: Kind) -> Quantity:
         unit = None
     if unit and unit.dimension != kind.dimension:
         names = "dB" if kind.dimension == "decibels" else unit_names(kind.dimension)
-        mend = f"use {names}" if names else "write a bare number"
+        fix = f"use {names}" if names else "write a bare number"
         if unit.name == "dB" and kind.dimension == "power":
-            mend = f"dB is a ratio, not a power, so use dBm or W (units: {names})"
-        raise InputError(f"{quoted(value)} has the wrong unit; {mend}")
+            fix = f"dB is a ratio, not a power, so use dBm or W (units: {names})"
+        raise InputError(f"{quoted(value)} has the wrong unit; {fix}")
     quantity = Quantity((unit.to_si(number) if unit else float(number)) + 0.0)
     quantity.dimension, quantity.unit = kind.dimension, unit
     if fault := kind.fault(quantity):

@@ -16,6 +16,8 @@ from wpcn_sim.terms.columns import Row
 from wpcn_sim.terms.plot_settings import Axis, View
 
 _MOST_CURVES = 200
+_FLOOR = 1e-20
+"""An interval that reaches 0 ends at this share of its value, far below a log axis."""
 
 
 class Look(NamedTuple):
@@ -63,13 +65,14 @@ class Chart:
     panels: list[Panel]
     legend: list[tuple[str, Look]]
     place: str
+    stacked: bool
 
     def caption(self, index: int) -> str:
         letter = f"({ascii_lowercase[index % 26]})" if len(self.panels) > 1 else ""
         return f"{letter} {self.panels[index].title}".strip()
 
 
-def build(views: Sequence[tuple[str, View]], place: str, warn: Callable[[str], None]) -> Chart:
+def build(views: Sequence[tuple[str, View]], place: str, stacked: bool, warn: Callable[[str], None]) -> Chart:
     """Each view comes with its name, for messages."""
     panels = [panel for number, (name, view) in enumerate(views) for panel in _panels(name, view, number, warn)]
     legend = _assign_looks([curve for panel in panels for curve in panel.curves])
@@ -79,7 +82,7 @@ def build(views: Sequence[tuple[str, View]], place: str, warn: Callable[[str], N
         else set()
     )
     titled = {c.scheme for panel in panels for c in panel.curves if c.scheme == panel.title}
-    return Chart(panels, [entry for entry in legend if entry[0] not in named_on_axis | titled], place)
+    return Chart(panels, [entry for entry in legend if entry[0] not in named_on_axis | titled], place, stacked)
 
 
 def _assign_looks(curves: list[Curve]) -> list[tuple[str, Look]]:
@@ -111,6 +114,9 @@ def _panels(name: str, view: View, number: int, warn: Callable[[str], None]) -> 
     groups: dict[columns.Value | None, list[Row]] = defaultdict(list)
     for row in view.rows:
         groups[row[view.panels] if view.panels else None].append(row)
+    if len(groups) > 1:  # An overlaid result that lacks the key belongs in every panel.
+        common = groups.pop(None, [])
+        groups = {value: rows + common for value, rows in groups.items()}
     for index, axis in enumerate(view.ys):
         drawn = False
         for value, rows in groups.items():
@@ -132,25 +138,23 @@ def _panels(name: str, view: View, number: int, warn: Callable[[str], None]) -> 
                 else _setting(view, rows[0], [view.panels])
             )
             x_label, y_label = (side.label or labels.axis_label(side.columns, side.unit) for side in (view.x, axis))
-            shown = [labels.value_text(each, view.x.unit) for each in names]
+            shown = [each if view.x.columns == ("scheme",) else labels.value_text(each, view.x.unit) for each in names]
+            for curve in () if view.bands else curves:
+                curve.x[1:], curve.y[1:] = curve.x[0], curve.y[0]
             yield Panel(view.x, axis, x_label, y_label, title, curves, shown, (number, index))
         if not drawn:
-            scale = "log" if _positive(axis) else "linear"
+            scale = "log" if axis.positive else "linear"
             raise InputError(f"{name}: `{axis.columns[0]}` has no value to draw on a {scale} axis; choose another")
-
-
-def _positive(axis: Axis) -> bool:
-    return axis.log or bool(axis.unit and axis.unit.decibels)
 
 
 def _names(view: View, rows: list[Row]) -> list[Any]:
     values = list(dict.fromkeys(row.get(view.x.columns[0]) for row in rows))
     words = {value for value in values if isinstance(value, str)}
-    return values if words - ({columns.UNLIMITED} if _positive(view.x) and len(values) > 1 else set()) else []
+    return values if words - ({columns.UNLIMITED} if view.x.positive and len(values) > 1 else set()) else []
 
 
 def _setting(view: View, row: Row, keys: Sequence[str]) -> str:
-    return ", ".join(labels.setting_label(key, row[key], view.units.get(key)) for key in keys)
+    return ", ".join(labels.setting_label(key, row[key], view.units.get(key)) for key in keys if row[key] is not None)
 
 
 def _ends(row: Row, column: str) -> list[float]:
@@ -165,8 +169,8 @@ def _shown(axis: Axis, points: Sequence[Sequence[float]]) -> Array:
     """(3, n) in the axis's unit."""
     ends = np.array(points, dtype=np.float64).T
     value = ends[0].copy()
-    if _positive(axis):
-        ends[1] = np.maximum(ends[1], value / 1000)
+    if axis.positive:
+        ends[1] = np.maximum(ends[1], value * _FLOOR)
         ends[:, value <= 0] = np.nan
     return axis.unit.from_si(ends) if axis.unit else ends
 

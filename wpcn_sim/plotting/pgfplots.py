@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.plotting import style
-from wpcn_sim.plotting.chart import Chart, Curve, Look
-from wpcn_sim.plotting.result_figure import marker_step, plain_log_ticks, tick_text
-from wpcn_sim.plotting.text import for_latex
+from wpcn_sim.plotting.chart import Chart, Curve, Look, Panel
+from wpcn_sim.plotting.result_figure import marker_step, plain_log_ticks, tick_text, y_lines
+from wpcn_sim.plotting.text import definitions, for_latex
+from wpcn_sim.plotting.window import Side, within
+from wpcn_sim.terms.plot_settings import Axis
 
 _MARKS = ("o", "square", "triangle", "x", "diamond", "pentagon", "+", "star", "oplus", "otimes", "asterisk")
 _OPENING = r"""% From wpcn-sim. \input it in a document that has \usepackage{pgfplots}, or compile it by itself.
@@ -29,7 +31,7 @@ _OPENING = r"""% From wpcn-sim. \input it in a document that has \usepackage{pgf
 \begin{tikzpicture}[font=\footnotesize]"""
 _AXIS = (
     "scale only axis, grid=major, grid style={black!12}, unbounded coords=jump, scaled ticks=false",
-    "xlabel near ticks, ylabel near ticks, xlabel style={align=center}, legend cell align=left",
+    "xlabel near ticks, ylabel near ticks, label style={align=center}, legend cell align=left",
     "ticklabel style={/pgf/number format/fixed, /pgf/number format/precision=6, /pgf/number format/1000 sep={}}",
 )
 
@@ -39,8 +41,9 @@ _Escape = Callable[[str], str]
 def source(chart: Chart, figure: style.PaperFigure, warn: Callable[[str], None]) -> str:
     """`figure` is the chart as matplotlib has laid it out."""
     escape = partial(for_latex, warn=cache(warn))
-    lines = [_OPENING, *(rf"\definecolor{{wpcn{i}}}{{HTML}}{{{colour[1:]}}}" for i, colour in enumerate(style.COLOURS))]
+    lines = [rf"\definecolor{{wpcn{i}}}{{HTML}}{{{colour[1:]}}}" for i, colour in enumerate(style.COLOURS)]
     for index, (panel, axes) in enumerate(zip(chart.panels, figure.axes, strict=True)):
+        x, y = (Side(min(ends), max(ends), axis.log) for axis, ends in _sides(panel, axes))
         options = [*_AXIS, *_frame(chart, index, axes, escape)]
         legend = chart.legend if index == 0 and chart.place != "none" else []
         lines += [
@@ -49,13 +52,26 @@ def source(chart: Chart, figure: style.PaperFigure, warn: Callable[[str], None])
             "]",
         ]
         for curve in panel.curves:
-            lines += _curve(curve)
+            lines += _curve(curve, (x, y))
         # pgfplots fills a legend row by row, and matplotlib column by column.
         for at in chain(*zip_longest(*np.array_split(range(len(legend)), figure.legend_columns))):
             label, image = ("", "empty legend") if at is None else (legend[at][0], _options(legend[at][1]))
             lines += [rf"\addlegendimage{{{image}}}", rf"\addlegendentry{{{{{escape(label)}}}}}"]
         lines.append(r"\end{axis}")
-    return "\n".join([*lines, r"\end{tikzpicture}%", r"\wpcnclose", ""])
+    return "\n".join([_OPENING, *definitions("\n".join(lines), warn), *lines, r"\end{tikzpicture}%", r"\wpcnclose", ""])
+
+
+def _sides(panel: Panel, axes: Axes) -> list[tuple[Axis, tuple[float, float]]]:
+    return [(panel.x, axes.get_xlim()), (panel.y, axes.get_ylim())]
+
+
+def _ticks(name: str, side: Side, ticks: Array) -> Iterator[str]:
+    ticks = ticks[np.abs(side.shares(ticks) - 0.5) < 0.5 + 1e-6]
+    yield f"{name}tick={{{','.join(f'{tick:.8g}' for tick in (side.shares(ticks) if side.narrow else ticks))}}}"
+    if side.narrow or (side.log and plain_log_ticks(side.low, side.high)):
+        yield f"{name}ticklabels={{{','.join(f'{{${tick_text(tick)}$}}' for tick in ticks)}}}"
+    elif not side.log and not 1e-3 < max(abs(side.low), abs(side.high)) < 1e5:
+        yield f"{name}ticklabel style={{/pgf/number format/sci}}"
 
 
 def _frame(chart: Chart, index: int, axes: Axes, escape: _Escape) -> Iterator[str]:
@@ -64,23 +80,22 @@ def _frame(chart: Chart, index: int, axes: Axes, escape: _Escape) -> Iterator[st
     # LaTeX's labels are a little wider, and the whole must still fit its column.
     yield f"at={{({left:.3f}in,{bottom:.3f}in)}}, anchor=south west"
     yield f"width={width - 0.12:.3f}in, height={height - 0.05:.3f}in"
-    for side, axis, ends in (("x", panel.x, axes.get_xlim()), ("y", panel.y, axes.get_ylim())):
-        options = [f"{side}min={min(ends):.8g}", f"{side}max={max(ends):.8g}"]
-        options += [f"{side}mode=log"] * axis.log + [f"{side} dir=reverse"] * bool(ends[0] > ends[1])
-        if not (side == "x" and panel.names):
-            ticks = getattr(axes, f"get_{side}ticks")()
-            options.append(f"{side}tick={{{','.join(f'{tick:.8g}' for tick in ticks)}}}")
-            if axis.log and plain_log_ticks(*ends):
-                options.append(f"{side}ticklabels={{{','.join(f'{{${tick_text(tick)}$}}' for tick in ticks)}}}")
-            elif not axis.log and not 1e-3 < np.abs(ticks).max() < 1e5:
-                options.append(f"{side}ticklabel style={{/pgf/number format/sci}}")
+    for name, (axis, ends) in zip("xy", _sides(panel, axes), strict=True):
+        side = Side(min(ends), max(ends), axis.log)
+        low, high = (0, 1) if side.narrow else side[:2]
+        options = [f"{name}min={low:.8g}", f"{name}max={high:.8g}"]
+        options += [f"{name}mode=log"] * (axis.log and not side.narrow) + [f"{name} dir=reverse"] * bool(
+            ends[0] > ends[1]
+        )
+        if not (name == "x" and panel.names):
+            options += _ticks(name, side, np.asarray(getattr(axes, f"get_{name}ticks")(), dtype=float))
         yield ", ".join(options)
     if panel.names:
         yield f"xtick={{{','.join(map(str, range(len(panel.names))))}}}"
         yield f"xticklabels={{{','.join(f'{{{escape(name)}}}' for name in panel.names)}}}"
         yield f"xticklabel style={{rotate={90 if len(panel.names) > 5 else 0}}}"
     yield "xlabel={" + r"\\".join(f"{{{escape(text)}}}" for text in (panel.x_label, chart.caption(index)) if text) + "}"
-    yield f"ylabel={{{escape(panel.y_label)}}}"
+    yield "ylabel={" + r"\\".join(f"{{{escape(line)}}}" for line in y_lines(chart, panel)) + "}"
 
 
 def _legend_place(chart: Chart, figure: style.PaperFigure) -> list[str]:
@@ -117,20 +132,21 @@ def _options(look: Look) -> str:
     return f"{_colour(look)}, line width={0.9 * width:.2g}pt, {stroke}, {marks}"
 
 
-def _coordinates(x: Array, y: Array) -> str:
-    return "coordinates {" + " ".join(f"({a:.8g},{b:.8g})" for a, b in zip(x, y, strict=True)) + "}"
+def _coordinates(x: Array, y: Array, sides: tuple[Side, Side]) -> str:
+    return "coordinates {" + " ".join(f"({a:.8g},{b:.8g})" for a, b in within(x, y, sides).T) + "}"
 
 
-def _curve(curve: Curve) -> Iterator[str]:
+def _curve(curve: Curve, sides: tuple[Side, Side]) -> Iterator[str]:
     shown = np.isfinite(curve.x[0] + curve.y[0])
     (x, left, right), (y, low, high), colour = curve.x[:, shown], curve.y[:, shown], _colour(curve.look)
     if curve.banded and (low < high).any():
-        outline = _coordinates(np.append(x, x[::-1]), np.append(low, high[::-1]))
+        outline = _coordinates(np.r_[x, x[::-1], x[0]], np.r_[low, high[::-1], low[0]], sides)
         yield rf"\addplot[forget plot, draw=none, fill={colour}, fill opacity={style.BAND_OPACITY}] {outline} -- cycle;"
     elif not curve.banded and x.size:
         gap = np.full_like(x, np.nan)
-        bars = (np.column_stack(ends).ravel() for ends in ((x, x, gap, left, right, gap), (low, high, gap, y, y, gap)))
-        yield rf"\addplot[forget plot, {colour}, line width=0.5pt] {_coordinates(*bars)};"
+        ends = (x, x, gap, left, right, gap), (low, high, gap, y, y, gap)
+        bar_x, bar_y = (np.column_stack(each).ravel() for each in ends)
+        yield rf"\addplot[forget plot, {colour}, line width=0.5pt] {_coordinates(bar_x, bar_y, sides)};"
     if x.size:
         options = f"forget plot, {_options(curve.look)}, mark repeat={marker_step(curve)}"
-        yield rf"\addplot[{options}] {_coordinates(curve.x[0], curve.y[0])};"
+        yield rf"\addplot[{options}] {_coordinates(curve.x[0], curve.y[0], sides)};"

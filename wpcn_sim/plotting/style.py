@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
+TALLEST_INCHES = 8.0
+"""Of stacked panels, which leaves a page room for the legend and the caption."""
 # Okabe and Ito's colour-blind-safe palette, without its yellow. Markers and dashes repeat the distinction for grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "x", "D", "v", "P", "*", "<", ">", "h")

@@ -1,10 +1,16 @@
-"""Text that may hold `$math$`, for matplotlib and for LaTeX."""
+"""Text that may hold `$math$`, for matplotlib, LaTeX and Markdown."""
 
 import re
 import unicodedata
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
+
+from wpcn_sim.errors import quoted
+from wpcn_sim.plotting import symbols
+from wpcn_sim.plotting.formulas import Unknown, rewritten
+
+Warn = Callable[[str], None]
 
 _MATH = re.compile(r"(?<!\\)\$")
 _SPECIAL = {c: f"\\{c}" for c in "%#&_{}"} | {
@@ -17,66 +23,72 @@ _SPECIAL = {c: f"\\{c}" for c in "%#&_{}"} | {
     "]": "{]}",
     "*": "{*}",
 }
-_SYMBOLS = {
-    "<": "<",
-    ">": ">",
-    "|": "|",
-    "−": "-",
-    "±": r"\pm",
-    "×": r"\times",
-    "·": r"\cdot",
-    "≤": r"\leq",
-    "≥": r"\geq",
-}
-_SYMBOLS |= {"µ": r"\mu", "²": "^2", "³": "^3", "°": r"^\circ", "∞": r"\infty", "≈": r"\approx", "→": r"\rightarrow"}
-_SYMBOLS |= {
-    letter: "\\"
-    + (str.capitalize if letter.isupper() else str.lower)(unicodedata.name(letter).split()[-1]).replace("amda", "ambda")
-    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-}
+_SPECIAL |= {sign: rf"\ensuremath{{{math}}}" for sign, math in symbols.SIGNS.items()}
+_SPECIAL |= {letter: rf"{{\fontencoding{{T1}}\selectfont\{name}}}" for letter, name in symbols.IN_T1.items()}
+
+
+def _written(text: str, plain: Callable[[str], str], math: Callable[[str], str], warn: Warn, lines: bool) -> str:
+    """If any of the mathematics can't be set, all is plain. Only with `lines` is a line break kept."""
+    text = "".join(c if c.isprintable() or (lines and c == "\n") else " " for c in unicodedata.normalize("NFC", text))
+    pieces = _MATH.split(text)
+    if len(pieces) % 2 and all(piece.strip() for piece in pieces[1::2]):
+        try:
+            return "".join(f"${math(p)}$" if i % 2 else plain(p.replace("\\$", "$")) for i, p in enumerate(pieces))
+        except Unknown as piece:
+            warn(f"{quoted(text)} is shown as it was typed, because of {piece}; write it with simpler mathematics")
+    return plain(text)
 
 
 @lru_cache(maxsize=1024)
-def _parses(text: str) -> bool:
-    if re.fullmatch(r"\$[A-Z](_\w|_\\mathrm\{\w+\})?\$", text, re.A):  # Our own symbols need no parser.
-        return True
-    from matplotlib.mathtext import MathTextParser
+def _drawable(math: str) -> str:
+    math = rewritten(math)
+    if not re.fullmatch(r"[A-Z](_\{(\w|\\mathrm\{\w+\})\})?", math, re.A):  # Our own symbols need no parser.
+        from matplotlib.mathtext import MathTextParser
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            MathTextParser("path").parse(text)
-    except (ValueError, RecursionError):
-        return False
-    return True
-
-
-def parts(text: str) -> list[str]:
-    """Plain text and mathematics in turn. If any of the mathematics doesn't parse, all is plain."""
-    pieces = _MATH.split(text)
-    if len(pieces) % 2 == 0 or not all(math and "\n" not in math and _parses(f"${math}$") for math in pieces[1::2]):
-        return [text]
-    return [piece if i % 2 else piece.replace("\\$", "$") for i, piece in enumerate(pieces)]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                MathTextParser("path").parse(f"${math}$")
+        except (ValueError, RecursionError):
+            raise Unknown("what matplotlib can't draw") from None
+    return math
 
 
-def for_matplotlib(text: str) -> str:
-    return "".join(f"${piece}$" if i % 2 else piece.replace("$", r"\$") for i, piece in enumerate(parts(text)))
+def for_matplotlib(text: str, warn: Warn) -> str:
+    return _written(text, lambda plain: plain.replace("$", r"\$"), _drawable, warn, lines=True)
 
 
-def for_latex(text: str, warn: Callable[[str], None]) -> str:
-    """Only mathematics that matplotlib knows passes as commands, so a name can't make LaTeX read or write a file."""
-
-    def plain(character: str) -> str:
-        if character in _SYMBOLS:
-            return rf"\ensuremath{{{_SYMBOLS[character]}}}"
-        if ord(character) > 0x17F and character not in "–—‘’“”…":
-            warn("a name has characters that pdfLaTeX lacks; compile with XeLaTeX or LuaLaTeX and a font that has them")
-        return _SPECIAL.get(character, character if character.isprintable() else " ")
+def for_markdown(text: str, warn: Warn) -> str:
+    def plain(words: str) -> str:
+        return re.sub(r"[\\|*_`<>\[\]$~&]", r"\\\g<0>", words)
 
     def math(piece: str) -> str:
-        piece = re.sub(r"(?<!\\)[%#&]", r"\\\g<0>", piece).replace("^^", "^ ^")
-        return "".join(
-            c if c.isascii() else f"{{{_SYMBOLS[c]}}}" if c in _SYMBOLS else rf"\mbox{{{plain(c)}}}" for c in piece
-        )
+        rewritten(piece)
+        return piece.replace(r"\|", r"\Vert ").replace("|", r"\vert ")
 
-    return "".join(f"${math(piece)}$" if i % 2 else "".join(map(plain, piece)) for i, piece in enumerate(parts(text)))
+    return _written(text, plain, math, warn, lines=False)
+
+
+def for_latex(text: str, warn: Warn) -> str:
+    def plain(words: str) -> str:
+        if not all(c in _SPECIAL or symbols.in_pdflatex(c) for c in words):
+            warn("a name has characters that pdfLaTeX lacks; compile with XeLaTeX or LuaLaTeX and a font that has them")
+        return "".join(_SPECIAL.get(c, c) for c in words)
+
+    def math(piece: str) -> str:
+        return rewritten(piece, plain) or "{}"
+
+    return _written(text, plain, math, warn, lines=False)
+
+
+def definitions(latex: str, warn: Warn) -> list[str]:
+    """The lines that let this LaTeX compile without the packages of its commands."""
+    used = set(re.findall(r"\\([A-Za-z]+)", latex))
+    if needing := sorted(used & symbols.AMSSYMB):
+        warn(f"\\{needing[0]} needs \\usepackage{{amssymb}} in your document")
+    return [rf"\providecommand{{\{name}}}{form}%" for name, form in symbols.STAND_INS.items() if name in used]
+
+
+def words_of(text: str) -> list[str]:
+    """The pieces between which a line may break. Mathematics stays whole."""
+    return re.findall(r"(?:(?<!\\)\$(?:\\.|[^$\\])+\$|\S)+", text)

@@ -76,7 +76,7 @@ def _locked(folder: Path) -> Iterator[Path]:
         raise InputError(
             f"{folder}: can't write{name} there ({error.strerror or error}); any earlier result is intact. "
             "Free some space, close programs that hold its files, make them writable, "
-            " or choose another folder with --out"
+            "or choose another folder with --out"
         ) from None
 
 

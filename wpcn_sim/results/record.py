@@ -28,13 +28,15 @@ def to_json(asked: dict[str, Any], warnings: list[str], csv: bytes) -> bytes:
     return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
 
 
-def stored_plot(csv: Path) -> tuple[dict[str, Any], dict[str, str]]:
-    """The scenario's `plot` section and the units of its sweep, from the JSON beside a result, if there is one."""
+def stored_scenario(csv: Path) -> tuple[dict[str, Any], dict[str, str]]:
+    """The scenario and the units of its sweep, from the JSON beside a result, if there is one."""
     path = csv.with_suffix(".json")
     if not path.is_file():
-        return {}, {}
+        return {"plot": {}}, {}
     try:
         record = json.loads(decode(read_bytes(path, 64), str(path))[0])
-        return dict(record["scenario"]["plot"]), {k: str(v) for k, v in record.get("swept_units", {}).items()}
+        scenario = record["scenario"]
+        scenario |= {"plot": dict(scenario["plot"]), "sweep": dict(scenario.get("sweep", {}))}
+        return scenario, {k: str(v) for k, v in record.get("swept_units", {}).items()}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: holds no plot settings from `wpcn-sim run`; restore it, or move it away") from None

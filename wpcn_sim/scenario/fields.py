@@ -186,8 +186,8 @@ def read_section(section: type[Section], raw: Any, key: Key, document: Document,
         for detail in error.errors():
             name = str(detail["loc"][0])
             if detail["type"] == "extra_forbidden":
-                mend = "put a space after the colon" if ":" in name else suggestion(name, valid)
-                document.report((*key, name), f"unknown key; {mend}")
+                fix = "put a space after the colon" if ":" in name else suggestion(name, valid)
+                document.report((*key, name), f"unknown key; {fix}")
             elif detail["type"] != "missing":
                 document.report((*key, name), detail.get("ctx", {}).get("error", detail["msg"]))
             elif name not in misspelt:
@@ -205,8 +205,8 @@ def read_variant(
     raw = {tag: raw} if isinstance(raw, str) else raw
     if not isinstance(raw, Mapping) or tag not in raw:
         or_own = ", or `function:` for your own" * ("function" in also)
-        mend = f"add `{tag}:` with one of {', '.join(sections)}{or_own}"
-        document.report((*key, tag), f"is missing; {mend}", kind=Fault.MISSING)
+        fix = f"add `{tag}:` with one of {', '.join(sections)}{or_own}"
+        document.report((*key, tag), f"is missing; {fix}", kind=Fault.MISSING)
         return None, Values()
     try:
         name = parse_choice(raw[tag], sections)
@@ -219,8 +219,8 @@ def read_variant(
     owners = {field: [other for other in sections if field in sections[other].model_fields] for field in raw}
     foreign = [field for field in raw if field not in own and owners[field]]
     for field in foreign:
-        mend = f"remove it, or set `{tag}` to {' or '.join(owners[field])}"
-        document.report((*key, field), f"unknown key for `{name}`; {mend}")
+        fix = f"remove it, or set `{tag}` to {' or '.join(owners[field])}"
+        document.report((*key, field), f"unknown key for `{name}`; {fix}")
     kept = {field: value for field, value in raw.items() if field not in foreign}
     values = read_section(sections[name], {**kept, tag: name}, key, document, also)
     values.complete &= not foreign

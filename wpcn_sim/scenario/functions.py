@@ -52,12 +52,12 @@ def read_call(
     unknown = [written for written in raw if written not in (*parameters, "function", *others)]
     for written in unknown:
         positional = written in (p.name.lower() for p in signature)
-        mend = (
+        fix = (
             f"put a `*` before it in the parameters of {name}"
             if positional
             else suggestion(written, [*parameters, *others])
         )
-        document.report((*key, written), f"unknown key; {mend}")
+        document.report((*key, written), f"unknown key; {fix}")
     values.complete = not unknown
     for written, parameter in parameters.items():
         try:

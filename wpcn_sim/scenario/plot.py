@@ -31,6 +31,13 @@ def _limits(value: Any) -> list[str]:
     return [parse_text("auto" if end is None else end) for end in value]
 
 
+def _y_limits(value: Any) -> list[str]:
+    """One pair, or one for each item of `y`. They are kept in a flat list."""
+    ends = _listed(value)
+    pairs = ends if isinstance(ends[0], list) else [ends[at : at + 2] for at in range(0, len(ends), 2)]
+    return [end for pair in pairs for end in _limits(pair)]
+
+
 def _where(value: Any) -> dict[str, list[str]]:
     if not isinstance(value, Mapping):
         raise InputError("needs a value or a list for each column, such as {users: 5, scheme: [Proposed, Optimum]}")
@@ -44,7 +51,11 @@ def _file_name(value: Any) -> str:
     return name
 
 
-_Limits = Annotated[Any, Read(_limits, {"type": "array", "minItems": 2, "maxItems": 2})]
+def _switch(value: Any) -> bool:
+    return parse_choice(str(value), ("true", "false")) == "true"
+
+
+_Switch = Annotated[bool | None, Read(_switch, {"type": "boolean"})]
 
 
 class Plot(Section):
@@ -58,9 +69,11 @@ class Plot(Section):
     y_label: Annotated[
         Any, Read(lambda value: list(map(parse_text, _listed(value))), {"type": ["string", "array"]})
     ] = None
-    x_limits: _Limits = None
-    y_limits: _Limits = None
+    x_limits: Annotated[Any, Read(_limits, {"type": "array", "minItems": 2, "maxItems": 2})] = None
+    y_limits: Annotated[Any, Read(_y_limits, {"type": "array"})] = None
     legend: Annotated[str | None, choice(*LEGEND_PLACES)] = None
+    stack: _Switch = None
+    bands: _Switch = None
     panels: _Text = None
     where: Annotated[Any, Read(_where, {"type": "object"})] = None
     format: Annotated[Any, one_or_list(lambda value: parse_choice(value, FORMATS), {"enum": list(FORMATS)})] = None

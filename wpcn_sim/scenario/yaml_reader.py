@@ -54,16 +54,16 @@ class _Reader:
             tabbed = [str(n) for n, text in enumerate(self._lines, 1) if "\t" in text]
             also = f" (also on line {', '.join(tabbed[1:20])})" if tabbed[1:] else ""
             return self.error(line, f"is indented with a tab{also}; YAML needs spaces")
-        mend = "check the indentation, and that each `key: value` has a space after its colon"
+        fix = "check the indentation, and that each `key: value` has a space after its colon"
         if "'%'" in problem:
-            mend = 'write "%" in quotes'
+            fix = 'write "%" in quotes'
         elif "double-quoted" in context:
-            mend = "write a Windows path with / or in single quotes"
+            fix = "write a Windows path with / or in single quotes"
         elif error.context_mark and re.search("flow|quoted|simple key", context):
             line = error.context_mark.line
             if "simple key" not in context:
-                mend = "close the bracket or quote, and put text that holds any of , : { } [ ] in quotes"
-        return self.error(line, f"{quoted(self._lines[line].strip())} is not valid YAML ({problem}); {mend}")
+                fix = "close the bracket or quote, and put text that holds any of , : { } [ ] in quotes"
+        return self.error(line, f"{quoted(self._lines[line].strip())} is not valid YAML ({problem}); {fix}")
 
     def read(self) -> Any:
         self._events = yaml.parse("\n".join(self._lines), Loader=yaml.BaseLoader)

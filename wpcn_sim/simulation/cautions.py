@@ -16,7 +16,7 @@ _NOTABLE_SHARE = 0.05
 _MOSTLY_SHORT = 0.75
 _UNLIKE_NETWORKS = 0.75
 ENOUGH_POSITIONS = 50
-"""Rates vary so unevenly with the places that fewer draws of them give too narrow an interval."""
+"""Rates vary so unevenly with the positions that fewer draws of them give too narrow an interval."""
 
 
 def cautions(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
@@ -38,7 +38,7 @@ def cautions(results: list[tuple[Point, dict[str, Evidence]]]) -> list[str]:
     draws = [_blocks(tallies) for point, tallies in results if point.channel.positions_per_block]
     if draws and min(draws) < ENOUGH_POSITIONS:
         lines.append(
-            f"the places or the shadowing were drawn only {min(draws)} time(s), once a block, which is too few to "
+            f"the positions or the shadowing were drawn only {min(draws)} time(s), once a block, which is too few to "
             f"trust the mean over them or its interval; set `epochs` to {ENOUGH_POSITIONS} times `block` or more, "
             "or set `channel.redraw: epoch`"
         )

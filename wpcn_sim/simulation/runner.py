@@ -122,6 +122,7 @@ def simulate(
     store: Path | None,
     fresh: bool,
     pool: Pool,
+    say: Callable[[str], None],
     alert: Callable[[str], None],
     meanwhile: Callable[[], None],
 ) -> tuple[list[tuple[Point, dict[str, Evidence]]], int]:
@@ -136,7 +137,7 @@ def simulate(
         workers = pool.workers_for(sum(job.seconds_left(checkpoint, may_leave) for job in jobs))
         send_own = may_leave and workers.elsewhere
         reused = 0
-        with ThreadPoolExecutor(1) as background, progress(sum(job.distinct for job in jobs)) as advance:
+        with ThreadPoolExecutor(1) as background, progress(sum(job.distinct for job in jobs), say) as advance:
             if workers.elsewhere:
                 background.submit(meanwhile)
             tasks = _tasks(jobs, checkpoint, send_own)

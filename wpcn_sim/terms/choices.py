@@ -6,3 +6,4 @@ CORNERS = ("upper left", "upper right", "lower left", "lower right")
 LEGEND_PLACES = ("above", "below", "right", "none", "best", *CORNERS)
 TABLE_FORMATS = {"markdown": False, "latex": True, "md": False, "tex": True}
 """Whether each is LaTeX."""
+MOST_DIGITS = 12

@@ -8,6 +8,7 @@ from typing import Any
 
 from wpcn_sim.core.measures.catalogue import MEASURES, Measure
 from wpcn_sim.core.measures.estimates import Evidence
+from wpcn_sim.files.units import Unit
 
 Value = float | int | str
 Swept = dict[str, Value]
@@ -122,6 +123,15 @@ def number_or_text(text: str) -> Value:
 
 def shown(value: Value | None) -> str:
     return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
+
+
+def in_unit(value: Value | None, unit: Unit | None) -> str:
+    """A swept value as a bare number."""
+    if not isinstance(value, int | float) or unit is None:
+        return shown(value)
+    if unit.decibels:
+        return f"{round(float(unit.from_si(value)), 4) + 0:.6g}" if value > 0 else "-inf"
+    return f"{float(unit.from_si(value)):.10g}"
 
 
 def describe(swept: Swept | Row) -> str:

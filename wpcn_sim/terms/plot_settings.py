@@ -3,7 +3,7 @@
 import fnmatch
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from wpcn_sim.core.measures.catalogue import MEASURES
 from wpcn_sim.errors import InputError, listing, quoted, suggestion
@@ -39,6 +39,8 @@ class PlotSettings:
     x_limits: tuple[str, ...] = ()
     y_limits: tuple[str, ...] = ()
     legend: str = "above"
+    stack: bool = False
+    bands: bool = True
     panels: str | None = None
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     format: tuple[str, ...] = ()
@@ -62,6 +64,11 @@ class Axis:
     label: str | None
     limits: tuple[float | None, float | None]
 
+    @property
+    def positive(self) -> bool:
+        """Whether it can show only values above 0."""
+        return self.log or bool(self.unit and self.unit.decibels)
+
 
 @dataclass(frozen=True)
 class View:
@@ -75,6 +82,7 @@ class View:
     panels: str | None
     curves: list[str]
     units: Mapping[str, str]
+    bands: bool
 
 
 def matches(value: Value | None, text: str, tolerance: float = 1e-5) -> bool:
@@ -102,7 +110,7 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
             if not any(matches(row[column], text) for row in kept):
                 values = listing(dict.fromkeys(columns.shown(row[column]) for row in kept), 30)
                 raise SettingError("where", f"no row has {quoted(name)} = {quoted(text)}; choose from {values}")
-        kept = [row for row in kept if any(matches(row[column], text) for text in wanted)]
+        kept = [row for row in kept if row[column] is None or any(matches(row[column], text) for text in wanted)]
         pinned |= {column} if len(wanted) == 1 else set()
     panels = settings.panels and _column("panels", settings.panels, labels)
     panels = None if panels in pinned else panels
@@ -127,14 +135,26 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         usual = fitting_unit(most, measure.dimension).name if measure.unit == "fitting" else str(measure.unit)
         units = {measure.name: usual, **units}
     x_axis = _axis("x", (x,), settings, settings.x_label, units)
-    if x in labels and (x_axis.log or (x_axis.unit and x_axis.unit.decibels)):
-        numbers = [row[x] for row in kept if row[x] != columns.UNLIMITED]
+    if x in labels and x_axis.positive:
+        numbers = [row[x] for row in kept if row[x] not in (columns.UNLIMITED, None)]
         if not all(isinstance(number, int | float) and number > 0 for number in numbers):
-            key, mend = ("x_scale", "linear") if settings.x_scale != "linear" else ("x_unit", "another unit")
-            raise SettingError(key, f"{getattr(settings, key)} needs a sweep over positive numbers; use {mend}")
+            key, fix = ("x_scale", "linear") if settings.x_scale != "linear" else ("x_unit", "another unit")
+            raise SettingError(key, f"{getattr(settings, key)} needs a sweep over positive numbers; use {fix}")
     names = settings.y_label * len(groups) or (None,) * len(groups)
-    ys = [_axis("y", group, settings, label, units) for group, label in zip(groups, names, strict=False)]
-    return View(kept, x_axis, ys, along, panels or None, [column for column in free if column != along], swept_units)
+    if len(settings.y_limits) not in (0, 2, 2 * len(groups)):
+        raise SettingError("y_limits", f"needs one pair, or one for each of the {len(groups)} items of `y`")
+    limits = settings.y_limits * len(groups)
+    ys = [
+        _axis("y", group, replace(settings, y_limits=limits[2 * n : 2 * n + 2]), names[n], units)
+        for n, group in enumerate(groups)
+    ]
+    curves = [column for column in free if column != along]
+    return View(kept, x_axis, ys, along, panels or None, curves, swept_units, settings.bands)
+
+
+def plotted_columns(settings: PlotSettings, row: Row) -> list[str]:
+    measures = list(row)[list(row).index("scheme") + 1 :]
+    return [column for item in settings.y for column in _y_columns(item, measures, row)]
 
 
 def without_decibels(view: View, given: Collection[str]) -> dict[str, str]:
@@ -147,8 +167,8 @@ def _column(key: str, name: str, known: Sequence[str]) -> str:
     if found := columns.find_column(name, known):
         return found
     adding = [needed for measure in MEASURES if columns.find_column(name, [measure.name]) for needed in measure.needs]
-    mend = f"the scenario needs `{adding[0]}` for it" if adding else suggestion(name, known)
-    raise SettingError(key, f"there is no column {quoted(name)} to {'draw' if key in 'xy' else 'choose by'}; {mend}")
+    fix = f"the scenario needs `{adding[0]}` for it" if adding else suggestion(name, known)
+    raise SettingError(key, f"there is no column {quoted(name)} to {'draw' if key in 'xy' else 'choose by'}; {fix}")
 
 
 def _y_columns(item: str, measures: Sequence[str], row: Row) -> Iterator[str]:

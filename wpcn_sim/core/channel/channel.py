@@ -29,7 +29,7 @@ class Link:
     path_loss_exponent: float = 3.0
     shadowing: float = 0.0
     own_positions: bool = False
-    """For an uplink: whether its places and shadowing are drawn apart from the downlink's."""
+    """For an uplink: whether its positions and shadowing are drawn apart from the downlink's."""
 
     def path_gain(self, distance: float) -> float:
         """The paper has 1e-3·D^-3."""
@@ -37,7 +37,7 @@ class Link:
 
     @property
     def scattered(self) -> bool:
-        """Whether its places or its shadowing are random."""
+        """Whether its positions or its shadowing are random."""
         return self.shadowing > 0 or (isinstance(self.distance, Placement) and self.distance.random)
 
 
@@ -132,7 +132,7 @@ class Channel:
         return _gains(self, block)
 
     def _means(self, link: Link, draws: Draws) -> Array:
-        """(K, 1), or (K, M) if places or shadowing change with each epoch."""
+        """(K, 1), or (K, M) if positions or shadowing change with each epoch."""
         uniforms = draws.once if self.redraw == "block" else draws.uniforms
         if isinstance(link.distance, Placement):
             distances = link.distance.distances(uniforms(PLACE + link.own_positions))

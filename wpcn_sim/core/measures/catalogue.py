@@ -31,8 +31,10 @@ class Measure:
     interval: bool = True
     needs: tuple[str, ...] = ()
     """The column is there if the scenario has one of these keys."""
-    style: str | None = None
-    """Its format in the printed table, if it stands there."""
+    digits: int = 0
+    """Its digits in the printed table. With none, it stands there only if it is plotted."""
+    spare: int = 0
+    """The higher this is, the sooner it leaves a printed table that is too wide."""
     unit: str | None = None
     """What figures show it in. With "fitting", the prefix suits the values."""
     compared: Literal["never", "for the same draws", "always"] = "never"
@@ -56,12 +58,12 @@ def _plain(name: str, label: str, dimension: str, estimate: Callable[[Evidence],
 _SAME: Any = "for the same draws"
 # fmt: off
 MEASURES = [
-    Measure("sum_rate", "Sum rate", "rate", lambda s: float(s.user_rates.sum()), style="#.5g", compared="always"),
+    Measure("sum_rate", "Sum rate", "rate", lambda s: float(s.user_rates.sum()), digits=5, compared="always"),
     Measure("min_rate", "Minimum user rate", "rate", lambda s: float(s.user_rates.min()), estimates.lowest_rate,
-            style="#.4g", compared=_SAME),
+            digits=4, spare=2, compared=_SAME),
     Measure("power_used_w", "Mean BS power used", "power", lambda s: float(s.energy.mean()), estimates.power_used,
-            style=".4g", compared="always"),
-    _plain("epochs", "Epochs", "count", lambda e: e.tally.blocks * e.setting.channel.epochs, style="d"),
+            digits=4, spare=4, compared="always"),
+    _plain("epochs", "Epochs", "count", lambda e: e.tally.blocks * e.setting.channel.epochs, digits=1, spare=5),
     _plain("upper_bound", "Upper bound", "rate", bounds.upper_bound,
            per_block=lambda s: s.allocation.upper_bound or 0.0, compared=_SAME),
     Measure("rate_user", "Rate of user", "rate", estimate=Evidence.users, compared="always",
@@ -85,23 +87,24 @@ MEASURES = [
             unit="fitting", compared=_SAME),
     Measure("objective_value", "Objective value", "rate", Scored.objective, estimates.objective_value, compared=_SAME),
     Measure("relative_gain", "Gain in sum rate", "fraction", estimate=estimates.relative_gain,
-            needs=("relative_to",), style="+.3%", unit="%", span=lambda _: (-1.0, math.inf)),
-    Measure("sum_throughput_bps", "Sum throughput", "throughput", needs=("bandwidth",), style=".5g", unit="fitting",
+            needs=("relative_to",), digits=3, unit="%", span=lambda _: (-1.0, math.inf)),
+    Measure("sum_throughput_bps", "Sum throughput", "throughput", needs=("bandwidth",), digits=5, unit="fitting",
             estimate=lambda e: e.mean("sum_rate", float(e.asked["bandwidth"]))),
     Measure("spilled_share", "Share of harvest spilled", "fraction",
             lambda s: float(s.flows.spilled.sum()) / s.epochs / s.setting.devices.epoch_duration if s.flows else 0.0,
-            lambda e: e.share(e.ratio("spilled_share", "harvested_power_w")), needs=("battery",), style=".1%"),
+            lambda e: e.share(e.ratio("spilled_share", "harvested_power_w")), needs=("battery",), digits=3, spare=3),
     Measure("short_share", "Share of slots that ran short", "fraction", lambda s: s.slots(short=True),
             lambda e: e.share(e.ratio("short_share", "slots") or Estimate(0.0, 0.0)) if e.tally["stores"] else None,
-            needs=("battery",), style=".1%"),
+            needs=("battery",), digits=3, spare=3),
     Measure("outage_probability", "Outage probability", "fraction",
             lambda s: fraction(s.rates < s.setting.outage_rate) if s.setting.outage_rate else 0.0,
-            lambda e: e.share(e.mean("outage_probability")), needs=("outage_rate",), style=".4g"),
+            lambda e: e.share(e.mean("outage_probability")), needs=("outage_rate",), digits=4),
     _plain("rate_cdf", "CDF", "fraction", lambda e: e.tally.cdf.tolist(), needs=("rate_cdf",),
            members=lambda _, asked: [f"{rate:.10g}" for rate in asked["rate_cdf"]]),
     Measure("energy_efficiency", "Energy efficiency", "energy_efficiency", estimate=estimates.energy_efficiency,
-            needs=("amplifier_efficiency", "static_power"), style="#.4g", compared=_SAME),
-    Measure("below_bound", "Shortfall from the bound", "fraction", estimate=bounds.below_bound, style=".2%", unit="%"),
+            needs=("amplifier_efficiency", "static_power"), digits=4, compared=_SAME),
+    Measure("below_bound", "Shortfall from the bound", "fraction", estimate=bounds.below_bound, digits=3, spare=1,
+            unit="%"),
     _plain("below_bound_scope", "Scope of that bound", "text", bounds.below_bound_scope),
     Measure("epoch_min_rate", "Minimum user rate per epoch", "rate", lambda s: float(s.rates.min(axis=0).mean()),
             compared=_SAME),

@@ -9,7 +9,7 @@ import numpy as np
 
 from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing, quoted
-from wpcn_sim.files.curve.rows import marks_repeats, mend
+from wpcn_sim.files.curve.rows import fix, marks_repeats
 from wpcn_sim.files.numerals import is_number
 from wpcn_sim.files.roles import Role, fold, heading, slug
 from wpcn_sim.files.rows import Row
@@ -198,6 +198,6 @@ def the_only(sheet: Sheet, curves: list[Stretch]) -> Sheet:
     if len(curves) > 1:
         raise InputError(
             f"{sheet.name}: holds several curves, one after another, with `dataset` = {_described(curves)}; "
-            f"{mend('dataset', '1')}"
+            f"{fix('dataset', '1')}"
         )
     return replace(sheet, columns=curves[0].header, rows=curves[0].rows)

@@ -161,8 +161,8 @@ def _with_unit(
     if column is None or unit is None or unit.dimension not in dimensions:
         return None
     if stated.role is Role.VOLTAGE and unit.dimension != "voltage":
-        mend = _load_mend(column, stated.unit) if role == "output" else "choose a column of input powers"
-        raise InputError(f"{sheet.name}: {sheet.label(column)} is a voltage, so it is not in {unit.name}; {mend}")
+        fix = _load_fix(column, stated.unit) if role == "output" else "choose a column of input powers"
+        raise InputError(f"{sheet.name}: {sheet.label(column)} is a voltage, so it is not in {unit.name}; {fix}")
     if stated.unit and stated.unit != unit:
         if unit_of(sheet.rows[0].cells[column]):
             raise InputError(
@@ -172,7 +172,7 @@ def _with_unit(
     return Column(column, unit)
 
 
-def _load_mend(column: int, unit: Unit | None) -> str:
+def _load_fix(column: int, unit: Unit | None) -> str:
     name = unit.name if unit else "V"
     return (
         "give the load that it was measured across, "
@@ -194,7 +194,7 @@ def _load(sheet: Sheet, y: Column, given: str | None, loads: dict[int, Unit | No
         position = sheet.find(given)
         loads = {position: _heading(sheet, position).unit}
     if len(loads) != 1:
-        raise InputError(f"{sheet.name}: {sheet.label(y.position)} is a voltage; {_load_mend(*y)}")
+        raise InputError(f"{sheet.name}: {sheet.label(y.position)} is a voltage; {_load_fix(*y)}")
     ((position, unit),) = loads.items()
     sheet.refuse_unsaved(position)
     return Column(position, unit if unit and unit.dimension == "resistance" else _OHM)

@@ -39,7 +39,7 @@ def _shown(sheet: Sheet, column: int) -> list[str]:
     return [f"{value:.15g}" if isinstance(value, float) else " ".join(cell.split()) for value, cell in cells.items()]
 
 
-def mend(key: str, value: str) -> str:
+def fix(key: str, value: str) -> str:
     return f'choose one with `where: {{{key}: {value}}}` (for `wpcn-sim fit`: --where "{key}={value}")'
 
 
@@ -61,7 +61,7 @@ def narrow_wide(sheet: Sheet, where: dict[str, str], x: Choice, y: Choice) -> tu
             return sheet, x, y
         raise InputError(
             f"{sheet.name}: holds several curves side by side, with `dataset` = {listing(names)}; "
-            f"{mend('dataset', names[0])}, and give the units of `input` and `output`"
+            f"{fix('dataset', names[0])}, and give the units of `input` and `output`"
         )
     wanted = where.pop("dataset")
     if fold(wanted) not in map(fold, names) and wanted.isdecimal() and 0 < int(wanted[:9]) <= len(names):
@@ -96,7 +96,7 @@ def refuse_stacked(sheet: Sheet, inputs: Array, used: Collection[int]) -> None:
         keys = [sheet.columns[column] or str(column + 1) for column in labels]
         values = [_shown(sheet, column) for column in labels]
         found = " and ".join(f"{quoted(key)} = {listing(each, 40)}" for key, each in zip(keys, values, strict=True))
-        raise InputError(f"{sheet.name}: holds several curves, with {found}; {mend(keys[0], values[0][0])}")
+        raise InputError(f"{sheet.name}: holds several curves, with {found}; {fix(keys[0], values[0][0])}")
 
 
 def _tells_curves_apart(sheet: Sheet, column: int, inputs: list[float]) -> bool:

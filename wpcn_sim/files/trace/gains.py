@@ -49,8 +49,8 @@ def form_of(name: str, column: Series, stated: str | None, sent: float | None, w
         if header and (header.kind != form.kind or header.unit not in (None, form.unit)):
             warnings.append(f"{column.label} is headed as {header}, but is read as {form}, as `trace_unit` asks")
         if (form.kind == "power") != (sent is not None):
-            mend = f"add {_AS_POWERS}" if sent is None else "remove `transmit_power`, or state the powers' unit"
-            raise InputError(f"{name}: `trace_unit: {stated}` means {form}; {mend}")
+            fix = f"add {_AS_POWERS}" if sent is None else "remove `transmit_power`, or state the powers' unit"
+            raise InputError(f"{name}: `trace_unit: {stated}` means {form}; {fix}")
         return form
     if header and header.kind == "amplitude" and column.numbers.dtype.kind != "c":
         raise InputError(f"{name}: {column.label} holds amplitudes, not power gains; add `trace_unit: amplitude`")

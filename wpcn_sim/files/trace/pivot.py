@@ -31,14 +31,14 @@ def rows_by_node(table: TraceTable, roles: Roles, chosen: bool) -> Index | None:
     names = sorted(rows, key=lambda node: nodes[0].numbers[rows[node][0]]) if nodes[0].reals is not None else list(rows)
     shown = [" ".join(f"{part:g}" if isinstance(part, float) else part for part in node) for node in names]
     lists = [rows[node] for node in names]
-    mend = "keep only the times at which every node has one reading"
+    fix = "keep only the times at which every node has one reading"
     if len(set(map(len, lists))) > 1:
         counts = listing(f"{quoted(name)} has {len(each)}" for name, each in zip(shown, lists, strict=True))
-        raise InputError(f"{where}, whose readings don't line up ({counts}); {mend}")
+        raise InputError(f"{where}, whose readings don't line up ({counts}); {fix}")
     aligned = np.array(lists)
     for clock in roles.clocks:
         if (found := _by_clock(clock, aligned)) is None:
-            raise InputError(f"{where}, whose readings don't line up in {clock.label}; {mend}")
+            raise InputError(f"{where}, whose readings don't line up in {clock.label}; {fix}")
         aligned = found
     table.notes.append(f"a row per node and reading, with the users {listing(shown)} from {nodes[0].label}")
     return aligned

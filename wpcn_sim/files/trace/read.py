@@ -69,8 +69,8 @@ def _refuse_unlike(table: tables.TraceTable, first: tables.Series, other: tables
         return (form,) if chosen else (form, bool(column.name), "rsr" in column.name.casefold())
 
     if kind(first) != kind(other):
-        mend = "state `trace_unit` if both hold the same" if chosen else users.offer(table)
-        raise InputError(f"{table.name}: {other.label} is not headed like {first.label}, so it may be no user; {mend}")
+        fix = "state `trace_unit` if both hold the same" if chosen else users.offer(table)
+        raise InputError(f"{table.name}: {other.label} is not headed like {first.label}, so it may be no user; {fix}")
 
 
 def _columns(content: bytes, name: str, keys: Keys) -> tables.TraceTable:
