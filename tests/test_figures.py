@@ -1,11 +1,12 @@
-"""Figures and tables for a paper."""
+"""Figures for a paper."""
 
 import re
 import shutil
-import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
 import matplotlib as mpl
+import numpy as np
 import pytest
 
 import wpcn_sim as w
@@ -22,7 +23,7 @@ sweep:
 """
 NAMES = ["=1+1", "$x_{", "_mine", 'a,"b"', "'=x", "#1", "007", "@é 50% & ~", "-", r"$\lambda^*$", r"$\input{x}$", "]}"]
 FIG_1A = ROOT / "results" / "fig1a.csv"
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("ignore:.*as it was typed")]
 
 
 @pytest.fixture
@@ -138,11 +139,16 @@ def test_a_cdf_has_the_rate_as_its_x_axis(rows):
     assert line.get_xydata().tolist() == [[rate, rows[0][f"rate_cdf_{rate:g}"]] for rate in (0, 0.5, 1, 1.5, 2)]
 
 
-def test_a_panel_without_the_second_key_looks_like_none_of_its_settings():
-    cli("plot --out . --name both.tex", FIG_1A, ROOT / "results" / "fig1b.csv")
-    panels = Path("both.tex").read_text().split(r"\begin{axis}")[1:]
-    first, second = (set(re.findall(r"\\addplot\[.*pt, (solid|dash pattern[^,]*), mark=", text)) for text in panels)
-    assert (len(first), second, first & second) == (2, {"solid"}, set())
+def test_five_users_have_the_same_dashes_whether_they_are_swept_or_not():
+    def dashes(second):
+        cli("plot --out . --name both.tex", FIG_1A, second)
+        panels = Path("both.tex").read_text().split(r"\begin{axis}")[1:]
+        return [re.findall(r"\\addplot\[.*pt, (solid|dash pattern[^,]*), mark=", text) for text in panels]
+
+    swept, held = dashes(ROOT / "results" / "fig1b.csv")
+    assert swept[3:] == held != swept[:3]
+    swept, unknown = dashes(shutil.copy(ROOT / "results" / "fig1b.csv", "without-json.csv"))
+    assert not set(swept) & set(unknown)
 
 
 def test_plot_changes_no_global_setting_and_follows_none():
@@ -160,28 +166,8 @@ def test_users_text_stays_text_unless_it_is_mathematics():
     rows = with_odd_names()
     assert not any(row["scheme"][0] in "=+-@" for row in read_rows("out/s.csv"))
     shown = legend_of(drawn("out/s.csv"))
-    assert shown == [name if "lambda" in name else name.replace("$", r"\$") for name in NAMES]
+    assert shown == [r"$\lambda^{*}$" if "lambda" in name else name.replace("$", r"\$") for name in NAMES]
     assert [row["scheme"] for row in rows[: len(NAMES)]] == NAMES
-
-
-def has_latex():
-    wanted = ["kpsewhich", "pgfplots.sty", "booktabs.sty"]
-    return shutil.which("pdflatex") and subprocess.run(wanted, capture_output=True, check=False).returncode == 0
-
-
-@pytest.mark.skipif(not has_latex(), reason="needs LaTeX with pgfplots and booktabs")
-def test_tex_figures_and_tables_compile_alone_and_in_a_document(rows):
-    with_odd_names()
-    cli("plot out/s.csv --out . --name odd.tex --x scheme")
-    cli("plot out/s.csv --out . --name legend.tex --y-scale log")
-    cli("plot results/s.csv --out . --name panels.tex --panels users --y harvested_power_w --y-unit W")
-    tables = cli("table out/s.csv --format latex").stdout + cli("table results/s.csv --format latex").stdout
-    preamble = r"\documentclass{article}\usepackage{pgfplots,booktabs}\begin{document}"
-    Path("paper.tex").write_text(rf"{preamble}\input{{legend}}\input{{panels}}{tables}\end{{document}}", "utf-8")
-    for name in ("odd", "paper"):
-        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", name]
-        done = subprocess.run(command, capture_output=True, timeout=120, check=False)
-        assert done.returncode == 0, done.stdout.decode(errors="replace")[-2000:]
 
 
 def test_tex_holds_the_data_and_escapes_text():
@@ -190,22 +176,93 @@ def test_tex_holds_the_data_and_escapes_text():
     text = Path("out/s.tex").read_text(encoding="utf-8")
     assert f"(1,{rows[0]['sum_rate']:.8g}) (2,{rows[-1]['sum_rate']:.8g})" in text
     assert r"50\% \& \textasciitilde{}" in text
-    assert r"$\lambda^*$" in text
+    assert r"$\lambda^{*}$" in text
     assert r"\input{x}" not in text
 
 
-def test_a_table_has_a_scheme_per_column_and_the_digits_that_its_interval_supports():
-    Path("r.csv").write_text(
-        "users,scheme,sum_rate,sum_rate_ci95,power_used_w,epochs,upper_bound\n"
-        "2,A|B,1.234567,0.00042,3,100,\n2,C,0.98765,0.031,3,100,\n5,A|B,12.3456,0.96,3,100,\n5,C,2.718281828,,3,100,\n"
-    )
-    lines = [re.split(r"\s*(?<!\\)\|\s*", line)[1:-1] for line in cli("table r.csv").stdout.splitlines()[2:]]
-    assert lines[0] == ["$K$", r"A\|B", "C"]
-    assert lines[2:] == [["2", "1.2346 ± 0.0004", "0.99 ± 0.03"], ["5", "12 ± 1", "2.7183"]]
-    latex = re.sub(" +", " ", cli("table r.csv --format latex --no-intervals --where users=2").stdout)
-    assert "\\midrule\n 2 & $1.2346$ & $0.99$ \\\\\n\\bottomrule" in latex
+def test_tex_has_the_scale_of_each_axis(rows):
+    w.save(rows, "f.tex", y_scale="log")
+    assert re.findall(r"\w+mode=log", Path("f.tex").read_text()) == ["ymode=log"]
 
 
-def test_the_terminals_table_aligns_with_wide_and_combining_characters():
-    lines = cli("run --no-plot", scenario(("Proposed,", "提案手法,"), ("Baseline 2", "Cafe\u0301"))).stdout.splitlines()
-    assert [len(line) for line in lines] == [len(lines[0]), len(lines[0]) - 4, len(lines[0]) + 1]
+@pytest.mark.parametrize("name", ["two\nlines", "bell\x07", "end\uffff"])
+def test_no_character_of_a_name_breaks_an_svg_or_a_markdown_table(rows, name):
+    renamed = [row | {"scheme": name} for row in rows if row["scheme"] == "Proposed"]
+    w.save(renamed, "f.svg")
+    assert ElementTree.parse("f.svg").getroot().tag.endswith("svg")
+    assert all(line[0] == line[-1] == "|" for line in w.table(renamed).splitlines()[2:] if line)
+
+
+@pytest.mark.parametrize(
+    ("typed", "shown"),
+    [(r"$K \le 5$", r"$K\leq 5$"), (r"$\mathcal N$", r"$\mathcal{N}$"), (r"$\big(\frac12\big)$", r"$(\frac{1}{2})$")],
+)
+def test_latex_that_matplotlib_spells_otherwise_is_drawn_as_mathematics(typed, shown):
+    assert drawn(FIG_1A, x_label=typed).axes[0].get_xlabel() == shown
+
+
+def test_mathematics_that_cannot_be_set_is_named():
+    with pytest.warns(w.ResultWarning, match=r"as it was typed, because of \\input"):
+        drawn(FIG_1A, x_label=r"$\input{x}$")
+
+
+def test_stacked_panels_fit_a_column_and_no_row_has_a_hole(rows):
+    y = ["sum_rate", "min_rate", "jain_index", "harvest_time", "power_used_w"]
+    stacked = drawn(rows, y=y[:3], stack=True)
+    assert (stacked.get_figwidth(), len({axes.get_position().x0 for axes in stacked.axes})) == (3.5, 1)
+    assert len({axes.get_position().y0 for axes in drawn(rows, y=y[:3]).axes}) == 1
+    first, _, third, fourth, fifth = (axes.get_position() for axes in drawn(rows, y=y).axes)
+    assert fourth.x0 - first.x0 == pytest.approx(third.x1 - fifth.x1, abs=0.03)
+
+
+def test_each_panel_may_have_its_own_limits(rows):
+    figure = drawn(rows, y=["sum_rate", "min_rate"], y_limits=[[0, 4], [1, 2]])
+    assert [axes.get_ylim() for axes in figure.axes] == [(0, 4), (1, 2)]
+    assert "one for each of the 1" in refusal("plot results/s.csv --y-limits 0 1 --y-limits 0 2")
+
+
+@pytest.mark.parametrize("points", [1, 2])
+def test_intervals_can_be_turned_off_and_never_stretch_a_log_axis(points):
+    rare = {"scheme": "A", "outage_probability": 8e-6, "outage_probability_ci95": 1.6e-5}
+    rows = [{"users": 1} | rare, {"users": 2} | rare | {"outage_probability": 1e-3}][:points]
+    (banded,), (plain,) = (drawn(rows, y="outage_probability", y_scale="log", bands=on).axes for on in (True, False))
+    assert banded.get_ylim() == plain.get_ylim()
+    assert 1e-7 < banded.get_ylim()[0] < 8e-6
+    assert (bool(banded.collections), bool(plain.collections)) == (True, False)
+
+
+def test_a_legend_reads_as_words():
+    sweep = "sweep: {network.users: [1, 2], channel.fading: [none, rayleigh], network.circuit_power: [1 uW]}"
+    assert legend_of(drawn(w.run(scenario(more=sweep))))[-2:] == [
+        f"{fading} fading, Circuit power 1 µW" for fading in ("No", "Rayleigh")
+    ]
+    assert legend_of(drawn(ROOT / "results" / "antennas.csv"))[-1] == "Optimal beam"
+
+
+def plotted(name):
+    """The values of each panel's curves, and the legend, in a TeX figure."""
+    text = Path(name).read_text(encoding="utf-8")
+    lines = [re.findall(r"mark repeat.*coordinates (.*)", panel) for panel in text.split(r"\begin{axis}")[1:]]
+    points = [[np.array(re.findall(r"\((.*?),(.*?)\)", line), float) for line in panel] for panel in lines]
+    return points, set(re.findall(r"addlegendentry\{\{(.+)\}\}", text))
+
+
+def test_an_overlay_has_every_result_in_the_first_ones_units():
+    first = w.run(scenario(more="sweep: {network.average_power: [20 dBm, 30 dBm]}"), out="a", plot=False)
+    second = w.run(scenario(more="sweep: {network.average_power: [10 mW, 1 W], seed: [2]}"), out="b", plot=False)
+    cli("plot a/s.csv b/s.csv --overlay --name both.tex --where scheme=Proposed")
+    (curves,), legend = plotted("a/both.tex")
+    assert [curve[:, 0].tolist() for curve in curves] == [[20, 30], [10, 30]]
+    for curve, rows in zip(curves, (first, second), strict=True):
+        assert curve[:, 1] == pytest.approx(column(rows, "sum_rate", scheme="Proposed"))
+    assert [label.split(", ")[-1] for label in sorted(legend, key=lambda label: label[-7:])] == [
+        str(Path(folder, "s.csv")).replace("\\", r"\ensuremath{\backslash}") for folder in "ab"
+    ]
+
+
+def test_an_overlay_leaves_nothing_out_in_silence():
+    results = ROOT / "results"
+    assert "fig1b.csv: has no `battery_j`" in refusal("plot --overlay", results / "battery.csv", results / "fig1b.csv")
+    both = results / "battery.csv", results / "watchful.csv"
+    assert "watchful.csv has no `relative_gain`" in cli("plot --overlay --out . --y relative_gain", *both).stderr
+    assert "keeps no row of" in cli("plot --overlay --out . --where scheme=Opportunistic", *both).stderr

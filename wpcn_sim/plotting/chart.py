@@ -41,6 +41,10 @@ class Curve:
     look: Look = field(default=Look(None, None, 0))
 
     @property
+    def uncertain(self) -> bool:
+        return bool((self.x[1] < self.x[2]).any() or (self.y[1] < self.y[2]).any())
+
+    @property
     def banded(self) -> bool:
         """Whether a band can show its intervals. Otherwise bars do."""
         return self.x.shape[1] > 1 and not (self.x[1] < self.x[2]).any()

@@ -47,10 +47,12 @@ def rounded(cells: Sequence[tuple[float, float]], digits: int | None, difference
     elif not digits:
         narrowest = min((width for value, width in cells if value and abs(value) >= least), default=0.0)
         places = max(min(places, -_exponent(narrowest, 1)) if narrowest else places, 0)
-    least = max(least, 0.0 if differences else 10.0**-places)
+        if largest < 1 and 1 <= max(width for _, width in cells or [(0, 0)]) * 10**places < 10:
+            places = max(places - 1, min(places, _DIGITS - 1))  # One decimal less spares every cell its interval.
 
     def one(value: float, width: float) -> Rounded:
-        if abs(value) >= least or not (value or (width and least == math.inf)):
+        hidden = abs(value) < least or (not differences and width < abs(value) < 10.0**-places)
+        if not hidden or not (value or (width and least == math.inf)):
             return _to_places(value, width, places)
         before = digits or _DIGITS_BEFORE_A_POWER
         power = _exponent(value or width, before)

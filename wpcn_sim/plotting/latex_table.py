@@ -10,7 +10,8 @@ from wpcn_sim.results.summary import padded
 
 _COLUMN, _MOST_LINES = 252.0, 68
 """An IEEEtran column, in points, and the lines of a table that its page holds."""
-_SIZE = 8.0
+_SIZE, _TITLE = 8.0, 165.0
+"""The font's size, and the width to which a title may stretch a narrow table."""
 _EMS = dict.fromkeys("ijlft.,:;!|()[]'/ -rI", 0.34) | dict.fromkeys("mw%&", 0.84) | dict.fromkeys("MW@", 0.95)
 _EMS |= dict.fromkeys("acesz", 0.45) | dict.fromkeys("bdghknopquvxy0123456789", 0.5)
 _MATH_EMS = {".": 0.3, "(": 0.42, ")": 0.42, "-": 0.83} | dict.fromkeys("0123456789", 0.532)
@@ -87,7 +88,7 @@ def _stack(lines: Sequence[str], escape: Callable[[str], str], anchor: str, side
 
 def source(table: Table, warn: Warn) -> str:
     escape, layout, count = partial(for_latex, warn=warn), _fitted(table), len(table.headings)
-    room = max(layout.width(slice(table.keys, None)), min(130, _COLUMN - layout.width(slice(table.keys))))
+    room = max(layout.width(slice(table.keys, None)), min(_TITLE, _COLUMN - layout.width(slice(table.keys))))
     title = _wrapped(table.title, room - 2 * layout.gap)
     width = max(layout.width(), layout.width(slice(table.keys)) + max(map(_points, title)) + 2 * layout.gap)
     if width > _COLUMN:
@@ -102,6 +103,10 @@ def source(table: Table, warn: Warn) -> str:
     span = rf"\multicolumn{{{count - table.keys}}}{{c}}{{{_stack(title, escape, 'b', 'c')}}}"
     lines = [rf"\begin{{tabular}}{{{'r' * count}}}", r"\toprule"]
     lines += ["& " * table.keys + rf"{span} \\ \cmidrule(l){{{table.keys + 1}-{count}}}", header, r"\midrule"]
-    lines += [*body, r"\bottomrule", *[rf"\multicolumn{{{count}}}{{l}}{{{escape(table.note)}}} \\"] * bool(table.note)]
+    lines += [
+        *body,
+        r"\bottomrule",
+        *[rf"\addlinespace[2pt]\multicolumn{{{count}}}{{l}}{{{escape(table.note)}}} \\"] * bool(table.note),
+    ]
     opening = rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{{layout.gap}pt}}%"
     return "\n".join([opening, *definitions("\n".join(lines), warn), *lines, r"\end{tabular}\endgroup"])

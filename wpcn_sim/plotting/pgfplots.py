@@ -28,7 +28,14 @@ _OPENING = r"""% From wpcn-sim. \input it in a document that has \usepackage{pgf
     \shipout\box0\end{document}}%
 \fi
 \wpcnopen
+\leavevmode\begingroup\setbox2\hbox\bgroup
 \begin{tikzpicture}[font=\footnotesize]"""
+# Long tick labels are wider in LaTeX than matplotlib can foresee, and the whole must still fit its column.
+_CLOSING = r"""\end{tikzpicture}\egroup
+\ifdim\wd2>WIDTHpt\resizebox{WIDTHpt}{!}{\box2}\else\box2\fi\endgroup
+\wpcnclose
+"""
+_COLUMN_POINTS, _PAGE_POINTS = "252", "516"
 _AXIS = (
     "scale only axis, grid=major, grid style={black!12}, unbounded coords=jump, scaled ticks=false",
     "xlabel near ticks, ylabel near ticks, label style={align=center}, legend cell align=left",
@@ -58,7 +65,8 @@ def source(chart: Chart, figure: style.PaperFigure, warn: Callable[[str], None])
             label, image = ("", "empty legend") if at is None else (legend[at][0], _options(legend[at][1]))
             lines += [rf"\addlegendimage{{{image}}}", rf"\addlegendentry{{{{{escape(label)}}}}}"]
         lines.append(r"\end{axis}")
-    return "\n".join([_OPENING, *definitions("\n".join(lines), warn), *lines, r"\end{tikzpicture}%", r"\wpcnclose", ""])
+    width = _COLUMN_POINTS if figure.get_figwidth() <= style.COLUMN_INCHES else _PAGE_POINTS
+    return "\n".join([_OPENING, *definitions("\n".join(lines), warn), *lines, _CLOSING.replace("WIDTH", width)])
 
 
 def _sides(panel: Panel, axes: Axes) -> list[tuple[Axis, tuple[float, float]]]:
@@ -77,7 +85,7 @@ def _ticks(name: str, side: Side, ticks: Array) -> Iterator[str]:
 def _frame(chart: Chart, index: int, axes: Axes, escape: _Escape) -> Iterator[str]:
     panel, inches = chart.panels[index], axes.bbox.get_points() / axes.figure.dpi
     (left, bottom), (width, height) = inches[0], inches[1] - inches[0]
-    # LaTeX's labels are a little wider, and the whole must still fit its column.
+    # LaTeX's labels are a little wider.
     yield f"at={{({left:.3f}in,{bottom:.3f}in)}}, anchor=south west"
     yield f"width={width - 0.12:.3f}in, height={height - 0.05:.3f}in"
     for name, (axis, ends) in zip("xy", _sides(panel, axes), strict=True):
@@ -139,10 +147,10 @@ def _coordinates(x: Array, y: Array, sides: tuple[Side, Side]) -> str:
 def _curve(curve: Curve, sides: tuple[Side, Side]) -> Iterator[str]:
     shown = np.isfinite(curve.x[0] + curve.y[0])
     (x, left, right), (y, low, high), colour = curve.x[:, shown], curve.y[:, shown], _colour(curve.look)
-    if curve.banded and (low < high).any():
+    if curve.uncertain and curve.banded:
         outline = _coordinates(np.r_[x, x[::-1], x[0]], np.r_[low, high[::-1], low[0]], sides)
         yield rf"\addplot[forget plot, draw=none, fill={colour}, fill opacity={style.BAND_OPACITY}] {outline} -- cycle;"
-    elif not curve.banded and x.size:
+    elif curve.uncertain and x.size:
         gap = np.full_like(x, np.nan)
         ends = (x, x, gap, left, right, gap), (low, high, gap, y, y, gap)
         bar_x, bar_y = (np.column_stack(each).ravel() for each in ends)

@@ -110,7 +110,7 @@ def _draw_panel(axes: Axes, panel: Panel, text: Callable[[str], str]) -> None:
     for curve in panel.curves:
         axes.plot(curve.x[0], curve.y[0], markevery=marker_step(curve), **_properties(curve.look))
     of_values = axes.dataLim.frozen()
-    for curve in panel.curves:
+    for curve in (curve for curve in panel.curves if curve.uncertain):
         look = _properties(curve.look)
         (x, left, right), (y, low, high) = curve.x, curve.y
         if curve.banded:

@@ -2,10 +2,10 @@
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
+from time import monotonic
 from typing import Any
 
 _FIRST_SECONDS, _LONGEST_SECONDS = 10.0, 300.0
@@ -14,11 +14,11 @@ _FIRST_SECONDS, _LONGEST_SECONDS = 10.0, 300.0
 
 class _Lines:
     def __init__(self, total: int, say: Callable[[str], None]) -> None:
-        self._total, self._say, self._done, self._start, self._due = total, say, 0, time.monotonic(), _FIRST_SECONDS
+        self._total, self._say, self._done, self._start, self._due = total, say, 0, monotonic(), _FIRST_SECONDS
 
     def __call__(self, blocks: int) -> None:
         self._done += blocks
-        if (seconds := time.monotonic() - self._start) >= self._due and self._done < self._total:
+        if (seconds := monotonic() - self._start) >= self._due and self._done < self._total:
             self._due = seconds + min(seconds, _LONGEST_SECONDS)
             share, taken = 100 * self._done // self._total, timedelta(seconds=round(seconds))
             self._say(f"Finished {self._done:,} of {self._total:,} blocks ({share}%) in {taken}.")

@@ -1,0 +1,96 @@
+"""Tables for a paper, and the one that a run prints."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import wpcn_sim as w
+from tests.helpers import cli, refusal, scenario
+from wpcn_sim.simulation import progress
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def cells(*estimates, column="sum_rate", **options):
+    """What a table makes of these (value, half-width), and the line below it."""
+    rows = [{"users": k, "scheme": "A", column: v, f"{column}_ci95": width} for k, (v, width) in enumerate(estimates)]
+    _, table, *note = w.table(rows, y=column, **options).split("\n\n")
+    return [line.split("|")[2].strip() for line in table.splitlines()[2:]] + note
+
+
+def test_a_table_has_a_scheme_per_column():
+    Path("r.csv").write_text("users,scheme,sum_rate\n2,A|B,1.234567\n2,C,0.98765\n5,A|B,2.718281828\n")
+    lines = [re.split(r"\s*(?<!\\)\|\s*", line)[1:-1] for line in cli("table r.csv").stdout.splitlines()[2:]]
+    assert [lines[0], *lines[2:]] == [["$K$", r"A\|B", "C"], ["2", "1.235", "0.988"], ["5", "2.718", "–"]]
+    latex = re.sub(" +", " ", cli("table r.csv --format latex --where users=2 --digits 2").stdout)
+    assert "\\midrule\n2 & $1.2$ & $1.0$ \\\\\n\\bottomrule" in latex
+    assert "from 1 to 12" in refusal("table r.csv --digits 0")
+
+
+@pytest.mark.parametrize(
+    ("estimates", "options", "shown"),
+    [
+        ([(3.0447, 7e-5), (0.12, 4e-4)], {}, ["3.045", "0.120", "The widest 95% interval is ±0.0004."]),
+        ([(3.0447, 7e-5), (0.12, 4e-4)], {"intervals": False}, ["3.045", "0.120"]),
+        ([(3.0447, 7e-5), (0.12, 4e-4)], {"digits": 6}, ["3.04470 ± 0.00007", "0.12000 ± 0.00040"]),
+        ([(3.0447, 7e-5), (0.12, 0.031), (1, 0)], {}, ["3.045 ± 0.001", "0.120 ± 0.031", "1.000"]),
+        ([(3.0447, 0.04), (12.34, 0.96)], {}, ["3.04 ± 0.04", "12.34 ± 0.96"]),
+        ([(3.0447, 0.4), (2.26, 0.5)], {}, ["3.0 ± 0.4", "2.3 ± 0.5"]),
+        ([(0.9244, 1.1e-4), (0.01, 1e-5)], {}, ["0.924", "0.010", "The widest 95% interval is ±0.0001."]),
+        ([(9.99996, None), (0, None)], {}, ["10.00", "0.00"]),
+        ([(0.31, 0.002), (8e-6, 1.2e-6), (0, 3e-5)], {}, ["0.310 ± 0.002", "(8 ± 1) × 10⁻⁶", "0.000 ± 0.001"]),
+        ([(2.346e-4, None), (8e-6, None), (0, None)], {}, ["2.35 × 10⁻⁴", "8.00 × 10⁻⁶", "0"]),
+        ([(8.6724e6, 40)], {}, ["8.67 × 10⁶", "The widest 95% interval is ±40."]),
+        ([(0.3, 0.2), (0.04, 0.2)], {}, ["0.3 ± 0.2", "0.0 ± 0.2"]),
+    ],
+)
+def test_values_have_the_same_decimals_unless_those_would_hide_them(estimates, options, shown):
+    assert cells(*estimates, **options) == shown
+
+
+def test_a_tiny_shortfall_from_the_bound_is_none():
+    assert cells((0.3561, None), (1e-9, None), column="below_bound") == ["35.61", "0.00"]
+
+
+def test_redirected_output_is_utf_8_whatever_the_systems_encoding():
+    Path("r.csv").write_text("users,scheme,sum_rate,sum_rate_ci95\n2,Đorđević,1.2,0.1\n", encoding="utf-8")
+    command, legacy = [sys.executable, "-m", "wpcn_sim", "table", "r.csv"], {"PYTHONIOENCODING": "cp1252"}
+    printed = subprocess.run(command, capture_output=True, check=True, env=os.environ | legacy).stdout.decode()
+    assert "Đorđević" in printed
+    assert "1.2 ± 0.1" in printed
+
+
+def printed(monkeypatch, width, *arguments):
+    monkeypatch.setenv("COLUMNS", str(width))
+    text = cli("run --no-plot", *arguments).stdout
+    assert max(map(len, text.splitlines())) <= width
+    return [[line.split() for line in part.splitlines()] for part in text.split("\n\n")]
+
+
+def test_the_terminal_shows_the_sweeps_unit_and_drops_only_what_was_not_asked_for(monkeypatch):
+    asks = "relative_to: Proposed\noutage_rate: 1\nplot: {y: jain_index}\nsweep: {network.average_power: [25 dBm]}"
+    arguments = scenario(more=asks), "--set", "network.bandwidth=10 MHz"
+    asked = ["sum_rate", "sum_rate_ci95", "jain_index", "relative_gain", "sum_throughput_Mbit/s", "outage_probability"]
+    ((header, first, *_),) = printed(monkeypatch, 200, *arguments)
+    assert (header[:8], header[-1]) == (["average_power_dBm", "scheme", *asked], "epochs")
+    assert (first[0], first[5]) == ("25", "0")
+    assert float(first[6]) == pytest.approx(10 * float(first[2]), rel=1e-4)
+    assert not re.search(r"e[-+]\d", " ".join(first))
+    assert [name for part in printed(monkeypatch, 80, *arguments) for name in part[0][2:]] == asked
+
+
+def test_the_terminals_table_aligns_with_wide_and_combining_characters():
+    lines = cli("run --no-plot", scenario(("Proposed,", "提案手法,"), ("Baseline 2", "Cafe\u0301"))).stdout.splitlines()
+    assert [len(line) for line in lines] == [len(lines[0]), len(lines[0]) - 4, len(lines[0]) + 1]
+
+
+def test_a_long_redirected_run_says_ever_more_rarely_how_far_it_is(monkeypatch):
+    assert "Finished" not in cli("run --no-plot", scenario()).stderr
+    seconds = iter(range(0, 10**6, 5))
+    monkeypatch.setattr(progress, "monotonic", lambda: next(seconds))
+    said = cli("run --no-plot --set block=10 --set epochs=200 --workers 1", scenario()).stderr
+    assert re.findall(r"Finished (\d+) of 20 blocks", said) == ["2", "4", "8", "16"]
