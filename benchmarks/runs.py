@@ -98,7 +98,8 @@ def against_release():
         with zipfile.ZipFile(old / "old.zip") as archive:
             archive.extractall(old)
         new, before = in_turns(7, lambda: run("fig1?")[0], lambda: run("fig1?", root=old)[0])
-        yield at_most("Fig. 1a and 1b, drawn, against release 1.1", new / before, 1.05)
+        ratio = f"{new / before:.2f}× ({new:.1f} s)"
+        yield "Fig. 1a and 1b, drawn, against release 1.1", "≤ 1.05×", ratio, new <= 1.05 * before
 
         def same_work(root):
             options = [old / "configs" / "fig1b.yaml", "--no-plot", "--set", "epochs=5e5", "--workers", 1, "--fresh"]
@@ -107,11 +108,20 @@ def against_release():
         new, before = in_turns(7, same_work(ROOT), same_work(old))
         yield at_most("Fig. 1b at 500,000 epochs, against release 1.1", new / before, 1.05)
 
+        with tempfile.TemporaryDirectory() as out:
+            figures = ["make", "figures", f"OUT={out}"]
+
+            def now():
+                return timed(lambda: subprocess.run(figures, cwd=ROOT, check=True, capture_output=True))[0]
+
+            def then():
+                drawn = ["plot", "results/fig1a.csv", "results/fig1b.csv", "--out", out]
+                return run("*", root=old)[0] + measured(*drawn, root=old)[0]
+
+            new, before = in_turns(2, now, then)
+        yield "`make figures`, against release 1.1", "≤ 3×", f"{new / before:.1f}× ({new:.0f} s)", new <= 3 * before
+
 
 def commands():
-    with tempfile.TemporaryDirectory() as out:
-        figures = ["make", "figures", f"OUT={out}"]
-        every = timed(lambda: subprocess.run(figures, cwd=ROOT, check=True, capture_output=True))[0]
-    yield "`make figures`", "≤ 60 s", f"{every:.0f} s", every <= 60
     helped = statistics.median(measured("--help")[0] for _ in range(9))
     yield "`wpcn-sim --help`", "≤ 0.2 s", f"{helped:.2f} s", helped <= 0.2

@@ -1,15 +1,13 @@
 import ast
 import subprocess
 import sys
-from dataclasses import dataclass
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
 import wpcn_sim as w
 from tests.helpers import ROOT, cli
-from wpcn_sim.core.parameters import Efficiency
-from wpcn_sim.scenario.document import Document
-from wpcn_sim.scenario.fields import Section, read_section, section_for
 
 MAY_IMPORT = {
     "core": set(),
@@ -56,10 +54,20 @@ def test_every_public_name_exists_and_is_documented():
     assert f"\nversion: {w.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
-def test_a_new_model_gets_its_scenario_keys_from_its_fields():
-    @dataclass
-    class New:
-        share: Efficiency
+def modules():
+    for file in (ROOT / "wpcn_sim").rglob("*.py"):
+        yield ".".join(file.relative_to(ROOT).with_suffix("").parts), ast.parse(file.read_text(encoding="utf-8"))
 
-    values = read_section(section_for(New, Section), {"share": "20%"}, (), Document("s", ROOT))
-    assert (values.complete, values["share"]) == (True, 0.2)
+
+def test_no_name_is_that_of_two_classes():
+    names = Counter(node.name for _, tree in modules() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
+
+
+def test_no_modules_import_each_other():
+    def needs(tree):
+        found = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        return {name for node in found for alias in node.names for name in (node.module, f"{node.module}.{alias.name}")}
+
+    graph = {name: needs(tree) for name, tree in modules()}
+    assert set(graph) <= set(TopologicalSorter(graph).static_order())  # A cycle raises an error that names it.

@@ -129,7 +129,8 @@ def test_of_two_bounds_all_schemes_are_measured_from_the_one_that_covers_them_al
     assert [row["bound_scope"] for row in rows] == ["any scheme", "no carry-over"]
     for row, line in zip(rows, result.stdout.splitlines()[1:], strict=True):
         assert float(row["below_bound"]) == pytest.approx(1 - float(row["sum_rate"]) / float(rows[0]["upper_bound"]))
-        assert (row["below_bound_scope"], line.split()[-1]) == ("any scheme", f"{float(row['below_bound']):.2%}")
+        shown = dict(zip(result.stdout.split("\n")[0].split(), line.split(), strict=True))["below_bound"]
+        assert (row["below_bound_scope"], shown) == ("any scheme", f"{100 * float(row['below_bound']):#.3g}%")
     assert "from the upper bound of opportunistic" in result.stderr
 
 

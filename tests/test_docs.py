@@ -21,13 +21,17 @@ def blocks(page):
     return re.findall(r"^```(python|yaml|csv|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+EXAMPLES = [page for page in PAGES if blocks(page) and page.name != "architecture.md"]  # Its code is in test_recipes.
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
 def test_examples_run(page, here):
     for name in ("configs", "results"):
         shutil.copytree(ROOT / name, here / name, ignore=shutil.ignore_patterns(".*"))
     names = {"__name__": "__main__"}
     for language, code in blocks(page):
-        if file := re.match(r"# (\S+\.(yaml|csv))\n", code):
+        if file := re.match(r"# (\S+\.(yaml|csv|py))\n", code):
             Path(file[1]).write_text(code, encoding="utf-8")
         elif language == "yaml":
             assert load(yaml.safe_load(SCENARIO) | yaml.safe_load(code)).points
@@ -41,7 +45,11 @@ def test_examples_run(page, here):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_named_tests_exist(page):
     text = page.read_text(encoding="utf-8")
-    links = re.findall(r"(?:\]\(|src=\")(?!http)([^)#\"]+)", text)
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for link, anchor in re.findall(r"(?:\]\(|src=\")(?!http)([^)#\"]*)#?([^)\"]*)", re.sub(r"(?s)```.*?```", "", text)):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], link
     tests = "".join(file.read_text(encoding="utf-8") for file in (ROOT / "tests").glob("*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []

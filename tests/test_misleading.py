@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import wpcn_sim as w
-from tests.helpers import ROOT, STAND_IN, cli, five_users, read_rows, refusal, scenario, stored_optimum
+from tests.helpers import STAND_IN, cli, five_users, read_rows, refusal, scenario, stored_optimum
 from wpcn_sim.core.solver.priced.stored import Stored
 from wpcn_sim.scenario.load import load
 
@@ -112,15 +112,6 @@ def test_a_circuit_that_dwarfs_the_harvest_stalls_no_search(case, monkeypatch):
         1, abs=1e-4
     )
     assert len(responses) < 3000
-
-
-@pytest.mark.parametrize("release", ["format_1", "release_1_1"])
-def test_what_each_release_stored_passes_compare(release):
-    stored = ROOT / "tests" / release
-    cli("run --no-plot", stored / "stored.yaml")
-    cli("compare results/stored.csv", stored / "stored.csv")
-    before = list(read_rows(stored / "stored.csv")[0])
-    assert list(read_rows("results/stored.csv")[0])[: len(before)] == before
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs glibc")

@@ -8,7 +8,9 @@ pytestmark = pytest.mark.usefixtures("here")
 
 
 def simulate(name, *options):
-    cli("run --fresh --no-plot", ROOT / "configs" / f"{name}.yaml", *options)
+    (file,) = (ROOT / "configs").rglob(f"{name}.yaml")
+    code = ["--code", file.with_suffix(".py")] * file.with_suffix(".py").exists()
+    cli("run --fresh --no-plot", file, *code, *options)
     return f"results/{name}.csv", ROOT / "results" / f"{name}.csv"
 
 
@@ -21,7 +23,8 @@ def with_baseline_1_raised(path, factor):
     return "changed.csv"
 
 
-@pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "configs").glob("*.yaml")))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "configs").rglob("*.yaml")))
 def test_the_same_seed_gives_the_reference(name):
     assert "agree" in cli("compare", *simulate(name)).stdout
 

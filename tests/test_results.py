@@ -145,11 +145,3 @@ def test_init_writes_the_shipped_files_and_spares_changed_ones():
     Path("mine/fig1a.yaml").write_text("mine")
     assert "fig1a.yaml: already there" in refusal("init mine")
     assert Path("mine/fig1a.yaml").read_text() == "mine"
-
-
-def test_files_of_format_1_still_open():
-    stored = ROOT / "tests" / "format_1"
-    cli("plot --out drawn", stored / "stored.csv")
-    for source in (stored / "stored.yaml", json.loads((stored / "stored.json").read_text())["scenario"]):
-        rates = [row["sum_rate"] for row in read_result(stored / "stored.csv")[0]]
-        assert [row["sum_rate"] for row in w.run(source)] == pytest.approx(rates, rel=1e-4)

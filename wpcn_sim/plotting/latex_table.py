@@ -18,7 +18,7 @@ _MATH_EMS = {".": 0.3, "(": 0.42, ")": 0.42, "-": 0.83} | dict.fromkeys("0123456
 _MATH_EMS |= dict.fromkeys(["+", "=", "<", ">", r"\leq", r"\geq", r"\le", r"\ge", r"\pm", r"\times"], 1.4)
 
 
-class Table(NamedTuple):
+class PaperTable(NamedTuple):
     """Text with `$math$`. The first `keys` headings are swept keys. Each cell is a value and what follows it."""
 
     title: str
@@ -59,7 +59,7 @@ class _Layout(NamedTuple):
         return sum(width + 2 * self.gap for width in widths[columns])
 
 
-def _layout(table: Table, stacked: bool, gap: int, room: float) -> _Layout:
+def _layout(table: PaperTable, stacked: bool, gap: int, room: float) -> _Layout:
     def lines(cell: tuple[str, str]) -> list[str]:
         value, rest = cell
         return _wrapped(value, room) if not rest else [value, rest] if stacked else [f"{value[:-1]} {rest[1:]}"]
@@ -71,7 +71,7 @@ def _layout(table: Table, stacked: bool, gap: int, room: float) -> _Layout:
     )
 
 
-def _fitted(table: Table) -> _Layout:
+def _fitted(table: PaperTable) -> _Layout:
     """The roomiest layout that fits, or else the tightest. Intervals go below their values only as a last resort."""
     for stacked in (False, True):
         for gap in (6, 4, 3):
@@ -86,7 +86,7 @@ def _stack(lines: Sequence[str], escape: Callable[[str], str], anchor: str, side
     return text if len(lines) == 1 else rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
 
 
-def source(table: Table, warn: Warn) -> str:
+def source(table: PaperTable, warn: Warn) -> str:
     escape, layout, count = partial(for_latex, warn=warn), _fitted(table), len(table.headings)
     room = max(layout.width(slice(table.keys, None)), min(_TITLE, _COLUMN - layout.width(slice(table.keys))))
     title = _wrapped(table.title, room - 2 * layout.gap)

@@ -6,7 +6,7 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.files.units import Unit, find_unit
 from wpcn_sim.plotting import labels, latex_table
 from wpcn_sim.plotting.decimals import Rounded, rounded
-from wpcn_sim.plotting.latex_table import Table
+from wpcn_sim.plotting.latex_table import PaperTable
 from wpcn_sim.plotting.text import Warn, for_markdown
 from wpcn_sim.results.summary import padded
 from wpcn_sim.terms import columns
@@ -25,7 +25,7 @@ def tables(view: View, latex: bool, intervals: bool, warn: Warn, digits: int | N
     return "\n\n".join(write(_table(view, column, unit, latex, intervals, digits)) for unit, column in shown)
 
 
-def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: bool, digits: int | None) -> Table:
+def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: bool, digits: int | None) -> PaperTable:
     if column == columns.CDF:
         raise InputError("a CDF makes no table; choose a column with --y, such as sum_rate")
     swept = columns.swept_keys(view.rows[0])
@@ -54,7 +54,7 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
             bound = Rounded(f"{widest:.{-bound.power}f}", None, 0, True)
         note = f"The widest 95% interval is ±{_text(bound, False, latex)[0]}."
     title = labels.axis_label((column,), unit) + ", with 95% intervals" * in_cells
-    return Table(title, [*map(labels.table_heading, keys, units), *schemes], len(keys), rows, note)
+    return PaperTable(title, [*map(labels.table_heading, keys, units), *schemes], len(keys), rows, note)
 
 
 def _estimate(row: columns.Row, column: str, unit: Unit | None) -> tuple[float, float] | None:
@@ -78,7 +78,7 @@ def _text(cell: Rounded, with_width: bool, latex: bool) -> tuple[str, str]:
     return value, f"± {width}" if width else ""
 
 
-def _markdown(table: Table, warn: Warn) -> str:
+def _markdown(table: PaperTable, warn: Warn) -> str:
     texts = [table.headings, *([" ".join(filter(None, cell)) for cell in row] for row in table.rows)]
     header, *body = padded([[for_markdown(text, warn) for text in line] for line in texts], left=())
     rule = ["-" * max(len(cell) - 1, 2) + ":" for cell in header]

@@ -27,7 +27,7 @@ _MOST_STEPS = 150
 _TO_THE_EDGE, _LEAST_CENTRING = 0.93, 0.05
 
 
-class Plan(NamedTuple):
+class Variables(NamedTuple):
     """The variables, or anything shaped like them: (V, M), (M,), and (K, M) for the rest."""
 
     charging: Array
@@ -39,8 +39,8 @@ class Plan(NamedTuple):
     spill: Array
 
 
-class Point(NamedTuple):
-    """`x` holds a `Plan`, and `z` its reduced costs. `local` is (2K + 1, M): a, ν and c. `shared` is w, then λ."""
+class Iterate(NamedTuple):
+    """`x` holds a `Variables`, and `z` its reduced costs. `local` is (2K + 1, M): a, ν and c. `shared` is w, then λ."""
 
     x: Array
     z: Array
@@ -60,9 +60,9 @@ class Interior:
         self.circuit = np.zeros((self.users, 1)) if block.circuit is None else block.circuit
         self._searched = slice(None) if objective.fair else slice(-1, None)
 
-    def plan(self, values: Array) -> Plan:
+    def plan(self, values: Array) -> Variables:
         """Views of the rows of `values`."""
-        return Plan(
+        return Variables(
             values[: self.options], values[self.options], *values[self.options + 1 :].reshape(5, self.users, -1)
         )
 
@@ -70,7 +70,7 @@ class Interior:
         """a, ν and c."""
         return local[: self.users], local[self.users], local[self.users + 1 :]
 
-    def steps(self) -> Iterator[tuple[Point, float]]:
+    def steps(self) -> Iterator[tuple[Iterate, float]]:
         """Ever better points, each with the share of the objective that it is from complementary."""
         point = self._start()
         with suppress(np.linalg.LinAlgError, FloatingPointError):  # Rounding has had the last word.
@@ -79,14 +79,14 @@ class Interior:
                     point, worth = self._step(point)
                 yield point, self._products(point) / worth
 
-    def _products(self, point: Point) -> float:
+    def _products(self, point: Iterate) -> float:
         return float(np.vdot(point.x, point.z) + (point.shared @ (point.slack * self._free)))
 
     @property
     def _free(self) -> Array:
         return np.append(np.full(self.users, float(self.objective.fair)), 1.0)
 
-    def _slopes(self, x: Plan) -> tuple[Array, Array, Array]:
+    def _slopes(self, x: Variables) -> tuple[Array, Array, Array]:
         """Each rate's slopes in the slot and in the radiated energy, and the radiated power."""
         power = x.radiated / x.slot
         snr = self.gains * power
@@ -109,7 +109,7 @@ class Interior:
         slot = nu + self.circuit * c - weights * by_slot
         return np.vstack([charging, nu, slot, c - weights * by_energy, np.roll(c, 1, axis=1) - a, c - a, a])
 
-    def _start(self) -> Point:
+    def _start(self) -> Iterate:
         """Every user spends a little in every epoch, at prices that are too high for any of it to pay."""
         menu, budget = self.menu, self.menu.block.limits.average_power
         values = np.empty((self.options + 1 + 5 * self.users, self.epochs))
@@ -132,9 +132,9 @@ class Interior:
         needed = np.maximum(offers.max(axis=0), (weights[:, None] * by_slot - self.circuit * c).max(axis=0))
         local, shared = np.vstack([a, 1 + 2 * np.maximum(needed, 0.0), c]), np.append(weights, 1 / budget)
         costs = self._costs(local, shared, by_slot, by_energy)
-        return Point(values, costs, local, shared, self.epochs * np.append(rates / 2, budget / 2))
+        return Iterate(values, costs, local, shared, self.epochs * np.append(rates / 2, budget / 2))
 
-    def _step(self, point: Point) -> tuple[Point, float]:
+    def _step(self, point: Iterate) -> tuple[Iterate, float]:
         """The next point, and the weighted sum of the rates."""
         values, z, local, shared, slack = point
         x, free, users = self.plan(values), self._free, self.users
@@ -162,7 +162,7 @@ class Interior:
             moved.radiated[:] += both * force.slot
             return moves
 
-        def direction(target: Array | float, shared_target: Array | float) -> Point:
+        def direction(target: Array | float, shared_target: Array | float) -> Iterate:
             """Towards x·z = target."""
             pull = target / values
             uses, shared_uses = self._uses(eased(pull - costs), by_slot, by_energy)
@@ -172,7 +172,7 @@ class Interior:
             d_local, d_shared = np.ascontiguousarray(long.reshape(self.epochs, -1).T), np.zeros_like(shared)
             d_shared[self._searched] = tail[:-users]
             moves = eased(pull - costs - self._costs(d_local, d_shared, by_slot, by_energy))
-            return Point(
+            return Iterate(
                 moves,
                 pull - z - z * moves / values,
                 d_local,
@@ -188,7 +188,7 @@ class Interior:
         return _moved(point, step, _reach(point, step, _TO_THE_EDGE)), float(-shared[:-1] @ shared_use[:-1])
 
     def _system(
-        self, ease: Plan, both: Array, by_slot: Array, by_energy: Array, give: Array, curvature: Array
+        self, ease: Variables, both: Array, by_slot: Array, by_energy: Array, give: Array, curvature: Array
     ) -> Bordered:
         """Uses × ease × costs, with the prices in the order of `local`, epoch after epoch."""
         users, yields, power, circuit = self.users, self.menu.yields, self.menu.power, self.circuit
@@ -222,11 +222,11 @@ class Interior:
         return Bordered(band.T.reshape(-1, users + 2), border.reshape(len(border), -1), corner)
 
 
-def _reach(point: Point, step: Point, share: float = 1.0) -> float:
+def _reach(point: Iterate, step: Iterate, share: float = 1.0) -> float:
     """The longest step, up to 1, that goes this share of the way to where a variable or a price would be 0."""
     falls = (-(change / now).min() for now, change in zip(point, step, strict=True) if now is not point.local)
     return share / max(share, *falls)
 
 
-def _moved(point: Point, step: Point, length: float) -> Point:
-    return Point(*(now + length * change for now, change in zip(point, step, strict=True)))
+def _moved(point: Iterate, step: Iterate, length: float) -> Iterate:
+    return Iterate(*(now + length * change for now, change in zip(point, step, strict=True)))

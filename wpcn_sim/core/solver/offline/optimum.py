@@ -7,7 +7,7 @@ from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.model import Array, Index, Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
-from wpcn_sim.core.solver.offline.interior import Interior, Point
+from wpcn_sim.core.solver.offline.interior import Interior, Iterate
 from wpcn_sim.core.solver.powers import generation, whole_epochs
 from wpcn_sim.core.solver.priced.response import Menu, mean_power
 from wpcn_sim.core.solver.priced.stored import Stored
@@ -74,7 +74,7 @@ class _Batteries:
             self._best, prices, self.reached = point, self._prices(point), self._mixed_value(point)
         return prices
 
-    def _prices(self, point: Point) -> generation.Prices:
+    def _prices(self, point: Iterate) -> generation.Prices:
         """Any prices with 0 ≤ a(i) ≤ c(i − 1), c(i) give a bound, with each epoch at its most profitable option."""
         method, menu, norm = self._method, self._menu, float(self._objective.norm(point.shared[:-1]))
         a, _, c = method.prices(point.local / norm)
@@ -101,7 +101,7 @@ class _Batteries:
         rates = TDMA.rates(slots, drawn * method.gains, self._menu.drains).mean(axis=1)
         return drawn, float(self._objective.score(rates))
 
-    def _mixed_value(self, point: Point) -> float:
+    def _mixed_value(self, point: Iterate) -> float:
         plan = self._method.plan(point.x)
         charging, slots = self._within_limits(plan.charging, plan.slot)
         return self._spend(np.einsum("vm,kvm->km", charging, self._menu.yields), slots, plan.radiated)[1]
