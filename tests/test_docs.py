@@ -26,7 +26,8 @@ EXAMPLES = [page for page in PAGES if blocks(page) and page.name != "architectur
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
-def test_examples_run(page, here):
+def test_examples_run(page, here, monkeypatch):
+    monkeypatch.syspath_prepend(here)
     for name in ("configs", "results"):
         shutil.copytree(ROOT / name, here / name, ignore=shutil.ignore_patterns(".*"))
     names = {"__name__": "__main__"}

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 _DIGITS = 4
 _DIGITS_BEFORE_A_POWER = 3
+_ROUNDING = 1e-12
+"""A value that is this share of the largest is a rounded 0."""
 _PLAIN = 1e-2, 1e6
 """A table whose largest value is outside this range has powers of ten throughout."""
 
@@ -52,7 +54,7 @@ def rounded(cells: Sequence[tuple[float, float]], digits: int | None, difference
 
     def one(value: float, width: float) -> Rounded:
         hidden = abs(value) < least or (not differences and width < abs(value) < 10.0**-places)
-        if not hidden or not (value or (width and least == math.inf)):
+        if not hidden or (abs(value) <= _ROUNDING * largest and not (width and least == math.inf)):
             return _to_places(value, width, places)
         before = digits or _DIGITS_BEFORE_A_POWER
         power = _exponent(value or width, before)
