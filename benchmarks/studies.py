@@ -77,12 +77,18 @@ def beams():
             def ours(epochs=2048, curve=curve, keys={"objective": objective, "horizon": horizon}):  # noqa: B006
                 return w.Block(harvesters=curve, vectors=vectors[:epochs], beam="optimal", **LIMITS).allocate(**keys)
 
-            program = (vectors[:60], 0.2, saturation, objective, horizon == "epoch")
-            seconds, theirs = timed(lambda given=program: semidefinite_program(*given, **LIMITS).solve(cp.CLARABEL))
-            short = ours(60)
+            problem = semidefinite_program(vectors[:60], 0.2, saturation, objective, horizon == "epoch", **LIMITS)
+            seconds, theirs = timed(lambda given=problem: given.solve(cp.CLARABEL))
+            short, each = ours(60), medians(3, ours=ours)["ours"] / 2048
             error = abs(short.upper_bound * (1 - short.duality_gap) * np.log(2) / theirs - 1)
             work = f"Optimal beams per epoch, {name}, {objective} over the {horizon}"
-            yield faster(work, medians(3, ours=ours)["ours"] / 2048, seconds / 60, 10, error, 1e-3)
+            yield faster(work, each, seconds / 60, 10, error, 1e-3)
+            yield (
+                "The same, against Clarabel's own time",
+                "",
+                f"{problem.solver_stats.solve_time / 60 / each:.1f}×",
+                None,
+            )
 
 
 def play():

@@ -99,15 +99,20 @@ def semidefinite_program(
     x = (abs(vectors) ** 2).sum(axis=2) / limits["noise_power"]
     sent = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(epochs)]  # p·τ0·Q
     charge, slots, snr = (cp.Variable((epochs, n), nonneg=True) for n in (1, users, users))
-    scaled = vectors * np.sqrt(efficiency * x)[..., None]
+    unit = (
+        1 + efficiency * x**2 * limits["noise_power"]
+    )  # Of each SNR. Clarabel fails on near and far users without it.
+    scaled = vectors * np.sqrt(efficiency * x / unit)[..., None]
     pairs = zip(scaled, sent, strict=True)
     received = cp.vstack([cp.sum(cp.real(cp.multiply(h.conj() @ q, h)), axis=1) for h, q in pairs])
     energy = cp.hstack([cp.real(cp.trace(q)) for q in sent])
     constraints = [q >> 0 for q in sent] + [snr <= received, charge[:, 0] + cp.sum(slots, axis=1) <= 1]
-    constraints += [snr <= cp.multiply(saturation * x, charge @ np.ones((1, users)))] if saturation else []
+    constraints += [snr <= cp.multiply(saturation * x / unit, charge @ np.ones((1, users)))] if saturation else []
     constraints += [energy <= limits["peak_power"] * charge[:, 0]]
     constraints += [(energy if each_epoch else cp.sum(energy) / epochs) <= limits["average_power"]]
-    rates = -cp.rel_entr(slots, slots + snr - cp.multiply(x * circuit_power, slots))
+    rates = cp.multiply(np.log(unit), slots) - cp.rel_entr(
+        slots, snr + cp.multiply((1 - x * circuit_power) / unit, slots)
+    )
     rates = rates if each_epoch else cp.sum(rates, axis=0, keepdims=True)
     goal = cp.sum(rates if objective == "sum_rate" else cp.min(rates, axis=1))
     return cp.Problem(cp.Maximize(goal / epochs), constraints)
