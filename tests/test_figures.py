@@ -266,3 +266,11 @@ def test_an_overlay_leaves_nothing_out_in_silence():
     both = results / "battery.csv", results / "watchful.csv"
     assert "watchful.csv has no `relative_gain`" in cli("plot --overlay --out . --y relative_gain", *both).stderr
     assert "keeps no row of" in cli("plot --overlay --out . --where scheme=Opportunistic", *both).stderr
+
+
+def test_a_key_inside_a_swept_section_is_not_taken_for_a_fixed_one():
+    w.run(scenario(more="sweep: {network.users: [1, 2], channel.fading: [none, rayleigh]}"), out="a", plot=False)
+    named = "sweep: {network.users: [1, 2], channel: {Still: {fading: none}, Moving: {fading: rayleigh}}}"
+    w.run(scenario(more=named), out="b", plot=False)
+    cli("plot a/s.csv b/s.csv --name both.tex")
+    assert {"No fading", "Still", "Moving"} <= plotted("a/both.tex")[1]

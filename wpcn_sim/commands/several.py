@@ -17,8 +17,13 @@ _RESULT = "result"
 def _fixed(source: Source, column: str, others: Sequence[Source]) -> Value | None:
     """The value in this result's scenario of a key that another result sweeps."""
     swept = [key for other in others for key in other.scenario.get("sweep", ()) if columns.find_column(key, [column])]
-    value: Any = source.scenario if swept else None
-    for part in swept[0].split(".") if swept else ():
+    own = [key.lower() + "." for key in source.scenario.get("sweep", ())]
+    if not swept or (swept[0].lower() + ".").startswith(
+        tuple(own)
+    ):  # The JSON has only a swept section's first version.
+        return None
+    value: Any = source.scenario
+    for part in swept[0].lower().split("."):
         value = value.get(part) if isinstance(value, Mapping) else None
     return value if isinstance(value, int | float | str) else None
 
