@@ -35,7 +35,7 @@ def measure():
         ("the same with `max_min`", None, lambda: gains({"schemes": [MAX_MIN]}, "objective_value", blocks=30)),
         ("45 W with 4 antennas", None, lambda: gains(one | {"network.antennas": 4})),
         ("45 W with a battery of 20 µJ", None, lambda: gains(one | stores)),
-        ("45 W with places drawn once a block", None, lambda: gains(one | {"network.distance": ring})),
+        ("45 W with positions drawn once a block", None, lambda: gains(one | {"network.distance": ring})),
     ):
         found = ratios()
         spread = f" (from {found.min():,.0f} to {found.max():,.0f})" * (found.size > 3)

@@ -2,6 +2,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 
+from wpcn_sim.core.solver import lambert
 from wpcn_sim.core.solver.lambert import common_snr, log_gain
 
 
@@ -26,7 +27,8 @@ def test_log_gain_is_the_lambert_closed_form():
 
 
 @pytest.mark.parametrize("cost", [0.0, 0.3, 50.0])
-def test_a_long_array_loses_nothing_to_its_passes_in_single_precision(cost):
+def test_a_long_array_loses_nothing_to_its_passes_in_single_precision(cost, monkeypatch):
+    monkeypatch.setattr(lambert, "_WORTH_SINGLE", 1500)
     surplus = np.geomspace(1e-8, 1e17, 4000)
     in_short_pieces = np.concatenate([common_snr(piece, cost) for piece in np.split(surplus, 10)])
     np.testing.assert_allclose(common_snr(surplus, cost), in_short_pieces, rtol=5e-12)

@@ -1,7 +1,7 @@
 """Harvester models: DC output power φ(x) against RF input power x, both in watts."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -16,6 +16,8 @@ from wpcn_sim.errors import InputError
 
 FLATNESS = 1e-10
 """Beyond `flat_from`, no curve rises by more than this fraction."""
+_CACHED = 12_000
+"""Arrays of more values than this leave the processor's cache."""
 
 
 class Harvester(Checked, ABC):
@@ -248,6 +250,15 @@ def model_name(curve: Harvester) -> str:
 def harvested(curves: Sequence[Harvester], input_power: Array) -> Array:
     """Each user's output for (K, M) inputs."""
     output = np.empty_like(input_power)
-    for user, curve in enumerate(curves):
-        output[user] = curve.output(input_power[user])
+    for curve, users in alike(curves, input_power.shape[1]):
+        output[users] = curve.output(input_power[users].reshape(-1)).reshape(output[users].shape)
     return output
+
+
+def alike(curves: Sequence[Harvester], epochs: int) -> Iterator[tuple[Harvester, slice]]:
+    """Neighbours with one curve, as many at a time as fit the processor's cache. That saves calls on short blocks."""
+    first = 0
+    for end in range(1, len(curves) + 1):
+        if end == len(curves) or curves[end] is not curves[first] or (end + 1 - first) * epochs > _CACHED:
+            yield curves[first], slice(first, end)
+            first = end

@@ -37,7 +37,10 @@ def score(allocation: Allocation, network: Network, curves: Curves) -> Score:
         flows = battery.flows(energy, None, asked)
     if flows:
         spent = flows.spent / devices.epoch_duration
-    x, circuit = network.uplink * (1 / network.limits.noise_power), devices.circuit
-    rates = access_of(allocation).rates(allocation.user_time.T, x * spent, None if circuit is None else x * circuit)
+    scale, circuit = 1 / network.limits.noise_power, devices.circuit
+    arriving = network.uplink * scale
+    drain = None if circuit is None else arriving * circuit
+    arriving *= spent
+    rates = access_of(allocation).rates(allocation.user_time.T, arriving, drain)
     rates *= 1 / np.log(2)
     return Score(rates, downlink, incident, harvest, flows)

@@ -12,7 +12,7 @@ import numpy as np
 
 from wpcn_sim.core.measures import bounds, estimates
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
-from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, jain
+from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, jain, mean
 from wpcn_sim.core.model import Array
 
 Cell = Estimate | float | str | None
@@ -61,7 +61,7 @@ MEASURES = [
     Measure("sum_rate", "Sum rate", "rate", lambda s: float(s.user_rates.sum()), digits=5, compared="always"),
     Measure("min_rate", "Minimum user rate", "rate", lambda s: float(s.user_rates.min()), estimates.lowest_rate,
             digits=4, spare=2, compared=_SAME),
-    Measure("power_used_w", "Mean BS power used", "power", lambda s: float(s.energy.mean()), estimates.power_used,
+    Measure("power_used_w", "Mean BS power used", "power", lambda s: mean(s.energy), estimates.power_used,
             digits=4, spare=4, compared="always"),
     _plain("epochs", "Epochs", "count", lambda e: e.tally.blocks * e.setting.channel.epochs, digits=1, spare=5),
     _plain("upper_bound", "Upper bound", "rate", bounds.upper_bound,
@@ -81,7 +81,7 @@ MEASURES = [
            lambda e: e.setting.channel.seed if e.setting.channel.drawn or e.policy.draws else None),
     _plain("sampling", "Sampling", "text", lambda e: e.setting.channel.sampling if e.setting.channel.drawn else None),
     _plain("bound_scope", "Bound's scope", "text", bounds.scope),
-    Measure("harvest_time", "Mean charging share", "fraction", lambda s: float(s.allocation.harvest_time.mean()),
+    Measure("harvest_time", "Mean charging share", "fraction", lambda s: mean(s.allocation.harvest_time),
             compared=_SAME),
     Measure("harvested_power_w", "Total harvested power", "power", lambda s: float(s.harvest.sum()) / s.epochs,
             unit="fitting", compared=_SAME),
@@ -106,7 +106,7 @@ MEASURES = [
     Measure("below_bound", "Shortfall from the bound", "fraction", estimate=bounds.below_bound, digits=3, spare=1,
             unit="%"),
     _plain("below_bound_scope", "Scope of that bound", "text", bounds.below_bound_scope),
-    Measure("epoch_min_rate", "Minimum user rate per epoch", "rate", lambda s: float(s.rates.min(axis=0).mean()),
+    Measure("epoch_min_rate", "Minimum user rate per epoch", "rate", lambda s: mean(s.rates.min(axis=0)),
             compared=_SAME),
     Measure("epoch_jain_index", "Jain's index per epoch", "number", lambda s: jain(s.rates),
             lambda e: e.ratio("epoch_jain_index", "sending"), span=_jains_span),

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wpcn_sim.core.feasibility import SLACK
-from wpcn_sim.core.harvesters import Table
+from wpcn_sim.core.harvesters import Table, alike
 from wpcn_sim.core.model import Array, Mask, Network
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.scoring import score
@@ -23,7 +23,7 @@ class Scored:
         self.allocation, self.remarks = policy(network)
         found = score(self.allocation, network, setting.curves)
         self.rates, self.downlink, self.incident, self.harvest, self.flows = found
-        self.user_rates: Array = self.rates.mean(axis=1)
+        self.user_rates: Array = self.rates.sum(axis=1) / self.rates.shape[1]
         self.energy = self.allocation.bs_power * self.allocation.harvest_time
         self.epochs = self.energy.size
 
@@ -31,9 +31,8 @@ class Scored:
         """On the true curve."""
         if self.programme is None:
             return 0.0
-        return float(
-            self.programme.objective.score(self.rates if self.programme.each_epoch else self.user_rates).mean()
-        )
+        value = self.programme.objective.score
+        return float(value(self.rates).mean() if self.programme.each_epoch else value(self.user_rates))
 
     def at_peak(self) -> Mask:
         return (self.energy > 0) & (self.allocation.bs_power >= self.setting.limits.peak_power * (1 - SLACK))
@@ -46,9 +45,11 @@ class Scored:
 
     def beyond_table(self, beyond: Callable[[Table, Array], Mask | None]) -> float:
         """The mean power that is harvested at such inputs."""
-        users = zip(self.setting.curves, self.incident, self.harvest, strict=True)
-        found = ((beyond(curve, x), harvest) for curve, x, harvest in users if isinstance(curve, Table))
-        return sum(float(harvest @ where) for where, harvest in found if where is not None) / self.epochs
+        total = 0.0
+        for curve, users in alike(self.setting.curves, self.epochs):
+            if isinstance(curve, Table) and (where := beyond(curve, self.incident[users])) is not None:
+                total += float(self.harvest[users].ravel() @ where.ravel())
+        return total / self.epochs
 
     def slots(self, short: bool) -> float:
         """A slot counts by its length, since the solver leaves slivers where an epoch is nearly tied."""
@@ -59,6 +60,11 @@ class Scored:
         return float(self.allocation.user_time.T[counted].sum()) / self.epochs
 
 
+def mean(values: Array) -> float:
+    """Quicker than NumPy's on a short array."""
+    return float(values.sum()) / values.size
+
+
 def fraction(holds: Mask) -> float:
     return int(np.count_nonzero(holds)) / holds.size
 
@@ -66,8 +72,9 @@ def fraction(holds: Mask) -> float:
 def jain(rates: Array) -> float:
     """The mean of (ΣR)²/(K·ΣR²) over the columns of (K, ...) rates. One with no rate counts as 0."""
     total = rates.sum(axis=0)
-    shares = rates / (total + 1e-300)
-    return float(np.mean((total > 0) / (np.einsum("k...,k...->...", shares, shares) + 1e-300))) / len(rates)
+    if np.any((total > 0) & (total < 1e-100)):  # The squares would underflow.
+        rates, total = rates / (total + 1e-300), (total > 0) * 1.0
+    return float((total * total / (np.einsum("k...,k...->...", rates, rates) + 1e-300)).sum()) / rates.size
 
 
 NOTED: dict[str, Callable[[Scored], float]] = {

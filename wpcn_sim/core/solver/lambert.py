@@ -4,6 +4,7 @@ Like any library's W, each takes a fixed number of Newton steps from a starting 
 rather than on W's argument, which overflows for a large λp and loses half its digits near the branch point.
 """
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,14 @@ from numpy.typing import NDArray
 from wpcn_sim.core.model import Array
 from wpcn_sim.core.solver.tolerances import LAST_DIGITS, TINY
 
+
+def _has_fast_log1p() -> bool:
+    """NumPy vectorises it in double precision only on Linux, with AVX-512."""
+    config: Any = np.show_config(mode="dicts")
+    found = {name for kind in ("baseline", "found") for name in config.get("SIMD Extensions", {}).get(kind, ())}
+    return sys.platform == "linux" and bool(found & {"AVX512_SKX", "X86_V4"})
+
+
 # Where a difference would cancel, a series takes over.
 _SERIES_SNR = 1e-3
 _SERIES_ROOT = 5e-3
@@ -19,7 +28,7 @@ _SERIES_ROOT = 5e-3
 _SERIES_LEVEL = 1e-5
 _LEAST_START = 4e-3
 # Single precision serves arrays this long, within this range, and SNRs at which s − ln(1 + s) keeps its digits.
-_WORTH_SINGLE = 1500
+_WORTH_SINGLE = np.inf if _has_fast_log1p() else 1500
 _LEAST_SINGLE, _LARGEST_SINGLE = 1e-12, 1e18
 _LEAST_SINGLE_SNR = 0.25
 _SHORT_STEP = 3e-5
@@ -36,9 +45,12 @@ def common_snr(surplus: Array, cost: Array | float) -> Array:
     >>> round(float(1 + common_snr(np.array([1.0]), 0.0)[0]), 12)   # z(1) = e
     2.718281828459
     """
-    if surplus.size < _WORTH_SINGLE or max(surplus.max(), np.max(cost)) > _LARGEST_SINGLE:
+    if (
+        surplus.size < _WORTH_SINGLE
+        or max(surplus.max(), cost if isinstance(cost, float) else cost.max()) > _LARGEST_SINGLE
+    ):
         return _in_double(surplus, cost)
-    # Without AVX-512, only a logarithm in single precision is vectorised. One step in double then squares its error.
+    # A logarithm in single precision is vectorised everywhere. One step in double then squares its error.
     short, short_cost = np.maximum(surplus, _LEAST_SINGLE, dtype=np.float32), np.asarray(cost, dtype=np.float32)
     rough = _quadratic_root(2 * short, short_cost, short)
     low = np.flatnonzero(rough < _LEAST_SINGLE_SNR)
