@@ -81,6 +81,7 @@ def test_run_works_from_a_script_without_a_main_guard():
 
 @posix
 @pytest.mark.parametrize(("kind", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
+@pytest.mark.slow
 def test_a_stopped_run_goes_on_to_the_same_bytes_and_leaves_no_worker(kind, code, unbroken):
     command = [*COMMAND, "run", scenario(*LONG), "--no-plot", "--workers", "2"]
     run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
@@ -99,6 +100,7 @@ def test_a_worker_that_dies_gives_a_message():
         w.run(scenario(), schemes={"Mine": lambda gains, limits: os._exit(1)}, workers=2)
 
 
+@pytest.mark.slow
 def test_dask_cluster_that_loses_a_worker_gives_the_same_bytes(unbroken, tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     elsewhere = tmp_path_factory.mktemp("cluster")  # The workers see none of the user's files.
@@ -135,6 +137,7 @@ def test_dask_cluster_that_loses_a_worker_gives_the_same_bytes(unbroken, tmp_pat
             process.wait()
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_gives_a_clear_error():
     pytest.importorskip("distributed")
     with socket.socket() as ours:

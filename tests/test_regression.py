@@ -57,3 +57,16 @@ def test_a_missing_row_fails_either_way_round():
     write_rows("fewer.csv", read_rows(reference)[:-1])
     for pair in ((reference, "fewer.csv"), ("fewer.csv", reference)):
         assert "Baseline 2 at peak_power_w=50: missing from fewer.csv" in cli("compare", *pair, code=1).stdout
+
+
+@pytest.mark.parametrize(
+    ("scheme", "factor", "agrees"),
+    [("Opportunistic", 1 + 2e-5, True), ("Opportunistic", 1.002, False), ("Spend at once", 1 + 2e-5, False)],
+)
+def test_only_a_scheme_that_saves_energy_may_differ_as_between_processors(scheme, factor, agrees):
+    reference = ROOT / "results" / "battery.csv"
+    rows = read_rows(reference)
+    row = next(row for row in rows if row["scheme"] == scheme)
+    row["rate_user_1"] = float(row["rate_user_1"]) * factor
+    write_rows("changed.csv", rows)
+    assert ("agree" in cli("compare changed.csv", reference, code=int(not agrees)).stdout) == agrees

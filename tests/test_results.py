@@ -69,6 +69,7 @@ def test_only_a_sum_rate_optimum_on_the_true_curve_has_a_bound():
     assert rows[1]["sum_rate"] == rows[3]["sum_rate"]
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_long_run_value_95_percent_of_the_time():
     changes = {"block": 200, "network.average_power": 0.5, "schemes": ["proposed"]}
     long_run = w.run(scenario(), overrides=changes | {"epochs": 600_000, "seed": 10**6}, workers=1)[0]["sum_rate"]

@@ -68,10 +68,12 @@ def _tested(a: Row, b: Row, when: str = "always") -> list[str]:
 
 
 def _beyond_rounding(a: Row, b: Row) -> Iterator[str]:
-    # Each release searches by its own path, and a search sets the split of the rates only to √gap.
+    # A search sets the split of the rates only to √gap. Its path differs between releases, and for a scheme that
+    # saves energy, whose epochs are nearly tied, between processors too.
     releases_differ = any((column in a) != (column in b) for column in _NEW_IN_A_RELEASE)
+    paths_differ = releases_differ or a.get("short_share") is not None
     gap = max(_number(row, "duality_gap") or 0.0 for row in (a, b))
-    share = min(math.sqrt(gap), 1e-3) if releases_differ and gap > ROUNDING / 10 else ROUNDING
+    share = min(math.sqrt(gap), 1e-3) if paths_differ and gap > ROUNDING / 10 else ROUNDING
     for column in (*_tested(a, b), *_tested(a, b, "for the same draws")):
         x, y = _number(a, column), _number(b, column)
         if x != y and (x is None or y is None or abs(x - y) > share * max(abs(x), abs(y)) + _slack(x, y)):
