@@ -1,5 +1,6 @@
 """Whole commands, each in a new process and with --fresh."""
 
+import os
 import statistics
 import subprocess
 import tempfile
@@ -7,6 +8,7 @@ import time
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -53,7 +55,9 @@ def dask_worker():
     from distributed import LocalCluster
 
     keys = {"network.peak_power": 45, "sampling": "random", "epochs": 3e6}
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    # The nanny changes this process's environment, which the later benchmarks would inherit.
+    with mock.patch.dict(os.environ), LocalCluster(**options) as cluster:
 
         def seconds(**where):
             return lambda: timed(lambda: w.run(ROOT / "configs" / "fig1b.yaml", overrides=keys, **where))[0]

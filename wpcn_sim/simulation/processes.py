@@ -77,7 +77,9 @@ def _spawn() -> subprocess.Popen[bytes]:
     except OSError:
         errors = subprocess.DEVNULL
     pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=os.environ | _ENVIRONMENT | encoding)
+    environment = os.environ | _ENVIRONMENT | encoding
+    environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask leaves it set, and it would halve the worker's speed.
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=environment)
 
 
 @contextmanager
