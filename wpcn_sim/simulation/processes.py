@@ -22,6 +22,7 @@ from typing import IO, cast
 from wpcn_sim.errors import InputError
 from wpcn_sim.simulation.packing import pack, pack_error
 from wpcn_sim.simulation.tasks import Results, Workers, compute
+from wpcn_sim.simulation.tuning import tuned
 
 _LENGTH = struct.Struct("<Q")
 _ENVIRONMENT = dict.fromkeys(
@@ -77,9 +78,7 @@ def _spawn() -> subprocess.Popen[bytes]:
     except OSError:
         errors = subprocess.DEVNULL
     pipe = subprocess.PIPE
-    environment = os.environ | _ENVIRONMENT | encoding
-    environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask leaves it set, and it would halve the worker's speed.
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=environment)
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=os.environ | _ENVIRONMENT | encoding)
 
 
 @contextmanager
@@ -122,6 +121,7 @@ def start(count: int) -> Iterator[Workers]:
                 pass
 
 
+@tuned()
 def serve(descriptor: int) -> None:
     """A worker's life."""
     answers = os.fdopen(descriptor, "wb")
