@@ -41,7 +41,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"did you mean `{meant}`?" if (meant := nearest(word, choices)) else f"choose from {listing(choices, 100)}"
 
 
+def printable(text: str) -> str:
+    """With a space for each line break or control character."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def quoted(value: object) -> str:
     """Show a user's value on one short line."""
-    text = "".join(c if c.isprintable() else " " for c in str(value)[:61])
+    text = printable(str(value)[:61])
     return f"`{text if len(text) <= 60 else text[:57] + '...'}`"

@@ -18,9 +18,8 @@ def _fixed(source: Source, column: str, others: Sequence[Source]) -> Value | Non
     """The value in this result's scenario of a key that another result sweeps."""
     swept = [key for other in others for key in other.scenario.get("sweep", ()) if columns.find_column(key, [column])]
     own = [key.lower() + "." for key in source.scenario.get("sweep", ())]
-    if not swept or (swept[0].lower() + ".").startswith(
-        tuple(own)
-    ):  # The JSON has only a swept section's first version.
+    # The JSON has only a swept section's first version.
+    if not swept or (swept[0].lower() + ".").startswith(tuple(own)):
         return None
     value: Any = source.scenario
     for part in swept[0].lower().split("."):

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from functools import lru_cache
 
-from wpcn_sim.errors import quoted
+from wpcn_sim.errors import printable, quoted
 from wpcn_sim.plotting import symbols
 from wpcn_sim.plotting.formulas import Unknown, rewritten
 
@@ -29,7 +29,7 @@ _SPECIAL |= {letter: rf"{{\fontencoding{{T1}}\selectfont\{name}}}" for letter, n
 
 def _written(text: str, plain: Callable[[str], str], math: Callable[[str], str], warn: Warn, lines: bool) -> str:
     """If any of the mathematics can't be set, all is plain. Only with `lines` is a line break kept."""
-    text = "".join(c if c.isprintable() or (lines and c == "\n") else " " for c in unicodedata.normalize("NFC", text))
+    text = ("\n" if lines else " ").join(map(printable, unicodedata.normalize("NFC", text).split("\n")))
     pieces = _MATH.split(text)
     if len(pieces) % 2 and all(piece.strip() for piece in pieces[1::2]):
         try:

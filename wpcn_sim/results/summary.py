@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 
 from wpcn_sim.core.measures.catalogue import Measure
+from wpcn_sim.errors import printable
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row, Value
@@ -86,8 +87,8 @@ def _parts(labels: _Columns, measures: _Columns, width: int) -> Iterator[_Column
 def _lines(labels: _Columns, measures: _Columns) -> str:
     shown = labels | measures
     lines = [list(shown), *zip(*shown.values(), strict=True)]
-    printable = [["".join(c if c.isprintable() else " " for c in cell) for cell in line] for line in lines]
-    return "\n".join("  ".join(line) for line in padded(printable, left={len(labels) - 1}))
+    cells = [list(map(printable, line)) for line in lines]
+    return "\n".join("  ".join(line) for line in padded(cells, left={len(labels) - 1}))
 
 
 def bound_notes(rows: list[Row]) -> list[str]:
