@@ -17,7 +17,7 @@ MAY_IMPORT = {
     "own": {"core", "files.text", "scenario.context", "scenario.schemes"},
     "results": {"files", "terms", "core.measures"},
     "simulation": {"core", "scenario.plan", "results", "terms"},
-    "plotting": {"terms", "results.summary", "core.model", "files.units"},
+    "plotting": {"terms", "results.summary", "core.arrays", "files.units"},
 }
 
 

@@ -1,5 +1,8 @@
 """The shipped scenarios, simulated afresh, against results/. `make figures` renews that reference."""
 
+import json
+from pathlib import Path
+
 import pytest
 
 from tests.helpers import ROOT, cli, read_rows, write_rows
@@ -70,3 +73,17 @@ def test_only_a_scheme_that_saves_energy_may_differ_as_between_processors(scheme
     row["rate_user_1"] = float(row["rate_user_1"]) * factor
     write_rows("changed.csv", rows)
     assert ("agree" in cli("compare changed.csv", reference, code=int(not agrees)).stdout) == agrees
+
+
+@pytest.mark.parametrize(("release", "agrees"), [("0.9.0", True), (None, False)])
+def test_a_search_may_take_another_path_only_in_another_release(release, agrees):
+    reference = ROOT / "results" / "near-far.csv"
+    rows = read_rows(reference)
+    searched = max(rows, key=lambda row: float(row["duality_gap"] or 0))
+    searched["rate_user_1"] = float(searched["rate_user_1"]) * (1 + 1e-5)
+    write_rows("changed.csv", rows)
+    record = json.loads(reference.with_suffix(".json").read_text(encoding="utf-8"))
+    if release:
+        record["versions"]["wpcn-sim"] = release
+    Path("changed.json").write_text(json.dumps(record), encoding="utf-8")
+    cli("compare changed.csv", reference, code=0 if agrees else 1)

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from wpcn_sim.core import scoring
 from wpcn_sim.core.allocators import FixedPower, Optimal
 from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of
+from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Harvester, Table
-from wpcn_sim.core.model import Allocation, Array, Limits, real_array
+from wpcn_sim.core.model import Allocation, Limits
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.simulation import cautions

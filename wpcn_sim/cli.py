@@ -234,9 +234,10 @@ def compare(first: Path, second: Path) -> None:
     """
     from wpcn_sim.results.compare import differences
     from wpcn_sim.results.csv_file import read_result
+    from wpcn_sim.results.record import releases_differ
 
     a, b = read_result(first)[0], read_result(second)[0]
-    if found := differences(a, b, (str(first), str(second))):
+    if found := differences(a, b, (str(first), str(second)), releases_differ(first, second)):
         click.echo("\n  ".join([f"{first} and {second} differ:", *found]))
         sys.exit(1)
     click.echo(f"{first} and {second} agree in all {len(a)} rows.")

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.errors import InputError, quoted, suggestion
-
-Array = NDArray[np.float64]
 
 
 def _snr(user_time: Array, energy: Array, drain: Array | None) -> Array:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wpcn_sim.core.arrays import Array, complex_array, real_array
 from wpcn_sim.core.harvesters import Curves, Harvester
-from wpcn_sim.core.model import Array, Devices, Limits, Network, complex_array, real_array
+from wpcn_sim.core.model import Devices, Limits, Network
 from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, Kind
 from wpcn_sim.errors import InputError
 

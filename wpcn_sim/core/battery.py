@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Mask
+from wpcn_sim.core.arrays import Array, Mask
 
 _Map = tuple[Array, Array, Array]
 _PIECES = 16

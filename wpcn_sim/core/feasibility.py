@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wpcn_sim.core.access import UNEVEN
-from wpcn_sim.core.model import Allocation, Array, Limits, Mask, Network, access_of
+from wpcn_sim.core.arrays import Array, Mask
+from wpcn_sim.core.model import Allocation, Limits, Network, access_of
 from wpcn_sim.errors import InputError
 
 SLACK = 1e-9

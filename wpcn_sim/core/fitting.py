@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import Fractional, Harvester, Logistic, PiecewiseLinear, Table
-from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError
 
 _DECLINE = 0.97

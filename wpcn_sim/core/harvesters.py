@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wpcn_sim.core.model import Array, real_array
+from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.parameters import Checked, Efficiency, Kind, Power, PowerOrZero, Saturation
 from wpcn_sim.core.polyline import Polyline
 from wpcn_sim.errors import InputError

@@ -1,35 +1,14 @@
 """What every scheme is given, and what it returns."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from wpcn_sim.core.access import Access, access_named
+from wpcn_sim.core.arrays import Array, Vectors, complex_array, real_array
 from wpcn_sim.core.parameters import POWER, Checked, Power
-from wpcn_sim.errors import InputError
-
-Array = NDArray[np.float64]
-Index = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
-
-def real_array(name: str, values: Any) -> Array:
-    """Convert to floats, without dropping an imaginary part as NumPy would."""
-    try:
-        if not np.iscomplexobj(values):
-            return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} must be a rectangular array of real numbers")
-
-
-def complex_array(name: str, values: Any) -> NDArray[np.complex128]:
-    try:
-        return np.asarray(values, dtype=np.complex128)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a rectangular array of complex numbers") from None
 
 
 @dataclass(frozen=True)
@@ -70,7 +49,7 @@ class Network(NamedTuple):
     uplink: Array
     limits: Limits
     devices: Devices = Devices()
-    vectors: NDArray[np.complex128] | None = None
+    vectors: Vectors | None = None
     """(N, K, M), of the downlink."""
     origin: tuple[int, int] = (0, 0)
     """The seed, and the block's number from 0."""
@@ -104,7 +83,7 @@ class Allocation:
     user_energy: Array | None
     access: str = "tdma"
     decoding: str | None = None
-    beam: NDArray[np.complex128] | None = None
+    beam: Vectors | None = None
 
     def __init__(
         self,

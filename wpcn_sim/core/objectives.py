@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.parameters import WEIGHT
 from wpcn_sim.errors import InputError, quoted, suggestion
 

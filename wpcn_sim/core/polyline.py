@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 
 _BUCKETS = 8192
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core import battery
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.channel.beams import through
 from wpcn_sim.core.harvesters import Curves, harvested
-from wpcn_sim.core.model import Allocation, Array, Network, access_of
+from wpcn_sim.core.model import Allocation, Network, access_of
 
 
 class Score(NamedTuple):

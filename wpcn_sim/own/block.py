@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from wpcn_sim.core import scoring
 from wpcn_sim.core.access import access_named
 from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of, vectors_by_antenna
+from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.channel.beams import BEAMS, OPTIMAL
 from wpcn_sim.core.channel.channel import gains_of
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
-from wpcn_sim.core.model import Allocation, Array, Limits, Network, real_array
+from wpcn_sim.core.model import Allocation, Limits, Network
 from wpcn_sim.errors import InputError, quoted, suggestion
 from wpcn_sim.own.play import Decision, Now, play
 from wpcn_sim.scenario.schemes import built_in

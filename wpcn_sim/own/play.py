@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wpcn_sim.core.access import UNEVEN, Access
+from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Curves, harvested
-from wpcn_sim.core.model import Array, Network, real_array
+from wpcn_sim.core.model import Network
 from wpcn_sim.errors import InputError
 
 

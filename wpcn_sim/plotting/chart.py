@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.errors import InputError
 from wpcn_sim.plotting import labels
 from wpcn_sim.terms import columns

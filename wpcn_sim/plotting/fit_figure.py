@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.files.units import dbm, fitting_unit
 from wpcn_sim.plotting import style
 

@@ -7,7 +7,7 @@ from itertools import chain, zip_longest
 import numpy as np
 from matplotlib.axes import Axes
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.plotting import style
 from wpcn_sim.plotting.chart import Chart, Curve, Look, Panel
 from wpcn_sim.plotting.result_figure import marker_step, plain_log_ticks, tick_text, y_lines

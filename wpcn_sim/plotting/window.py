@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 
 _MARGIN = 2.0
 """How far outside its axis a point may lie, in lengths of the axis."""

@@ -14,8 +14,10 @@ FALSE_ALARM = 0.01
 _NEW_IN_A_RELEASE = ("sampling", "epoch_min_rate")
 
 
-def differences(first: list[Row], second: list[Row], names: tuple[str, str]) -> list[str]:
+def differences(first: list[Row], second: list[Row], names: tuple[str, str], releases_differ: bool) -> list[str]:
     """A line for each row that one result lacks, or that differs between the two."""
+    # Without a JSON to name its release, a result's columns may still show that it is an older one.
+    releases_differ |= any((column in first[0]) != (column in second[0]) for column in _NEW_IN_A_RELEASE)
     keys = [columns.swept_keys(rows[0]) for rows in (first, second)]
     if sorted(keys[0]) != sorted(keys[1]):
         return [f"{name} sweeps {', '.join(swept) or 'nothing'}" for name, swept in zip(names, keys, strict=True)]
@@ -25,9 +27,10 @@ def differences(first: list[Row], second: list[Row], names: tuple[str, str]) -> 
     for key, row in (a | b).items():
         if key not in a or key not in b:
             fault: str | None = f"missing from {names[key in a]}"
+        elif _same_draws(a[key], b[key]):
+            fault = next(_beyond_rounding(a[key], b[key], releases_differ), None)
         else:
-            same = _same_draws(a[key], b[key])
-            fault = next(_beyond_rounding(a[key], b[key]) if same else _beyond_intervals(a[key], b[key], risk), None)
+            fault = next(_beyond_intervals(a[key], b[key], risk), None)
         if fault:
             point = columns.describe({column: row[column] for column in keys[0]})
             found.append(f"{row['scheme']} at {point}: {fault}")
@@ -67,10 +70,9 @@ def _tested(a: Row, b: Row, when: str = "always") -> list[str]:
     return [c for c in both if (m := columns.measure_of(c)) and m.compared == when and not c.endswith("_ci95")]
 
 
-def _beyond_rounding(a: Row, b: Row) -> Iterator[str]:
+def _beyond_rounding(a: Row, b: Row, releases_differ: bool) -> Iterator[str]:
     # A search sets the split of the rates only to √gap. Its path differs between releases, and for a scheme that
     # saves energy, whose epochs are nearly tied, between processors too.
-    releases_differ = any((column in a) != (column in b) for column in _NEW_IN_A_RELEASE)
     paths_differ = releases_differ or a.get("short_share") is not None
     gap = max(_number(row, "duality_gap") or 0.0 for row in (a, b))
     share = min(math.sqrt(gap), 1e-3) if paths_differ and gap > ROUNDING / 10 else ROUNDING

@@ -12,6 +12,7 @@ from wpcn_sim.files.text import decode, read_bytes
 from wpcn_sim.version import __version__
 
 FORMAT_VERSION = 1
+_MEGABYTES = 64
 
 
 def to_json(asked: dict[str, Any], warnings: list[str], csv: bytes) -> bytes:
@@ -34,9 +35,28 @@ def stored_scenario(csv: Path) -> tuple[dict[str, Any], dict[str, str]]:
     if not path.is_file():
         return {"plot": {}}, {}
     try:
-        record = json.loads(decode(read_bytes(path, 64), str(path))[0])
+        record = _read(path)
         scenario = record["scenario"]
         scenario |= {"plot": dict(scenario["plot"]), "sweep": dict(scenario.get("sweep", {}))}
         return scenario, {k: str(v) for k, v in record.get("swept_units", {}).items()}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: holds no plot settings from `wpcn-sim run`; restore it, or move it away") from None
+
+
+def releases_differ(first: Path, second: Path) -> bool:
+    """Whether the JSONs beside two results name two releases of wpcn-sim."""
+    releases = {_release(first), _release(second)}
+    return len(releases - {None}) == 2
+
+
+def _release(csv: Path) -> str | None:
+    path = csv.with_suffix(".json")
+    try:
+        return str(_read(path)["versions"]["wpcn-sim"])
+    except (ValueError, KeyError, TypeError, RecursionError):  # A CSV can be compared without its JSON.
+        return None
+
+
+def _read(path: Path) -> Any:
+    text, _ = decode(read_bytes(path, _MEGABYTES), str(path))
+    return json.loads(text)

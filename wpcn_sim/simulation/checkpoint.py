@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.tasks import fingerprint

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures.catalogue import PER_BLOCK
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.core.measures.tally import Tally
-from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.cautions import ENOUGH_POSITIONS, reached_precision

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from wpcn_sim import core
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures.catalogue import block_means
 from wpcn_sim.core.measures.scored import Scored
-from wpcn_sim.core.model import Array
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 from wpcn_sim.errors import OUT_OF_MEMORY, InputError, quoted

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wpcn_sim.core.channel.fading import Vectors
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array, Vectors
 
 
 def combined(vectors: Vectors) -> Array:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.channel import beams
-from wpcn_sim.core.channel.fading import Fading, NoFading, Vectors
+from wpcn_sim.core.channel.fading import Fading, NoFading
 from wpcn_sim.core.channel.placement import Placement
 from wpcn_sim.core.channel.sampling import ANTENNAS, BEARING, FADING, NET_STREAMS, NET_USERS, PLACE, SHADOW, Draws
-from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError
 
 MOST_GAINS = 10_000_000

@@ -6,12 +6,9 @@ from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.parameters import Checked, Kind
-
-Vectors = NDArray[np.complex128]
 
 
 class Fading(Checked, ABC):

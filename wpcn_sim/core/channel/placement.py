@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.parameters import Length
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.channel import sobol
-from wpcn_sim.core.model import Array
 
 SAMPLINGS = {"random": 10_000, "sobol": 2048}
 """Each with its default block."""

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 
 DIMENSIONS = 21_201
 """How many Joe and Kuo's direction numbers cover."""

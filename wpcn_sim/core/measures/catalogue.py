@@ -10,10 +10,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures import bounds, estimates
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
 from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, jain, mean
-from wpcn_sim.core.model import Array
 
 Cell = Estimate | float | str | None
 

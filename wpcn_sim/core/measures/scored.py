@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Table, alike
-from wpcn_sim.core.model import Array, Mask, Network
+from wpcn_sim.core.model import Network
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.scoring import score
 from wpcn_sim.core.setting import Setting

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 
 _BATCHES = 64
 

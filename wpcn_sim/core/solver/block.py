@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Array, Index, Limits
+from wpcn_sim.core.model import Limits
 
 FAR = 1e100
 """Stands for the knee of a user whose gain is zero, so that no product is infinite."""

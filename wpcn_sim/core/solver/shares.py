@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index, Remarks
+from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.block import Epochs
 
 

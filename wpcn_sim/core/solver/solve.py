@@ -7,10 +7,10 @@ from functools import cache, partial
 import numpy as np
 
 from wpcn_sim.core.access import TDMA, Noma
+from wpcn_sim.core.arrays import Array, Index, Mask, Vectors
 from wpcn_sim.core.channel.beams import combined
-from wpcn_sim.core.channel.fading import Vectors
 from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Allocation, Array, Index, Limits, Mask, Network, Remarks
+from wpcn_sim.core.model import Allocation, Limits, Network, Remarks
 from wpcn_sim.core.solver.beams import loop
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import sum_rate

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.curve.rows import fix, marks_repeats
 from wpcn_sim.files.numerals import is_number

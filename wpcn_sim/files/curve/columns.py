@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.parameters import Kind
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.files.numerals import last_place, unit_of

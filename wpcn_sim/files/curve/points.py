@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import Table
-from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.curve.blocks import REPEAT_TOLERANCE, typical_difference
 from wpcn_sim.files.curve.columns import Column, Columns

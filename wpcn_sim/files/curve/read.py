@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import Table
-from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing
 from wpcn_sim.files import size
 from wpcn_sim.files.arrays import holds_arrays

@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.header import is_xy_header

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.arrays import ArrayFile, describe, holds_arrays
 from wpcn_sim.files.curve.columns import Choice

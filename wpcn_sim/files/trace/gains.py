@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Mask
+from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.roles import Role
 from wpcn_sim.files.trace.tables import Numbers, Series

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wpcn_sim.core.model import Index
+from wpcn_sim.core.arrays import Index
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.roles import Role
 from wpcn_sim.files.trace.tables import Series, TraceTable

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.channel.channel import MOST_GAINS
-from wpcn_sim.core.model import Array
 from wpcn_sim.errors import InputError, listing
 from wpcn_sim.files import size
 from wpcn_sim.files.arrays import holds_arrays

@@ -6,7 +6,7 @@ and the price ν of time make a certificate, as without beams. Any mixture of ce
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.solver.beams.span import Span
 from wpcn_sim.core.solver.beams.tangents import Hull
 from wpcn_sim.core.solver.programme import Programme

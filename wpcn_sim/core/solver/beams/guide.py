@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.model import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.programme import Programme

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.channel import beams
-from wpcn_sim.core.channel.fading import Vectors
-from wpcn_sim.core.model import Array, Remarks
+from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.beams.bound import for_all_beams
 from wpcn_sim.core.solver.beams.guide import AVERSION, Guide, Solve, counted_rates
 from wpcn_sim.core.solver.beams.span import Span

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.channel import beams
-from wpcn_sim.core.channel.fading import Vectors
-from wpcn_sim.core.model import Array
 from wpcn_sim.core.solver.beams.tangents import hull_of
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.lambert import drained_log_gain

@@ -6,8 +6,7 @@ damped V ← GV. The BS power moves with it, so that several users can come to r
 
 import numpy as np
 
-from wpcn_sim.core.channel.fading import Vectors
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.solver.beams.span import Span, Worth, heard_shares
 from wpcn_sim.core.solver.beams.tangents import STIFFNESS, Hull
 from wpcn_sim.core.solver.programme import Programme

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import FLATNESS, Harvester
-from wpcn_sim.core.model import Array
 from wpcn_sim.core.solver.powers.branch_and_bound import triangle
 from wpcn_sim.core.solver.tolerances import TINY
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.block import FAR, Epochs
 from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.tolerances import TINY

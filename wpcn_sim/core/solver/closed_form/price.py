@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.closed_form.envelope import Envelope
 from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.tolerances import EXACT, TINY

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import envelope
 from wpcn_sim.core.solver.closed_form.price import Balance, Purchase, balance

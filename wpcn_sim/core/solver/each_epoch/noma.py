@@ -3,7 +3,7 @@
 import numpy as np
 
 from wpcn_sim.core.access import Noma, later_sums
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split

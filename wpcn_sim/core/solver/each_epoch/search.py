@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.harvesters import FLATNESS
-from wpcn_sim.core.model import Array, Index, Mask, Remarks
+from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.tolerances import EXACT, TINY

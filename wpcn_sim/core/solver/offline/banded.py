@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 
 _LOADINGS = 1e-15, 1e-12, 1e-9, 1e-6
 """Shares by which the diagonal is raised, in turn, if rounding leaves the band indefinite."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.offline.banded import Bordered
 from wpcn_sim.core.solver.priced.response import Menu

@@ -4,7 +4,8 @@ import numpy as np
 
 from wpcn_sim.core import battery
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.model import Array, Index, Remarks
+from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.offline.interior import Interior, Iterate

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.harvesters import FLATNESS
-from wpcn_sim.core.model import Array, Index
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers.branch_and_bound import PowerSearch
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP

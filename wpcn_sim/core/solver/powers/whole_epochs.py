@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.harvesters import Table
-from wpcn_sim.core.model import Array, Index, Remarks
+from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.shares import Answer
 from wpcn_sim.core.solver.tolerances import SAME, TARGET_GAP, TINY

@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.objectives import Sum
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.model import Array
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.priced.response import Menu, Response
 from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, SUM_NOISE, TARGET_GAP, TINY, UNRESOLVED

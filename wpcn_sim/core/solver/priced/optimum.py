@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index, Remarks
+from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers import generation, whole_epochs

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from wpcn_sim.core.model import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture

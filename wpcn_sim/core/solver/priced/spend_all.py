@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.model import Array, Index
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
 from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, NEGLIGIBLE, Menu, Response, choose, mean_power

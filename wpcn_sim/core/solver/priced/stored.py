@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.model import Array, Mask
+from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
 from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, NEGLIGIBLE, Menu, Response, choose, mean_power

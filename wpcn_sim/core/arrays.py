@@ -1,0 +1,30 @@
+"""The kinds of array that the package passes around, and how a caller's values become one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wpcn_sim.errors import InputError
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Vectors = NDArray[np.complex128]
+
+
+def real_array(name: str, values: Any) -> Array:
+    """Convert to floats, without dropping an imaginary part as NumPy would."""
+    try:
+        if not np.iscomplexobj(values):
+            return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be a rectangular array of real numbers")
+
+
+def complex_array(name: str, values: Any) -> Vectors:
+    try:
+        return np.asarray(values, dtype=np.complex128)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of complex numbers") from None
