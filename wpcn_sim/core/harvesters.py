@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.parameters import Checked, Efficiency, Kind, Power, PowerOrZero, Saturation
-from wpcn_sim.core.polyline import Polyline
+from wpcn_sim.core.polyline import Polyline, Shape
 from wpcn_sim.errors import InputError
 
 FLATNESS = 1e-10
@@ -32,14 +32,11 @@ class Harvester(Checked, ABC):
 
     def output(self, x: Array) -> Array:
         """φ(x), unchecked."""
-        return self.shape(x)[0]
+        return self.shape(x).output
 
     @abstractmethod
-    def shape(self, x: Array) -> tuple[Array, Array, Array]:
-        """φ(x), and antiderivatives of c(x) and x·c(x), where c = max(−φ'', 0) is the downward curvature.
-
-        These bound φ between two inputs. Where φ is concave they are −φ' and φ − x·φ'; elsewhere they stand still.
-        """
+    def shape(self, x: Array) -> Shape:
+        """φ(x), and the integrals of its curvature that bound it between two inputs."""
 
     @property
     @abstractmethod
@@ -66,8 +63,8 @@ class Linear(Harvester):
 
     efficiency: Efficiency
 
-    def shape(self, x: Array) -> tuple[Array, Array, Array]:
-        return self.output(x), np.zeros_like(x), np.zeros_like(x)
+    def shape(self, x: Array) -> Shape:
+        return Shape(self.output(x), slope_drop=np.zeros_like(x), moment=np.zeros_like(x))
 
     def output(self, x: Array) -> Array:
         return self.efficiency * x
@@ -97,9 +94,11 @@ class PiecewiseLinear(Harvester):
         above = np.maximum(x - self.sensitivity, 0.0) if self.sensitivity else x
         return np.minimum(self.efficiency * above, self.saturation)
 
-    def shape(self, x: Array) -> tuple[Array, Array, Array]:
-        saturated = (x >= self.flat_from).astype(np.float64)
-        return self.output(x), self.efficiency * (saturated - 1), self.efficiency * self.flat_from * saturated
+    def shape(self, x: Array) -> Shape:
+        # The slope falls once, by the efficiency, at the knee. Arithmetic on 0 and 1 is faster here than np.where.
+        past_knee = (x >= self.flat_from).astype(np.float64)
+        slope_drop = self.efficiency * (past_knee - 1)
+        return Shape(self.output(x), slope_drop, moment=self.efficiency * self.flat_from * past_knee)
 
     @property
     def flat_from(self) -> float:
@@ -128,11 +127,11 @@ class Logistic(Harvester):
         divisor: Array = 1 + np.exp(np.minimum(self.a * (self.b - x), 700))
         return self.saturation * -np.expm1(-self.a * x) / divisor
 
-    def shape(self, x: Array) -> tuple[Array, Array, Array]:
-        concave = np.maximum(x, self.b)
+    def shape(self, x: Array) -> Shape:
+        concave = np.maximum(x, self.b)  # The curve is convex below b, so the integrals stand still there.
         decay = np.exp(self.a * (self.b - concave))
         slope = self.saturation * (1 + np.exp(-self.a * self.b)) * self.a * decay / (1 + decay) ** 2
-        return self.output(x), -slope, self.output(concave) - concave * slope
+        return Shape(self.output(x), slope_drop=-slope, moment=self.output(concave) - concave * slope)
 
     @property
     def flat_from(self) -> float:
@@ -162,9 +161,11 @@ class Fractional(Harvester):
                 "check the units: published a and c are in mW and b in mW^2, but bare numbers are in W and W^2"
             )
 
-    def shape(self, x: Array) -> tuple[Array, Array, Array]:
-        ceiling, filled = self.a - self.b / self.c, x / (x + self.c)
-        return ceiling * filled, -ceiling * self.c / (x + self.c) / (x + self.c), ceiling * filled**2
+    def shape(self, x: Array) -> Shape:
+        saturation = self.a - self.b / self.c
+        share = x / (x + self.c)
+        slope = saturation * self.c / (x + self.c) / (x + self.c)
+        return Shape(saturation * share, slope_drop=-slope, moment=saturation * share**2)
 
     @property
     def flat_from(self) -> float:
@@ -213,7 +214,7 @@ class Table(Harvester):
     def output(self, x: Array) -> Array:
         return self._lines.output(x)
 
-    def shape(self, x: Array) -> tuple[Array, Array, Array]:
+    def shape(self, x: Array) -> Shape:
         return self._lines.shape(x)
 
     @property

@@ -1,21 +1,45 @@
 """A curve of straight lines from (0, 0), flat after its last point, built for fast evaluation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
 
 _BUCKETS = 8192
+"""The most entries in the look-up table of segments. It then stays in the processor's cache."""
+_MOST_IN_BUCKET = 4
+"""Each point in the fullest bucket costs a pass over the inputs. With more, a binary search is faster."""
+
+
+class Shape(NamedTuple):
+    """A curve φ at some inputs x, with what it takes to bound it between any two of them.
+
+    Let c = max(−φ'', 0) be the downward curvature. The last two fields are antiderivatives, so only their differences
+    have a meaning. Where φ is concave they move as −φ' and φ − x·φ' do, and elsewhere they stand still.
+    """
+
+    output: Array
+    """φ(x), in watts."""
+    slope_drop: Array
+    """∫ c(x) dx: how far the slope has fallen."""
+    moment: Array
+    """∫ x·c(x) dx, in watts."""
 
 
 class Polyline:
-    """Lines through points with strictly increasing, positive `x`."""
+    """Lines through points with strictly increasing, positive `x`. Segment j ends at point j; the last has no end."""
 
     def __init__(self, x: Array, y: Array) -> None:
-        self._x, self._y = np.append(0.0, x), np.append(0.0, y)
-        self._slope = np.append(np.diff(self._y) / np.diff(self._x), 0.0)
-        drop = np.maximum(-np.diff(self._slope), 0.0)
-        self._bend = np.append(-np.cumsum(drop[::-1])[::-1], 0.0)
-        self._moment = np.append(0.0, np.cumsum(drop * x))
+        self._start_x = np.append(0.0, x)
+        self._start_y = np.append(0.0, y)
+        self._end_x = np.append(x, np.nan)  # Nothing compares as beyond the last segment's end.
+        self._slope = np.append(np.diff(self._start_y) / np.diff(self._start_x), 0.0)
+
+        drop_at_point = np.maximum(-np.diff(self._slope), 0.0)
+        # Summed from the flat end, so that the large drops at low inputs don't swamp the small ones after them.
+        self._slope_drop = np.append(-np.cumsum(drop_at_point[::-1])[::-1], 0.0)
+        self._moment = np.append(0.0, np.cumsum(drop_at_point * x))
 
         # Positive floats sort as their bit patterns do, so the leading bits index a table of segments.
         # That is several times faster than the binary search of np.interp.
@@ -23,28 +47,33 @@ class Polyline:
         self._shift = (int(bits[-1] - bits[0]) // _BUCKETS).bit_length()
         bucket = bits >> self._shift
         self._first_bucket = int(bucket[0])
-        self._segment_at = np.searchsorted(bucket, np.arange(bucket[0], bucket[-1] + 1))
-        self._most_in_bucket = int(np.unique(bucket, return_counts=True)[1].max())
-        self._end = np.append(x, np.nan)  # Nothing compares as beyond the last segment's end.
+        self._first_segment = np.searchsorted(bucket, np.arange(bucket[0], bucket[-1] + 1))
+        _, points_in_bucket = np.unique(bucket, return_counts=True)
+        self._most_in_bucket = int(points_in_bucket.max())
 
     def _segment(self, x: Array) -> Index:
-        if self._most_in_bucket > 4:
-            return np.searchsorted(self._x[1:], x, side="right")
-        segment: Index = self._segment_at.take((x.view(np.int64) >> self._shift) - self._first_bucket, mode="clip")
+        """The segment of each input: the first of its bucket, and one more for each end that the input has passed."""
+        if self._most_in_bucket > _MOST_IN_BUCKET:
+            return np.searchsorted(self._start_x[1:], x, side="right")
+        bucket = (x.view(np.int64) >> self._shift) - self._first_bucket
+        segment: Index = self._first_segment.take(bucket, mode="clip")
         for _ in range(self._most_in_bucket):
-            segment += x >= self._end.take(segment, mode="clip")
+            segment += x >= self._end_x.take(segment, mode="clip")  # Adding the mask is faster than indexing by it.
         return segment
 
     def _value(self, x: Array, segment: Index) -> Array:
-        value: Array = x - self._x.take(segment, mode="clip")
+        value: Array = x - self._start_x.take(segment, mode="clip")
         value *= self._slope.take(segment, mode="clip")
-        value += self._y.take(segment, mode="clip")
+        value += self._start_y.take(segment, mode="clip")
         return np.abs(value, out=value)  # A line that falls to zero can round to just below it.
 
     def output(self, x: Array) -> Array:
         return self._value(x, self._segment(x))
 
-    def shape(self, x: Array) -> tuple[Array, Array, Array]:
-        """See `Harvester.shape`."""
+    def shape(self, x: Array) -> Shape:
         segment = self._segment(x)
-        return self._value(x, segment), self._bend.take(segment, mode="clip"), self._moment.take(segment, mode="clip")
+        return Shape(
+            output=self._value(x, segment),
+            slope_drop=self._slope_drop.take(segment, mode="clip"),
+            moment=self._moment.take(segment, mode="clip"),
+        )

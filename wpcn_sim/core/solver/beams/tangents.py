@@ -68,7 +68,7 @@ def _points_above(curve: Harvester) -> tuple[Array, Array]:
     x = np.append(0.0, top * np.logspace(-_DECADES, 0, _DECADES + 1))
     for _ in range(_ROUNDS):
         shape = np.array(curve.shape(x))
-        apex, share, bulge = triangle(x[:-1], x[1:], np.diff(shape, axis=1))
+        apex, share, bulge = triangle(x[:-1], x[1:], slope_drop=np.diff(shape[1]), moment=np.diff(shape[2]))
         y, height = shape[0], shape[0, :-1] + share * np.diff(shape[0]) + bulge
         inside = (apex > x[:-1] * (1 + 1e-12)) & (apex < x[1:] * (1 - 1e-12))
         order = np.argsort(np.append(x, apex[inside]))

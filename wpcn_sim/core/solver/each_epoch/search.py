@@ -72,7 +72,7 @@ class _Search:
         """Each epoch's best power, and a bound on its objective."""
         users, epoch, bound = self._users, np.arange(self._block.epochs), np.zeros(self._block.epochs)
         right = self._end(epoch, self._block.highest_power(), None)
-        left = np.vstack([probe(self._block, epoch, 0 * bound, users), right[1 + 3 * users :]])
+        left = np.vstack([*probe(self._block, epoch, 0 * bound), right[1 + 3 * users :]])
         pending = [(epoch, left, right)]
         while pending:
             epoch, left, right = pending.pop()
@@ -88,7 +88,7 @@ class _Search:
         return self._power, bound * (1 + FLATNESS)
 
     def _end(self, epoch: Index, power: Array, guess: Array | None) -> Array:
-        curves = probe(self._block, epoch, power, self._users)
+        curves = np.vstack(probe(self._block, epoch, power))
         drains = None if self._drains is None else self._drains.take(epoch, axis=1)
         goal, charging = self._objective.of_epochs(epoch), _within_budget(self._block, power)
         found = self._divide(goal, curves[1 : 1 + self._users], drains, charging, guess)
@@ -106,7 +106,7 @@ class _Search:
         for end in (left, right):
             worth = end[1 + 3 * users : 1 + 4 * users]
             start, rise = np.einsum("kn,kn->n", left[1 : 1 + users], worth), np.einsum("jkn,kn->jn", rises, worth)
-            apex, share, bulge = triangle(low, high, rise)
+            apex, share, bulge = triangle(low, high, slope_drop=rise[1], moment=rise[2])
             # The bound is monotone between these powers: the ends, the apex, and where the budget begins to bind.
             binding = np.clip(budget, low, high)
             along = (binding - low) / (high - low + TINY)

@@ -1,11 +1,14 @@
-"""Branch and bound over the BS power: the best p in each epoch on any curve, concave or not, with a proof.
+"""The best BS power in each epoch at given prices, on any curve, with a proof (method.md, "The certificate").
 
-Between two probed powers, a curve lies below its chord plus a triangle that its downward curvature gives. An interval
-is split at the triangle's apex only while that apex could beat the epoch's best probe. If the interval holds one
-corner of a table, the apex is that corner. The intervals are kept, since the next prices need few new ones, unless
-they grow too many, as on a long, noisy table. The next search then starts from the whole range again.
+Problem: in each epoch, maximise the profit Σk worth_k·xk·φk(hk·p) − λ·p over 0 ≤ p ≤ P_M. φ need not be concave.
+
+Method: branch and bound, for all epochs at once. Between two probed powers, a curve lies below its chord plus a
+triangle that its downward curvature gives. An interval is split at the triangle's apex only while that apex could beat
+the epoch's best probe. If the interval holds one corner of a table, the apex is that corner.
 """
 
+from collections.abc import Sequence
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -15,127 +18,231 @@ from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 _STEP_VALUES = 500_000
-"""Values in the ends of the intervals that are split in one step."""
+"""The most values in the probes of one step, which limits the memory of its temporary arrays."""
 _KEPT_VALUES = 6_000_000
-"""Values in the ends of the intervals that are kept, or 40 intervals an epoch if that is more."""
+"""The most values in the probes that are kept for the next prices. A long, noisy table would fill the memory."""
+_KEPT_PER_EPOCH = 40
+"""So many intervals an epoch may be kept in any case, so that a long block needn't start again each time."""
+
+
+class Probe(NamedTuple):
+    """The curves in n epochs, each at one BS power. The rows are the K users, or one row for their sum.
+
+    The last three fields are those of `Harvester.shape`, for the yield xk·φk(hk·p) as a function of p.
+    """
+
+    power: Array
+    """(n,) p, in watts."""
+    yields: Array
+    """(rows, n) xk·φk(hk·p)."""
+    slope_drop: Array
+    """(rows, n) how far the yield's slope has fallen up to p, plus a constant. Rises of the slope don't count."""
+    moment: Array
+    """(rows, n) the same sum, with each fall multiplied by the power at which it happens."""
+
+    def take(self, which: Index) -> "Probe":
+        return Probe._make([field.take(which, axis=-1) for field in self])
+
+    @staticmethod
+    def joined(probes: Sequence["Probe"]) -> "Probe":
+        return Probe._make([np.concatenate(fields, axis=-1) for fields in zip(*probes, strict=True)])
+
+
+def probe(block: Epochs, epoch: Index, power: Array, *, pooled: bool = False) -> Probe:
+    """Evaluate the curves in the (n,) epochs at the (n,) powers. With `pooled`, sum over the users."""
+    rows = 1 if pooled else len(block.curves)
+    sums = np.zeros((3, rows, epoch.size))
+    yields, slope_drop, moment = sums
+    for user, curve in enumerate(block.curves):
+        downlink = block.gains[user].take(epoch)
+        uplink = downlink if block.uplink is block.gains else block.uplink[user].take(epoch)
+        shape = curve.shape(downlink * power)
+        row = 0 if pooled else user
+        yields[row] += shape.output * uplink
+        slope_drop[row] += shape.slope_drop * downlink * uplink  # A slope in p is h times the slope in h·p.
+        moment[row] += shape.moment * uplink
+    sums /= block.limits.noise_power
+    return Probe(power, yields, slope_drop, moment)
+
+
+class Triangle(NamedTuple):
+    """For n intervals, the triangle on each chord that the curve stays below."""
+
+    apex: Array
+    """(n,) the abscissa of its apex."""
+    share: Array
+    """(n,) how far along the interval the apex lies, from 0 to 1."""
+    height: Array
+    """(n,) how far the apex lies above the chord."""
+
+
+def triangle(low: Array, high: Array, *, slope_drop: Array, moment: Array) -> Triangle:
+    """The triangles over (n,) intervals. `slope_drop` and `moment` are their values at `high` less those at `low`.
+
+    A curve is highest above its chord if its slope falls all at once, at the mean place of the fall:
+    moment/slope_drop. That corner is the apex.
+    """
+    width = high - low
+    offset = np.clip(moment / np.maximum(slope_drop, SMALL_DIVISOR) - low, 0.0, width)
+    share = offset / (width + TINY)
+    return Triangle(apex=low + offset, share=share, height=slope_drop * offset * (1 - share))
 
 
 class _Intervals(NamedTuple):
-    """n intervals. Each end is (1 + 3·G, n): its power, then yield, bend and moment for each of G groups of users."""
+    """n intervals of power. An epoch may have several."""
 
     epoch: Index
-    left: Array
-    right: Array
+    left: Probe
+    right: Probe
 
     def take(self, which: Index) -> "_Intervals":
-        return _Intervals(self.epoch.take(which), self.left.take(which, axis=1), self.right.take(which, axis=1))
+        return _Intervals(self.epoch.take(which), self.left.take(which), self.right.take(which))
+
+    @staticmethod
+    def joined(parts: Sequence["_Intervals"]) -> "_Intervals":
+        if len(parts) == 1:
+            return parts[0]
+        return _Intervals(
+            epoch=np.concatenate([part.epoch for part in parts]),
+            left=Probe.joined([part.left for part in parts]),
+            right=Probe.joined([part.right for part in parts]),
+        )
 
 
-_Batch = tuple[_Intervals, Mask]
-"""Intervals, and which of them are not yet split."""
+class _Batch:
+    """Intervals of the search tree that were made in one step."""
+
+    def __init__(self, intervals: _Intervals) -> None:
+        self.intervals = intervals
+        self.is_leaf: Mask = np.ones(intervals.epoch.size, dtype=np.bool_)
+        """Which of them are not yet split."""
 
 
-def _unsplit(intervals: _Intervals) -> _Batch:
-    return intervals, np.ones(intervals.epoch.size, dtype=np.bool_)
+class _Peaks(NamedTuple):
+    """For n intervals: the power at the apex, and the most profit that there can be (−inf if not worth a look)."""
+
+    power: Array
+    bound: Array
 
 
-def probe(block: Epochs, epoch: Index, power: Array, groups: int) -> Array:
-    """(1 + 3·G, n): the power, then the yield, bend and moment of one group of all users, or of each user."""
-    ends = np.zeros((1 + 3 * groups, epoch.size))
-    ends[0] = power
-    sums = ends[1:].reshape(3, groups, epoch.size)
-    for user, curve in enumerate(block.curves):
-        gain = block.gains[user].take(epoch)
-        uplink = gain if block.uplink is block.gains else block.uplink[user].take(epoch)
-        output, bend, moment = curve.shape(gain * power)
-        for row, part in zip(sums[:, user % groups], (output, bend * gain, moment), strict=True):
-            row += part * uplink
-    sums /= block.limits.noise_power
-    return ends
+class _Branching(NamedTuple):
+    """Intervals to split, and the (n,) power at which to split each."""
+
+    intervals: _Intervals
+    power: Array
 
 
-def triangle(low: Array, high: Array, rise: Array) -> tuple[Array, Array, Array]:
-    """The apex between two powers, how far along it lies, and its height above the chord, from (3, n) rises."""
-    width = high - low
-    offset = np.clip(rise[2] / np.maximum(rise[1], SMALL_DIVISOR) - low, 0.0, width)
-    share = offset / (width + TINY)
-    return low + offset, share, rise[1] * offset * (1 - share)
+class _Incumbent:
+    """The best probe so far in each epoch, at one set of prices. The arguments are those of `PowerSearch.improve`."""
+
+    def __init__(self, worth: Array, price: float, profit: Array, tolerance: float) -> None:
+        self._worth = worth
+        self._price = price
+        self._tolerance = tolerance
+        self.profit = profit.copy()
+        self.power = np.zeros_like(profit)
+
+    def survey(self, intervals: _Intervals) -> _Peaks:
+        """Take note of the profit at the intervals' right ends, and bound the profit inside them."""
+        epoch, left, right = intervals
+        worth = self._worth.take(epoch, axis=1)
+        income = _weighted_sum(left.yields, worth)
+        rise = _weighted_sum(right.yields - left.yields, worth)
+        self._note(epoch, right.power, income + rise - self._price * right.power)
+        above = triangle(
+            left.power,
+            right.power,
+            slope_drop=_weighted_sum(right.slope_drop - left.slope_drop, worth),
+            moment=_weighted_sum(right.moment - left.moment, worth),
+        )
+        at_apex = income + rise * above.share + above.height - self._price * above.apex
+        # Under a flat triangle the profit is as good as a straight line, which is highest at an end.
+        return _Peaks(above.apex, np.where(above.height > self._tolerance, at_apex, -np.inf))
+
+    def could_lose_to(self, epoch: Index, bound: Array) -> Mask:
+        return bound > self.profit.take(epoch) + self._tolerance
+
+    def _note(self, epoch: Index, power: Array, profit: Array) -> None:
+        """Keep each epoch's best of these (n,) probes. An epoch may have several."""
+        better = np.flatnonzero(profit > self.profit.take(epoch))
+        epoch = epoch.take(better)
+        profit = profit.take(better)
+        np.maximum.at(self.profit, epoch, profit)
+        is_best = profit == self.profit.take(epoch)
+        self.power[epoch[is_best]] = power.take(better[is_best])
+
+
+def _weighted_sum(values: Array, worth: Array) -> Array:
+    """(n,): the sum over the rows of two (rows, n) arrays' product."""
+    total: Array = values[0] * worth[0] if len(worth) == 1 else np.einsum("kn,kn->n", values, worth)
+    return total
 
 
 class PowerSearch:
-    """Maximises Σ worth_k·xk·φk(hk·p) − λp in every epoch. With `pooled`, all users have one worth."""
+    """The search for one block. With `pooled`, all users have one worth, so only the sum of their yields is probed.
+
+    The tree of intervals is kept from one call to the next, since new prices need few new probes. If it grows too
+    large it is dropped, and the next call starts from the whole range again.
+    """
 
     def __init__(self, block: Epochs, pooled: bool) -> None:
         self._block = block
-        self._groups = 1 if pooled else len(block.curves)
+        self._pooled = pooled
         highest = block.highest_power()
         epoch = np.flatnonzero(highest > 0)
-        ends = self._probe(epoch, np.zeros(epoch.size)), self._probe(epoch, highest[epoch])
-        self._roots = _Intervals(epoch, *ends)
-        self._step = max(_STEP_VALUES // len(ends[0]), 1)
-        self._room = max(_KEPT_VALUES // len(ends[0]), 40 * epoch.size)
-        self._kept: list[_Batch] = []
-
-    def _probe(self, epoch: Index, power: Array) -> Array:
-        return probe(self._block, epoch, power, self._groups)
+        left = probe(block, epoch, np.zeros(epoch.size), pooled=pooled)
+        right = probe(block, epoch, highest[epoch], pooled=pooled)
+        self._roots = _Intervals(epoch, left, right)
+        values_per_probe = 1 + 3 * len(left.yields)
+        self._most_per_step = max(_STEP_VALUES // values_per_probe, 1)
+        self._most_kept = max(_KEPT_VALUES // values_per_probe, _KEPT_PER_EPOCH * epoch.size)
+        self._tree: list[_Batch] = []
 
     def improve(self, worth: Array, price: float, profit: Array, tolerance: float) -> tuple[Array, Array]:
-        """Return each epoch's best profit, short of the true maximum by at most `tolerance`, and its power.
+        """Return each epoch's best profit, short of the true maximum by at most `tolerance`, and its power, both (M,).
 
-        `worth` is (G, M). `profit` (M,) is what each epoch already has; the power is 0 where nothing beats it.
+        `worth` is (1, M) if pooled and else (K, M), and `price` is λ. `profit` (M,) is what each epoch already has;
+        the power is 0 where nothing beats it.
         """
-        best, best_power = profit.copy(), np.zeros_like(profit)
-
-        def survey(intervals: _Intervals) -> tuple[Array, Array]:
-            """Note the profit at the right ends. Return each apex, and a bound on its profit if it is worth a look."""
-            epoch, left, right = intervals
-            weights = worth.take(epoch, axis=1)
-            groups = (3, self._groups, epoch.size)
-            if self._groups == 1:
-                start, rise = left[1] * weights[0], (right[1:] - left[1:]) * weights
-            else:
-                start = np.einsum("gn,gn->n", left[1 : 1 + self._groups], weights)
-                rise = np.einsum("jgn,gn->jn", (right[1:] - left[1:]).reshape(groups), weights)
-            at_right = start + rise[0] - price * right[0]
-            better = np.flatnonzero(at_right > best.take(epoch))
-            winner, value = epoch.take(better), at_right.take(better)
-            np.maximum.at(best, winner, value)
-            top = value == best.take(winner)
-            best_power[winner[top]] = right[0].take(better[top])
-            apex, share, bulge = triangle(left[0], right[0], rise)
-            return apex, np.where(bulge > tolerance, start + rise[0] * share + bulge - price * apex, -np.inf)
-
-        def split(intervals: _Intervals, apex: Array) -> _Intervals:
-            middle = self._probe(intervals.epoch, apex)
-            return _Intervals(
-                np.concatenate([intervals.epoch] * 2),
-                np.concatenate([intervals.left, middle], axis=1),
-                np.concatenate([middle, intervals.right], axis=1),
-            )
-
-        def promising(batches: list[_Batch]) -> list[tuple[_Intervals, Array]]:
-            """The intervals to split, with their apexes, in steps of bounded size."""
-            surveys = [survey(intervals) for intervals, _ in batches]
-            parts, apexes = [], []
-            for (intervals, whole), (apex, bound) in zip(batches, surveys, strict=True):
-                chosen = np.flatnonzero(whole & (bound > best.take(intervals.epoch) + tolerance))
-                whole[chosen] = False
-                parts.append(intervals.take(chosen))
-                apexes.append(apex.take(chosen))
-            joined = _Intervals(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
-            apex = np.concatenate(apexes)
-            if apex.size <= self._step:
-                return [(joined, apex)] if apex.size else []
-            # An epoch's intervals stay together, so that its best probe rules out the others early.
-            pieces = np.array_split(np.argsort(joined.epoch, kind="stable"), -(-apex.size // self._step))
-            return [(joined.take(piece), apex.take(piece)) for piece in pieces]
-
-        self._kept = self._kept or [_unsplit(self._roots)]
-        room = self._room - sum(whole.size for _, whole in self._kept)
-        pending = promising(self._kept)
+        best = _Incumbent(worth, price, profit, tolerance)
+        if not self._tree:
+            self._tree = [_Batch(self._roots)]
+        tree_size = sum(batch.is_leaf.size for batch in self._tree)
+        pending = self._promising(self._tree, best)
         while pending:
-            halves = _unsplit(split(*pending.pop()))
-            room -= halves[1].size
-            self._kept = [*self._kept, halves] if room > 0 else []
-            pending += promising([halves])
-        return best, best_power
+            halves = _Batch(self._split(pending.pop()))
+            tree_size += halves.is_leaf.size
+            if tree_size < self._most_kept:
+                self._tree.append(halves)
+            else:
+                self._tree = []
+            pending += self._promising([halves], best)
+        return best.profit, best.power
+
+    def _split(self, branching: _Branching) -> _Intervals:
+        """All the lower halves, and then all the upper ones."""
+        epoch, left, right = branching.intervals
+        middle = probe(self._block, epoch, branching.power, pooled=self._pooled)
+        return _Intervals.joined([_Intervals(epoch, left, middle), _Intervals(epoch, middle, right)])
+
+    def _promising(self, batches: list[_Batch], best: _Incumbent) -> list[_Branching]:
+        """The leaves that could beat their epoch's best probe, in steps of bounded size. They cease to be leaves."""
+        surveys = [best.survey(batch.intervals) for batch in batches]  # All first: a better incumbent prunes more.
+        parts = []
+        powers = []
+        for batch, peaks in zip(batches, surveys, strict=True):
+            chosen = np.flatnonzero(batch.is_leaf & best.could_lose_to(batch.intervals.epoch, peaks.bound))
+            if chosen.size:
+                batch.is_leaf[chosen] = False
+                parts.append(batch.intervals.take(chosen))
+                powers.append(peaks.power.take(chosen))
+        if not parts:
+            return []
+        intervals = _Intervals.joined(parts)
+        power = np.concatenate(powers)
+        if power.size <= self._most_per_step:
+            return [_Branching(intervals, power)]
+        # An epoch's intervals stay together, so that its best probe rules out the others early.
+        by_epoch = np.argsort(intervals.epoch, kind="stable")
+        steps = np.array_split(by_epoch, ceil(power.size / self._most_per_step))
+        return [_Branching(intervals.take(step), power.take(step)) for step in steps]
