@@ -36,7 +36,10 @@ class Harvester(Checked, ABC):
 
     @abstractmethod
     def shape(self, x: Array) -> Shape:
-        """φ(x), and the integrals of its curvature that bound it between two inputs."""
+        """φ(x), and the two integrals of its downward curvature that bound it between any two inputs.
+
+        For a concave curve, that is `Shape(φ, slope_drop=−φ', moment=φ − x·φ')`. `Shape` defines them for any curve.
+        """
 
     @property
     @abstractmethod
