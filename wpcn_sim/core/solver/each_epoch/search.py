@@ -96,7 +96,7 @@ class _Search:
         np.maximum.at(self._best, epoch, found.value)
         better &= found.value == self._best[epoch]
         self._power[epoch[better]] = power[better]
-        return np.vstack([curves, found.worth, found.above, found.profit])
+        return np.vstack([curves, found.worth, found.warm_start, found.profit])
 
     def _survey(self, left: Array, right: Array) -> tuple[Array, Array]:
         """A bound on each interval, by the better of its ends' prices, and where to split it."""

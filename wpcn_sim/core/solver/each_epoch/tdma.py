@@ -47,7 +47,7 @@ class Split(NamedTuple):
     bound: Array
     worth: Array
     profit: Array
-    above: Array
+    warm_start: Array
     """(K, n) ln C above its least, from which a solve for like yields can start."""
     weights: Array
 

@@ -31,7 +31,7 @@ class GivenTime(Response):
         return unscaled.at(menu, unscaled.prices / float(unscaled.profit @ menu.mass), temperature)
 
     def at(self, menu: Menu, prices: Array, temperature: float) -> Self:
-        return type(self)(menu, prices, temperature, self._split.above)
+        return type(self)(menu, prices, temperature, self._split.warm_start)
 
     def hessian(self) -> Array:
         weights, split = self.weights[:, None], self._split
