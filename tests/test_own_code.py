@@ -55,7 +55,8 @@ def test_a_scheme_and_a_channel_give_the_same_bytes_on_any_workers_and_their_fil
     assert [float(row["power_used_w"]) for row in rows[1::2]] == pytest.approx([0, 0.2, 0.4])
     assert ([row["p_max_w"] for row in rows[::2]], len({row["sum_rate"] for row in rows[::2]})) == (["0", "1", "2"], 1)
     assert record["code"] == [
-        {"file": "mine.py", "sha256": hashlib.sha256(Path("lab/mine.py").read_bytes()).hexdigest()}
+        {"file": name, "sha256": hashlib.sha256(Path("lab", name).read_bytes()).hexdigest()}
+        for name in ("mine.py", "neighbour.py")
     ]
     assert record["scenario"]["schemes"][1]["share"] == 0.2
 

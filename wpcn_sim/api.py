@@ -168,7 +168,8 @@ def run(
         scenario: a YAML file, or a dict of the same keys.
         out: the folder for the result's files and its checkpoint. Without it, nothing is written.
         overrides: keys to change, as with `--set`: {"network.users": 3}.
-        code: the functions that the scenario names: a Python file, a list of files, or {"selection": selection}.
+        code: the functions that the scenario names: a Python file, a module, a function, a list of these,
+            or {"selection": selection}. A file and its neighbours are read anew for each run.
         schemes: schemes to add to the scenario's, by name. Each takes a `Block`, or its (M, K) gains and the `Limits`.
         workers: local processes; by default the cores, if the run gains from them. Functions that you pass
             as objects run in this process unless you ask for workers.
@@ -194,8 +195,10 @@ def run(
     from wpcn_sim.simulation.workers import Pool
 
     log = logging.getLogger("wpcn_sim")
-    with Code(code, schemes) as own, Pool(workers, scheduler, log.warning) as pool:
-        plan, folder = load(scenario, overrides, code=own), None if out is None else Path(out)
+    own = Code(code, schemes)
+    folder = None if out is None else Path(out)
+    with Pool(workers, scheduler, log.warning) as pool:
+        plan = load(scenario, overrides, code=own)
         outcome = run_plan(
             plan, out=folder, pool=pool, fresh=fresh, plot=plot, inspect=inspect, say=log.info, alert=log.warning
         )

@@ -115,7 +115,7 @@ def run(
     from wpcn_sim.simulation.workers import Pool
     from wpcn_sim.terms.plot_settings import plotted_columns
 
-    own = click.get_current_context().with_resource(Code(code))
+    own = Code(code)
     plans = [load(scenario, options=options, code=own) for scenario in scenarios]
     for names in ([plan.name for plan in plans], [plan.plot.files(plan.name)[0] for plan in plans]):
         if twice := [name for name in names if [other.casefold() for other in names].count(name.casefold()) > 1]:

@@ -11,7 +11,7 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.results.record import to_json
-from wpcn_sim.scenario.plan import Plan, header
+from wpcn_sim.scenario.plan import Plan, Point, header
 from wpcn_sim.simulation import inspection
 from wpcn_sim.simulation.cautions import cautions, notes
 from wpcn_sim.simulation.runner import simulate
@@ -45,55 +45,90 @@ def run_plan(
     inspected = None if inspect is None else inspection.choose_point(plan.points, inspect)
     if inspected and out is None:
         raise InputError("`inspect` writes a file, so it needs `out`")
-    stem, formats = plan.plot.files(plan.name)
-    names = [
-        f"{plan.name}.csv",
-        f"{plan.name}.json",
-        *(f"{stem}.{kind}" for kind in formats),
-        f"{plan.name}-epochs.csv",
-    ]
-    csv_name, json_name, *derived = names
-    if out is not None:
-        _spare_inputs(plan, [out / name for name in names])
-        folder.prepare(out, names)
+    writer = None if out is None else _Writer(plan, out)
     for note in plan.notes:
         say(note)
 
-    store = None if out is None else out / folder.WORK / f"{plan.name}.checkpoint"
+    store = writer.checkpoint if writer else None
     meanwhile = partial(_load_ahead, plot and out is not None)
     results, reused = simulate(plan.points, store, fresh, pool, say, alert, meanwhile)
     if reused:
         say(f"Took {reused:,} blocks from the checkpoint; --fresh computes them again.")
     for note in notes(results):
         say(note)
-    wanted = header(plan.points)
+    empty_row = dict.fromkeys(header(plan.points))
     rows: list[columns.Row] = [
-        dict.fromkeys(wanted) | dict(columns.cells(evidence)) | point.swept | {"scheme": scheme}
+        empty_row | dict(columns.cells(evidence)) | point.swept | {"scheme": scheme}
         for point, schemes in results
         for scheme, evidence in schemes.items()
     ]
     warnings = [*plan.warnings, *cautions(results)]
-    if out is None:
-        return Outcome(rows, warnings, [])
+    written = writer.write(rows, warnings, plot, inspected, say) if writer else []
+    return Outcome(rows, warnings, written)
 
-    csv = to_csv(wanted, (row.values() for row in rows))
-    files = {csv_name: csv, json_name: to_json(plan.record, warnings, csv)}
-    if plot:
+
+class _Writer:
+    """The files of one result. Making it checks that they can be written, before any work is done."""
+
+    def __init__(self, plan: Plan, out: Path) -> None:
+        self._plan = plan
+        self._out = out
+        self._absolute = out.absolute()
+        self._stem, self._formats = plan.plot.files(plan.name)
+        self._csv = f"{plan.name}.csv"
+        self._json = f"{plan.name}.json"
+        self._epochs = f"{plan.name}-epochs.csv"
+        self._derived = (*(f"{self._stem}.{kind}" for kind in self._formats), self._epochs)
+        self.checkpoint = out / folder.WORK / f"{plan.name}.checkpoint"
+        names = [self._csv, self._json, *self._derived]
+        _spare_inputs(plan, [out / name for name in names])
+        folder.prepare(out, names)
+
+    def write(
+        self,
+        rows: list[columns.Row],
+        warnings: list[str],
+        plot: bool,
+        inspected: Point | None,
+        say: Callable[[str], None],
+    ) -> list[Path]:
+        """Replace the previous result, and return the paths written. Trouble with figures is added to `warnings`."""
+        csv = to_csv(header(self._plan.points), (row.values() for row in rows))
+        record = dict(self._plan.record)
+        if "code" in record:
+            record["code"] = record["code"]()  # Only now is it known what the user's functions have imported.
+        files = {self._csv: csv, self._json: to_json(record, warnings, csv)}
+        if plot:
+            files |= self._figures(rows, warnings.append)
+        if inspected:
+            files[self._epochs] = inspection.epochs_csv(inspected)
+        # A function that was passed as an object may have changed the working folder.
+        out = self._out if self._out.absolute() == self._absolute else self._absolute
+        if stale := self._stale_figures(out, csv):
+            warnings.append(
+                f"{', '.join(stale)} may show the previous result; draw again with `wpcn-sim plot --format`"
+            )
+        if removed := folder.publish(out, files, self._derived):
+            say(f"Removed {', '.join(removed)}, which showed the previous result.")
+        return [out / name for name in files]
+
+    def _figures(self, rows: list[columns.Row], warn: Callable[[str], None]) -> dict[str, bytes]:
         from wpcn_sim.commands.plot import figure_files
 
+        source = Source(self._csv, rows, self._plan.plot, self._plan.units)
         try:
-            files |= figure_files([Source(csv_name, rows, plan.plot, plan.units)], stem, formats, warnings.append)
+            return figure_files([source], self._stem, self._formats, warn)
         except InputError as error:  # The numbers are worth more than their figure.
-            warnings.append(f"no figure was drawn: {error}")
-    if inspected:
-        files[derived[-1]] = inspection.epochs_csv(inspected)
-    changed = (out / csv_name).is_file() and (out / csv_name).read_bytes() != csv
-    others = [name for kind in FORMATS if (name := f"{stem}.{kind}") not in names and (out / name).is_file()]
-    if changed and others:  # They were drawn by hand, or may have been edited, so they stay.
-        warnings.append(f"{', '.join(others)} may show the previous result; draw again with `wpcn-sim plot --format`")
-    if removed := folder.publish(out, files, tuple(derived)):
-        say(f"Removed {', '.join(removed)}, which showed the previous result.")
-    return Outcome(rows, warnings, [out / name for name in files])
+            warn(f"no figure was drawn: {error}")
+            return {}
+
+    def _stale_figures(self, out: Path, csv: bytes) -> list[str]:
+        """Figures in other formats, if the numbers change. They may have been edited, so they stay."""
+        previous = out / self._csv
+        if not previous.is_file() or previous.read_bytes() == csv:
+            return []
+        names = [f"{self._stem}.{kind}" for kind in FORMATS]
+        return [name for name in names if name not in self._derived and (out / name).is_file()]
 
 
 def _load_ahead(plot: bool) -> None:

@@ -1,5 +1,6 @@
 """Call a user's function, so that a fault in it is shown where it lies."""
 
+import ast
 import copy
 import os
 import traceback
@@ -11,23 +12,53 @@ from typing import Any
 
 from wpcn_sim.errors import OWN_TRACEBACK, InputError
 
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE = f"{Path(__file__).parent.parent}{os.sep}"
+_STANDARD_LIBRARY = Path(os.__file__).parent
+
+
+def is_library(path: str) -> bool:
+    """Whether a file or folder belongs to Python or to an installed package."""
+    place = Path(path)
+    return place.is_relative_to(_STANDARD_LIBRARY) or not {"site-packages", "dist-packages"}.isdisjoint(place.parts)
 
 
 @contextmanager
-def traced() -> Iterator[None]:
-    """An exception gets its traceback without our own frames. Bad input gets the line that gave it."""
+def traced(loading: bool = False) -> Iterator[None]:
+    """An exception gets its traceback without our own frames. Bad input and `sys.exit` get the line that gave them.
+
+    `loading` says that a file's top level runs, and not one of its functions.
+    """
     try:
         yield
+    except SystemExit as stop:
+        raise InputError(_exit_message(stop, loading)) from None
     except Exception as error:
-        report = traceback.TracebackException.from_exception(error)
-        ours = (f"{_PACKAGE}{os.sep}", traced.__code__.co_filename)
-        report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
+        report = _report(error)
         if isinstance(error, InputError) and report.stack:
-            frame = report.stack[-1]
-            raise InputError(f"{Path(frame.filename).name}, line {frame.lineno}: {error}") from None
+            raise InputError(f"{_line(report.stack[-1])}: {error}") from None
         vars(error)[OWN_TRACEBACK] = "".join(report.format())
         raise
+
+
+def _report(error: BaseException) -> traceback.TracebackException:
+    report = traceback.TracebackException.from_exception(error)
+    ours = (_PACKAGE, traced.__code__.co_filename, "<frozen ", ast.__file__)
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
+    return report
+
+
+def _line(frame: traceback.FrameSummary) -> str:
+    return f"{Path(frame.filename).name}, line {frame.lineno}"
+
+
+def _exit_message(stop: SystemExit, loading: bool) -> str:
+    """It names the user's own line, also if a library such as argparse made the call."""
+    frames = [frame for frame in _report(stop).stack if not is_library(frame.filename)]
+    place = _line(frames[-1]) if frames else "your code"
+    call = "sys.exit()" if stop.code is None else f"sys.exit({stop.code!r})"
+    if loading:
+        return f'{place}: ends in {call} while the file is loaded; put this under `if __name__ == "__main__":`'
+    return f"{place}: ends in {call}, which would stop the run without a result; return, or raise an exception"
 
 
 @dataclass(frozen=True, eq=False)

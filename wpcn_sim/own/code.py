@@ -3,100 +3,140 @@
 import hashlib
 import inspect
 import os
-import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, suppress
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Self
+from typing import Any
 
 from wpcn_sim.core.channel.channel import Supplied
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.text import read_bytes
-from wpcn_sim.own.calls import Call, traced
+from wpcn_sim.own.calls import Call
 from wpcn_sim.own.channel import own_gains
 from wpcn_sim.own.scheme import OwnScheme, SchemeOfGains
-from wpcn_sim.scenario.context import Function, OwnCode
+from wpcn_sim.own.script import Script
+from wpcn_sim.scenario.context import CodeFile, Function, OwnCode, function_name, signature_of
 
-_File = str | os.PathLike[str]
-Supply = _File | Sequence[_File] | Mapping[str, Callable[..., Any]]
-_MEGABYTES = 64
+_Part = str | os.PathLike[str] | ModuleType | Callable[..., Any] | Mapping[str, Callable[..., Any]]
+Supply = _Part | Sequence[_Part]
 
 
 class Code(OwnCode):
-    """While it is open, a file's neighbours can be imported, as they can by a script."""
+    """What `code=` or `--code` supplies. Files are read and run now. Modules and functions are taken as they are."""
 
     def __init__(self, supply: Supply | None = None, added: Mapping[str, Callable[..., Any]] | None = None) -> None:
         super().__init__()
         if not isinstance(added, Mapping | None):
             raise InputError('`schemes` must map names to functions, as in {"Mine": my_scheme}')
-        self.added, self._supply, self._undo = added or {}, supply, ExitStack()
+        self.added = added or {}
+        self._loaded: set[Path] = set()
+        if isinstance(supply, Sequence) and not isinstance(supply, str):
+            for part in supply:
+                self._take(part)
+        elif supply is not None:
+            self._take(supply)
 
-    def __enter__(self) -> Self:
-        supply: Any = [self._supply] if isinstance(self._supply, str | os.PathLike) else self._supply or {}
-        if isinstance(supply, Mapping) and all(map(callable, supply.values())):
-            self.functions = {str(name): [Function(each, _source_of(each), False)] for name, each in supply.items()}
-        elif isinstance(supply, Sequence) and all(isinstance(file, str | os.PathLike) for file in supply):
-            with ExitStack() as self._undo:
-                for path in dict.fromkeys(map(Path, supply)):
-                    self._load(path)
-                self._undo = self._undo.pop_all()
+    def _take(self, part: object) -> None:
+        if isinstance(part, str | os.PathLike):
+            self._take_file(Path(part))
+        elif isinstance(part, ModuleType):
+            for name, value in self._functions_among(vars(part)).items():
+                self._add(name, self.as_function(value))
+        elif isinstance(part, Mapping) and all(map(callable, part.values())):
+            for name, value in part.items():
+                self._add(str(name), self.as_function(value))
+        elif callable(part):
+            self._add(function_name(part), self.as_function(part))
         else:
-            raise InputError('`code` must be a Python file, a list of them, or functions by name, as in {"mine": mine}')
-        return self
+            raise InputError(
+                "`code` must be a Python file, a module, a function, a list of them, "
+                'or functions by name, as in {"mine": mine}'
+            )
 
-    def __exit__(self, *_: object) -> None:
-        self._undo.close()
+    def _take_file(self, path: Path) -> None:
+        if path.absolute() in self._loaded:
+            return
+        self._loaded.add(path.absolute())
+        script = Script.from_file(path)
+        for name, value in self._functions_among(script.names).items():
+            self._add(name, Function(value, script.files, in_script=partial(script.function, name)))
 
-    def _load(self, path: Path) -> None:
-        content = read_bytes(path, _MEGABYTES)
-        source, folder = (path, hashlib.sha256(content).hexdigest()), str(path.resolve().parent)
-        sys.path.append(folder)
-        self._undo.callback(sys.path.remove, folder)
-        module = ModuleType(f"wpcn_sim_code_{source[1][:12]}")
-        module.__file__ = str(path.resolve())
-        # A dataclass looks its module up. Afterwards nobody may find it, so that workers get its functions by value.
-        sys.modules[module.__name__] = module
-        try:
-            with traced():
-                exec(compile(content, module.__file__, "exec", dont_inherit=True), vars(module))
-        finally:
-            del sys.modules[module.__name__]
-        for name, value in vars(module).items():
-            known = self.functions.get(name, [])
-            if callable(value) and not inspect.isclass(value) and all(value is not each.call for each in known):
-                self.functions[name] = [*known, Function(value, source, True)]
+    def _functions_among(self, names: Mapping[str, Any]) -> dict[str, Callable[..., Any]]:
+        """A module's functions. Its classes are noted, for the message if a scenario names one."""
+        self.classes.update(name for name, value in names.items() if inspect.isclass(value))
+        return {name: value for name, value in names.items() if callable(value) and not inspect.isclass(value)}
+
+    def _add(self, name: str, function: Function) -> None:
+        known = self.functions.setdefault(name, [])
+        if not any(_same(function, other) for other in known):
+            known.append(function)
+
+    def as_function(self, call: Callable[..., Any]) -> Function:
+        return Function(call, cache(partial(_file_of, call)))
 
     def scheme(self, function: Function, keywords: Mapping[str, Any], curves: Curves, named: bool) -> Policy:
         kind = SchemeOfGains if _takes_gains(function.call, named) else OwnScheme
-        return kind(Call(function.call, keywords, function.portable), curves)
+        return kind(_call(function, keywords), curves)
 
     def channel(self, function: Function, keywords: Mapping[str, Any], scattered: bool) -> Supplied:
-        call = Call(function.call, keywords, function.portable)
-        return Supplied(partial(own_gains, call), scattered, function.portable)
+        call = _call(function, keywords)
+        return Supplied(partial(own_gains, call), scattered, call.portable)
+
+
+def _call(function: Function, keywords: Mapping[str, Any]) -> Call:
+    if function.in_script is None:
+        return Call(function.call, keywords, portable=False)
+    return Call(function.in_script(), keywords, portable=True)
+
+
+def _same(first: Function, second: Function) -> bool:
+    """Two files that import a function from one neighbour each have a copy of it."""
+    if first.call is second.call:
+        return True
+    if first.in_script is None or second.in_script is None:
+        return False
+    definition = _definition(first.call)
+    return definition is not None and definition == _definition(second.call)
+
+
+def _definition(call: Callable[..., Any]) -> tuple[str, int] | None:
+    """The file and line of a top-level `def`. What a factory or `partial` makes has none of its own."""
+    plain = inspect.unwrap(call)
+    if inspect.isfunction(plain) and plain.__globals__.get(plain.__qualname__) is call:
+        return plain.__code__.co_filename, plain.__code__.co_firstlineno
+    return None
 
 
 def _takes_gains(function: Callable[..., Any], named: bool) -> bool:
     """If it could take either, a function that the scenario names takes a block, and one that Python adds the gains."""
     try:
-        signature = inspect.signature(function)
+        signature = signature_of(function)
     except (TypeError, ValueError):
         return not named
-    takes = {}
-    for count in (1, 2):
-        with suppress(TypeError):
-            positional = [p for p in signature.parameters.values() if p.kind is not p.KEYWORD_ONLY]
-            takes[count] = signature.replace(parameters=positional).bind(*[None] * count)
-    if not takes:
+    takes_block = _accepts(signature, arguments=1)
+    takes_gains = _accepts(signature, arguments=2)
+    if takes_block and takes_gains:
+        return not named
+    if not takes_block and not takes_gains:
         raise InputError("must take one `block`; put a `*` before its other parameters, to make them scenario keys")
-    return 2 in takes and not (named and 1 in takes)
+    return takes_gains
 
 
-def _source_of(function: Callable[..., Any]) -> tuple[Path, str] | None:
+def _accepts(signature: inspect.Signature, arguments: int) -> bool:
+    """Whether this many positional arguments fit."""
+    positional = [each for each in signature.parameters.values() if each.kind is not each.KEYWORD_ONLY]
+    try:
+        signature.replace(parameters=positional).bind(*[None] * arguments)
+    except TypeError:
+        return False
+    return True
+
+
+def _file_of(function: Callable[..., Any]) -> list[CodeFile]:
     with suppress(TypeError, OSError):  # A notebook's cell has no file.
         path = Path(inspect.getfile(function))
-        return path, hashlib.sha256(path.read_bytes()).hexdigest()
-    return None
+        return [CodeFile(path, path.name, hashlib.sha256(path.read_bytes()).hexdigest())]
+    return []

@@ -1,5 +1,7 @@
 """What the readers of a scenario's sections share."""
 
+import inspect
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import fields
@@ -9,16 +11,41 @@ from typing import Any, NamedTuple
 from wpcn_sim.core.channel.channel import Supplied
 from wpcn_sim.core.harvesters import Curves, Harvester
 from wpcn_sim.core.policies import Policy
-from wpcn_sim.scenario.document import Document, Key
+from wpcn_sim.scenario.document import Document, GivenFunction, Key
 from wpcn_sim.scenario.fields import key_of
 from wpcn_sim.scenario.inputs import Inputs
 
 
+class CodeFile(NamedTuple):
+    """A file of the user's code. `name` is what results record, and has no path of this machine."""
+
+    path: Path
+    name: str
+    sha256: str
+
+
 class Function(NamedTuple):
+    """A function that a scenario may name."""
+
     call: Callable[..., Any]
-    source: tuple[Path, str] | None
-    """Its file, and that file's SHA-256."""
-    portable: bool
+    files: Callable[[], list[CodeFile]] = list
+    """Gives its own file, and then those that it imports. A run may add to them."""
+    in_script: Callable[[], Callable[..., Any]] | None = None
+    """If it came from a file, this gives the function as it runs among that file's modules."""
+
+
+def function_name(function: Callable[..., Any]) -> str:
+    """The name by which a scenario knows a function that was passed as an object."""
+    return str(GivenFunction(function))
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """A name in an annotation may exist only for type checkers, so it must not be looked up yet."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.FORWARDREF)
+    return inspect.signature(function)
 
 
 class OwnCode(ABC):
@@ -26,8 +53,14 @@ class OwnCode(ABC):
 
     def __init__(self) -> None:
         self.functions: dict[str, list[Function]] = {}
+        self.classes: set[str] = set()
+        """The names of the classes beside them."""
         self.added: Mapping[str, Any] = {}
         """The schemes that Python adds to the scenario's."""
+
+    @abstractmethod
+    def as_function(self, call: Callable[..., Any]) -> Function:
+        """For a function that Python passed as an object."""
 
     @abstractmethod
     def scheme(self, function: Function, keywords: Mapping[str, Any], curves: Curves, named: bool) -> Policy:
@@ -44,7 +77,8 @@ class Context:
     """
 
     def __init__(self, document: Document, code: OwnCode | None = None) -> None:
-        self.document, self.report = document, document.report
+        self.document = document
+        self.report = document.report
         self.code = code
         self.functions: list[Function] = []
         """Those that the scenario names."""

@@ -2,11 +2,13 @@
 
 import enum
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from wpcn_sim.core.harvesters import Harvester
 from wpcn_sim.errors import InputError
 
 Key = tuple[str | int, ...]
@@ -28,6 +30,18 @@ class Folded(str):
         key = super().__new__(cls, text.strip().lower())
         key.written = text.strip()
         return key
+
+
+class GivenFunction(str):
+    """A function that Python put in a scenario. Its text is its name, since every scalar of the tree is a text."""
+
+    call: Callable[..., Any]
+
+    def __new__(cls, call: Callable[..., Any]) -> "GivenFunction":
+        named = call.func if isinstance(call, partial) else call
+        given = super().__new__(cls, getattr(named, "__name__", type(named).__name__))
+        given.call = call
+        return given
 
 
 class Fault(enum.Enum):
@@ -105,4 +119,6 @@ def as_tree(value: object, depth: int = 0) -> Any:
         return {Folded(getattr(key, "written", str(key))): as_tree(item, depth + 1) for key, item in value.items()}
     if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
         return [as_tree(item, depth + 1) for item in value]
+    if callable(value) and not isinstance(value, Harvester):
+        return GivenFunction(value)
     return str(value)

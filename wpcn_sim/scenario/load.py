@@ -11,7 +11,7 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING, decode, read_bytes
 from wpcn_sim.files.units import format_power
 from wpcn_sim.scenario import sections
-from wpcn_sim.scenario.context import Context, OwnCode
+from wpcn_sim.scenario.context import CodeFile, Context, OwnCode
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.fields import read_section
 from wpcn_sim.scenario.inputs import Inputs
@@ -47,13 +47,7 @@ def load(
     axes, broken = read_axes(document)
     points, scenario = read_points(context, axes, needs_schemes=not (code and code.added))
     document.forgive_missing(broken)
-    named = list(points[0].schemes) if points else []
-    for point in points:
-        point.schemes.update(added_schemes(context, named, point.setting.curves))
-        doubts = (policy.doubt(point.channel, point.setting.devices) for policy in point.schemes.values())
-        context.warnings.update(dict.fromkeys(filter(None, doubts)))
-    for point in (point for point in points if "relative_to" in point.asked):
-        point.asked["relative_to"] = baseline(document, point.asked["relative_to"], point.schemes)
+    _complete_schemes(context, points)
     plot = _plot_settings(context, points)
     document.raise_problems()
 
@@ -64,25 +58,68 @@ def load(
     for network in (scenario["network"], *context.sections.get("network", {}).values()):
         network["noise_power"] = _recorded(network["noise_power"], getattr(network["noise_power"], "dimension", None))
     if axes:
-        scenario["sweep"] = {
-            axis.name: list(dict.fromkeys(_recorded(p.swept[column], columns.dimension_of(column)) for p in points))
-            for axis, column in zip(axes, points[0].swept, strict=True)
-        } | context.sections
+        scenario["sweep"] = _swept_values([axis.name for axis in axes], points) | context.sections
+    scenario["plot"] = recorded(plot)
+    code_paths = {each.path.resolve() for each in _code_files(context)}
+    return Plan(
+        name=file.stem,
+        points=points,
+        plot=plot,
+        units=context.units,
+        record=_record(context, scenario, points),
+        notes=_notes(context),
+        warnings=warnings,
+        sources={file.resolve(), *context.inputs.paths, *code_paths},
+    )
+
+
+def _complete_schemes(context: Context, points: list[Point]) -> None:
+    """Add Python's schemes to each point. Only then are all known, for their warnings and for `relative_to`."""
+    named = list(points[0].schemes) if points else []
+    for point in points:
+        point.schemes.update(added_schemes(context, named, point.setting.curves))
+        for policy in point.schemes.values():
+            if doubt := policy.doubt(point.channel, point.setting.devices):
+                context.warnings[doubt] = None
+    for point in points:
+        if "relative_to" in point.asked:
+            point.asked["relative_to"] = baseline(context.document, point.asked["relative_to"], point.schemes)
+
+
+def _swept_values(keys: list[str], points: list[Point]) -> dict[str, list[columns.Value]]:
+    """Each swept key's values, in SI units and without repeats."""
+    swept = {}
+    for key, column in zip(keys, points[0].swept, strict=True):
+        values = (_recorded(point.swept[column], columns.dimension_of(column)) for point in points)
+        swept[key] = list(dict.fromkeys(values))
+    return swept
+
+
+def _record(context: Context, scenario: dict[str, Any], points: list[Point]) -> dict[str, Any]:
+    """The part of the JSON that says what was asked. `code` is a function to call when the run has ended."""
+    fitted = []
+    for scheme, curve, efficiency, saturation in context.fits:
+        fit = {"scheme": scheme, "curve": curve, "efficiency": efficiency}
+        if saturation < math.inf:
+            fit["saturation"] = saturation
+        fitted.append(fit)
     record = {
-        "scenario": scenario | {"plot": recorded(plot)},
+        "scenario": scenario,
         "seed": scenario.get("seed"),
         "inputs": context.inputs.records,
-        "fitted": [
-            {"scheme": scheme, "curve": curve, "efficiency": slope} | ({"saturation": top} if top < math.inf else {})
-            for scheme, curve, slope, top in context.fits
-        ],
+        "fitted": fitted,
         "python_schemes": [name for name, policy in points[0].schemes.items() if policy.own],
         "swept_units": context.units,
     }
-    files = dict(function.source for function in context.functions if function.source)
-    record |= {"code": [{"file": path.name, "sha256": digest} for path, digest in files.items()]} if files else {}
-    sources = context.inputs.paths | {path.resolve() for path in (file, *files)}
-    return Plan(file.stem, points, plot, context.units, record, _notes(context), warnings, sources)
+    if _code_files(context):
+        record["code"] = lambda: [{"file": each.name, "sha256": each.sha256} for each in _code_files(context)]
+    return record
+
+
+def _code_files(context: Context) -> list[CodeFile]:
+    """The files behind the functions that the scenario names, each once."""
+    sources = dict.fromkeys(function.files for function in context.functions)
+    return list(dict.fromkeys(file for files in sources for file in files()))
 
 
 def _recorded(value: columns.Value, dimension: str | None) -> columns.Value:

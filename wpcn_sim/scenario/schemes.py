@@ -128,7 +128,7 @@ def added_schemes(context: Context, others: Iterable[str], curves: Curves) -> di
             if name.casefold() in taken:
                 raise InputError("another scheme has this name; rename one")
             taken.add(name.casefold())
-            policies[name] = code.scheme(Function(function, None, False), {}, curves, named=False)
+            policies[name] = code.scheme(Function(function), {}, curves, named=False)
         except InputError as error:
             context.report((), f"the Python scheme {quoted(written)}: {error}")
     return policies

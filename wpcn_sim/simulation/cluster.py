@@ -97,6 +97,8 @@ class _Cluster:
                 task = packing.unpack(payload, dict(zip(numbers, arrays, strict=True)))
             except ImportError as error:
                 return f"a worker can't import `{error.name}`; install it there, as on this machine"
+            except Exception as error:  # A user's file may have had to run again.
+                return packing.pack_error(error)
             try:
                 with tuning.tuned():  # The worker may be shared, so its settings are put back.
                     return [{name: means.tolist() for name, means in unit.items()} for unit in tasks.compute(*task)]
