@@ -122,7 +122,14 @@ def unit_names(*dimensions: str) -> str:
     return ", ".join(unit.name for unit in _ALL_UNITS.values() if unit.dimension in dimensions)
 
 
-def split_quantity(value: object, example: str) -> tuple[Decimal, Unit | None]:
+class Written(NamedTuple):
+    """A value as it was typed, before it is converted."""
+
+    number: Decimal
+    unit: Unit | None
+
+
+def split_quantity(value: object, example: str) -> Written:
     """The number and the unit of a value like `9.2 uW`."""
     if not isinstance(value, str):
         raise InputError(f"needs a single value, such as {example}")
@@ -143,7 +150,7 @@ def split_quantity(value: object, example: str) -> tuple[Decimal, Unit | None]:
         raise InputError(f"{quoted(value)} could be {_AMBIGUOUS[written]}")
     if written and unit is None:
         raise InputError(f"can't read {quoted(value)} as a number and a unit; write it like {example}")
-    return Decimal(number.replace(",", ".")), unit
+    return Written(Decimal(number.replace(",", ".")), unit)
 
 
 class Quantity(float):
