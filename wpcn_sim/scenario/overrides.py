@@ -6,7 +6,7 @@ from typing import Any
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.scenario.document import Document, Key, as_tree
-from wpcn_sim.scenario.keys import resolve, with_value
+from wpcn_sim.scenario.keys import resolve, value_at, with_value
 from wpcn_sim.scenario.sweep import named_sections
 from wpcn_sim.scenario.yaml_reader import read_yaml
 
@@ -29,32 +29,63 @@ def override(document: Document, name: str, value: Any, place: str) -> None:
     except InputError as error:
         document.report((name,), error, place)
         return
+    if key[0] == "sweep" and not isinstance(document.tree.get("sweep"), dict | None):
+        document.tree["sweep"] = {}
     sweep = document.tree.get("sweep")
-    if key[0] == "sweep" and not isinstance(sweep, dict | None):
-        document.tree["sweep"] = sweep = {}
     for axis, raw in sweep.items() if isinstance(sweep, dict) else ():
-        with suppress(InputError):  # It is reported when the sweep is read.
-            swept, versions = resolve(document.tree, axis), named_sections(raw)
+        try:
+            swept = resolve(document.tree, axis)
+            versions = named_sections(raw)
             if versions and key[: len(swept)] == swept:
                 changed = _in_versions(versions, key[len(swept) :], value)
-                document.tree = with_value(document.tree, ("sweep", axis), changed and as_tree(changed))
-                document.places = {known: at for known, at in document.places.items() if known[:2] != ("sweep", axis)}
-                document.places["sweep", axis] = place
+                _set_versions(document, axis, changed, place)
                 if changed:
+                    if value is None:
+                        _remove_from_section(document, key)
                     return
             elif swept == key:
-                document.tree = with_value(document.tree, key, None) if value is None else document.tree
+                if value is None:
+                    document.tree = with_value(document.tree, key, None)
                 key = ("sweep", axis)
+        except InputError:  # It is reported when the sweep is read.
+            continue
+    _doubt_comma(document, name, key, value, place)
+    _set(document, key, value, place)
+
+
+def _set(document: Document, key: Key, value: Any, place: str) -> None:
+    """From now on, a fault at or under `key` is reported at `place`."""
     document.tree = with_value(document.tree, key, value)
-    if key[-1] != "name" and isinstance(value, str) and (pair := _TWO_OR_ONE.fullmatch(value.strip())):
+    document.places = {known: line for known, line in document.places.items() if known[: len(key)] != key}
+    for depth in range(1, len(key) + 1):
+        document.places.setdefault(key[:depth], place)
+
+
+def _set_versions(document: Document, axis: str, versions: dict[str, Any] | None, place: str) -> None:
+    """Replace an axis of named sections. None removes it."""
+    document.tree = with_value(document.tree, ("sweep", axis), as_tree(versions))
+    document.places = {known: at for known, at in document.places.items() if known[:2] != ("sweep", axis)}
+    document.places["sweep", axis] = place
+
+
+def _remove_from_section(document: Document, key: Key) -> None:
+    """A key that is removed from every version leaves the section itself too, or it would count as dropped."""
+    with suppress(LookupError, TypeError):  # The section doesn't have it.
+        value_at(document.tree, key)
+        if isinstance(key[-1], str):
+            document.tree = with_value(document.tree, key, None)
+
+
+def _doubt_comma(document: Document, name: str, key: Key, value: Any, place: str) -> None:
+    """`10,20` is one number with a decimal comma, but two may have been meant."""
+    if key[-1] == "name" or not isinstance(value, str):
+        return
+    if pair := _TWO_OR_ONE.fullmatch(value.strip()):
         first, second, unit = pair.groups()
         document.doubts.append(
             f"{place} is read as the one value {first}.{second}{unit}, with a decimal comma. "
             f'For a sweep over both, write --set "sweep.{name}=[{first}{unit}, {second}{unit}]"'
         )
-    document.places = {known: line for known, line in document.places.items() if known[: len(key)] != key}
-    for depth in range(1, len(key) + 1):
-        document.places.setdefault(key[:depth], place)
 
 
 def _in_versions(versions: dict[str, Any], inner: Key, value: Any) -> dict[str, Any] | None:

@@ -1,10 +1,14 @@
 """Check every point of the sweep, and build the core's objects for it."""
 
+import copy
 import itertools
+import statistics
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
@@ -13,13 +17,14 @@ from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.channel import UNUSED_BY_A_TRACE, read_channel
 from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.document import Key, dotted
+from wpcn_sim.scenario.dropped import dropped_key_warnings
 from wpcn_sim.scenario.fields import Values, read_section
 from wpcn_sim.scenario.harvesters import read_curves
 from wpcn_sim.scenario.keys import value_at
 from wpcn_sim.scenario.network import read_devices, read_limits
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.scenario.schemes import read_schemes
-from wpcn_sim.scenario.sweep import SweptKey
+from wpcn_sim.scenario.sweep import Picks, SweptKey, tree_at
 from wpcn_sim.terms import columns
 
 MOST_RATES = 5_000_000
@@ -39,80 +44,115 @@ def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> 
     trees: list[Resolved] = []
     combinations = list(itertools.product(*(axis.values for axis in axes)))
     for values in combinations:
-        tree = document.tree
-        for axis, value in sorted(zip(axes, values, strict=True), key=lambda pair: len(pair[0].key)):
-            tree = axis.put(tree, value, document)
+        tree = tree_at(document, list(zip(axes, values, strict=True)))
         point, resolved = _read_point(context, tree, needs_schemes)
-        points += [point] if point else []
         trees.append(resolved)
+        if point:
+            points.append(point)
         if point and len(combinations) * len(point.schemes) * point.channel.users > MOST_RATES:
             document.report(("sweep",), f"points x schemes x users is above the limit of {MOST_RATES:,}; split it")
             break
         if document.hopeless:
             break
     if not document.problems:
-        axis_is_seed = any(axis.key == ("seed",) for axis in axes)
-        table = _swept_columns(
-            context,
-            axes,
-            trees,
-            combinations,
-            recorded=not any(p.channel.drawn or (axis_is_seed and p.draws) for p in points),
-        )
+        sweeps_seed = any(axis.key == ("seed",) for axis in axes)
+        is_random = any(point.channel.drawn or (sweeps_seed and point.draws) for point in points)
+        table = _swept_columns(context, axes, trees, combinations, recorded=not is_random)
         points = [replace(p, swept={column: table[column][i] for column in table}) for i, p in enumerate(points)]
+        document.doubts += dropped_key_warnings(document.tree, axes, partial(_try_point, context, needs_schemes))
     return points, trees[0]
 
 
+def _try_point(context: Context, needs_schemes: bool, picks: Picks) -> Resolved | None:
+    """Read a point that won't be run, so that nothing of it is reported or recorded. None if it has a fault."""
+    document = replace(context.document, places=dict(context.document.places), problems={}, doubts=[])
+    trial = Context(document, context.code)
+    trial.inputs = copy.copy(context.inputs)  # It shares the files that have been read.
+    trial.inputs.records = []
+    trial.inputs.warnings = []
+    trial.inputs.paths = set()
+    _, resolved = _read_point(trial, tree_at(document, picks), needs_schemes)
+    return None if document.problems else resolved
+
+
 def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> tuple[Point | None, Resolved]:
-    document = context.document
-    top = read_section(sections.Scenario, tree if needs_schemes else {"schemes": [], **tree}, (), document)
-    if "block" not in tree and "sampling" in top:
-        top["block"] = SAMPLINGS[top["sampling"]]
-    resolved = {
-        name: top[name] for name in sections.Scenario.model_fields if name in top and name not in ("sweep", "plot")
-    }
-    network = (
-        read_section(sections.NetworkKeys, top["network"], ("network",), document) if "network" in top else Values()
-    )
+    """One point, or None if it has a fault. Every section is read even so, to report all the faults at once."""
+    top = _read_top_level(context, tree, needs_schemes)
+    recorded_keys = [name for name in sections.Scenario.model_fields if name not in ("sweep", "plot")]
+    resolved = {name: top[name] for name in recorded_keys if name in top}
+
+    network = Values()
+    if "network" in top:
+        network = read_section(sections.NetworkKeys, top["network"], ("network",), context.document)
     resolved["network"] = network
+
     channel, resolved["channel"] = read_channel(context, top.get("channel") or {}, network, top)
-    blocks = 0 if channel is None else -(-top["epochs"] // channel.epochs) if channel.drawn else 1
     if channel and not channel.drawn:
         resolved = {name: value for name, value in resolved.items() if name in tree or name not in UNUSED_BY_A_TRACE}
-    if "precision" in top and blocks == 1:
-        context.report(("precision",), "needs several blocks to estimate an interval; raise `epochs`, or remove it")
-    limits, devices, curves = read_limits(context, network), read_devices(context, network), None
+    blocks = _count_blocks(context, channel, top)
+    limits = read_limits(context, network)
+    devices = read_devices(context, network)
+
+    curves = None
     if "harvester" in top:
         curves, resolved["harvester"] = read_curves(context, top["harvester"], ("harvester",))
+
     policies: dict[str, Policy] | None = {}
     if "schemes" in top and (needs_schemes or top["schemes"]):
         policies, resolved["schemes"] = read_schemes(context, top["schemes"], curves, limits, channel, devices)
+
     if channel is None or curves is None or limits is None or devices is None or policies is None:
         return None, resolved
     setting = Setting(channel, curves, limits, devices, top.get("outage_rate"), tuple(top.get("rate_cdf", ())))
     asked = {key: value for key, value in (top | network).items() if key in columns.ADDING_KEYS}
-    return Point({}, setting, policies, blocks, top.get("precision"), asked), resolved
+    point = Point(
+        swept={}, setting=setting, schemes=policies, blocks=blocks, precision=top.get("precision"), asked=asked
+    )
+    return point, resolved
+
+
+def _read_top_level(context: Context, tree: dict[str, Any], needs_schemes: bool) -> Values:
+    raw = tree if needs_schemes else {"schemes": [], **tree}
+    top = read_section(sections.Scenario, raw, (), context.document)
+    if "block" not in tree and "sampling" in top:
+        top["block"] = SAMPLINGS[top["sampling"]]
+    return top
+
+
+def _count_blocks(context: Context, channel: Channel | None, top: Values) -> int:
+    """`epochs` is rounded up to whole blocks. A recorded channel is one block."""
+    if channel is None:
+        return 0
+    blocks: int = (top["epochs"] + channel.epochs - 1) // channel.epochs if channel.drawn else 1
+    if "precision" in top and blocks == 1:
+        context.report(("precision",), "needs several blocks to estimate an interval; raise `epochs`, or remove it")
+    return blocks
 
 
 def _short_name(key: Key) -> str:
     """The last part, with what it needs to be understood."""
-    short = (
-        key[-2:] if isinstance(key[-1], int) or (key[-2:-1] == ("distance",) and key[-1] != "placement") else key[-1:]
-    )
-    return dotted(key[1:] if key[:2] == ("channel", "uplink") else short)
+    if key[:2] == ("channel", "uplink"):
+        return dotted(key[1:])
+    is_list_item = isinstance(key[-1], int)
+    is_placement_parameter = key[-2:-1] == ("distance",) and key[-1] != "placement"
+    return dotted(key[-2:] if is_list_item or is_placement_parameter else key[-1:])
 
 
 def _swept_columns(
     context: Context, axes: list[SweptKey], trees: list[Resolved], written: list[tuple[str, ...]], recorded: bool
 ) -> dict[str, list[Any]]:
-    """Each axis's result column, with every point's value in SI units."""
+    """Each axis's result column, with every point's value in SI units.
+
+    `written` has each point's values as they were typed. The channel is `recorded` if nothing in it is random.
+    """
     table = {}
     names = [_short_name(axis.key) for axis in axes]
     uses = Counter(names)
     for axis, name, texts in zip(axes, names, zip(*written, strict=True), strict=True):
         values = [value_at(tree, axis.key) for tree in trees]
         if axis.sections:
-            context.sections[axis.name], values = dict(zip(texts, values, strict=True)), list(texts)
+            context.sections[axis.name] = dict(zip(texts, values, strict=True))
+            values = list(texts)
         if "where" in axis.key:
             values = [columns.number_or_text(value) for value in values]
         if len(set(values)) < len(axis.values):
@@ -120,15 +160,34 @@ def _swept_columns(
         if recorded and set(axis.key) & set(UNUSED_BY_A_TRACE):
             context.report(("sweep", axis.name), "has no effect on a trace; remove it")
         quantities = [value for value in values if isinstance(value, Quantity)]
-        dimensions = {value.dimension for value in quantities} or {_UNLIMITED.get(name.partition(".")[0], "number")}
-        if len(dimensions := dimensions - {"number"} or dimensions) > 1:  # A bare number is in SI units.
-            context.report(("sweep", axis.name), f"mixes a {' and a '.join(sorted(dimensions))}; write all one way")
-        column = columns.swept_column(name if uses[name] == 1 else axis.name, min(dimensions))
-        table[column] = [
-            str(v).lower() if isinstance(v, bool) else float(v) if isinstance(v, float) else v for v in values
-        ]
-        if units := Counter(
-            q.unit.name for q in quantities if q.unit and not (q.unit.decibels and min(quantities) <= 0)
-        ):
-            context.units[column] = units.most_common(1)[0][0]
+        dimension = _dimension(context, axis, name, quantities)
+        column = columns.swept_column(name if uses[name] == 1 else axis.name, dimension)
+        table[column] = [_as_cell(value) for value in values]
+        if unit := _usual_unit(quantities):
+            context.units[column] = unit
     return table
+
+
+def _dimension(context: Context, axis: SweptKey, name: str, quantities: list[Quantity]) -> str:
+    """The one dimension of an axis's values. A bare number goes with any, since it is in SI units."""
+    if not quantities:
+        return _UNLIMITED.get(name.partition(".")[0], "number")
+    dimensions = {value.dimension for value in quantities} - {"number"}
+    if len(dimensions) > 1:
+        context.report(("sweep", axis.name), f"mixes a {' and a '.join(sorted(dimensions))}; write all one way")
+    return min(dimensions, default="number")
+
+
+def _as_cell(value: Any) -> Any:
+    """A switch as text, and a quantity as a plain number."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return float(value) if isinstance(value, float) else value
+
+
+def _usual_unit(quantities: list[Quantity]) -> str | None:
+    """The unit that most values were written in. Decibels count only if they can show every value."""
+    units = [quantity.unit for quantity in quantities if quantity.unit]
+    if units and min(quantities) <= 0:
+        units = [unit for unit in units if not unit.decibels]
+    return statistics.mode(unit.name for unit in units) if units else None

@@ -1,7 +1,6 @@
 """The sweep's axes."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,17 +25,36 @@ class SweptKey:
     values: list[str]
     sections: dict[str, Any] | None = None
 
+    def setting(self, value: str) -> Any:
+        """What one of `values` puts into the tree: itself, or the section of that name."""
+        return self.sections[value] if self.sections else value
+
     def put(self, tree: dict[str, Any], value: str, document: Document) -> Any:
         """The tree with this value. A fault in it is then reported on the sweep's line."""
-        origin = ("sweep", self.name, *[value.lower()] * bool(self.sections))
+        origin: Key = ("sweep", self.name)
+        if self.sections:
+            origin = (*origin, value.lower())
         for depth in range(1, len(self.key)):
             document.places.setdefault(self.key[:depth], document.place(origin))
         if self.sections:
-            inside = {(*self.key, *key[3:]): at for key, at in document.places.items() if key[:3] == origin}
-            outside = {key: at for key, at in document.places.items() if key[: len(self.key)] != self.key}
+            places = document.places.items()
+            inside = {(*self.key, *key[len(origin) :]): at for key, at in places if key[: len(origin)] == origin}
+            outside = {key: at for key, at in places if key[: len(self.key)] != self.key}
             document.places = outside | inside
         document.places[self.key] = document.place(origin)
-        return with_value(tree, self.key, self.sections[value] if self.sections else value)
+        return with_value(tree, self.key, self.setting(value))
+
+
+Picks = list[tuple[SweptKey, str]]
+"""A point of the sweep: each axis, with its value there."""
+
+
+def tree_at(document: Document, picks: Picks) -> dict[str, Any]:
+    """The scenario at one point. A section is put in before the keys that are swept inside it."""
+    tree = document.tree
+    for axis, value in sorted(picks, key=lambda pick: len(pick[0].key)):
+        tree = axis.put(tree, value, document)
+    return tree
 
 
 def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
@@ -51,23 +69,10 @@ def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
         key: Key = ()
         try:
             key = resolve(document.tree, name)
-            if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in _FIXED or (key[0] == "schemes" and len(key) < 3):
-                raise InputError("can't be swept; sweep one setting, such as `network.users`")
-            found = named_sections(raw)
-            if any(_clash(axis, SweptKey(name, key, [], found)) for axis in axes):
-                raise InputError("is swept twice; keep one")
-            if ("sweep", name) in document.ambiguous:
-                broken.append(key)
-            elif found:
-                axes.append(SweptKey(name, key, list(found), found))
-            elif _is_section(key):
-                raise InputError(
-                    "can't be swept through a list; sweep one of its keys, or give each version a name on a line of "
-                    "its own, as in `First: {...}`"
-                )
+            if axis := _read_axis(document, name, key, raw, earlier=axes):
+                axes.append(axis)
             else:
-                axes.append(SweptKey(name, key, expand(raw)))
-                _doubt_last_unit(document, axes[-1])
+                broken.append(key)
         except InputError as error:
             document.report(("sweep", name), error)
             broken.append(key)
@@ -76,6 +81,29 @@ def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
         document.report(("sweep",), f"has {points:,} points, above the limit of {MOST_POINTS:,}; use coarser steps")
         axes = [replace(axis, values=axis.values[:1]) for axis in axes]
     return axes, broken
+
+
+def _read_axis(document: Document, name: str, key: Key, raw: Any, earlier: list[SweptKey]) -> SweptKey | None:
+    """One line of the sweep. None if its values have been reported as ambiguous."""
+    is_whole_scheme = key[0] == "schemes" and len(key) < 3
+    if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in _FIXED or is_whole_scheme:
+        raise InputError("can't be swept; sweep one setting, such as `network.users`")
+    versions = named_sections(raw)
+    axis = SweptKey(name, key, values=list(versions or ()), sections=versions)
+    if any(_clash(other, axis) for other in earlier):
+        raise InputError("is swept twice; keep one")
+    if ("sweep", name) in document.ambiguous:
+        return None
+    if versions:
+        return axis
+    if _is_section(key):
+        raise InputError(
+            "can't be swept through a list; sweep one of its keys, or give each version a name on a line of "
+            "its own, as in `First: {...}`"
+        )
+    axis = replace(axis, values=expand(raw))
+    _doubt_last_unit(document, axis)
+    return axis
 
 
 def _is_section(key: Key) -> bool:
@@ -100,10 +128,14 @@ def _clash(first: SweptKey, second: SweptKey) -> bool:
 
 def _doubt_last_unit(document: Document, axis: SweptKey) -> None:
     """In `[10, 20, 30 dBm]` the first two are in watts, which is seldom meant."""
-    with suppress(InputError):
-        *first, (_, unit) = (split_quantity(value, "") for value in axis.values)
-        if unit and (unit.exponent or unit.decibels) and any(n for n, _ in first) and not any(u for _, u in first):
-            document.doubts.append(
-                f"sweep.{axis.name}: only the last value is in {unit.name}, and the others are read in SI units; "
-                "write the unit after each"
-            )
+    try:
+        *others, last = (split_quantity(value, "") for value in axis.values)
+    except InputError:  # They are names, or their fault is reported with their point.
+        return
+    if last.unit is None or not (last.unit.exponent or last.unit.decibels):
+        return
+    if any(other.number for other in others) and not any(other.unit for other in others):
+        document.doubts.append(
+            f"sweep.{axis.name}: only the last value is in {last.unit.name}, and the others are read in SI units; "
+            "write the unit after each"
+        )

@@ -1,0 +1,148 @@
+"""Warn of the keys that a section loses when it is swept by name, since each version replaces the whole section.
+
+Whether a key is lost is found by putting it back and reading the point again. So a key that a version can't take, such
+as `k_factor` under `fading: rayleigh`, is no loss. Nor is one that has its default value, or that another axis sets.
+"""
+
+import itertools
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from wpcn_sim.errors import listing, quoted
+from wpcn_sim.scenario.document import Key
+from wpcn_sim.scenario.keys import value_at, with_value
+from wpcn_sim.scenario.sweep import Picks, SweptKey
+
+Reader = Callable[[Picks], dict[str, Any] | None]
+"""Gives a point's tree in SI units with its defaults, or None if the point has a fault."""
+
+
+class _Loss(NamedTuple):
+    """What one version does without."""
+
+    version: str
+    dropped: list[str]
+    unfit: list[str]
+    """The section's keys that this version can't take, and that would spoil a merge."""
+    mergeable: bool
+    """Whether `<<` can mend it, which needs the section as one mapping outside the sweep."""
+
+
+def dropped_key_warnings(tree: dict[str, Any], axes: list[SweptKey], read: Reader) -> list[str]:
+    """One warning for each axis of named sections that loses keys."""
+    warnings = []
+    anchors = 0
+    for axis in axes:
+        if not axis.sections:
+            continue
+        if _section_at(tree, axis.key):
+            anchors += 1
+        anchor = "base" if anchors == 1 else f"base{anchors}"  # A second `&base` would hide the first.
+        losses = [_loss(tree, axis, picks, read) for picks in _points_to_try(axis, axes)]
+        losses = [loss for loss in losses if loss.dropped]
+        if losses:
+            warnings.append(_warning(axis, losses, anchor))
+    return warnings
+
+
+def _encloses(outer: SweptKey, inner: SweptKey) -> bool:
+    return inner.key[: len(outer.key)] == outer.key
+
+
+def _points_to_try(axis: SweptKey, axes: list[SweptKey]) -> Iterator[Picks]:
+    """Every version of the section and of those around it, at the first value of the other axes."""
+    choices = [other.values if _encloses(other, axis) else other.values[:1] for other in axes]
+    for values in itertools.product(*choices):
+        yield list(zip(axes, values, strict=True))
+
+
+def _loss(tree: dict[str, Any], axis: SweptKey, picks: Picks, read: Reader) -> _Loss:
+    """What `axis` loses at one point."""
+    name = next(value for other, value in picks if other is axis)
+    around = [(other, value) for other, value in picks if other is not axis and _encloses(other, axis)]
+    for other, value in sorted(around, key=lambda pick: len(pick[0].key)):
+        tree = with_value(tree, other.key, other.setting(value))
+    section = _section_at(tree, axis.key)
+    version = axis.setting(name)
+    has_anchor_place = isinstance(section, dict) and isinstance(axis.key[-1], str) and not around
+    mergeable = has_anchor_place and not isinstance(version, str)
+    if axis.key == ("channel",):
+        section = _spelt_out(section)
+        version = _spelt_out(version)
+
+    def read_with(keys: Collection[str]) -> Any:
+        """The version in SI units, once it has these keys of the section. None if it can't take them."""
+        restored = replace(axis, sections={name: _with_keys(version, section, keys)})
+        resolved = read([(restored if other is axis else other, value) for other, value in picks])
+        return None if resolved is None else value_at(resolved, axis.key)
+
+    section_keys = dict.fromkeys(key for mapping in _mappings(section) for key in mapping)
+    missing = [key for key in section_keys if _with_keys(version, section, [key]) != version]
+    fitting = _fitting(missing, read_with)
+    dropped: list[str] = []
+    if fitting:
+        dropped = list(filter(partial(_differs, read_with([]), read_with(fitting)), fitting))
+    unfit = [key for key in missing if key not in fitting]
+    return _Loss(name, dropped, unfit, mergeable)
+
+
+def _section_at(tree: dict[str, Any], key: Key) -> Any:
+    """None if only the sweep gives the section."""
+    try:
+        return value_at(tree, key)
+    except (LookupError, TypeError):
+        return None
+
+
+def _spelt_out(channel: Any) -> Any:
+    return {"fading": channel} if isinstance(channel, str) else channel
+
+
+def _mappings(section: Any) -> list[dict[str, Any]]:
+    """The section, or each user's if it is a list."""
+    items = section if isinstance(section, list) else [section]
+    return [item for item in items if isinstance(item, dict)]
+
+
+def _with_keys(version: Any, section: Any, keys: Collection[str]) -> Any:
+    """The version with these keys of the section, where it doesn't set them. A list gets them in each item."""
+    if isinstance(version, dict) and isinstance(section, dict):
+        return {key: value for key, value in section.items() if key in keys} | version
+    if isinstance(version, list):
+        sections = section if isinstance(section, list) else [section] * len(version)
+        if len(sections) == len(version):
+            return [_with_keys(item, its, keys) for item, its in zip(version, sections, strict=True)]
+    return version
+
+
+def _fitting(missing: list[str], read_with: Callable[[Collection[str]], Any]) -> list[str]:
+    """Those of the keys that the version can take. Some come only in pairs, as `fading: rician` and `k_factor` do."""
+    taken: set[str] = set()
+    for group in [missing, *itertools.combinations(missing, 1), *itertools.combinations(missing, 2)]:
+        if not taken.issuperset(group) and read_with(taken.union(group)) is not None:
+            taken.update(group)
+    return [key for key in missing if key in taken]
+
+
+def _differs(without: Any, restored: Any, key: str) -> bool:
+    """Whether the version reads otherwise with `key` restored."""
+    pairs = zip(_mappings(without), _mappings(restored), strict=False)
+    return any(key not in before or before[key] != after.get(key) for before, after in pairs)
+
+
+def _warning(axis: SweptKey, losses: list[_Loss], anchor: str) -> str:
+    versions = listing(dict.fromkeys(quoted(loss.version) for loss in losses))
+    dropped = listing(dict.fromkeys(quoted(key) for loss in losses for key in loss.dropped), 20)
+    unfit = listing(dict.fromkeys(quoted(key) for loss in losses for key in loss.unfit), 20)
+    if all(loss.mergeable for loss in losses):
+        mend = f"write `{axis.key[-1]}: &{anchor}` above the sweep, and `<<: *{anchor}` in each such version"
+        if unfit:
+            mend = f"first move {unfit} into the versions that need it; then {mend}"
+    else:
+        mend = "repeat them in each such version"
+    return (
+        f"sweep.{axis.name}: a version replaces the whole section, which drops {dropped} from {versions}. "
+        f"To keep the section's keys, {mend}"
+    )
