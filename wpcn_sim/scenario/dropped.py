@@ -62,9 +62,7 @@ def _loss(tree: dict[str, Any], axis: SweptKey, picks: Picks, read: Reader) -> _
     """What `axis` loses at one point."""
     name = next(value for other, value in picks if other is axis)
     around = [(other, value) for other, value in picks if other is not axis and _encloses(other, axis)]
-    for other, value in sorted(around, key=lambda pick: len(pick[0].key)):
-        tree = with_value(tree, other.key, other.setting(value))
-    section = _section_at(tree, axis.key)
+    section = _section_at(_with_versions(tree, around), axis.key)
     version = axis.setting(name)
     has_anchor_place = isinstance(section, dict) and isinstance(axis.key[-1], str) and not around
     mergeable = has_anchor_place and not isinstance(version, str)
@@ -78,14 +76,19 @@ def _loss(tree: dict[str, Any], axis: SweptKey, picks: Picks, read: Reader) -> _
         resolved = read([(restored if other is axis else other, value) for other, value in picks])
         return None if resolved is None else value_at(resolved, axis.key)
 
-    section_keys = dict.fromkeys(key for mapping in _mappings(section) for key in mapping)
-    missing = [key for key in section_keys if _with_keys(version, section, [key]) != version]
+    missing = _missing(version, section)
     fitting = _fitting(missing, read_with)
     dropped: list[str] = []
     if fitting:
         dropped = list(filter(partial(_differs, read_with([]), read_with(fitting)), fitting))
     unfit = [key for key in missing if key not in fitting]
     return _Loss(name, dropped, unfit, mergeable)
+
+
+def _with_versions(tree: dict[str, Any], picks: Picks) -> dict[str, Any]:
+    for axis, name in sorted(picks, key=lambda pick: len(pick[0].key)):
+        tree = with_value(tree, axis.key, axis.setting(name))
+    return tree
 
 
 def _section_at(tree: dict[str, Any], key: Key) -> Any:
@@ -115,6 +118,12 @@ def _with_keys(version: Any, section: Any, keys: Collection[str]) -> Any:
         if len(sections) == len(version):
             return [_with_keys(item, its, keys) for item, its in zip(version, sections, strict=True)]
     return version
+
+
+def _missing(version: Any, section: Any) -> list[str]:
+    """The section's keys that the version doesn't set."""
+    keys = dict.fromkeys(key for mapping in _mappings(section) for key in mapping)
+    return [key for key in keys if _with_keys(version, section, [key]) != version]
 
 
 def _fitting(missing: list[str], read_with: Callable[[Collection[str]], Any]) -> list[str]:

@@ -25,6 +25,7 @@ from wpcn_sim.files.units import parse_count, parse_quantity
 from wpcn_sim.scenario.document import Document, Fault, Key, dotted
 
 Schema = dict[str, Any]
+_MOST_FAULTS_OF_A_LIST = 5
 
 
 class Section(BaseModel):
@@ -71,11 +72,16 @@ def count(low: int, high: int) -> Read:
 
 def parse_choice(value: object, choices: Iterable[str]) -> str:
     """A name in any letter case, with or without its underscores."""
-    known = {re.sub(r"[\s_-]", "", choice).casefold(): choice for choice in choices}
-    if isinstance(value, str) and (found := known.get(re.sub(r"[\s_-]", "", value).casefold())):
-        return found
-    what = f"unknown name {quoted(value)}" if isinstance(value, str) else "needs one name"
-    raise InputError(f"{what}; {suggestion(value if isinstance(value, str) else '', known.values())}")
+    known = {_squeezed(choice): choice for choice in choices}
+    if not isinstance(value, str):
+        raise InputError(f"needs one name; {suggestion('', known.values())}")
+    if _squeezed(value) not in known:
+        raise InputError(f"unknown name {quoted(value)}; {suggestion(value, known.values())}")
+    return known[_squeezed(value)]
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name).casefold()
 
 
 def choice(*choices: str) -> Read:
@@ -98,18 +104,23 @@ def refuse_loose_comma(value: object) -> None:
 
 
 def one_or_list(parse: Callable[[Any], Any], schema: Schema) -> Read:
+    """A field that takes one value or a list. `parse` and `schema` are those of one value."""
+
     def read(value: Any) -> Any:
         if not isinstance(value, list):
             refuse_loose_comma(value)
             return parse(value)
-        items, faults = [], []
+        if not value:
+            raise InputError("is an empty list; give at least one value")
+        items = []
+        faults = []
         for position, item in enumerate(value, 1):
             try:
                 items.append(parse(item))
             except InputError as error:
                 faults.append(f"item {position}: {error}")
-        if faults or not items:
-            raise InputError(". ".join(faults[:5]) or "is an empty list; give at least one value")
+        if faults:
+            raise InputError(". ".join(faults[:_MOST_FAULTS_OF_A_LIST]))
         return items
 
     return Read(read, {"anyOf": [schema, {"type": "array", "items": schema, "minItems": 1}]})
@@ -148,6 +159,7 @@ def takes_tuple(annotation: Any) -> bool:
 
 
 def _reader(annotation: Any) -> Read:
+    """How a core field is written: as a quantity, a choice of names, or a tuple with an item per user."""
     annotation = _without_none(annotation)
     if kind := kind_of(annotation):
         return quantity(kind)
@@ -168,44 +180,58 @@ class Values(dict[str, Any]):
 
 
 def read_section(section: type[Section], raw: Any, key: Key, document: Document, also: Iterable[str] = ()) -> Values:
-    """`also` are the valid keys that are read elsewhere."""
+    """Read `raw`, which stands at `key`, and report all its faults. `also` are valid keys that are read elsewhere."""
     values = Values()
-    fields = section.model_fields
-    valid = [*fields, *also]
+    valid = [*section.model_fields, *also]
     if not isinstance(raw, Mapping):
         document.report(
             key, f"needs `key: value` pairs, indented below it or in braces; the keys are {', '.join(valid)}"
         )
         return values
-    kept: dict[str, Any] = {}
+    parsed: dict[str, Any] = {}
     try:
-        section.model_validate(raw, context=kept)
+        section.model_validate(raw, context=parsed)
         values.complete = True
     except ValidationError as error:
-        misspelt = {nearest(name, fields) for name in raw if name not in fields}
-        for detail in error.errors():
-            name = str(detail["loc"][0])
-            if detail["type"] == "extra_forbidden":
-                fix = "put a space after the colon" if ":" in name else suggestion(name, valid)
-                document.report((*key, name), f"unknown key; {fix}")
-            elif detail["type"] != "missing":
-                document.report((*key, name), detail.get("ctx", {}).get("error", detail["msg"]))
-            elif name not in misspelt:
-                document.report((*key, name), "is missing; add it", kind=Fault.MISSING)
-    for name, field in fields.items():
-        if name in kept or (name not in raw and not field.is_required() and field.default is not None):
-            values[name] = kept.get(name, field.default)
+        misspelt = {nearest(name, section.model_fields) for name in raw if name not in section.model_fields}
+        _report_faults(error, key, document, valid, misspelt)
+    for name, field in section.model_fields.items():
+        has_default = not field.is_required() and field.default is not None
+        if name in parsed:
+            values[name] = parsed[name]
+        elif has_default and name not in raw:
+            values[name] = field.default
     return values
+
+
+def _report_faults(
+    error: ValidationError, key: Key, document: Document, valid: list[str], misspelt: set[str | None]
+) -> None:
+    """Pydantic's faults in our words. A key that is only `misspelt` is not called missing as well."""
+    for detail in error.errors():
+        name = str(detail["loc"][0])
+        if detail["type"] == "extra_forbidden":
+            fix = "put a space after the colon" if ":" in name else suggestion(name, valid)
+            document.report((*key, name), f"unknown key; {fix}")
+        elif detail["type"] != "missing":
+            document.report((*key, name), detail.get("ctx", {}).get("error", detail["msg"]))
+        elif name not in misspelt:
+            document.report((*key, name), "is missing; add it", kind=Fault.MISSING)
 
 
 def read_variant(
     sections: Mapping[str, type[Section]], tag: str, raw: Any, key: Key, document: Document, also: Iterable[str] = ()
 ) -> tuple[str | None, Values]:
-    """A section whose other keys depend on the value of its `tag`. A bare name stands for `{tag: name}`."""
-    raw = {tag: raw} if isinstance(raw, str) else raw
+    """A section whose other keys depend on the value of its `tag`. A bare name stands for `{tag: name}`.
+
+    Returns the variant's name, or None if that is missing or unknown, and the section's values.
+    """
+    if isinstance(raw, str):
+        raw = {tag: raw}
     if not isinstance(raw, Mapping) or tag not in raw:
-        or_own = ", or `function:` for your own" * ("function" in also)
-        fix = f"add `{tag}:` with one of {', '.join(sections)}{or_own}"
+        fix = f"add `{tag}:` with one of {', '.join(sections)}"
+        if "function" in also:
+            fix += ", or `function:` for your own"
         document.report((*key, tag), f"is missing; {fix}", kind=Fault.MISSING)
         return None, Values()
     try:
@@ -215,30 +241,41 @@ def read_variant(
     except InputError as error:
         document.report((*key, tag), error)
         return None, Values()
-    own = sections[name].model_fields
-    owners = {field: [other for other in sections if field in sections[other].model_fields] for field in raw}
-    foreign = [field for field in raw if field not in own and owners[field]]
-    for field in foreign:
-        fix = f"remove it, or set `{tag}` to {' or '.join(owners[field])}"
+    foreign = _foreign_keys(sections, name, raw)
+    for field, owners in foreign.items():
+        fix = f"remove it, or set `{tag}` to {' or '.join(owners)}"
         document.report((*key, field), f"unknown key for `{name}`; {fix}")
     kept = {field: value for field, value in raw.items() if field not in foreign}
     values = read_section(sections[name], {**kept, tag: name}, key, document, also)
-    values.complete &= not foreign
+    if foreign:
+        values.complete = False
     return name, values
+
+
+def _foreign_keys(sections: Mapping[str, type[Section]], name: str, raw: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The keys in `raw` that belong to other variants than `name`, each with the names of those."""
+    foreign = {}
+    for field in raw:
+        owners = [variant for variant, section in sections.items() if field in section.model_fields]
+        if owners and name not in owners:
+            foreign[field] = owners
+    return foreign
 
 
 def _refuse_leftovers(
     sections: Mapping[str, type[Section]], name: str, raw: Mapping[str, Any], key: Key, document: Document
 ) -> None:
     """An option that changes a section's kind leaves the old kind's keys behind, which the user didn't type there."""
-    fields = sections[name].model_fields
-    others = {field for section in sections.values() for field in section.model_fields} - set(fields)
-    if left := [field for field in raw if field in others and not document.from_option((*key, field))]:
-        changes = dict.fromkeys(left, "null") | {
-            field: next(read.example for read in info.metadata if isinstance(read, Read)).replace(" ", "")
-            for field, info in fields.items()
-            if info.is_required() and field not in raw
-        }
-        options = " ".join(f"--set {dotted((*key, field))}={value}" for field, value in changes.items())
-        own = ", with your own values" if len(changes) > len(left) else ""
-        raise InputError(f"`{name}` doesn't take the scenario's {', '.join(map(quoted, left))}; add {options}{own}")
+    left = [field for field in _foreign_keys(sections, name, raw) if not document.from_option((*key, field))]
+    if not left:
+        return
+    needed = {}
+    for field, info in sections[name].model_fields.items():
+        if info.is_required() and field not in raw:
+            example = next(read.example for read in info.metadata if isinstance(read, Read))
+            needed[field] = example.replace(" ", "")
+    changes = dict.fromkeys(left, "null") | needed
+    fix = " ".join(f"--set {dotted((*key, field))}={value}" for field, value in changes.items())
+    if needed:
+        fix += ", with your own values"
+    raise InputError(f"`{name}` doesn't take the scenario's {', '.join(map(quoted, left))}; add {fix}")

@@ -12,17 +12,27 @@ from wpcn_sim.scenario.fields import Values, read_variant
 from wpcn_sim.scenario.inputs import portable
 from wpcn_sim.scenario.sections import HARVESTER_SECTIONS
 
+_LARGEST_LIKELY_C = 0.05
+"""In watts. A fractional model's `c` is about the input at which the rectenna saturates."""
+
 
 def read_curves(context: Context, raw: Any, key: Key) -> tuple[Curves | None, Values | list[Values]]:
+    """A curve for each user, or None after a fault; and the section in SI units, as a list if it is one."""
     if not isinstance(raw, list):
         curve, values = _read_curve(context, raw, key)
-        return context.each_user(curve, key) if curve else None, values
+        if curve is None:
+            return None, values
+        return context.each_user(curve, key), values
     pairs = [_read_curve(context, item, (*key, i)) for i, item in enumerate(raw)]
+    all_values = [values for _, values in pairs]
     curves = context.each_user([curve for curve, _ in pairs], key)
-    return curves if curves and all(curves) else None, [values for _, values in pairs]
+    if not curves or not all(curves):
+        return None, all_values
+    return curves, all_values
 
 
 def _read_curve(context: Context, raw: Any, key: Key) -> tuple[Harvester | None, Values]:
+    """One model or table, or None after a fault; and its keys in SI units."""
     model, values = read_variant(HARVESTER_SECTIONS, "model", raw, key, context.document)
     if model is None or not values.complete:
         return None, values
@@ -45,13 +55,14 @@ def _read_curve(context: Context, raw: Any, key: Key) -> tuple[Harvester | None,
 
 def _doubt(curve: Harvester) -> str | None:
     """Published parameters are often for mW, and typed bare they still make a curve."""
-    if isinstance(curve, Fractional) and curve.c > 0.05:
+    if isinstance(curve, Fractional) and curve.c > _LARGEST_LIKELY_C:
         return (
             f"c = {curve.c:g} W is very large for a rectenna; published parameters are in mW, "
             "so write a and c with `mW` and b with `mW^2`"
         )
     if isinstance(curve, Logistic):
-        x = curve.flat_from * np.geomspace(1e-4, 1, 200)
-        if (highest := float((curve.output(x) / x).max())) > 1:
+        inputs = curve.flat_from * np.geomspace(1e-4, 1, 200)
+        highest = float((curve.output(inputs) / inputs).max())
+        if highest > 1:
             return f"this curve's efficiency reaches {highest:.0%}; check the units of its parameters"
     return None

@@ -12,14 +12,7 @@ _OWN: Schema = {"type": "object", "properties": {"function": {"type": "string"}}
 
 
 def scenario_schema() -> str:
-    harvester = _variants(sections.HARVESTER_SECTIONS, "model")
-    scalar = {"type": ["number", "string"]}
-    span = {
-        "type": "object",
-        "properties": dict.fromkeys(RANGE_KEYS, scalar),
-        "required": list(RANGE_KEYS),
-        "additionalProperties": False,
-    }
+    """The text of `configs/scenario.schema.json`. Each name in `$defs` is one that a field gives to `nested`."""
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "wpcn-sim scenario",
@@ -29,33 +22,38 @@ def scenario_schema() -> str:
             "channel": {"anyOf": _direction(sections.ChannelKeys)},
             "uplink": {"anyOf": [{"enum": ["reciprocal", "independent"]}, *_direction(sections.UplinkKeys)]},
             "placement": {"anyOf": _variants(sections.PLACEMENT_SECTIONS, "placement")},
-            "harvester": {"anyOf": harvester},
+            "harvester": {"anyOf": _variants(sections.HARVESTER_SECTIONS, "model")},
             "harvesters": {"anyOf": [_ref("harvester"), {"type": "array", "items": _ref("harvester")}]},
-            "schemes": {
-                "type": "array",
-                "items": {
-                    "anyOf": [
-                        *_variants(sections.SCHEME_SECTIONS, "allocator"),
-                        {"enum": [*sections.SCHEME_SECTIONS]},
-                        _OWN,
-                    ]
-                },
-            },
-            "sweep": {
-                "type": "object",
-                "additionalProperties": {
-                    "anyOf": [{"type": "array", "items": scalar}, span, scalar, {"type": "object"}]
-                },
-            },
+            "schemes": {"type": "array", "items": _scheme()},
+            "sweep": {"type": "object", "additionalProperties": _axis()},
             "plot": _object(Plot),
         },
     }
     return json.dumps(schema, indent=1) + "\n"
 
 
+def _scheme() -> Schema:
+    bare_name = {"enum": list(sections.SCHEME_SECTIONS)}
+    return {"anyOf": [*_variants(sections.SCHEME_SECTIONS, "allocator"), bare_name, _OWN]}
+
+
+def _axis() -> Schema:
+    scalar = {"type": ["number", "string"]}
+    keyed_range = {
+        "type": "object",
+        "properties": dict.fromkeys(RANGE_KEYS, scalar),
+        "required": list(RANGE_KEYS),
+        "additionalProperties": False,
+    }
+    named_sections = {"type": "object"}
+    return {"anyOf": [{"type": "array", "items": scalar}, keyed_range, scalar, named_sections]}
+
+
 def _direction(additions: type[Section]) -> list[Schema]:
+    """A downlink or an uplink: a fading model or a trace, each with the keys of `additions`, or a function."""
     kinds = [*_variants(sections.FADING_SECTIONS, "fading"), _object(sections.TraceKeys)]
-    return [kind | {"properties": kind["properties"] | _object(additions)["properties"]} for kind in kinds] + [_OWN]
+    added = _object(additions)["properties"]
+    return [kind | {"properties": kind["properties"] | added} for kind in kinds] + [_OWN]
 
 
 def _ref(name: str) -> Schema:
@@ -63,6 +61,7 @@ def _ref(name: str) -> Schema:
 
 
 def _linked(schema: Schema) -> Schema:
+    """A `nested` field leaves its definition's name in `$comment`."""
     return _ref(schema["$comment"]) if "$comment" in schema else schema
 
 

@@ -10,6 +10,7 @@ from wpcn_sim.terms.columns import UNLIMITED
 
 
 def read_limits(context: Context, network: Values) -> Limits | None:
+    """The noise, the budget and the peak in watts, or None after a fault."""
     if "peak_power" in network and "peak_to_average" in network:
         context.report(("network", "peak_to_average"), "`peak_power` is given too; keep one of the two")
         return None
@@ -31,7 +32,8 @@ def _number(limit: float | str) -> float:
 
 def _noise_power(context: Context, network: Values) -> float | None:
     """Γ·N0, which is all that the rates depend on."""
-    key, noise = ("network", "noise_power"), network["noise_power"]
+    key = ("network", "noise_power")
+    noise = network["noise_power"]
     if noise.dimension == "density":
         if "bandwidth" not in network:
             if network.complete:
@@ -46,10 +48,12 @@ def _noise_power(context: Context, network: Values) -> float | None:
 
 
 def read_devices(context: Context, network: Values) -> Devices | None:
+    """Each user's circuit power and battery, or None after a fault."""
     each = {}
     for name in ("circuit_power", "battery"):
         if name in network:
-            if (values := context.each_user(network[name], ("network", name))) is None:
+            values = context.each_user(network[name], ("network", name))
+            if values is None:
                 return None
             each[name] = tuple(map(_number, values))
     if "epoch_duration" in network and "battery" not in network:

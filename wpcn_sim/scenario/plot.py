@@ -21,8 +21,13 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def _texts(value: Any) -> list[str]:
+    return [parse_text(text) for text in _listed(value)]
+
+
 def _y(value: Any) -> list[str]:
-    return [",".join(parse_text(name).lower() for name in _listed(panel)) for panel in _listed(value)]
+    """An item for each panel, with that panel's columns joined by commas."""
+    return [",".join(name.lower() for name in _texts(panel)) for panel in _listed(value)]
 
 
 def _limits(value: Any) -> list[str]:
@@ -41,7 +46,7 @@ def _y_limits(value: Any) -> list[str]:
 def _where(value: Any) -> dict[str, list[str]]:
     if not isinstance(value, Mapping):
         raise InputError("needs a value or a list for each column, such as {users: 5, scheme: [Proposed, Optimum]}")
-    return {key: [parse_text(text) for text in _listed(wanted)] for key, wanted in value.items()}
+    return {key: _texts(wanted) for key, wanted in value.items()}
 
 
 def _file_name(value: Any) -> str:
@@ -66,9 +71,7 @@ class Plot(Section):
     x_unit: _Text = None
     y_unit: _Text = None
     x_label: _Text = None
-    y_label: Annotated[
-        Any, Read(lambda value: list(map(parse_text, _listed(value))), {"type": ["string", "array"]})
-    ] = None
+    y_label: Annotated[Any, Read(_texts, {"type": ["string", "array"]})] = None
     x_limits: Annotated[Any, Read(_limits, {"type": "array", "minItems": 2, "maxItems": 2})] = None
     y_limits: Annotated[Any, Read(_y_limits, {"type": "array"})] = None
     legend: Annotated[str | None, choice(*LEGEND_PLACES)] = None
@@ -89,6 +92,7 @@ def read_plot(document: Document, raw: Any, key: Key = ("plot",)) -> dict[str, A
 
 
 def recorded(settings: PlotSettings) -> dict[str, Any]:
-    """As the result's JSON holds them."""
-    usual = asdict(PlotSettings())
-    return {k: v for k, v in asdict(settings).items() if k in ("y", "x_scale", "y_scale") or v != usual[k]}
+    """As the result's JSON holds them: `y` and the scales, and whatever else differs from its default."""
+    defaults = asdict(PlotSettings())
+    always = ("y", "x_scale", "y_scale")
+    return {name: value for name, value in asdict(settings).items() if name in always or value != defaults[name]}

@@ -78,8 +78,7 @@ def _try_point(context: Context, needs_schemes: bool, picks: Picks) -> Resolved 
 def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> tuple[Point | None, Resolved]:
     """One point, or None if it has a fault. Every section is read even so, to report all the faults at once."""
     top = _read_top_level(context, tree, needs_schemes)
-    recorded_keys = [name for name in sections.Scenario.model_fields if name not in ("sweep", "plot")]
-    resolved = {name: top[name] for name in recorded_keys if name in top}
+    resolved = _recorded_keys(top)
 
     network = Values()
     if "network" in top:
@@ -88,7 +87,7 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
 
     channel, resolved["channel"] = read_channel(context, top.get("channel") or {}, network, top)
     if channel and not channel.drawn:
-        resolved = {name: value for name, value in resolved.items() if name in tree or name not in UNUSED_BY_A_TRACE}
+        resolved = _without_unused_defaults(resolved, tree)
     blocks = _count_blocks(context, channel, top)
     limits = read_limits(context, network)
     devices = read_devices(context, network)
@@ -117,6 +116,16 @@ def _read_top_level(context: Context, tree: dict[str, Any], needs_schemes: bool)
     if "block" not in tree and "sampling" in top:
         top["block"] = SAMPLINGS[top["sampling"]]
     return top
+
+
+def _recorded_keys(top: Values) -> Resolved:
+    """In the manual's order. The sweep and the plot belong to no one point."""
+    return {name: top[name] for name in sections.Scenario.model_fields if name in top and name not in ("sweep", "plot")}
+
+
+def _without_unused_defaults(resolved: Resolved, tree: dict[str, Any]) -> Resolved:
+    """A trace needs no seed or number of epochs, so they are recorded only if they were written."""
+    return {name: value for name, value in resolved.items() if name in tree or name not in UNUSED_BY_A_TRACE}
 
 
 def _count_blocks(context: Context, channel: Channel | None, top: Values) -> int:
