@@ -1,1 +1,7 @@
-"""Each epoch by itself, all at once: `tdma` or `noma` splits the time at a given power, which `search` finds."""
+"""Each epoch by itself, for all epochs of a block at once (method.md, "Each epoch by itself" and "NOMA").
+
+search.py   the way in: the best BS power, by branch and bound
+tdma.py     the best times at one power, when the users take turns
+snr.py      Newton's method for the users' SNRs, from which those times follow
+noma.py     the best times at one power, when the users send at once
+"""

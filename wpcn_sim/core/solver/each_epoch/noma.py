@@ -1,16 +1,31 @@
-"""The best times in each epoch when the users send at once, for given yields."""
+"""The best NOMA times in each epoch, at a given BS power (method.md, "NOMA").
+
+Problem: given the yields yk and the drains ck, choose τ0 and the one uplink time τ1, with τ0 + τ1 ≤ 1 and a limit on
+τ0. The users' SNRs are sk = max(yk·τ0/τ1 − ck, 0), and any set of users can carry τ1·ln(1 + Σ sk) together.
+
+Method: for the sum rate, the users who send act as one TDMA user, so `tdma.split` solves each set that can be best.
+The lowest rate is τ1·f(τ0/τ1) with a concave f. Bisection finds the best ratio, and f's tangent there gives the bound.
+
+Both solvers take and return what `tdma.split` does. They need no guess, and find no weights.
+"""
+
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from wpcn_sim.core.access import Noma, later_sums
-from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.objectives import Objective
+from wpcn_sim.core.solver.bisection import Bracket, bisect
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
-_RATIOS = 1e-15, 1e35
-"""The range of τ0/τ1."""
+_LOWEST_RATIO = 1e-15
+"""Of τ0/τ1. A shorter τ0 would be lost in the rounding of τ0 + τ1."""
+_HIGHEST_RATIO = 1e35
+"""Of τ0/τ1. The best ratio for a low yield y is about 1/√y, so this covers `LEAST_YIELD`."""
 _HALVINGS = 42
 """They leave 3e-11 of a ratio. The optimum is often at a corner, where the rate is no more exact than that."""
 
@@ -18,81 +33,154 @@ _HALVINGS = 42
 def sum_rate(
     noma: Noma, objective: Objective, yields: Array, drains: Array | None, charging: Charging, _: Array | None
 ) -> Split:
-    """Those who send act as one user. They are the ones with the most energy for their circuit, so K sets are tried."""
-    drains = np.zeros_like(yields) if drains is None else drains
+    """The best sum rate. It gives no worths, so it serves a fixed power only.
+
+    The users who send are those with the most yield for their drain. So K sets are tried: the first user in that
+    order, the first two, and so on. A set acts as one user, with the sums of its yields and of its drains.
+    """
+    users, epochs = yields.shape
+    if drains is None:
+        drains = np.zeros_like(yields)
     order = np.argsort(drains / (yields + LEAST_YIELD), axis=0, kind="stable")
-    joint = (np.cumsum(np.take_along_axis(each, order, axis=0), axis=0).reshape(1, -1) for each in (yields, drains))
-    tiled = charging._replace(longest=np.tile(charging.longest, len(yields)))
-    sets = tdma.split(objective, next(joint), next(joint), tiled, None)
-    best, epochs = sets.value.reshape(yields.shape).argmax(axis=0), np.arange(yields.shape[1])
-    time, airtime = (each.reshape(yields.shape)[best, epochs] for each in (sets.harvest_time, sets.user_time))
-    user_time = airtime * (order.argsort(axis=0) <= best)
-    value, bound = (
-        noma.rates(user_time, yields * time, drains).sum(axis=0),
-        sets.bound.reshape(yields.shape).max(axis=0),
+
+    def of_each_set(values: Array) -> Array:
+        """(1, K·n): each set of each epoch, as an epoch with one user."""
+        return np.cumsum(np.take_along_axis(values, order, axis=0), axis=0).reshape(1, -1)
+
+    for_each_set = charging._replace(longest=np.tile(charging.longest, users))
+    sets = tdma.split(objective, of_each_set(yields), of_each_set(drains), for_each_set, None)
+    best_set = sets.value.reshape(users, epochs).argmax(axis=0)
+    chosen = best_set * epochs + np.arange(epochs)
+    harvest_time = sets.harvest_time.take(chosen)
+    sends = order.argsort(axis=0) <= best_set
+    user_time = np.where(sends, sets.user_time.take(chosen), 0.0)
+    bound = sets.bound.reshape(users, epochs).max(axis=0)
+    return Split(
+        harvest_time=harvest_time,
+        user_time=user_time,
+        value=noma.rates(user_time, yields * harvest_time, drains).sum(axis=0),
+        bound=bound,
+        worth=np.zeros_like(yields),
+        profit=bound,
+        warm_start=np.zeros_like(yields),
+        weights=np.zeros_like(yields),
     )
-    return Split(time, user_time, value, bound, 0 * yields, bound, 0 * yields, 0 * yields)
+
+
+class _Tangent(NamedTuple):
+    """A plane above the lowest rate of n epochs, which is at most τ0·income + τ1·profit."""
+
+    worth: Array
+    """(K, n) what a unit of each yield adds to the income."""
+    income: Array
+    """(n,) the slope in τ0, which is f′(r) at the ratio r = τ0/τ1."""
+    profit: Array
+    """(n,) the slope in τ1, which is f(r) − r·f′(r)."""
 
 
 def lowest_rate(
     noma: Noma, objective: Objective, yields: Array, drains: Array | None, charging: Charging, _: Array | None
 ) -> Split:
-    """The lowest rate is τ1 times a concave function of τ0/τ1, so that ratio is found by bisection."""
-    longest, useful = charging.longest, np.maximum(yields, LEAST_YIELD)
-    tangent = (_Fair if noma.decoding == "fair" else _Ordered)(noma, useful, drains)
-    filling = np.minimum(longest / (1 - longest + TINY), _RATIOS[1])  # Beyond this ratio, time is left over.
-    low = filling if charging.exact else np.full(longest.size, _RATIOS[0])
-    low = low if drains is None else np.maximum(low, (drains / useful).max(axis=0))  # Below it a user is silent.
-    high = np.maximum(low, _RATIOS[1])
-    for _halving in range(_HALVINGS):
-        ratio = np.sqrt(low * high)
-        income, profit = tangent.at(ratio)[1:]
-        rising = np.where(ratio < filling, income > profit, profit < 0)
-        low, high = np.where(rising, ratio, low), np.where(rising, high, ratio)
-    time = longest if charging.exact else np.minimum(longest, high / (1 + high))
-    user_time = np.broadcast_to(time / high, yields.shape).copy()
-    # At a corner, the tightest bound is a mixture of the tangents on its two sides.
-    ends = [np.vstack(tangent.at(ratio)) for ratio in (low, high)]
-    shares = [np.ones_like(low)]
-    for left, right in ((end[-2] - end[-1] for end in ends), (-end[-1] for end in ends)):
-        shares.append(np.clip(left / np.maximum(left - right, np.abs(left) + SMALL_DIVISOR), 0.0, 1.0))
-    mixed = np.array([ends[0] + share * (ends[1] - ends[0]) for share in shares])
-    mixed[:, -1] = np.maximum(mixed[:, -1], 0.0)
-    bounds = charging.bound(mixed[:, -2], mixed[:, -1])
-    cut = mixed[bounds.argmin(axis=0), :, np.arange(low.size)].T
-    value = objective.score(noma.rates(user_time, yields * time, drains))
-    return Split(time, user_time, value, bounds.min(axis=0), cut[:-2], cut[-1], 0 * yields, 0 * yields)
+    """The best lowest rate. With a fixed order of decoding, it serves only a fixed power without circuit power."""
+    positive_yields = np.maximum(yields, LEAST_YIELD)
+    rising_yields = np.sort(positive_yields, axis=0)
+    if noma.decoding == "fair":
+        tangent_at = partial(_fair_tangent, positive_yields, rising_yields, drains)
+    else:
+        as_decoded = rising_yields if noma.decoding == "weakest_first" else rising_yields[::-1]
+        tangent_at = partial(_ordered_tangent, as_decoded, later_sums(as_decoded))
+
+    # At this ratio, the longest τ0 and its τ1 just fill the epoch. Beyond it, time is left over.
+    filling_ratio = np.minimum(charging.longest / (1 - charging.longest + TINY), _HIGHEST_RATIO)
+
+    def best_is_above(ratio: Array) -> Mask:
+        """A higher ratio moves time from τ1 to τ0, or, once τ0 is at its limit, only shortens τ1."""
+        tangent = tangent_at(ratio)
+        return np.where(ratio < filling_ratio, tangent.income > tangent.profit, tangent.profit < 0)
+
+    lowest = filling_ratio if charging.exact else np.full_like(filling_ratio, _LOWEST_RATIO)
+    if drains is not None:  # Below this ratio, some user can't cover its circuit power.
+        lowest = np.maximum(lowest, (drains / positive_yields).max(axis=0))
+    bracket = bisect(best_is_above, Bracket(lowest, np.maximum(lowest, _HIGHEST_RATIO)), _HALVINGS)
+
+    ratio = bracket.high
+    harvest_time = charging.longest if charging.exact else np.minimum(charging.longest, ratio / (1 + ratio))
+    user_time = np.broadcast_to(harvest_time / ratio, yields.shape).copy()
+    tangent = _tightest_mixture(tangent_at(bracket.low), tangent_at(bracket.high), charging)
+    return Split(
+        harvest_time=harvest_time,
+        user_time=user_time,
+        value=objective.score(noma.rates(user_time, yields * harvest_time, drains)),
+        bound=charging.bound(tangent.income, tangent.profit),
+        worth=tangent.worth,
+        profit=tangent.profit,
+        warm_start=np.zeros_like(yields),
+        weights=np.zeros_like(yields),
+    )
 
 
-class _Fair:
-    """The lowest rate is the least, over sets of users, of what a set can carry for each of them."""
+def _fair_tangent(yields: Array, rising_yields: Array, drains: Array | None, ratio: Array) -> _Tangent:
+    """The tangent at the (n,) ratios, for `fair` decoding. `rising_yields` is the (K, n) `yields`, sorted.
 
-    def __init__(self, noma: Noma, yields: Array, drains: Array | None) -> None:
-        self._noma, self._yields, self._drains = noma, yields, drains
-        self._sizes, self._epochs = np.arange(1.0, len(yields) + 1)[:, None], np.arange(yields.shape[1])
-        self._rising = np.sort(yields, axis=0)
+    f is the least, over j, of ln(1 + s1 + … + sj)/j, with the SNRs sorted upward. The j users at that least are the
+    bottleneck, and only their yields have a worth.
+    """
+    snr = yields * ratio
+    if drains is None:
+        rising_snr = rising_yields * ratio
+    else:
+        snr = np.maximum(snr - drains, 0.0)
+        rising_snr = np.sort(snr, axis=0)
+    users = np.arange(len(yields))[:, None]
+    totals = np.cumsum(rising_snr, axis=0)
+    rates = np.log1p(totals) / (users + 1.0)
+    least = rates.argmin(axis=0) * ratio.size + np.arange(ratio.size)  # Its place in a flattened (K, n) array.
 
-    def at(self, ratio: Array) -> tuple[Array, Array, Array]:
-        """The tangent: each yield's worth, and the rate's slopes in τ0 and in τ1."""
-        snr = self._yields * ratio if self._drains is None else np.maximum(self._yields * ratio - self._drains, 0.0)
-        rising = self._rising * ratio if self._drains is None else np.sort(snr, axis=0)
-        totals = np.cumsum(rising, axis=0)
-        rates = np.log1p(totals) / self._sizes
-        last = rates.argmin(axis=0), self._epochs
-        # Of users with equal SNRs the set holds all, unless they are 0. It then holds one, whichever.
-        members = np.where(rising[last] > 0, snr <= rising[last], self._sizes == snr.argmin(axis=0) + 1)
-        worth = members / (members.sum(axis=0) * (1 + totals[last]))
-        income = np.einsum("kn,kn->n", worth, self._yields)
-        return worth, income, rates[last] - ratio * income
+    # Of users with equal SNRs the bottleneck holds all, unless they are 0. It then holds one, whichever.
+    highest_snr = rising_snr.take(least)
+    in_bottleneck = np.where(highest_snr > 0, snr <= highest_snr, users == snr.argmin(axis=0))
+    worth = np.where(in_bottleneck, 1 / (in_bottleneck.sum(axis=0) * (1 + totals.take(least))), 0.0)
+    income = np.einsum("kn,kn->n", worth, yields)
+    return _Tangent(worth, income, profit=rates.take(least) - ratio * income)
 
 
-class _Ordered(_Fair):
-    """A fixed order, without circuit power. Its tangent holds only for these yields, so it names no worth."""
+def _ordered_tangent(yields: Array, interfering: Array, ratio: Array) -> _Tangent:
+    """The tangent at the (n,) ratios, for a fixed order. It holds only for these yields, so it gives no worths.
 
-    def at(self, ratio: Array) -> tuple[Array, Array, Array]:
-        own = self._rising if self._noma.decoding == "weakest_first" else self._rising[::-1]
-        noise = 1 + later_sums(own) * ratio
-        rates = np.log1p(own * ratio / noise)
-        weakest = rates.argmin(axis=0), self._epochs
-        income = own[weakest] / ((noise[weakest] + own[weakest] * ratio) * noise[weakest])
-        return 0 * own, income, rates[weakest] - ratio * income
+    The (K, n) `yields` y are in the order of decoding, and `interfering` is the sum I of those decoded later. f is the
+    least of ln(1 + y·r/(1 + I·r)), whose derivative is y/((1 + I·r + y·r)·(1 + I·r)).
+    """
+    signal = yields * ratio
+    noise = 1 + interfering * ratio
+    rates = np.log1p(signal / noise)
+    least = rates.argmin(axis=0) * ratio.size + np.arange(ratio.size)  # Its place in a flattened (K, n) array.
+    its_noise = noise.take(least)
+    income = yields.take(least) / ((its_noise + signal.take(least)) * its_noise)
+    return _Tangent(np.zeros_like(yields), income, profit=rates.take(least) - ratio * income)
+
+
+def _tightest_mixture(below: _Tangent, above: _Tangent, charging: Charging) -> _Tangent:
+    """The mixture with the lowest bound, of the tangents just below and just above the best ratio.
+
+    Where f has a corner, neither is tight by itself. The bound is piecewise linear in the mixture, with kinks where
+    income = profit and where profit = 0. So those two are tried, and the tangent above.
+    """
+    shares = np.array(
+        [
+            np.ones_like(below.profit),
+            _zero_crossing(below.income - below.profit, above.income - above.profit),
+            _zero_crossing(-below.profit, -above.profit),
+        ]
+    )
+    incomes = below.income + shares * (above.income - below.income)
+    # The bound takes τ1 = 1 − τ0, which is the worst case only if the profit isn't negative.
+    profits = np.maximum(below.profit + shares * (above.profit - below.profit), 0.0)
+    epochs = below.profit.size
+    tightest = charging.bound(incomes, profits).argmin(axis=0) * epochs + np.arange(epochs)
+    worth = below.worth + shares.take(tightest) * (above.worth - below.worth)
+    return _Tangent(worth, incomes.take(tightest), profits.take(tightest))
+
+
+def _zero_crossing(start: Array, end: Array) -> Array:
+    """How far along a falling line from `start` to `end` it passes 0, kept between 0 and 1."""
+    return np.clip(start / np.maximum(start - end, np.abs(start) + SMALL_DIVISOR), 0.0, 1.0)

@@ -1,10 +1,15 @@
-"""The best BS power in each epoch, under p·τ0 ≤ P_avg, by branch and bound.
+"""The best BS power in each epoch by itself (method.md, "Each epoch by itself").
 
-The prices of a solve at one power bound the objective at every other. Over an interval of powers that bound needs only
-the triangle over the curves that `powers/branch_and_bound.py` uses, so it holds on any curve, dips included.
+Problem: in each epoch, maximise the objective over the power p ≤ P_M and the times, subject to p·τ0 ≤ P_avg.
+
+Method: branch and bound over p, for all epochs at once. At one power, `tdma` or `noma` finds the best times and their
+prices. Those prices bound the objective at every other power, by τ0·income(p) + (1 − τ0)·ν, where income(p) is
+Σk worth·xk·φk(hk·p). Over an interval of powers, the income lies below its chord plus the triangle of
+`powers/branch_and_bound.py`, on any curve, dips included. An interval is split while its bound beats the best so far.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,113 +19,259 @@ from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split
-from wpcn_sim.core.solver.powers.branch_and_bound import probe, triangle
+from wpcn_sim.core.solver.powers.branch_and_bound import Probe, probe, triangle
 from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import EXACT, SAME, TARGET_GAP, TINY
 
 Divide = Callable[[Objective, Array, Array | None, Charging, Array | None], Split]
-"""Takes the objective, yields, drains, the limit on τ0 and a guess."""
+"""Finds the best times at one power. It takes the objective, yields, drains, limit on τ0 and guess, as `tdma.split`."""
 
-_PIECE = 16_000
-"""Values of users × epochs in one solve. Arrays of this size stay in the processor's cache."""
+_CACHED_VALUES = 16_000
+"""Users × epochs in one piece of a block. Arrays of this size stay in the processor's cache."""
+_CACHED_INTERVAL_VALUES = 2 * _CACHED_VALUES
+"""Users × intervals in one step of the search, where an epoch mostly has two intervals."""
+_SMALLEST_PIECE = 16
+"""With thousands of users, smaller pieces than this would spend their time in Python."""
 _NO_YIELD = 1e10 * LEAST_YIELD
-"""Above this, the yield that stands for none doesn't show in a bound."""
-_OFF_CENTRE = 0.1
-"""No interval is split nearer to an end than this share, but at a corner."""
+"""A yield below this counts as 0. Above it, the `LEAST_YIELD` that stands for 0 doesn't show in a bound."""
+_NEAREST_TO_AN_END = 0.1
+"""Except at a corner of a curve, no interval is split nearer to an end than this share, so that it always shrinks."""
+
+
+class _Solved(NamedTuple):
+    """The optimum of n epochs. The fields are those of `Shares`, `Split` and `Duals`."""
+
+    power: Array
+    harvest_time: Array
+    user_time: Array
+    value: Array
+    bound: Array
+    weights: Array
+    price: Array
+    profit: Array
 
 
 def solve(block: Epochs, objective: Objective, divide: Divide, power: float | None) -> Answer:
-    """At a given `power`, the budget doesn't apply. Where the objective must be 0 the BS is off, unless τ0 is given."""
-    step, parts, given = max(_PIECE // len(block.curves), 16), [], block.harvest_time
-    for piece in (slice(start, start + step) for start in range(0, block.epochs, step)):
-        part, goal = block.of_epochs(piece), objective.of_epochs(piece)
-        powers, bound = _Search(part, goal, divide).run() if power is None else (np.full(part.epochs, power), None)
-        yields, free = part.yields(powers), Charging(np.full(part.epochs, given or 1.0), exact=given is not None)
-        found = divide(goal, yields, part.drains(), _within_budget(part, powers) if power is None else free, None)
-        bound = found.bound * _is_alive(yields, goal.fair) if bound is None else bound
-        surplus = np.maximum((found.worth * yields).sum(axis=0) - found.profit, 0.0) * (powers > 0) * (power is None)
-        on = (found.value > 0) | free.exact
-        shares = powers * on, found.harvest_time * on, found.user_time * on + ~on / len(block.curves)
-        parts.append((*shares, found.value, bound, found.weights, surplus / (powers + TINY), found.profit))
-    *every, values, bounds, weights, price, profit = (
-        np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)
+    """The optimum of every epoch. At a given `power`, in watts, the budget doesn't apply."""
+    pieces = [
+        _solve_piece(block.of_epochs(piece), objective.of_epochs(piece), divide, power)
+        for piece in _pieces(block.epochs, _CACHED_VALUES // len(block.curves))
+    ]
+    solved = _Solved._make([np.concatenate(fields, axis=-1) for fields in zip(*pieces, strict=True)])
+    value = float(solved.value.mean())
+    bound = float(np.maximum(solved.value, solved.bound).mean())
+    return Answer(
+        shares=Shares(solved.power, solved.harvest_time, solved.user_time),
+        value=value,
+        bound=bound,
+        remarks=Remarks(search_gap=1 - value / bound if bound else 0.0),
+        duals=lambda: Duals(solved.weights, solved.price, solved.profit),
     )
-    value, most = float(values.mean()), float(np.maximum(values, bounds).mean())
-    remarks = Remarks(1 - value / most if most else 0.0)
-    return Answer(Shares(*every), value, most, remarks, lambda: Duals(weights, price, profit))
 
 
-def _is_alive(yields: Array, fair: bool) -> Mask:
-    """A fair objective is 0 if any user has no yield."""
-    alive: Mask = (yields.min(axis=0) if fair else yields.max(axis=0)) > _NO_YIELD
-    return alive
+def _pieces(count: int, size: int) -> Iterator[slice]:
+    size = max(size, _SMALLEST_PIECE)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def _solve_piece(block: Epochs, objective: Objective, divide: Divide, fixed_power: float | None) -> _Solved:
+    """Find the powers unless one is given, and then the times at those powers."""
+    if fixed_power is None:
+        power, bound = _Search(block, objective, divide).run()
+        yields = block.yields(power)
+        split = divide(objective, yields, block.drains(), _within_budget(block, power), None)
+        # The λ of the epoch's own budget: where that limits τ0, charging earns λ·p more than ν.
+        surplus = np.maximum((split.worth * yields).sum(axis=0) - split.profit, 0.0)
+        price = np.divide(surplus, power + TINY, out=np.zeros_like(power), where=power > 0)
+    else:
+        power = np.full(block.epochs, fixed_power)
+        yields = block.yields(power)
+        charging = Charging(np.full(block.epochs, block.harvest_time or 1.0), exact=block.harvest_time is not None)
+        split = divide(objective, yields, block.drains(), charging, None)
+        bound = np.where(_can_score(yields, objective), split.bound, 0.0)
+        price = np.zeros_like(power)
+
+    # Where the objective must be 0, the BS is off and the slots are equal, unless τ0 is given.
+    is_on = (split.value > 0) | (block.harvest_time is not None)
+    return _Solved(
+        power=np.where(is_on, power, 0.0),
+        harvest_time=np.where(is_on, split.harvest_time, 0.0),
+        user_time=np.where(is_on, split.user_time, 1 / len(block.curves)),
+        value=split.value,
+        bound=bound,
+        weights=split.weights,
+        price=price,
+        profit=split.profit,
+    )
+
+
+def _can_score(yields: Array, objective: Objective) -> Mask:
+    """(n,) where the objective can be above 0. A fair one needs a yield for every user, and a sum for any one."""
+    decisive = yields.min(axis=0) if objective.fair else yields.max(axis=0)
+    return np.asarray(decisive > _NO_YIELD)
 
 
 def _within_budget(block: Epochs, power: Array) -> Charging:
-    return Charging(block.limits.average_power / np.maximum(power, block.limits.average_power))
+    """τ0 ≤ min(P_avg/p, 1)."""
+    budget = block.limits.average_power
+    return Charging(budget / np.maximum(power, budget))
+
+
+class _End(NamedTuple):
+    """One end of each of n intervals: the curves at that power, and what is kept of the `Split` there."""
+
+    curves: Probe
+    worth: Array
+    profit: Array
+    warm_start: Array
+
+    def take(self, which: Index) -> "_End":
+        return _End(
+            curves=self.curves.take(which),
+            worth=self.worth.take(which, axis=1),
+            profit=self.profit.take(which),
+            warm_start=self.warm_start.take(which, axis=1),
+        )
+
+    def followed_by(self, other: "_End") -> "_End":
+        return _End(
+            curves=Probe.joined([self.curves, other.curves]),
+            worth=np.concatenate([self.worth, other.worth], axis=1),
+            profit=np.concatenate([self.profit, other.profit]),
+            warm_start=np.concatenate([self.warm_start, other.warm_start], axis=1),
+        )
+
+
+class _Intervals(NamedTuple):
+    """n intervals of power. An epoch may have several."""
+
+    epoch: Index
+    left: _End
+    right: _End
+
+    def take(self, which: Index) -> "_Intervals":
+        return _Intervals(self.epoch.take(which), self.left.take(which), self.right.take(which))
+
+    def halves(self, middle: _End) -> "_Intervals":
+        epoch = np.concatenate([self.epoch, self.epoch])
+        return _Intervals(epoch, left=self.left.followed_by(middle), right=middle.followed_by(self.right))
+
+
+class _Ceiling(NamedTuple):
+    """The (n,) bound on the objective over n intervals, by the prices of one of their ends."""
+
+    highest: Array
+    at_left: Array
+    at_right: Array
+    corner: Array
+    """The power at the triangle's apex if the bound is highest there, as at a corner of a curve. Otherwise 0."""
 
 
 class _Search:
-    """An end of an interval is a column: what `probe` gives, then the worths, the guess and the profit of its solve."""
+    """The branch and bound for one piece of a block."""
 
     def __init__(self, block: Epochs, objective: Objective, divide: Divide) -> None:
+        self._block = block
         self._objective = objective
-        self._block, self._divide, self._users, self._drains = block, divide, len(block.curves), block.drains()
-        self._best, self._power = np.zeros(block.epochs), np.zeros(block.epochs)
+        self._divide = divide
+        self._drains = block.drains()
+        self._best_value = np.zeros(block.epochs)
+        self._best_power = np.zeros(block.epochs)
 
     def run(self) -> tuple[Array, Array]:
-        """Each epoch's best power, and a bound on its objective."""
-        users, epoch, bound = self._users, np.arange(self._block.epochs), np.zeros(self._block.epochs)
-        right = self._end(epoch, self._block.highest_power(), None)
-        left = np.vstack([*probe(self._block, epoch, 0 * bound), right[1 + 3 * users :]])
-        pending = [(epoch, left, right)]
+        """Each epoch's (M,) best power, and the (M,) bound on its objective."""
+        bound = np.zeros(self._block.epochs)
+        pending = [self._whole_range()]
         while pending:
-            epoch, left, right = pending.pop()
-            ceiling, middle = self._survey(left, right)
-            is_open = (ceiling > self._best[epoch] * (1 + TARGET_GAP)) & (left[0] < right[0] * (1 - EXACT))
-            np.maximum.at(bound, epoch, ceiling * ~is_open)
-            chosen, step = np.flatnonzero(is_open), max(2 * _PIECE // users, 16)
-            for piece in (chosen[start : start + step] for start in range(0, chosen.size, step)):
-                epochs, low, high = epoch[piece], left.take(piece, axis=1), right.take(piece, axis=1)
-                guess = np.sqrt(low[-1 - users : -1] * high[-1 - users : -1])
-                end = self._end(epochs, middle[piece], guess)
-                pending.append((np.tile(epochs, 2), np.hstack([low, end]), np.hstack([end, high])))
-        return self._power, bound * (1 + FLATNESS)
+            intervals = pending.pop()
+            ceiling, middle = self._survey(intervals)
+            could_win = ceiling > self._best_value[intervals.epoch] * (1 + TARGET_GAP)
+            can_split = intervals.left.curves.power < intervals.right.curves.power * (1 - EXACT)
+            is_open = could_win & can_split
+            np.maximum.at(bound, intervals.epoch, np.where(is_open, 0.0, ceiling))
+            chosen = np.flatnonzero(is_open)
+            for piece in _pieces(chosen.size, _CACHED_INTERVAL_VALUES // len(self._block.curves)):
+                which = chosen[piece]
+                pending.append(self._split(intervals.take(which), middle.take(which)))
+        return self._best_power, bound * (1 + FLATNESS)  # The curves may rise by that much beyond the highest power.
 
-    def _end(self, epoch: Index, power: Array, guess: Array | None) -> Array:
-        curves = np.vstack(probe(self._block, epoch, power))
+    def _whole_range(self) -> _Intervals:
+        """One interval for each epoch. There is nothing to solve at p = 0, so that end borrows the other's prices."""
+        epoch = np.arange(self._block.epochs)
+        right = self._solve_at(epoch, self._block.highest_power(), guess=None)
+        left = right._replace(curves=probe(self._block, epoch, np.zeros(epoch.size)))
+        return _Intervals(epoch, left, right)
+
+    def _split(self, intervals: _Intervals, power: Array) -> _Intervals:
+        guess = np.sqrt(intervals.left.warm_start * intervals.right.warm_start)
+        return intervals.halves(self._solve_at(intervals.epoch, power, guess))
+
+    def _solve_at(self, epoch: Index, power: Array, guess: Array | None) -> _End:
+        """Find the times in the (n,) epochs at the (n,) powers, and note each epoch's best power so far."""
+        curves = probe(self._block, epoch, power)
         drains = None if self._drains is None else self._drains.take(epoch, axis=1)
-        goal, charging = self._objective.of_epochs(epoch), _within_budget(self._block, power)
-        found = self._divide(goal, curves[1 : 1 + self._users], drains, charging, guess)
-        better = found.value > self._best[epoch]
-        np.maximum.at(self._best, epoch, found.value)
-        better &= found.value == self._best[epoch]
-        self._power[epoch[better]] = power[better]
-        return np.vstack([curves, found.worth, found.warm_start, found.profit])
+        charging = _within_budget(self._block, power)
+        split = self._divide(self._objective.of_epochs(epoch), curves.yields, drains, charging, guess)
 
-    def _survey(self, left: Array, right: Array) -> tuple[Array, Array]:
-        """A bound on each interval, by the better of its ends' prices, and where to split it."""
-        users, low, high, budget = self._users, left[0], right[0], self._block.limits.average_power
-        rises = (right[1 : 1 + 3 * users] - left[1 : 1 + 3 * users]).reshape(3, users, -1)
-        bounds, apexes = [], []
-        for end in (left, right):
-            worth = end[1 + 3 * users : 1 + 4 * users]
-            start, rise = np.einsum("kn,kn->n", left[1 : 1 + users], worth), np.einsum("jkn,kn->jn", rises, worth)
-            apex, share, bulge = triangle(low, high, slope_drop=rise[1], moment=rise[2])
-            # The bound is monotone between these powers: the ends, the apex, and where the budget begins to bind.
-            binding = np.clip(budget, low, high)
-            along = (binding - low) / (high - low + TINY)
-            lift = bulge * np.where(along <= share, along / (share + TINY), (1 - along) / (1 - share + TINY))
-            incomes = start + np.array([0 * low, rise[0], rise[0] * share + bulge, rise[0] * along + lift])
-            bounds.append(_within_budget(self._block, np.array([low, high, apex, binding])).bound(incomes, end[-1]))
-            apexes.append(np.where((share > SAME) & (share < 1 - SAME) & (bulge > TARGET_GAP * start), apex, 0.0))
-        tops = [each.max(axis=0) for each in bounds]
-        tighter = tops[0] < tops[1]
-        apex = np.where(tighter, apexes[0] * (bounds[0][2] == tops[0]), apexes[1] * (bounds[1][2] == tops[1]))
-        # Without a corner, the peak is about where the slopes of the two ends' bounds would pass through 0.
-        ahead, behind = np.maximum(bounds[0][1] - bounds[0][0], 0), np.maximum(bounds[1][0] - bounds[1][1], 0)
-        share = np.clip((ahead + TINY) / (ahead + behind + 2 * TINY), _OFF_CENTRE, 1 - _OFF_CENTRE)
-        start = np.where(low > 0, low, np.minimum(budget, high / 4)) + TINY
-        middle = start * (high / start) ** np.where(high < 2 * start, share, 0.5)
-        most = np.maximum(left[1 : 1 + users], right[1 : 1 + users]) + rises[1] * (high - low)
-        return np.minimum(*tops) * _is_alive(most, self._objective.fair), np.where(apex > 0, apex, middle)
+        improves = split.value > self._best_value[epoch]
+        np.maximum.at(self._best_value, epoch, split.value)  # An epoch may be here several times.
+        is_new_best = improves & (split.value == self._best_value[epoch])
+        self._best_power[epoch[is_new_best]] = power[is_new_best]
+        return _End(curves, split.worth, split.profit, split.warm_start)
+
+    def _survey(self, intervals: _Intervals) -> tuple[Array, Array]:
+        """An (n,) bound on each interval, by the better of its ends' prices, and the (n,) power to split it at."""
+        left = intervals.left.curves
+        right = intervals.right.curves
+        change = Probe._make([at_right - at_left for at_left, at_right in zip(left, right, strict=True)])
+        by_left = self._ceiling(intervals, change, prices=intervals.left)
+        by_right = self._ceiling(intervals, change, prices=intervals.right)
+
+        highest_yields = np.maximum(left.yields, right.yields) + change.slope_drop * change.power
+        ceiling = np.where(
+            _can_score(highest_yields, self._objective), np.minimum(by_left.highest, by_right.highest), 0.0
+        )
+        corner = np.where(by_left.highest < by_right.highest, by_left.corner, by_right.corner)
+        peak = self._smooth_peak(left.power, right.power, by_left, by_right)
+        return ceiling, np.where(corner > 0, corner, peak)
+
+    def _ceiling(self, intervals: _Intervals, change: Probe, prices: _End) -> _Ceiling:
+        """Bound the intervals by one end's prices. `change` is the right end's curves less the left end's."""
+
+        def priced(values: Array) -> Array:
+            return np.asarray(np.einsum("kn,kn->n", values, prices.worth))
+
+        low = intervals.left.curves.power
+        high = intervals.right.curves.power
+        income = priced(intervals.left.curves.yields)  # At the left end. The chord climbs by `rise` from there.
+        rise = priced(change.yields)
+        apex, share, height = triangle(low, high, slope_drop=priced(change.slope_drop), moment=priced(change.moment))
+
+        # The limit on τ0 has a kink at p = P_avg, where the budget begins to bind.
+        kink = np.clip(self._block.limits.average_power, low, high)
+        along = (kink - low) / (change.power + TINY)
+        height_at_kink = height * np.where(along <= share, along / (share + TINY), (1 - along) / (1 - share + TINY))
+
+        # The bound is monotone between these four powers, so it is highest at one of them.
+        powers = np.array([low, high, apex, kink])
+        incomes = income + np.array([np.zeros_like(rise), rise, rise * share + height, rise * along + height_at_kink])
+        bounds = _within_budget(self._block, powers).bound(incomes, prices.profit)
+        at_left, at_right, at_apex, _ = bounds
+        highest = bounds.max(axis=0)
+        is_corner = (at_apex == highest) & (share > SAME) & (share < 1 - SAME) & (height > TARGET_GAP * income)
+        return _Ceiling(highest, at_left, at_right, corner=np.where(is_corner, apex, 0.0))
+
+    def _smooth_peak(self, low: Array, high: Array, by_left: _Ceiling, by_right: _Ceiling) -> Array:
+        """(n,) a guess at the best power between `low` and `high`, where no corner suggests one.
+
+        Each end's bound touches the objective at that end, and so gives its slope there. In a narrow interval, the
+        guess is where the slope would pass through 0 if it were linear. A wide one is halved on a logarithmic scale.
+        """
+        climb = np.maximum(by_left.at_right - by_left.at_left, 0)
+        descent = np.maximum(by_right.at_left - by_right.at_right, 0)
+        share = (climb + TINY) / (climb + descent + 2 * TINY)
+        share = np.clip(share, _NEAREST_TO_AN_END, 1 - _NEAREST_TO_AN_END)
+        # A logarithmic scale can't start at 0. Below P_avg, the budget is no reason to lower the power.
+        start = np.where(low > 0, low, np.minimum(self._block.limits.average_power, high / 4)) + TINY
+        is_narrow = high < 2 * start
+        return np.asarray(start * (high / start) ** np.where(is_narrow, share, 0.5))
