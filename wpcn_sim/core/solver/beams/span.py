@@ -1,4 +1,9 @@
-"""A block's channel vectors, in no more dimensions than there are users, and what the solver's prices make of them."""
+"""A block's channel vectors, in no more dimensions than there are users (method.md, "Optimal beams").
+
+Power that is sent outside the span of the users' vectors reaches nobody. So with N antennas and K users, the search
+works in n = min(N, K) dimensions, in a basis from each epoch's QR decomposition. A beam is an (M, n, n) array V of
+Frobenius norm 1, which stands for the covariance Q = VVᴴ. User k then has the gain hkᴴQhk = ‖hkᴴV‖².
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,53 +18,78 @@ from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 _HIGHEST_LEVEL = 500.0
-"""A user at this level, or of no weight, is worth nothing."""
+"""A user at this level is worth nothing, and its C is still finite. Users of no weight get it."""
 
 
 class Worth(NamedTuple):
-    """(K, M): what a harvested watt adds to the objective, and the level and ln C that it follows from."""
+    """What the prices w and ν make of each user. All are (K, M)."""
 
     of_harvest: Array
+    """wk·xk/Ck: what a harvested watt adds to the objective, for each unit of charging time."""
     level: Array
+    """ν/wk, which equals ln Ck − 1 + (1 − ck)/Ck."""
     log_c: Array
+    """ln Ck."""
 
 
 class Span:
-    """A beam is an (M, n, n) V of norm 1, for the covariance VVᴴ in the span's n = min(N, K) dimensions."""
+    """A block with its (N, K, M) channel `vectors`. The block's own gains are not used."""
 
     def __init__(self, block: Epochs, vectors: Vectors, fixed_power: float | None) -> None:
+        antennas, users, _ = vectors.shape
         channels = vectors.transpose(2, 0, 1)
-        self._basis: Vectors | None
-        self._basis, channels = np.linalg.qr(channels) if len(vectors) > vectors.shape[1] else (None, channels)
-        self.block, self.channels, self.strengths = block, channels, beams.combined(vectors)
-        self.directions: Vectors = np.ascontiguousarray(channels / (np.sqrt(self.strengths.T) + TINY)[:, None])
-        """(M, n, K) unit vectors. The (K, M) `strengths` are the ‖h‖²."""
-        self.listeners = self.directions.conj().transpose(0, 2, 1).copy()
-        self.hulls, self.drains = list(map(hull_of, block.curves)), block.drains()
-        saturating = np.array([[hull.x[-1]] for hull in self.hulls]) / (self.strengths + SMALL_DIVISOR)
-        enough = np.minimum((saturating * (self.strengths > 0)).sum(axis=0), block.limits.peak_power)
-        self.top: Array = enough if fixed_power is None else np.full(block.epochs, fixed_power)
-        """(M,) the highest power that any beam can use."""
+        self._basis: Vectors | None = None
+        if antennas > users:
+            self._basis, channels = np.linalg.qr(channels)
+        self.block = block
+        self.drains = block.drains()
+        self.hulls = [hull_of(curve) for curve in block.curves]
+        self.channels: Vectors = channels
+        """(M, n, K) the hk in the span's basis."""
+        self.full_gains = beams.combined(vectors)
+        """(K, M) ‖hk‖², the gain of a user at whom the whole beam is aimed."""
+        self.directions: Vectors = np.ascontiguousarray(channels / (np.sqrt(self.full_gains.T) + TINY)[:, None])
+        """(M, n, K) the unit vectors uk = hk/‖hk‖."""
+        self.adjoints: Vectors = self.directions.conj().transpose(0, 2, 1).copy()
+        """(M, K, n) the ukᴴ, as rows."""
+        self.highest_power = self._saturating_power() if fixed_power is None else np.full(block.epochs, fixed_power)
+        """(M,) in watts. No beam gains from more."""
+
+    def _saturating_power(self) -> Array:
+        """(M,) the power that saturates all users with one beam aimed at each, or the peak power if that is less."""
+        knees = np.array([[hull.x[-1]] for hull in self.hulls])
+        each = np.where(self.full_gains > 0, knees / (self.full_gains + SMALL_DIVISOR), 0.0)
+        return np.asarray(np.minimum(each.sum(axis=0), self.block.limits.peak_power))
 
     def gains(self, beam: Vectors) -> Array:
-        return heard_shares(self.listeners @ beam) * self.strengths
+        """(K, M) hkᴴQhk."""
+        return squared_row_norms(self.adjoints @ beam) * self.full_gains
 
     def at_antennas(self, beam: Vectors) -> Vectors:
+        """The same beam as (M, N, n)."""
         return beam if self._basis is None else np.asarray(self._basis @ beam)
 
-    def each(self, member: Callable[..., Array], *arrays: Array) -> Array:
-        """A member of `Hull`, for each user's row of (K, M) arrays."""
+    def on_hulls(self, method: Callable[..., Array], *arrays: Array) -> Array:
+        """Call a method of `Hull` on each user's hull, with that user's row of each (K, M) array."""
         if all(hull is self.hulls[0] for hull in self.hulls):
-            return member(self.hulls[0], *arrays)
-        return np.array([member(hull, *rows) for hull, *rows in zip(self.hulls, *arrays, strict=True)])
+            return method(self.hulls[0], *arrays)
+        return np.array([method(hull, *rows) for hull, *rows in zip(self.hulls, *arrays, strict=True)])
 
     def worth(self, weights: Array, profit: Array) -> Worth:
+        """For (K, 1) or (K, M) weights w, and the (M,) price of time ν."""
         level = np.minimum(profit / (weights + SMALL_DIVISOR), _HIGHEST_LEVEL) + TINY
         log_c = drained_log_gain(level, self.drains)
-        return Worth(weights * np.exp(-log_c) * (self.block.uplink / self.block.limits.noise_power), level, log_c)
+        snr_per_watt = self.block.uplink / self.block.limits.noise_power
+        return Worth(of_harvest=weights * np.exp(-log_c) * snr_per_watt, level=level, log_c=log_c)
 
 
-def heard_shares(heard: Vectors) -> Array:
-    """(K, M) squared norms of the rows of (M, K, n)."""
-    parts = heard.view(np.float64)
+def squared_row_norms(rows: Vectors) -> Array:
+    """(K, M), for (M, K, n) rows. Viewing them as real numbers is several times faster than `abs`."""
+    parts = rows.view(np.float64)
     return np.asarray(np.einsum("mkr,mkr->km", parts, parts, order="C"))
+
+
+def squared_norms(beam: Vectors) -> Array:
+    """(M,) the trace of VVᴴ, for (M, n, n) V."""
+    parts = beam.view(np.float64).reshape(len(beam), -1)
+    return np.asarray(np.einsum("mr,mr->m", parts, parts))

@@ -1,82 +1,130 @@
-"""Move each epoch's beam towards the one that is worth most at the solver's prices.
+"""The next beam of each epoch, from the prices of a solve (method.md, "Optimal beams", step 2).
 
-With sk the worth of a watt that user k receives, the gradient in the covariance is G = Σ sk·hk·hkᴴ, and a step is a
-damped V ← GV. The BS power moves with it, so that several users can come to rest on their knees.
+Problem: in each epoch, maximise Σk worth·φk(hkᴴQhk·p) − λ·p over the covariance Q = VVᴴ and the power p.
+
+Method: with sk the slope of φk's envelope, a watt that user k receives is worth ak = worth·sk, and the gradient in Q is
+G = Σk ak·hk·hkᴴ. Each step moves four things a little:
+
+- V, by a damped step V ← GV of the power iteration, towards G's principal eigenvectors;
+- p, up if a watt of it earns more than λ and down if less, so that several users can come to rest on their knees;
+- the slopes, towards the envelope's at what each user now receives;
+- the worths, which hold only near the harvests that were solved for, and fall as a user gets more.
 """
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Vectors
-from wpcn_sim.core.solver.beams.span import Span, Worth, heard_shares
-from wpcn_sim.core.solver.beams.tangents import STIFFNESS, Hull
+from wpcn_sim.core.solver.beams.span import Span, Worth, squared_norms, squared_row_norms
+from wpcn_sim.core.solver.beams.tangents import PRICE_STEP, Hull
 from wpcn_sim.core.solver.programme import Programme
 from wpcn_sim.core.solver.shares import Duals, Shares
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 _STEP = 0.8
-_MEMORY = 0.5
-"""A price moves this far towards its latest value. With its whole weight at once, price and beam would swing."""
+"""The beam and the power move this share of a whole step."""
+_PRICE_MEMORY = 0.5
+"""A slope or a worth is remembered as moving this share of its step. With the whole, price and beam would swing."""
 _SEED = 0.002
-"""This much of every direction is put back in each round, since a step can only shrink one that has died."""
-_ELASTICITY = 0.4
-"""How fast a user's worth is taken to fall as it harvests more, where no formula says."""
-_WIDEST = 30.0
-_NEARLY_ALL = 0.9
+"""This much of every direction is put back in each round, since a step can only scale one, and never revive it."""
+_USUAL_ELASTICITY = 0.4
+"""−d ln(worth)/d ln(harvest), where no formula gives it."""
+_STEEPEST_LEVEL = 1e6
+"""The slope of ln(level) in ln C is kept between this and its inverse, so that the elasticity stays finite."""
+_LARGEST_CORRECTION = 30.0
+"""Of a worth's logarithm. A user who harvests nothing would otherwise be worth infinitely much."""
+_LARGEST_POWER_RATIO = 2
+"""A whole step multiplies or divides the power by at most this, also where λ = 0."""
+_LOWEST_POWER = 1e-9
+"""As a share of P_avg, or of the highest power if that is less. Steps multiply the power, so it must stay above 0."""
+_NEARLY_THROUGHOUT = 0.9
+"""With a longer τ0 than this, an epoch's own budget sets its power, and its λ says little."""
 
 
 class Steering:
-    """`slope` is the (K, M) logarithm of the tangent that each user's curve is given."""
+    """Holds each epoch's beam, power and tangents from round to round. The first beam is isotropic in the span."""
 
     def __init__(self, span: Span, programme: Programme) -> None:
-        self._span, self._programme, size = span, programme, span.channels.shape[1]
-        self.beam: Vectors = np.tile(np.eye(size, dtype=np.complex128) / np.sqrt(size), (span.block.epochs, 1, 1))
-        self.slope: Array = np.log([[hull.slopes[0]] for hull in span.hulls]) + 0 * span.strengths
+        self._span = span
+        self._programme = programme
         self._power: Array | None = None
+        self._identity = np.eye(span.channels.shape[1], dtype=np.complex128)
+        self.beam: Vectors = np.tile(self._identity / np.sqrt(len(self._identity)), (span.block.epochs, 1, 1))
+        """(M, n, n) V."""
+        self.log_slope: Array = np.tile(np.log([[hull.slopes[0]] for hull in span.hulls]), span.block.epochs)
+        """(K, M) ln sk."""
 
     def steer(self, duals: Duals, solved: Shares, aversion: float | None, steps: int, caution: Array) -> None:
-        """The solver gave these prices and shares for the present beam. More `caution` keeps the next beam nearer."""
-        solved_at = solved.power
-        span, worth = self._span, self._span.worth(duals.weights, duals.profit)
-        power = (
-            self._power
-            if self._power is not None
-            else np.where(solved_at > 0, solved_at, span.block.limits.average_power)
-        )
-        lowest = (
-            span.top if self._programme.fixed_power else 1e-9 * np.minimum(span.top, span.block.limits.average_power)
-        )
-        # Where an epoch charges nearly throughout, its budget sets the power, and its λ says little.
-        pinned = (solved.harvest_time > _NEARLY_ALL) & self._programme.each_epoch
-        lowest, highest = np.where(pinned, solved_at, lowest), np.where(pinned, solved_at, span.top)
-        power = np.clip(power, lowest, highest)
-        anchor = self._log_harvest(span.gains(self.beam) * np.where(solved_at > 0, solved_at, power))
-        give = 1 / (1 + STIFFNESS / (caution * self._elasticity(worth, aversion)))
-        value, scarcity = worth.of_harvest * span.strengths, np.zeros_like(anchor)
-        beam = self.beam + _SEED * np.eye(self.beam.shape[1])
+        """Take so many steps from the present beam, for which the solver gave `duals` and `solved`.
+
+        `aversion` is the α of the objective that it solved. `caution` is (M,) or (1,), and multiplies the worths'
+        elasticity, so more of it keeps the next beam nearer.
+        """
+        span = self._span
+        worth = span.worth(duals.weights, duals.profit)
+        full_worth = worth.of_harvest * span.full_gains
+        lowest, highest = self._power_range(solved)
+        power = np.clip(self._first_power(solved), lowest, highest)
+        solved_log_harvest = self._log_harvest(span.gains(self.beam) * np.where(solved.power > 0, solved.power, power))
+        # Each worth is multiplied by e^correction. With this share, the correction comes to rest at
+        # −elasticity·ln(harvest/solved harvest).
+        kept_share = 1 / (1 + PRICE_STEP / (caution * self._elasticity(worth, aversion)))
+        last_correction = np.zeros_like(solved_log_harvest)
+
+        beam = self.beam + _SEED * self._identity
         for _ in range(steps):
-            heard, parts = span.listeners @ beam, beam.view(np.float64).reshape(len(beam), -1)
-            size = np.einsum("mr,mr->m", parts, parts)
-            shares = heard_shares(heard) / size
-            received = shares * span.strengths * power + TINY
-            slope = span.each(Hull.nearest_slope, np.log(received), self.slope)
-            # The solver's worths hold only near the harvests that it solved for. They fall as a user gets more.
-            dearer = np.clip(give * (scarcity - STIFFNESS * (self._log_harvest(received) - anchor)), -_WIDEST, _WIDEST)
-            self.slope, scarcity = self.slope + _MEMORY * (slope - self.slope), scarcity + _MEMORY * (dearer - scarcity)
-            pull = value * np.exp(slope + dearer)
-            income = np.einsum("km,km->m", pull, shares) + TINY
-            heard *= (pull / income * (_STEP * size**-0.5)).T[:, :, None]
-            beam = span.directions @ heard + beam * ((1 - _STEP) * size**-0.5)[:, None, None]
-            power = np.clip(power * np.clip(income / (duals.price + SMALL_DIVISOR), 0.5, 2) ** _STEP, lowest, highest)
-        self.beam, self._power = beam / np.linalg.norm(beam, axis=(1, 2), keepdims=True), power
+            amplitudes = span.adjoints @ beam  # (M, K, n): ukᴴV. The beam's norm is divided out as it is used.
+            trace = squared_norms(beam)
+            aimed = squared_row_norms(amplitudes) / trace  # (K, M): each user's share of its full gain.
+            received = aimed * span.full_gains * power + TINY
+
+            log_slope = span.on_hulls(Hull.next_log_slope, np.log(received), self.log_slope)
+            self.log_slope = self.log_slope + _PRICE_MEMORY * (log_slope - self.log_slope)
+            extra_harvest = self._log_harvest(received) - solved_log_harvest
+            correction = kept_share * (last_correction - PRICE_STEP * extra_harvest)
+            correction = np.clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION)
+            last_correction = last_correction + _PRICE_MEMORY * (correction - last_correction)
+
+            coefficients = full_worth * np.exp(log_slope + correction)  # (K, M): ak·‖hk‖².
+            income = np.einsum("km,km->m", coefficients, aimed) + TINY  # tr(GQ), what a watt of the BS earns.
+            # V ← step·GV/tr(GQ) + (1 − step)·V, for V of norm 1.
+            inverse_norm = trace**-0.5
+            amplitudes *= (coefficients / income * (_STEP * inverse_norm)).T[:, :, None]
+            beam = span.directions @ amplitudes + beam * ((1 - _STEP) * inverse_norm)[:, None, None]
+            ratio = np.clip(income / (duals.price + SMALL_DIVISOR), 1 / _LARGEST_POWER_RATIO, _LARGEST_POWER_RATIO)
+            power = np.clip(power * ratio**_STEP, lowest, highest)
+        self.beam = beam / np.linalg.norm(beam, axis=(1, 2), keepdims=True)
+        self._power = power
+
+    def _first_power(self, solved: Shares) -> Array:
+        """(M,) where the last round ended. In the first, the solver's power, or P_avg where the BS is off."""
+        if self._power is not None:
+            return self._power
+        return np.where(solved.power > 0, solved.power, self._span.block.limits.average_power)
+
+    def _power_range(self, solved: Shares) -> tuple[Array, Array]:
+        """The (M,) lowest and highest powers that the steps may reach."""
+        highest = self._span.highest_power
+        lowest = highest
+        if self._programme.fixed_power is None:
+            lowest = _LOWEST_POWER * np.minimum(highest, self._span.block.limits.average_power)
+        if not self._programme.each_epoch:
+            return lowest, highest
+        is_pinned = solved.harvest_time > _NEARLY_THROUGHOUT
+        return np.where(is_pinned, solved.power, lowest), np.where(is_pinned, solved.power, highest)
 
     def _log_harvest(self, received: Array) -> Array:
-        return np.log(self._span.each(Hull.output, received) + TINY)
+        return np.log(self._span.on_hulls(Hull.output, received) + TINY)
 
     def _elasticity(self, worth: Worth, aversion: float | None) -> Array | float:
-        """−d ln(worth)/d ln(harvest). In an epoch that must be fair by itself, it follows from the user's ln C."""
-        drains = self._span.drains
+        """−d ln(worth)/d ln(harvest). There is a (K, M) formula where each epoch must be fair by itself.
+
+        Let σ = d ln(level)/d ln C. At fixed ν and τ0, w·level = ν and w ∝ R^(−α) give d ln R = (σ/α)·d ln C. The rate's
+        formula gives d ln R = d ln(harvest) − d ln C/(σ·ln C). And the worth, w/C, falls by (1 + σ)·d ln C.
+        """
         if not (self._programme.each_epoch and aversion):
-            return _ELASTICITY
-        stretch = -np.expm1(-worth.log_c) + (0.0 if drains is None else drains * np.exp(-worth.log_c))
-        steep = np.clip(stretch / worth.level, 1e-6, 1e6)
-        return np.asarray((1 + steep) / (steep / aversion + 1 / (steep * worth.log_c + SMALL_DIVISOR)))
+            return _USUAL_ELASTICITY
+        level_slope = -np.expm1(-worth.log_c)  # 1 − (1 − c)/C
+        if self._span.drains is not None:
+            level_slope += self._span.drains * np.exp(-worth.log_c)
+        sigma = np.clip(level_slope / worth.level, 1 / _STEEPEST_LEVEL, _STEEPEST_LEVEL)
+        return np.asarray((1 + sigma) / (sigma / aversion + 1 / (sigma * worth.log_c + SMALL_DIVISOR)))
