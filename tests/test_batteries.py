@@ -1,6 +1,7 @@
 """Real batteries, and the opportunistic scheme. Its optimum is checked against CVXPY in test_networks.py."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -15,15 +16,25 @@ BOTH = {"schemes": ["opportunistic", "optimal"]}
 pytestmark = pytest.mark.usefixtures("here")
 
 
+class Loop(NamedTuple):
+    levels: list
+    spent: list
+    spilled: float
+    end: float
+
+
 def plain_loop(level, harvested, asked, capacity):
-    levels, spent, spilled = [], [], 0.0
+    """One battery, epoch by epoch, from this level."""
+    levels = []
+    spent = []
+    spilled = 0.0
     for gained, wanted in zip(harvested, asked, strict=True):
         levels.append(level)
         spilled += max(level + gained - capacity, 0)
         level = min(level + gained, capacity)
         spent.append(min(level, wanted))
         level -= spent[-1]
-    return levels, spent, spilled, level
+    return Loop(levels, spent, spilled, end=level)
 
 
 @given(
@@ -35,14 +46,16 @@ def test_a_block_is_a_plain_loop_in_its_steady_state(epochs, capacity):
     found = flows(harvested[None], asked[None], np.array([[capacity]]))
     start = found.level[0, 0]
     levels, spent, spilled, end = plain_loop(start, harvested, asked, capacity)
-    assert (found.level[0].tolist(), found.spent[0].tolist()) == (levels, spent)
+    assert found.level[0].tolist() == levels
+    assert found.spent[0].tolist() == spent
     assert harvested.sum() == sum(spent) + found.spilled[0]
     if capacity < math.inf:
-        steady = [level for level in range(capacity + 1) if plain_loop(level, harvested, asked, capacity)[3] == level]
-        assert (start, found.spilled[0]) == (max(steady), spilled)
+        steady = [level for level in range(capacity + 1) if plain_loop(level, harvested, asked, capacity).end == level]
+        assert start == max(steady)
+        assert found.spilled[0] == spilled
     elif harvested.sum() >= asked.sum():
         assert spent == asked.tolist()
-        assert start == 0 or plain_loop(start - 0.5, harvested, asked, capacity)[1] != spent
+        assert start == 0 or plain_loop(start - 0.5, harvested, asked, capacity).spent != spent
     else:
         assert end == start
 
@@ -50,7 +63,9 @@ def test_a_block_is_a_plain_loop_in_its_steady_state(epochs, capacity):
 def test_inspect_gives_levels_that_follow_a_plain_loop_and_the_rates_of_what_was_spent():
     changes = {"epochs": 500, "block": 500, "network.battery": ["10 uJ", "3 uJ"], "network.epoch_duration": "500 ms"}
     row = w.run(scenario(), overrides=changes | {"schemes": ["opportunistic"]}, out="o", inspect=1, plot=False)[0]
-    epochs, total, lost = read_rows("o/s-epochs.csv"), 0, 0
+    epochs = read_rows("o/s-epochs.csv")
+    total = 0
+    lost = 0
     for user, capacity in ((1, 1e-5), (2, 3e-6)):
         names = ("level_user_{}_j", "harvested_user_{}_j", "spent_user_{}_j", "gain_user_{}", "time_user_{}")
         level, harvested, spent, gain, slot, power, time = (
@@ -58,10 +73,13 @@ def test_inspect_gives_levels_that_follow_a_plain_loop_and_the_rates_of_what_was
             for name in (*names, "bs_power_w", "harvest_time")
         )
         levels, could, spilled, end = plain_loop(level[0], PAPER(gain * power) * time / 2, spent, capacity)
-        np.testing.assert_allclose([*levels, end, *could], [*level, level[0], *spent], atol=1e-15)
+        np.testing.assert_allclose(levels, level, atol=1e-15)
+        np.testing.assert_allclose(end, level[0], atol=1e-15)
+        np.testing.assert_allclose(could, spent, atol=1e-15)
         rate = slot * np.log2(1 + gain / 1e-12 * spent / (slot / 2 + 1e-300))
         assert rate.mean() == pytest.approx(row[f"rate_user_{user}"])
-        total, lost = total + harvested.sum(), lost + spilled
+        total += harvested.sum()
+        lost += spilled
     assert row["spilled_share"] == pytest.approx(lost / total)
     assert 0.05 < row["short_share"] < 1
 
@@ -71,9 +89,11 @@ def test_sum_rate_against_capacity():
     rows = five_users(BOTH | {"block": 8192, "epochs": 8 * 8192, "sweep": sweep})
     stored, at_once = ([row["sum_rate"] for row in rows[first::2]] for first in (0, 1))
     assert stored[:3] == pytest.approx([1.84, 2.28, 2.64], rel=0.015)
-    assert [stored[3], *at_once] == pytest.approx([2.9293, *[2.1796] * 4], rel=1e-3)
+    assert stored[3] == pytest.approx(2.9293, rel=1e-3)
+    assert at_once == pytest.approx([2.1796] * 4, rel=1e-3)
     assert [row["upper_bound"] for row in rows[::2]] == pytest.approx([stored[3]] * 4, rel=1e-5)
-    assert (rows[6]["spilled_share"], rows[6]["short_share"]) == pytest.approx((0, 0), abs=1e-9)
+    assert rows[6]["spilled_share"] == pytest.approx(0, abs=1e-9)
+    assert rows[6]["short_share"] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("objective", ["sum_rate", "max_min", "proportional_fair"])
@@ -103,7 +123,8 @@ def test_a_trace_is_taken_in_its_own_order():
         changes = {"channel.trace": "t.npy", "network.battery": "20 uJ", "schemes": ["opportunistic"]}
         return w.run(scenario(), overrides=changes)[0]
 
-    mixed, rising = rate(slice(None)), rate(rayleigh(400, 2).sum(axis=1).argsort())
+    mixed = rate(slice(None))
+    rising = rate(rayleigh(400, 2).sum(axis=1).argsort())
     assert rising["upper_bound"] == pytest.approx(mixed["upper_bound"], rel=1e-6)
     assert rising["sum_rate"] < 0.8 * mixed["sum_rate"]
 
@@ -113,8 +134,8 @@ def test_a_trace_is_taken_in_its_own_order():
 def test_an_own_scheme_states_what_it_spends_and_gets_no_more_than_it_has(battery, joules):
     def by_turns(gains, limits):
         charging = np.arange(len(gains)) % 2 == 0
-        sending = (~charging)[:, None] * np.ones_like(gains)
-        return w.Allocation(9.0 * charging, 0.5 * charging, sending, user_energy=sending)
+        sending = np.where(charging[:, None], 0.0, np.ones_like(gains))
+        return w.Allocation(np.where(charging, 9.0, 0.0), np.where(charging, 0.5, 0.0), sending, user_energy=sending)
 
     changes = {"network.users": 1, "channel.fading": "none", "schemes": ["baseline2"], "network.epoch_duration": 2}
     changes |= {"network.battery": battery} if battery else {}
@@ -130,7 +151,8 @@ def test_of_two_bounds_all_schemes_are_measured_from_the_one_that_covers_them_al
     for row, line in zip(rows, result.stdout.splitlines()[1:], strict=True):
         assert float(row["below_bound"]) == pytest.approx(1 - float(row["sum_rate"]) / float(rows[0]["upper_bound"]))
         shown = dict(zip(result.stdout.split("\n")[0].split(), line.split(), strict=True))["below_bound"]
-        assert (row["below_bound_scope"], shown) == ("any scheme", f"{100 * float(row['below_bound']):#.3g}%")
+        assert row["below_bound_scope"] == "any scheme"
+        assert shown == f"{100 * float(row['below_bound']):#.3g}%"
     assert "from the upper bound of opportunistic" in result.stderr
 
 

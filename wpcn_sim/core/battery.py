@@ -1,4 +1,4 @@
-"""What users can really spend, when energy waits in batteries of some capacity.
+"""What users can really spend, when energy waits in batteries of some capacity (docs/batteries.md).
 
 In each epoch a level becomes min(level + harvested, capacity), and then falls by what is asked, or to 0. That is a map
 level → clip(level + rise, low, high), and two such maps make one of the same form. So no loop over epochs is needed.
@@ -10,10 +10,16 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Mask
 
-_Map = tuple[Array, Array, Array]
+_SAME_LEVEL = 1e-3
+"""Two levels that differ by less than this share of the capacity are one."""
+_ROUNDING = 1e-6
+"""A level that falls by less than this share of the block's harvest hasn't fallen."""
 _PIECES = 16
 """A random walk has this many times the variance in a block that it has in such a piece of it."""
-_SAME_LEVEL, _ROUNDING = 1e-3, 1e-6
+_VARIANCE_GROWTH = 2
+"""A level counts as a random walk if the block has this many times a piece's variance. Mere noise has the same."""
+_SWING_OVER_DRIFT = 2
+"""A level whose range is less than this many times its net change only drifts."""
 
 
 class Flows(NamedTuple):
@@ -26,53 +32,92 @@ class Flows(NamedTuple):
     """(K,) finite batteries that the block moved up and down, but never across their whole capacity."""
 
 
+class _LevelMaps(NamedTuple):
+    """Maps level → clip(level + rise, low, high). The fields have one shape, with the epochs on the last axis."""
+
+    rise: Array
+    low: Array
+    high: Array
+
+    def apply(self, level: Array) -> Array:
+        return np.clip(level + self.rise, self.low, self.high)
+
+    def then(self, later: "_LevelMaps") -> "_LevelMaps":
+        """The maps that do these, and then the `later` ones."""
+        return _LevelMaps(rise=self.rise + later.rise, low=later.apply(self.low), high=later.apply(self.high))
+
+    def of_epochs(self, epochs: slice) -> "_LevelMaps":
+        return _LevelMaps(self.rise[:, epochs], self.low[:, epochs], self.high[:, epochs])
+
+
 def flows(harvested: Array, asked: Array | None, capacity: Array) -> Flows:
-    """The block's cyclic steady state, for a (K, 1) capacity that may be infinite. Without `asked`, all is spent."""
+    """The block's cyclic steady state, for (K, M) energies and a (K, 1) capacity in their unit, which may be infinite.
+
+    Without `asked`, each epoch spends all that it has.
+    """
     if asked is None:
         spent = np.minimum(harvested, capacity)
-        return Flows(np.zeros_like(spent), spent, (harvested - spent).sum(axis=1), np.zeros(len(spent), dtype=np.bool_))
+        spilled = (harvested - spent).sum(axis=1)
+        return Flows(np.zeros_like(spent), spent, spilled, untested=np.zeros(len(spent), dtype=np.bool_))
+    total = harvested.sum(axis=1)
     # No user can ever spend more than the block's harvest. The cap keeps a huge request from swamping the sums.
-    total = harvested.sum(axis=1, keepdims=True)
-    asked = np.minimum(asked, np.where(capacity < np.inf, capacity, 2 * total + 1))
-    rise, low, high = _prefixes((harvested - asked, np.zeros_like(asked), capacity - asked))
-    net = rise[:, -1:]
-    # A battery that gains on the whole starts as full as it can end; an unlimited one as low as will do.
-    fullest = np.where(capacity < np.inf, high[:, -1:], -np.minimum(rise.min(axis=1, keepdims=True), 0.0))
-    start = np.where(net >= 0, fullest, low[:, -1:])
-    level = np.hstack([start, np.clip(start + rise[:, :-1], low[:, :-1], high[:, :-1])])
+    more_than_all = 2 * total[:, None] + 1
+    asked = np.minimum(asked, np.where(capacity < np.inf, capacity, more_than_all))
+
+    each_epoch = _LevelMaps(rise=harvested - asked, low=np.zeros_like(asked), high=capacity - asked)
+    so_far = _accumulated(each_epoch)
+    start = _cyclic_start(so_far, capacity)
+    level = np.hstack([start, so_far.of_epochs(slice(-1)).apply(start)])
     spent = np.minimum(np.minimum(level + harvested, capacity), asked)
-    untested = (high[:, -1] - low[:, -1] > _SAME_LEVEL * capacity[:, 0]) & _wanders(rise, total[:, 0])
-    return Flows(level, spent, np.maximum(total[:, 0] - spent.sum(axis=1), 0.0), untested)
+    spilled = np.maximum(total - spent.sum(axis=1), 0.0)
+
+    # A battery that was both full and empty in the block ends at one level, wherever it started.
+    end_depends_on_start = so_far.high[:, -1] - so_far.low[:, -1] > _SAME_LEVEL * capacity[:, 0]
+    return Flows(level, spent, spilled, untested=end_depends_on_start & _wanders(so_far.rise, total))
+
+
+def _cyclic_start(so_far: _LevelMaps, capacity: Array) -> Array:
+    """(K, 1) levels at which the block can both start and end.
+
+    A battery that loses on the whole starts as low as it can end. One that gains starts as full as it can end, or,
+    if it is unlimited, as low as will do.
+    """
+    block = so_far.of_epochs(slice(-1, None))
+    deepest_fall = -np.minimum(so_far.rise.min(axis=1, keepdims=True), 0.0)
+    if_gaining = np.where(capacity < np.inf, block.high, deepest_fall)
+    return np.where(block.rise >= 0, if_gaining, block.low)
 
 
 def _wanders(rise: Array, total: Array) -> Mask:
-    """Whether each level draws on its starting charge, and strays further the longer it runs, as a random walk does."""
-    swing = np.ptp(rise, axis=1)
+    """Whether each level draws on its starting charge, and strays further the longer it runs, as a random walk does.
+
+    `rise` is the (K, M) running sum of harvest less spending, and `total` the (K,) harvest of the block.
+    """
     pieces = np.array_split(rise, min(_PIECES, rise.shape[1]), axis=1)
-    grows = rise.var(axis=1) > 2 * np.mean([piece.var(axis=1) for piece in pieces], axis=0)
-    wanders: Mask = grows & (swing > 2 * np.abs(rise[:, -1])) & (rise.min(axis=1) < -_ROUNDING * total)
+    piece_variance = np.mean([piece.var(axis=1) for piece in pieces], axis=0)
+    strays = rise.var(axis=1) > _VARIANCE_GROWTH * piece_variance
+    swings = np.ptp(rise, axis=1) > _SWING_OVER_DRIFT * np.abs(rise[:, -1])
+    draws_on_start = rise.min(axis=1) < -_ROUNDING * total
+    wanders: Mask = strays & swings & draws_on_start
     return wanders
 
 
-def _then(first: _Map, second: _Map) -> _Map:
-    rise, low, high = second
-    return first[0] + rise, np.clip(first[1] + rise, low, high), np.clip(first[2] + rise, low, high)
+def _accumulated(maps: _LevelMaps) -> _LevelMaps:
+    """For each epoch, the one map that does all the maps up to it, its own included.
 
-
-def _every_other(maps: _Map, start: int, count: int) -> _Map:
-    rise, low, high = (part[:, start : start + 2 * count : 2] for part in maps)
-    return rise, low, high
-
-
-def _prefixes(maps: _Map) -> _Map:
-    """For each epoch, the one map that does all the maps up to it. Pairing neighbours makes the work linear."""
-    epochs = maps[0].shape[1]
+    This is a prefix scan. Pairing neighbours halves the problem, which makes the work linear in the epochs.
+    """
+    epochs = maps.rise.shape[1]
     if epochs == 1:
         return maps
-    pairs, rest = epochs // 2, (epochs - 1) // 2
-    odd = _prefixes(_then(_every_other(maps, 0, pairs), _every_other(maps, 1, pairs)))
-    even = _then((odd[0][:, :rest], odd[1][:, :rest], odd[2][:, :rest]), _every_other(maps, 2, rest))
-    rise, low, high = (part.copy() for part in maps)
-    for whole, at_odd, at_even in zip((rise, low, high), odd, even, strict=True):
-        whole[:, 1::2], whole[:, 2::2] = at_odd, at_even
-    return rise, low, high
+    odd = slice(1, None, 2)
+    before_odd = slice(0, epochs - 1, 2)
+    later_even = slice(2, None, 2)
+    up_to_odd = _accumulated(maps.of_epochs(before_odd).then(maps.of_epochs(odd)))
+    up_to_even = up_to_odd.of_epochs(slice((epochs - 1) // 2)).then(maps.of_epochs(later_even))
+
+    accumulated = _LevelMaps._make([field.copy() for field in maps])  # Epoch 0 keeps its own map.
+    for field, at_odd, at_even in zip(accumulated, up_to_odd, up_to_even, strict=True):
+        field[:, odd] = at_odd
+        field[:, later_even] = at_even
+    return accumulated

@@ -1,130 +1,159 @@
-"""The best plan for real batteries, in a cyclic block that is known in advance."""
+"""The best plan for real batteries, in a cyclic block that is known in advance (method.md, "Real batteries").
+
+Problem: that of `problem.py`, but with any one power up to P_M in each epoch.
+
+Method: the interior-point method solves it over a menu of powers. For a few users on two segments the menu is their
+knees; otherwise column generation grows it. The prices give an upper bound for every scheme with these batteries.
+Each epoch then gets the mean of its powers, or one of them if the curves sag in between.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core import battery
-from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
-from wpcn_sim.core.solver.offline.interior import Interior, Iterate
+from wpcn_sim.core.solver.offline import interior, plan
+from wpcn_sim.core.solver.offline.newton import PrimalDual
+from wpcn_sim.core.solver.offline.problem import Constraints, CyclicProblem, of_previous_epoch
 from wpcn_sim.core.solver.powers import generation, whole_epochs
-from wpcn_sim.core.solver.priced.response import Menu, mean_power
+from wpcn_sim.core.solver.priced.response import Menu
 from wpcn_sim.core.solver.priced.stored import Stored
-from wpcn_sim.core.solver.shares import Answer, Shares
-from wpcn_sim.core.solver.tolerances import SAME, SMALL_DIVISOR
+from wpcn_sim.core.solver.shares import Answer
+from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
-_GAP = 1e-5
-"""A tenth of the gap that draws a warning. The last digits cost as many steps as the first."""
+_MENU_GAP = 2e-5
+"""The menu grows until the gap is this: a fifth of what draws a warning. The last digits cost as much as the first."""
 _FINAL_GAP = 1e-6
-"""The last solve goes further, so that what it leaves out of the plan is slight."""
+"""The last solve over a menu goes further, so that the slivers that it leaves are slight."""
+_SLIVERS_WORTH = 2e-5
+"""Dropping the slivers may take this share of the objective."""
+_SAG_GAP = 5e-5
+"""A plan further than this from the bound has lost by taking the mean of its powers."""
 _PATIENCE = 6
-"""Steps that bring nothing, after which rounding has won."""
-_OUT = 1e-3
-"""An option that would lose this share of what it deals in is left out of the plan, if that costs nothing."""
+"""After so many steps that improve neither the value nor the bound, rounding has won."""
+_HIGHEST_WATER_LEVEL = 1e100
+"""Keeps the SNR finite where the price of spending is as good as 0."""
+
+
+class _Solution(NamedTuple):
+    """The best point over one menu, its objective if epochs may mix powers, and the prices of the lowest bound."""
+
+    problem: CyclicProblem
+    point: PrimalDual
+    value: float
+    prices: generation.Prices
+
+    def settled(self) -> plan.Settled:
+        return plan.settle(self.problem, self.point, least_value=self.value * (1 - _SLIVERS_WORTH))
 
 
 def optimal(block: Epochs, objective: Objective) -> Answer:
     """Every user must be able to harvest, store and send."""
     charged = Stored.charged(block)
-    if (knees := generation.all_powers(block)) is not None:
-        problem = _Batteries(Menu.of(block, charged, knees), objective)
-        bound = problem.solve(_GAP).dual_value
+    capacity = _usable_capacity(block)
+
+    def over(powers: Array) -> CyclicProblem:
+        return CyclicProblem(Menu.of(block, charged, powers), capacity, objective)
+
+    knees = generation.all_powers(block)
+    if knees is None:
+        growing = _GrowingMenu(over(generation.first_powers(charged)))
+        bound = generation.generate(charged, growing, pooled=False, target=_MENU_GAP)
+        mixed = growing.solution
     else:
-        problem = _Batteries(Menu.of(block, charged, generation.first_powers(charged)), objective)
-        bound = generation.generate(charged, problem, pooled=False, target=2 * _GAP)
-    shares, value = problem.settle()
-    if value < bound * (1 - 5 * _GAP):  # The curves sag between the powers that some epochs mix.
-        for power in whole_epochs.roundings(charged, problem.mixture()):
-            if (menu := Menu.of(block, charged, power[None])).yields.any(axis=(1, 2)).all():
-                fixed = _Batteries(menu, objective)
-                fixed.solve(_GAP)
-                shares, value = max((shares, value), fixed.settle(), key=lambda pair: pair[1])
-    return Answer(shares, value, bound, Remarks(1 - problem.reached / bound))
+        mixed = _solve(over(knees), _FINAL_GAP)
+        bound = mixed.prices.dual_value
+
+    best = mixed.settled()
+    if best.value < bound * (1 - _SAG_GAP):
+        charging = mixed.point.x.charging
+        # With batteries, charging feeds no slot of its own epoch, so a power's part of the epoch is just its charging.
+        mixture = whole_epochs.Mixture(mixed.problem.menu.power, charging=charging, time=charging)
+        for power in whole_epochs.roundings(charged, mixture):
+            fixed = over(power[None])
+            all_harvest = fixed.menu.yields.any(axis=(1, 2)).all()
+            if all_harvest:
+                rounded = _solve(fixed, _FINAL_GAP).settled()
+                best = max(best, rounded, key=lambda settled: settled.value)
+    return Answer(best.shares, best.value, bound, Remarks(search_gap=1 - mixed.value / bound))
 
 
-class _Batteries:
-    """The problem over a menu. `solve` finds the best point, and what it has `reached` if epochs may mix powers."""
+def _usable_capacity(block: Epochs) -> Array:
+    """(K, 1) B, but no more than the whole block could bring. That makes an unlimited battery finite."""
+    assert block.capacity is not None, "the offline problem has batteries"
+    highest_inputs = (block.gains * block.highest_power()).max(axis=1)
+    highest_outputs = [
+        curve.output(np.array([curve.best_input(float(limit))]))
+        for curve, limit in zip(block.curves, highest_inputs, strict=True)
+    ]
+    return np.minimum(block.capacity, block.epochs * np.array(highest_outputs))
 
-    def __init__(self, menu: Menu, objective: Objective) -> None:
-        block, self._menu, self._objective = menu.block, menu, objective
-        assert block.capacity is not None, "the offline problem has batteries"
-        self._capacity = block.capacity
-        inputs = (block.gains * block.highest_power()).max(axis=1)
-        peaks = [c.output(np.array([c.best_input(float(x))])) for c, x in zip(block.curves, inputs, strict=True)]
-        self._usable = np.minimum(block.capacity, block.epochs * np.array(peaks))  # No battery can gain more.
 
-    def add(self, epochs: Index, power: Array) -> None:
-        self._menu = self._menu.with_powers(epochs, power)
+class _GrowingMenu:
+    """The problem as column generation sees it. `solution` is that of the latest solve."""
+
+    solution: _Solution
+
+    def __init__(self, problem: CyclicProblem) -> None:
+        self._problem = problem
 
     def solve(self, tolerance: float) -> generation.Prices:
-        method = self._method = Interior(self._menu, self._usable, self._objective)
-        self.reached, prices, idle = -1.0, None, 0
-        tolerance = tolerance if tolerance > _GAP else _FINAL_GAP
-        for point, apart in method.steps():
-            if apart < tolerance:
-                reached, dual = self._mixed_value(point), self._prices(point)
-                idle += reached <= self.reached and prices is not None and dual.dual_value >= prices.dual_value
-                prices = dual if prices is None or dual.dual_value < prices.dual_value else prices
-                if reached > self.reached:
-                    self.reached, self._best = reached, point
-                if self.reached >= prices.dual_value * (1 - tolerance) or idle == _PATIENCE:
-                    break
-        if prices is None:
-            self._best, prices, self.reached = point, self._prices(point), self._mixed_value(point)
-        return prices
+        may_be_last = tolerance <= _MENU_GAP / 2
+        self.solution = _solve(self._problem, _FINAL_GAP if may_be_last else tolerance)
+        return self.solution.prices
 
-    def _prices(self, point: Iterate) -> generation.Prices:
-        """Any prices with 0 ≤ a(i) ≤ c(i − 1), c(i) give a bound, with each epoch at its most profitable option."""
-        method, menu, norm = self._method, self._menu, float(self._objective.norm(point.shared[:-1]))
-        a, _, c = method.prices(point.local / norm)
-        weights, price, c = point.shared[:-1, None] / norm, float(point.shared[-1]) / norm, np.maximum(c, SMALL_DIVISOR)
-        a = np.clip(a, 0.0, np.minimum(c, np.roll(c, 1, axis=1)))
-        snr = np.maximum(method.gains * np.minimum(weights / c, 1e100) - 1, 0.0)  # Water-filling.
-        sending = weights * (np.log1p(snr) - snr / (1 + snr)) - c * method.circuit
-        charging = np.einsum("km,kvm->vm", a, menu.yields) - price * menu.power
-        profit = np.maximum(np.maximum(charging.max(axis=0), sending.max(axis=0)), 0.0)
-        stored = float(self._usable[:, 0] @ (c - a).mean(axis=1))
-        return generation.Prices(
-            a, price, profit, float(profit.mean()) + price * menu.block.limits.average_power + stored
-        )
+    def add(self, epochs: Index, power: Array) -> None:
+        problem = self._problem
+        self._problem = CyclicProblem(problem.menu.with_powers(epochs, power), problem.capacity, problem.objective)
 
-    def _within_limits(self, charging: Array, slots: Array) -> tuple[Array, Array]:
-        fit = 1 / np.maximum(charging.sum(axis=0) + slots.sum(axis=0), 1.0)
-        sent = float(np.einsum("vm,vm->m", charging, self._menu.power) @ fit) / fit.size
-        return charging * fit * min(1.0, self._menu.block.limits.average_power / (sent + SMALL_DIVISOR)), slots * fit
 
-    def _spend(self, harvest: Array, slots: Array, radiated: Array) -> tuple[Array, float]:
-        """What the batteries really give of what is asked, less a margin for rounding, and the objective then."""
-        method = self._method
-        drawn = battery.flows(harvest, radiated + method.circuit * slots, self._capacity).spent * (1 - SAME)
-        rates = TDMA.rates(slots, drawn * method.gains, self._menu.drains).mean(axis=1)
-        return drawn, float(self._objective.score(rates))
+def _solve(problem: CyclicProblem, tolerance: float) -> _Solution:
+    """Step until a value that is really reached is within the share `tolerance` of a true bound over the menu."""
+    best: _Solution | None = None
+    fruitless_steps = 0
+    for point, gap in interior.iterates(problem):
+        if not gap < tolerance:
+            continue  # The method's own gap is free, while a value and a bound take work.
+        latest = _assessed(problem, point)
+        if best is None:
+            best = latest
+        elif latest.value <= best.value and latest.prices.dual_value >= best.prices.dual_value:
+            fruitless_steps += 1
+        if latest.value > best.value:
+            best = best._replace(point=point, value=latest.value)
+        if latest.prices.dual_value < best.prices.dual_value:
+            best = best._replace(prices=latest.prices)
+        if best.value >= best.prices.dual_value * (1 - tolerance) or fruitless_steps == _PATIENCE:
+            break
+    return _assessed(problem, point) if best is None else best
 
-    def _mixed_value(self, point: Iterate) -> float:
-        plan = self._method.plan(point.x)
-        charging, slots = self._within_limits(plan.charging, plan.slot)
-        return self._spend(np.einsum("vm,kvm->km", charging, self._menu.yields), slots, plan.radiated)[1]
 
-    def mixture(self) -> whole_epochs.Mixture:
-        charging = self._method.plan(self._best.x).charging
-        return whole_epochs.Mixture(self._menu.power, charging.copy(), charging.copy())
+def _assessed(problem: CyclicProblem, point: PrimalDual) -> _Solution:
+    return _Solution(problem, point, plan.mixed_value(problem, point), _dual_bound(problem, point.y))
 
-    def settle(self) -> tuple[Shares, float]:
-        """The plan, with each epoch at the mean of its powers, and its objective.
 
-        An interior point gives every option a sliver of every epoch, which a plan should do without.
-        """
-        method, menu, point = self._method, self._menu, self._best
-        (x, z), (_, nu, c) = (method.plan(point.x), method.plan(point.z)), method.prices(point.local)
-        losses = z.charging / (nu + point.shared[-1] * menu.power), z.slot / (nu + c * method.circuit)
-        for out in (_OUT, _OUT**0.5, np.inf):
-            sends = losses[1] < out
-            charging, slots = self._within_limits(x.charging * (losses[0] < out) * (menu.power > 0), x.slot * sends)
-            mixed = self._spend(np.einsum("vm,kvm->km", charging, menu.yields), slots, x.radiated * sends)[1]
-            if mixed >= self.reached * (1 - 2 * _GAP):
-                break
-        time, power = charging.sum(axis=0), mean_power(menu.power, charging, menu.block.limits.peak_power)
-        drawn, value = self._spend(menu.charged.yields(power) * time, slots, x.radiated * sends)
-        return Shares(power, time, slots, drawn), value
+def _dual_bound(problem: CyclicProblem, prices: Constraints) -> generation.Prices:
+    """The bound mean(ν) + λ·P_avg + Σk Bk·mean(c − a) over the menu, with its prices in the objective's units.
+
+    It holds for any prices with 0 ≤ a(i) ≤ c(i − 1) and a(i) ≤ c(i), if ν is the profit of each epoch's best option.
+    So a is clipped to that range, and ν is worked out afresh.
+    """
+    norm = float(problem.objective.norm(prices.rates))
+    weights = prices.rates[:, None] / norm
+    price = prices.budget / norm
+    c = np.maximum(prices.spending / norm, SMALL_DIVISOR)
+    a = np.clip(prices.harvest / norm, 0.0, np.minimum(c, of_previous_epoch(c)))
+
+    water_level = np.minimum(weights / c, _HIGHEST_WATER_LEVEL)
+    snr = np.maximum(problem.snr_per_watt * water_level - 1, 0.0)
+    sending_profit = weights * (np.log1p(snr) - snr / (1 + snr)) - c * problem.circuit
+    charging_profit = problem.harvest_worth(a) - price * problem.menu.power
+    busy_profit = np.maximum(charging_profit.max(axis=0), sending_profit.max(axis=0))
+    nu = np.maximum(busy_profit, 0.0)  # An epoch may idle.
+
+    capacity_worth = float(problem.capacity[:, 0] @ (c - a).mean(axis=1))
+    bound = float(nu.mean()) + price * problem.average_power + capacity_worth
+    return generation.Prices(worth=a, price=price, profit=nu, dual_value=bound)

@@ -1,0 +1,195 @@
+"""The offline problem, with each epoch's power restricted to a menu (method.md, "Real batteries").
+
+There are K users, M epochs, and V powers pv on each epoch's menu. Energies are divided by the epoch's duration, so
+they are in watts, and rates are in nats. Each epoch has these variables, none of them negative:
+
+    charging   tv   the share of the epoch that charges at power pv
+    idle            the share that nobody uses
+    slot       τk   the share in which user k sends
+    radiated   qk   the energy that it radiates, for the rate rk = τk·ln(1 + xk·qk/τk)
+    level      bk   its battery's level as the epoch starts. The first epoch follows the last.
+    room            the capacity that is still free once the harvest is in
+    spill           the harvest that is lost
+
+These are the constraints, with their prices. The first three hold in each epoch i, and the others for the block.
+
+    harvest    ak   spill − bk(i) − Σv tv·φk(hk·pv) − room  =  −Bk
+    time       ν    Σv tv + idle + Σk τk                    =  1
+    spending   ck   qk + p_c·τk + bk(i + 1) + room          =  Bk
+    rates      wk   −Σi rk                                  ≤  −M·Rk
+    budget     λ    Σi Σv tv·pv                             ≤  M·P_avg
+
+So `harvest` and `spending` both say what the battery holds between the charging and the sending: Bk − room.
+
+A fair objective maximises ln U(R) over the mean rates R. At given weights, the best R is `Objective.demand(w)`, so R
+needs no variables. For a weighted sum, w is given and `rates` is no constraint: w times its left side is minimised.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.objectives import Objective
+from wpcn_sim.core.solver.priced.response import Menu
+
+_PER_USER = 5
+"""Variables of each user in an epoch."""
+
+
+class Variables:
+    """One number for each variable: its value, its reduced cost, or a step in either.
+
+    The named arrays are views of `all`, on which the arithmetic that treats every variable alike is done in one call.
+    `charging` is (V, M), `idle` is (M,), and the others are (K, M).
+    """
+
+    def __init__(self, values: Array, powers: int) -> None:
+        self.all = values
+        self.charging = values[:powers]
+        self.idle = values[powers]
+        per_user = values[powers + 1 :].reshape(_PER_USER, -1, values.shape[1])
+        self.slot: Array = per_user[0]
+        self.radiated: Array = per_user[1]
+        self.level: Array = per_user[2]
+        self.room: Array = per_user[3]
+        self.spill: Array = per_user[4]
+
+    def like(self, values: Array) -> "Variables":
+        """Name the rows of another array of the shape of `all`."""
+        return Variables(values, len(self.charging))
+
+
+class Constraints(NamedTuple):
+    """One number for each constraint: its price, one of its sides, or a step in those."""
+
+    harvest: Array
+    """(K, M), priced at a."""
+    time: Array
+    """(M,), priced at ν."""
+    spending: Array
+    """(K, M), priced at c."""
+    rates: Array
+    """(K,), priced at w."""
+    budget: float
+    """Priced at λ."""
+
+    def plus(self, other: "Constraints", factor: float) -> "Constraints":
+        """self + factor·other."""
+        return Constraints(
+            harvest=self.harvest + factor * other.harvest,
+            time=self.time + factor * other.time,
+            spending=self.spending + factor * other.spending,
+            rates=self.rates + factor * other.rates,
+            budget=self.budget + factor * other.budget,
+        )
+
+    def minus(self, other: "Constraints") -> "Constraints":
+        return Constraints(
+            harvest=self.harvest - other.harvest,
+            time=self.time - other.time,
+            spending=self.spending - other.spending,
+            rates=self.rates - other.rates,
+            budget=self.budget - other.budget,
+        )
+
+
+def of_next_epoch(values: Array) -> Array:
+    """(K, M) values, each moved to the epoch before its own in the cyclic block. This is faster than `np.roll`."""
+    return np.concatenate([values[:, 1:], values[:, :1]], axis=1)
+
+
+def of_previous_epoch(values: Array) -> Array:
+    return np.concatenate([values[:, -1:], values[:, :-1]], axis=1)
+
+
+class CyclicProblem:
+    """The data of the problem. The menu's yields are the harvested powers φk(hk·pv), and `capacity` is the (K, 1) B."""
+
+    def __init__(self, menu: Menu, capacity: Array, objective: Objective) -> None:
+        block = menu.block
+        self.menu = menu
+        self.capacity = capacity
+        self.objective = objective
+        self.users, self.powers, self.epochs = menu.yields.shape
+        self.average_power = block.limits.average_power
+        self.snr_per_watt: Array = block.uplink / block.limits.noise_power
+        """(K, M) x."""
+        self.circuit = np.zeros((self.users, 1)) if block.circuit is None else block.circuit
+        """(K, 1) p_c."""
+
+    def empty_variables(self) -> Variables:
+        return Variables(np.empty((self.powers + 1 + _PER_USER * self.users, self.epochs)), self.powers)
+
+    def harvest(self, charging: Array) -> Array:
+        """(K, M) Σv tv·φk(hk·pv), from the (V, M) t."""
+        harvest: Array = np.einsum("vm,kvm->km", charging, self.menu.yields)
+        return harvest
+
+    def harvest_worth(self, price: Array) -> Array:
+        """(V, M) Σk ak·φk(hk·pv), from the (K, M) a."""
+        worth: Array = np.einsum("km,kvm->vm", price, self.menu.yields)
+        return worth
+
+    def right_sides(self, rates: Array) -> Constraints:
+        """The constraints' right sides, for the (K,) mean rates R. They broadcast over the epochs."""
+        return Constraints(
+            harvest=-self.capacity,
+            time=np.ones(1),
+            spending=self.capacity,
+            rates=-self.epochs * rates,
+            budget=self.epochs * self.average_power,
+        )
+
+    def inequalities(self, values: Constraints) -> Array:
+        """The entries for the constraints that have a slack: the K rates if the objective is fair, then the budget."""
+        if self.objective.fair:
+            return np.append(values.rates, values.budget)
+        return np.array([values.budget])
+
+
+class Jacobian:
+    """A, the Jacobian of the constraints' left sides at a point. Only the rows of the rates depend on the point.
+
+    A rate doubles when its slot and its energy do. So A times the point itself gives the left sides exactly.
+    """
+
+    def __init__(self, problem: CyclicProblem, point: Variables) -> None:
+        self._problem = problem
+        self.transmit_power = point.radiated / point.slot
+        """(K, M) q/τ."""
+        snr = problem.snr_per_watt * self.transmit_power
+        self.rate_by_slot = np.log1p(snr) - snr / (1 + snr)
+        """(K, M) ∂r/∂τ."""
+        self.rate_by_energy = problem.snr_per_watt / (1 + snr)
+        """(K, M) ∂r/∂q."""
+
+    def times(self, x: Variables) -> Constraints:
+        """A·x, row for row as in the table above."""
+        problem = self._problem
+        rates = np.einsum("km,km->k", self.rate_by_slot, x.slot)
+        rates += np.einsum("km,km->k", self.rate_by_energy, x.radiated)
+        return Constraints(
+            harvest=x.spill - x.level - problem.harvest(x.charging) - x.room,
+            time=x.charging.sum(axis=0) + x.idle + x.slot.sum(axis=0),
+            spending=x.radiated + problem.circuit * x.slot + of_next_epoch(x.level) + x.room,
+            rates=-rates,
+            budget=float(np.vdot(x.charging, problem.menu.power)),
+        )
+
+    def transposed_times(self, prices: Constraints) -> Variables:
+        """Aᵀ·y, the reduced costs: what a unit of each variable costs at these prices, less what it earns."""
+        problem = self._problem
+        a = prices.harvest
+        nu = prices.time
+        c = prices.spending
+        w = prices.rates[:, None]
+        costs = problem.empty_variables()
+        costs.charging[:] = nu + prices.budget * problem.menu.power - problem.harvest_worth(a)
+        costs.idle[:] = nu
+        costs.slot[:] = nu + problem.circuit * c - w * self.rate_by_slot
+        costs.radiated[:] = c - w * self.rate_by_energy
+        costs.level[:] = of_previous_epoch(c) - a
+        costs.room[:] = c - a
+        costs.spill[:] = a
+        return costs
