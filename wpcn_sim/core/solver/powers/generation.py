@@ -1,4 +1,11 @@
-"""Column generation: solve over a few powers per epoch, add the best power at the prices found, and repeat."""
+"""Column generation over the BS power (method.md, "The certificate").
+
+Problem: a solver can optimise over a menu of a few powers in each epoch, but every power up to P_M is allowed.
+
+Method: solve over the menu, let branch and bound find each epoch's most profitable power at the prices found, add it to
+the menu, and repeat. The dual value over the menu, plus the mean profit that the menu misses, bounds the optimum over
+all powers. Early rounds are solved roughly, since their menus will change anyway.
+"""
 
 from typing import NamedTuple, Protocol
 
@@ -12,29 +19,41 @@ from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP
 
 _FEW_USERS = 12
 """Listing every knee takes K² values per epoch, so for more users the powers are generated."""
-_ROUNDS = 80
+_MODERATE_POWER = 5
+"""One first power is this many times P_avg, in case the highest is far too costly. It charges a fifth of the time."""
+_MOST_ROUNDS = 80
+"""Far more than a search takes. The bound holds wherever it stops."""
 _FIRST_TOLERANCE = 1e-2
-"""No round is solved more closely than this share of what its menu still misses."""
+"""The relative gap to which the first round is solved."""
+_SHARE_OF_MISSED = 1e-2
+"""A later round is solved to this share of what the menu missed in the round before."""
+_FASTEST_TIGHTENING = 300
+"""The tolerance falls by at most this factor in a round, since a rough search may have overlooked what is missed."""
+_WORTH_ADDING = 0.1
+"""A power joins the menu if it gains this share of the round's tolerance. Lesser gains would only lengthen it."""
 
 
 class Prices(NamedTuple):
     """The dual solution over the powers known so far, in the units of the objective."""
 
     worth: Array
-    """(1, M) or (K, M): wk/Ck, what a unit of yield is worth."""
+    """(1, M) or (K, M): what a unit of yield is worth. That is wk/Ck, or with batteries the price of the harvest."""
     price: float
+    """λ."""
     profit: Array
     """(M,): ν."""
     dual_value: float
+    """The bound that these prices give over the menu."""
 
 
 class Restricted(Protocol):
-    """The problem with each epoch's power restricted to mixtures of known ones."""
+    """The problem with each epoch's power restricted to mixtures of those on its menu."""
 
-    def solve(self, tolerance: float) -> Prices: ...
+    def solve(self, tolerance: float) -> Prices:
+        """Solve it to this relative gap."""
 
     def add(self, epochs: Index, power: Array) -> None:
-        """Learn the (M,) `power` for these epochs."""
+        """Put `power[epochs]` on the menus of these epochs. `power` is (M,), in watts."""
 
 
 def all_powers(block: Epochs) -> Array | None:
@@ -47,30 +66,38 @@ def all_powers(block: Epochs) -> Array | None:
 def first_powers(block: Epochs) -> Array:
     """(V, M) powers to start from. Each user who can harvest at all harvests at one of them."""
     highest = block.highest_power()
-    powers = [highest, np.minimum(highest, 5 * block.limits.average_power)]
-    for user in np.flatnonzero(~block.yields(highest).any(axis=1) & block.gains.any(axis=1)):
+    powers = [highest, np.minimum(highest, _MODERATE_POWER * block.limits.average_power)]
+    # A curve may fall back to 0, so a user with nothing at the highest power may still harvest at a lower one.
+    left_out = ~block.yields(highest).any(axis=1) & block.gains.any(axis=1)
+    for user in np.flatnonzero(left_out):
         gains = block.gains[user]
-        wanted = block.curves[user].best_input(float((gains * highest).max()))
-        powers.append(np.minimum(highest, wanted / np.maximum(gains, SMALL_DIVISOR)))
+        best_input = block.curves[user].best_input(float((gains * highest).max()))
+        powers.append(np.minimum(highest, best_input / np.maximum(gains, SMALL_DIVISOR)))
     return np.array(powers)
 
 
 def generate(block: Epochs, problem: Restricted, pooled: bool, target: float = TARGET_GAP) -> float:
-    """Give `problem` the powers that its optimum needs. Return an upper bound that holds for all powers."""
+    """Give `problem` the powers that its optimum needs. Return an upper bound that holds for all powers.
+
+    `pooled` says that all users have one worth. Half of the relative gap `target` is allowed for the last solve's
+    tolerance, and half for what its menu misses.
+    """
     search = PowerSearch(block, pooled)
-    bound, tolerance = np.inf, _FIRST_TOLERANCE
-    for _ in range(_ROUNDS):
+    bound = np.inf
+    tolerance = _FIRST_TOLERANCE
+    for _ in range(_MOST_ROUNDS):
         prices = problem.solve(tolerance)
-        slack = tolerance * prices.dual_value
-        best, power = search.improve(prices.worth, prices.price, prices.profit, slack)
+        search_error = tolerance * prices.dual_value
+        best_profit, best_power = search.improve(prices.worth, prices.price, prices.profit, search_error)
         # An epoch's ν rises by no more than its profit does, since a higher ν lowers the worth of yield.
-        gain = best - prices.profit
+        gain = best_profit - prices.profit
         missed = float(gain @ block.mass)
-        bound = min(bound, prices.dual_value + missed + slack)
+        bound = min(bound, prices.dual_value + missed + search_error)
         if tolerance <= target / 2 and missed <= target / 2 * prices.dual_value:
             break
-        improved = np.flatnonzero((gain > slack / 10) & (power > 0))
+        improved = np.flatnonzero((gain > _WORTH_ADDING * search_error) & (best_power > 0))
         if improved.size:
-            problem.add(improved, power)
-        tolerance = max(min(tolerance, _FIRST_TOLERANCE * missed / prices.dual_value), tolerance / 300, target / 2)
-    return bound * (1 + FLATNESS)
+            problem.add(improved, best_power)
+        wanted = min(tolerance, _SHARE_OF_MISSED * missed / prices.dual_value)
+        tolerance = max(wanted, tolerance / _FASTEST_TIGHTENING, target / 2)
+    return bound * (1 + FLATNESS)  # The search ends where the curves are flat to within this.
