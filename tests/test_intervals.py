@@ -71,7 +71,8 @@ def test_a_rare_outage_is_covered_when_one_draw_of_the_positions_decides_a_block
     edge = (0.2 * 3 * 1e-6 / 1e-12 / (2 ** (3 * 0.089) - 1)) ** (1 / 6)  # The distance at which the rate is 0.089.
     truth = (144 - edge**2) / 140
     covered = [abs(row["outage_probability"] - truth) <= row["outage_probability_ci95"] for row in five_users(changes)]
-    assert (round(truth, 3), np.mean(covered) >= 0.95) == (0.004, True)
+    assert round(truth, 3) == 0.004
+    assert np.mean(covered) >= 0.95
 
 
 def test_a_run_too_short_for_an_interval_says_how_to_get_one():
@@ -86,13 +87,15 @@ def test_a_paired_gain_is_the_ratio_and_is_known_more_closely_than_either_rate()
     ours, base = five_users(changes | {"network.average_power": 1, "network.peak_power": 15})
     assert ours["relative_gain"] == pytest.approx(ours["sum_rate"] / base["sum_rate"] - 1)
     assert 0 < ours["relative_gain_ci95"] < base["sum_rate_ci95"] / base["sum_rate"] / 3
-    assert (base["relative_gain"], base["relative_gain_ci95"]) == (0, 0)
+    assert base["relative_gain"] == 0
+    assert base["relative_gain_ci95"] == 0
 
 
 @pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
 def test_a_gain_over_a_rate_of_zero_is_empty():
     row = w.run(scenario(("45 W", "3 W"), more="relative_to: Baseline 2"))[0]
-    assert (row["relative_gain"], row["relative_gain_ci95"]) == (None, None)
+    assert row["relative_gain"] is None
+    assert row["relative_gain_ci95"] is None
 
 
 def test_outage_cdf_and_objectives_are_those_of_the_epochs():
@@ -133,7 +136,9 @@ def test_compare_allows_for_the_digits_of_a_cell_but_takes_five_as_good():
     rows = read_rows("results/s.csv")
 
     def rounded(cell):
-        return f"{float(cell):.5E}" if "e-" in cell else cell[:11] if "." in cell else cell
+        if "e-" in cell:
+            return f"{float(cell):.5E}"
+        return cell[:11] if "." in cell else cell
 
     write_rows("saved.csv", [{column: rounded(cell) for column, cell in row.items()} for row in rows])
     cli("compare saved.csv results/s.csv")

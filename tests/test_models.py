@@ -13,7 +13,8 @@ from wpcn_sim.core import fitting
 
 def test_formulas_as_published():
     x = np.linspace(0, 0.05, 30)
-    sigmoid, offset = 0.024 / (1 + np.exp(-150 * (x - 0.014))), 1 / (1 + np.exp(150 * 0.014))
+    sigmoid = 0.024 / (1 + np.exp(-150 * (x - 0.014)))
+    offset = 1 / (1 + np.exp(150 * 0.014))
     np.testing.assert_allclose(w.Logistic(0.024, 150, 0.014)(x), (sigmoid - 0.024 * offset) / (1 - offset), atol=1e-16)
     in_milliwatts = (2.463 * 1e3 * x + 1.635) / (1e3 * x + 0.826) - 1.635 / 0.826
     np.testing.assert_allclose(w.Fractional(2.463e-3, 1.635e-6, 0.826e-3)(x), in_milliwatts / 1e3, atol=1e-17)
@@ -22,7 +23,8 @@ def test_formulas_as_published():
 
 @given(st.lists(st.floats(1e-9, 1), min_size=1, max_size=40, unique=True), st.integers(0, 99))
 def test_a_table_is_np_interp_of_its_sorted_points(inputs, seed):
-    rng, x = np.random.default_rng(seed), np.array(inputs)
+    rng = np.random.default_rng(seed)
+    x = np.array(inputs)
     y = x * rng.random(x.size)
     at = np.concatenate([[0, 5], x, np.nextafter(x, 0), 10 ** rng.uniform(-10, 0, 200)])
     order = x.argsort()
@@ -32,12 +34,12 @@ def test_a_table_is_np_interp_of_its_sorted_points(inputs, seed):
 @pytest.mark.parametrize("curve", AWKWARD.values(), ids=AWKWARD)
 def test_curvature_bounds_the_curve_between_any_two_inputs(curve):
     for ends in np.sort(10 ** np.random.default_rng(0).uniform(-6.5, -3, (200, 2))):
-        value, bend, moment = curve.shape(ends)
+        shape = curve.shape(ends)
         x = np.linspace(*ends, 300)
-        drop = np.diff(bend)[0]
-        apex = np.clip(np.diff(moment)[0] / max(drop, 1e-200), *ends)
+        drop = np.diff(shape.slope_drop)[0]
+        apex = np.clip(np.diff(shape.moment)[0] / max(drop, 1e-200), *ends)
         triangle = drop * np.minimum((x - ends[0]) * (ends[1] - apex), (ends[1] - x) * (apex - ends[0])) / np.diff(ends)
-        assert (curve(x) <= np.interp(x, ends, value) + triangle + 1e-17).all()
+        assert (curve(x) <= np.interp(x, ends, shape.output) + triangle + 1e-17).all()
 
 
 @pytest.mark.parametrize(
@@ -94,10 +96,8 @@ def test_fit_prints_the_papers_parameters_for_the_stand_in_as_yaml_that_runs(her
 
 def test_fit_says_when_the_data_show_no_saturation(here):
     (here / "c.csv").write_text("f,a,b\n" + "".join(f"{f},{d},{30 - d / 2}\n" for f in (1, 2) for d in range(-20, 5)))
-    assert (
-        "no saturation"
-        in cli("fit c.csv --input a --input-unit dBm --output 3 --output-unit % --where f=2 --no-plot").stdout
-    )
+    printed = cli("fit c.csv --input a --input-unit dBm --output 3 --output-unit % --where f=2 --no-plot").stdout
+    assert "no saturation" in printed
 
 
 def test_schemes_without_parameters_use_the_fit_and_record_it(here):

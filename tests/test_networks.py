@@ -51,7 +51,8 @@ def solved(down, curve, storage=False, **keys):
 
 def test_the_reference_optima(data):
     reference = json.loads((data / "reference" / "networks.json").read_text(encoding="utf-8"))
-    down, up = np.array(reference["downlink"]), np.array(reference["uplink"])
+    down = np.array(reference["downlink"])
+    up = np.array(reference["uplink"])
     for case in reference["cases"]:
         keys = {key: value for key, value in case.items() if key != "value"}
         limits = {"noise_power": 1e-12} if "fixed_power" in case else LIMITS
@@ -67,7 +68,8 @@ def test_the_optimum_is_cvxpys(objective, circuit_power, storage):
     keys["weights"] = WEIGHTS if objective == "weighted" else None
     rates, allocation = solved(DOWN, PAPER, **keys)
     theirs = score(objective, convex_program(DOWN, 0.2, 9.2e-6, **keys))
-    assert (score(objective, rates), allocation.upper_bound) == pytest.approx((theirs, theirs), rel=2e-5)
+    assert score(objective, rates) == pytest.approx(theirs, rel=2e-5)
+    assert allocation.upper_bound == pytest.approx(theirs, rel=2e-5)
     assert score(objective, rates) <= allocation.upper_bound
     assert_feasible(allocation, **LIMITS, circuit_power=storage or circuit_power)
 
@@ -95,7 +97,8 @@ def test_any_curve_is_certified_with_circuit_power_and_a_separate_uplink(curve, 
 @pytest.mark.parametrize("curve", [PAPER, AWKWARD["logistic"]])
 @pytest.mark.parametrize("scales", [[1], [1, 1, 1], [1e3, 1, 1e-2]], ids=str)
 def test_the_common_rate_is_max_min_over_one_epoch(curve, scales):
-    gains, keys = rayleigh(5, len(scales)) * scales, {"noise_power": 1e-12, "fixed_power": 10}
+    gains = rayleigh(5, len(scales)) * scales
+    keys = {"noise_power": 1e-12, "fixed_power": 10}
     each = [user_rates(row[None], curve, objective="max_min", **keys)[0].min() for row in gains]
     assert solved(gains, curve, objective="common_rate", **keys)[0].min(axis=1) == pytest.approx(each, rel=1e-7)
 
@@ -149,7 +152,8 @@ def test_equal_time_and_a_power_beacon_have_their_closed_form():
     changes = {"channel": {"fading": "none", "uplink": uplink}, "schemes": [{"allocator": "equal_time", "power": 6}]}
     (row,) = w.run(scenario(), overrides=changes)
     assert row["sum_rate"] == pytest.approx(2 / 3 * np.log2(1 + 1e-3 / 400 / 1e-12 * 0.2 * 6e-6), rel=1e-12)
-    assert (row["harvest_time"], row["harvested_power_w"]) == pytest.approx((1 / 3, 2 * 0.2 * 6e-6 / 3))
+    assert row["harvest_time"] == pytest.approx(1 / 3)
+    assert row["harvested_power_w"] == pytest.approx(2 * 0.2 * 6e-6 / 3)
 
 
 def test_an_uplink_trace_is_used_and_shown_by_inspect():
@@ -159,7 +163,8 @@ def test_an_uplink_trace_is_used_and_shown_by_inspect():
     row = w.run(scenario(), overrides=changes, out="out", inspect=1, plot=False)[0]
     assert row["sum_rate"] == pytest.approx(convex_program(DOWN, 0.2, 9.2e-6, **LIMITS, uplink_gains=UP).sum(), 1e-6)
     first = read_rows("out/s-epochs.csv")[0]
-    assert (float(first["gain_user_2"]), float(first["uplink_gain_user_2"])) == (DOWN[0, 1], UP[0, 1])
+    assert float(first["gain_user_2"]) == DOWN[0, 1]
+    assert float(first["uplink_gain_user_2"]) == UP[0, 1]
 
 
 @pytest.mark.filterwarnings("ignore:.*leaves out")
@@ -194,15 +199,15 @@ def test_four_antennas_combine_to_their_distribution_and_one_user_gets_the_whole
     down, up, _ = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4).gains(0)
     assert stats.kstest(up[0], law.cdf).pvalue > 0.001
     assert down == pytest.approx(up)
-    assert channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4, beam="isotropic").gains(0)[
-        0
-    ] == pytest.approx(up / 4)
+    isotropic, _, _ = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4, beam="isotropic").gains(0)
+    assert isotropic == pytest.approx(up / 4)
 
 
 @pytest.mark.parametrize(("antennas", "users"), [(2, 5), (6, 3)])
 def test_the_eigen_beam_is_the_principal_eigenvector(antennas, users):
     rng = np.random.default_rng(0)
-    vectors, uplink = rng.normal(size=(antennas, users, 4, 2)) @ [1, 1j], rng.random((users, 4))
+    vectors = rng.normal(size=(antennas, users, 4, 2)) @ [1, 1j]
+    uplink = rng.random((users, 4))
     for epoch, found in enumerate(beams.eigen(vectors, uplink).T):
         h = vectors[:, :, epoch].T
         beam = np.linalg.svd(sum(g * np.outer(k, k.conj()) for g, k in zip(uplink[:, epoch], h, strict=True)))[0][:, 0]

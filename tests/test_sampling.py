@@ -112,12 +112,15 @@ def test_one_users_mean_rate_is_the_quadratures(keys, law):
 
     exact = integrate.quad(rate, 0, 60, points=[9.2 / 9], epsabs=1e-12, limit=200)[0]
     (row,) = five_users({"network.users": 1, "channel": keys, "schemes": ["baseline2"]})
-    assert abs(row["sum_rate"] - exact) <= 2 * row["sum_rate_ci95"] < 3e-4 * exact
+    assert abs(row["sum_rate"] - exact) <= 2 * row["sum_rate_ci95"]
+    assert 2 * row["sum_rate_ci95"] < 3e-4 * exact
 
 
 def test_the_long_run_optimum_is_met_far_more_closely_than_by_random_draws():
-    (sobol_row,), (random_row,) = five_users(), five_users({"sampling": "random", "block": 2048})
-    assert (sobol_row["blocks"], sobol_row["sampling"]) == (16, "sobol")
+    (sobol_row,) = five_users()
+    (random_row,) = five_users({"sampling": "random", "block": 2048})
+    assert sobol_row["blocks"] == 16
+    assert sobol_row["sampling"] == "sobol"
     assert sobol_row["sum_rate"] == pytest.approx(2.1796, rel=3e-4)
     assert sobol_row["sum_rate_ci95"] < random_row["sum_rate_ci95"] / 10
 

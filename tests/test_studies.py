@@ -65,20 +65,22 @@ def test_a_frequency_and_a_reference_gain_are_not_both_taken():
 )
 def test_energy_efficiency_is_the_rate_over_the_power_drawn(keys, divisor):
     (row,) = five_users({f"network.{key}": value for key, value in keys.items()})
-    found = row["energy_efficiency"], row["energy_efficiency_ci95"]
-    assert found == pytest.approx((row["sum_rate"] / divisor, row["sum_rate_ci95"] / divisor), rel=1e-6)
+    assert row["energy_efficiency"] == pytest.approx(row["sum_rate"] / divisor, rel=1e-6)
+    assert row["energy_efficiency_ci95"] == pytest.approx(row["sum_rate_ci95"] / divisor, rel=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
 def test_below_bound_is_empty_for_a_scheme_that_the_bound_does_not_cover():
     def saver(gains, limits):
-        return w.Allocation(np.full(200, 3), np.full(200, 0.5), gains * 0 + 0.25, user_energy=gains * 0 + 1e-7)
+        slots = np.full_like(gains, 0.25)
+        return w.Allocation(np.full(200, 3), np.full(200, 0.5), slots, user_energy=np.full_like(gains, 1e-7))
 
     schemes = ["optimal", "baseline2", {"allocator": "fixed_power", "power": 45}]
     rows = w.run(scenario(), overrides={"schemes": schemes, "network.battery": 1}, schemes={"Saver": saver})
     assert rows[1]["below_bound"] == pytest.approx(1 - rows[1]["sum_rate"] / rows[0]["upper_bound"])
     assert [row["below_bound_scope"] for row in rows] == ["no carry-over", "no carry-over", None, None]
-    assert (rows[2]["below_bound"], rows[3]["below_bound"]) == (None, None)
+    assert rows[2]["below_bound"] is None
+    assert rows[3]["below_bound"] is None
     assert w.plot(rows, y="below_bound").axes[0].get_ylabel().endswith("(%)")
 
 

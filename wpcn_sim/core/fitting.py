@@ -8,14 +8,25 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import Fractional, Harvester, Logistic, PiecewiseLinear, Table
+from wpcn_sim.core.parameters import EFFICIENCY, POWER
 from wpcn_sim.errors import InputError
 
 _DECLINE = 0.97
 """Efficiency "starts to decline" where it drops below this fraction of its peak."""
+_NEAR_CEILING = 0.999
+"""A formula counts as saturated from where it reaches this fraction of its ceiling."""
+_STEPS_PER_DECADE = 20
+"""A formula is sampled in steps of 0.5 dB."""
+_LOG_RANGE = 20
+"""The natural logarithm of a scaled parameter stays within ± this, so that every model tried is a valid one."""
+_FIT_TOLERANCE = 1e-12
+"""Far below SciPy's default, since the error is very flat along some combinations of the parameters."""
 
 
 def _points(table: Table) -> tuple[Array, Array]:
-    x, y = np.array(table.input_power), np.array(table.output_power)
+    """The inputs and the outputs, in watts."""
+    x = np.array(table.input_power)
+    y = np.array(table.output_power)
     if not y.any():
         raise InputError("the curve's output is zero everywhere, so nothing can be fitted to it")
     return x, y
@@ -40,52 +51,82 @@ def fit_piecewise_linear(curve: Harvester) -> PiecewiseLinear:
     table = curve if isinstance(curve, Table) else _sampled(curve)
     x, y = _points(table)
     n = linear_points(table)
-    efficiency = min(max(float((x[:n] * y[:n]).sum() / (x[:n] ** 2).sum()), 1e-12), 1.0)
+    slope = float((x[:n] * y[:n]).sum() / (x[:n] ** 2).sum())
+    efficiency = min(max(slope, EFFICIENCY.low), EFFICIENCY.high)
     levels = np.unique(y[y > 0])[::-1]
     errors = [np.abs(np.minimum(efficiency * x, level) - y).sum() for level in levels]
-    return PiecewiseLinear(efficiency, max(float(levels[np.argmin(errors)]), 1e-30))
+    saturation = float(levels[np.argmin(errors)])
+    return PiecewiseLinear(efficiency, max(saturation, POWER.low))
 
 
 def _sampled(curve: Harvester) -> Table:
-    x = curve.flat_from * 10 ** (np.arange(-400, 1) / 20)
+    """A formula's points, from 60 dB below where it saturates to 3 dB above."""
+    x = _around(curve.flat_from, below_db=200, above_db=0)
     y = curve.output(x)
-    top = x[np.argmax(y >= 0.999 * y[-1])]
-    x = top * 10 ** (np.arange(-120, 7) / 20)
+    saturates_at = x[np.argmax(y >= _NEAR_CEILING * y[-1])]
+    x = _around(saturates_at, below_db=60, above_db=3)
     return Table(x, np.minimum(curve.output(x), x))
 
 
-def _least_squares(table: Table, model: Callable[[Array], Harvester], starts: list[list[float]]) -> Harvester:
-    """Least squares on the output power, as is usual for these models, from several starts and in logarithms."""
+def _around(power: float, *, below_db: int, above_db: int) -> Array:
+    steps = np.arange(-below_db * _STEPS_PER_DECADE // 10, above_db * _STEPS_PER_DECADE // 10 + 1)
+    powers: Array = power * 10 ** (steps / _STEPS_PER_DECADE)
+    return powers
+
+
+def _least_squares(table: Table, model: Callable[..., Harvester], starts: list[list[float]]) -> Harvester:
+    """Least squares on the output power, as is usual for these models. The best fit from all `starts` wins.
+
+    `model` makes a curve from positive parameters that are scaled to be near 1. Their logarithms are searched.
+    """
     from scipy.optimize import least_squares
 
     x, y = _points(table)
 
     def residuals(logs: Array) -> Array:
-        error: Array = (model(np.exp(logs)).output(x) - y) / y.max()
+        error: Array = (model(*np.exp(logs)).output(x) - y) / y.max()
         return error
 
     fits = [
-        least_squares(residuals, np.clip(np.log(start), -19, 19), bounds=(-20, 20), xtol=1e-12, ftol=1e-12, gtol=1e-12)
+        least_squares(
+            residuals,
+            np.clip(np.log(start), 1 - _LOG_RANGE, _LOG_RANGE - 1),
+            bounds=(-_LOG_RANGE, _LOG_RANGE),
+            xtol=_FIT_TOLERANCE,
+            ftol=_FIT_TOLERANCE,
+            gtol=_FIT_TOLERANCE,
+        )
         for start in starts
     ]
-    return model(np.exp(min(fits, key=lambda fit: fit.cost).x))
+    best = min(fits, key=lambda fit: fit.cost)
+    return model(*np.exp(best.x))
 
 
 def fit_logistic(table: Table) -> Harvester:
+    """The parameters are scaled by the highest output and the last input."""
     x, y = _points(table)
+
+    def model(saturation: float, a: float, b: float) -> Harvester:
+        return Logistic(saturation=saturation * y.max(), a=a / x[-1], b=b * x[-1])
+
+    # The knee may lie anywhere in the table, with the turning point b at it or far below.
     starts = [[1.0, 2 / knee, knee * share] for knee in (0.003, 0.03, 0.3, 1.0) for share in (0.1, 1.0)]
-    return _least_squares(table, lambda v: Logistic(v[0] * y.max(), v[1] / x[-1], v[2] * x[-1]), starts)
+    return _least_squares(table, model, starts)
 
 
 def fit_fractional(table: Table) -> Harvester:
-    """The curve depends on a and b only through a − b/c, so b is set to 0."""
+    """The curve depends on a and b only through a − b/c, so b is set to 0.
+
+    The efficiency at low input, a/c, is searched as odds, which keeps it below 1. c is scaled by the last input.
+    """
     x, y = _points(table)
-    odds = float((y / x).max())
 
-    def model(v: Array) -> Harvester:
-        return Fractional(v[0] / (1 + v[0]) * v[1] * x[-1], 0.0, v[1] * x[-1])
+    def model(odds: float, c: float) -> Harvester:
+        efficiency = odds / (1 + odds)
+        return Fractional(a=efficiency * c * x[-1], b=0.0, c=c * x[-1])
 
-    return _least_squares(table, model, [[odds, knee] for knee in (0.01, 0.3, 10.0)])
+    peak_efficiency = float((y / x).max())
+    return _least_squares(table, model, starts=[[peak_efficiency, c] for c in (0.01, 0.3, 10.0)])
 
 
 @dataclass(frozen=True)
@@ -98,9 +139,14 @@ class Fit:
 
 
 def fit_all(table: Table) -> list[Fit]:
+    """The piecewise linear, the logistic and the fractional fit."""
     x, y = _points(table)
     fits = []
     for model in (fit_piecewise_linear(table), fit_logistic(table), fit_fractional(table)):
         error = model.output(x) - y
-        fits.append(Fit(model, float(np.sqrt(np.mean(error**2))), float(np.sqrt(np.mean((error / x) ** 2)))))
+        fits.append(Fit(model, power_error=_rms(error), efficiency_error=_rms(error / x)))
     return fits
+
+
+def _rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(values**2)))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wpcn_sim.core.arrays import Array, real_array
-from wpcn_sim.core.parameters import Checked, Efficiency, Kind, Power, PowerOrZero, Saturation
+from wpcn_sim.core.parameters import POWER, Checked, Efficiency, Kind, Power, PowerOrZero, Saturation
 from wpcn_sim.core.polyline import Polyline, Shape
 from wpcn_sim.errors import InputError
 
@@ -18,6 +18,14 @@ FLATNESS = 1e-10
 """Beyond `flat_from`, no curve rises by more than this fraction."""
 _CACHED = 12_000
 """Arrays of more values than this leave the processor's cache."""
+_LARGEST_EXPONENT = 700
+"""e to a much higher power overflows a float."""
+_FORMULA_ROUNDING = 1e-9
+"""A formula's efficiency may exceed 1 by this, since it is a difference of its parameters."""
+_TABLE_ROUNDING = 1e-12
+"""A point's efficiency may exceed 1 by this, as it can after a change of units."""
+_STILL_RISING = 1.05
+"""A table whose output grows by more than this factor in its last 3 dB shows no saturation."""
 
 
 class Harvester(Checked, ABC):
@@ -31,7 +39,7 @@ class Harvester(Checked, ABC):
         return self.output(x.reshape(-1)).reshape(x.shape)[()]
 
     def output(self, x: Array) -> Array:
-        """φ(x), unchecked."""
+        """φ(x) in watts, for unchecked inputs."""
         return self.shape(x).output
 
     @abstractmethod
@@ -127,7 +135,7 @@ class Logistic(Harvester):
     b: PowerOrZero
 
     def output(self, x: Array) -> Array:
-        divisor: Array = 1 + np.exp(np.minimum(self.a * (self.b - x), 700))
+        divisor: Array = 1 + np.exp(np.minimum(self.a * (self.b - x), _LARGEST_EXPONENT))
         return self.saturation * -np.expm1(-self.a * x) / divisor
 
     def shape(self, x: Array) -> Shape:
@@ -158,7 +166,7 @@ class Fractional(Harvester):
     def __post_init__(self) -> None:
         super().__post_init__()
         efficiency = (self.a * self.c - self.b) / self.c**2
-        if not 0 < efficiency <= 1 + 1e-9:
+        if not 0 < efficiency <= 1 + _FORMULA_ROUNDING:
             raise InputError(
                 f"the efficiency at low input, (a*c - b)/c^2, must be above 0 and at most 1, not {efficiency:g}; "
                 "check the units: published a and c are in mW and b in mW^2, but bare numbers are in W and W^2"
@@ -189,11 +197,15 @@ class Table(Harvester):
     output_power: tuple[float, ...]
 
     def __init__(self, input_power: ArrayLike, output_power: ArrayLike) -> None:
-        x, y = real_array("Table: input_power", input_power), real_array("Table: output_power", output_power)
+        """Check the points, and keep them in rising order of input, without (0, 0)."""
+        x = real_array("Table: input_power", input_power)
+        y = real_array("Table: output_power", output_power)
         if x.ndim != 1 or x.shape != y.shape:
             raise InputError(f"Table: give two lists of one length, not shapes {x.shape} and {y.shape}")
         origin = (x == 0) & (y == 0)
-        valid = origin | ((x >= 1e-30) & (x <= 1e30) & (y >= 0) & (y <= x * (1 + 1e-12)))
+        input_in_range = (x >= POWER.low) & (x <= POWER.high)
+        output_in_range = (y >= 0) & (y <= x * (1 + _TABLE_ROUNDING))
+        valid = origin | (input_in_range & output_in_range)
         if not valid.all():
             at = int(valid.argmin())
             raise InputError(
@@ -230,9 +242,9 @@ class Table(Harvester):
 
     @cached_property
     def still_rising(self) -> bool:
-        """Whether the output gains over 5% in the last 3 dB of input, so that the data show no saturation."""
-        half, last = self.output(np.array([self.flat_from / 2, self.flat_from]))
-        return bool(last > 1.05 * half)
+        """Whether the data show no saturation."""
+        at_half, at_end = self.output(np.array([self.flat_from / 2, self.flat_from]))
+        return bool(at_end > _STILL_RISING * at_half)
 
 
 HARVESTERS: dict[str, type[Harvester]] = {
@@ -248,6 +260,7 @@ Curves = tuple[Harvester, ...]
 
 
 def model_name(curve: Harvester) -> str:
+    """What a scenario calls the curve's model."""
     return next(name for name, model in HARVESTERS.items() if type(curve) is model)
 
 
@@ -255,14 +268,17 @@ def harvested(curves: Sequence[Harvester], input_power: Array) -> Array:
     """Each user's output for (K, M) inputs."""
     output = np.empty_like(input_power)
     for curve, users in alike(curves, input_power.shape[1]):
-        output[users] = curve.output(input_power[users].reshape(-1)).reshape(output[users].shape)
+        inputs = input_power[users]
+        output[users] = curve.output(inputs.reshape(-1)).reshape(inputs.shape)
     return output
 
 
 def alike(curves: Sequence[Harvester], epochs: int) -> Iterator[tuple[Harvester, slice]]:
     """Neighbours with one curve, as many at a time as fit the processor's cache. That saves calls on short blocks."""
     first = 0
-    for end in range(1, len(curves) + 1):
-        if end == len(curves) or curves[end] is not curves[first] or (end + 1 - first) * epochs > _CACHED:
-            yield curves[first], slice(first, end)
-            first = end
+    for user in range(1, len(curves)):
+        fits_the_cache = (user + 1 - first) * epochs <= _CACHED
+        if curves[user] is not curves[first] or not fits_the_cache:
+            yield curves[first], slice(first, user)
+            first = user
+    yield curves[first], slice(first, len(curves))

@@ -6,6 +6,11 @@ from typing import Annotated, Any, get_args
 
 from wpcn_sim.errors import InputError, quoted
 
+_UNITS = {"power": " W", "length": " m", "energy": " J", "time": " s", "frequency": " Hz", "decibels": " dB"}
+"""What follows a number of each dimension in a message."""
+_STANDS_FOR_POSITIVE = 1e-6
+"""A lower limit below this is there only to rule out 0, and a message says so."""
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -22,15 +27,14 @@ class Kind:
             return f"must be a number, not {quoted(value)}"
         if self.low <= float(value) <= self.high:
             return None
-        unit = {"power": " W", "length": " m", "energy": " J", "time": " s", "frequency": " Hz", "decibels": " dB"}.get(
-            self.dimension, ""
-        )
+        unit = _UNITS.get(self.dimension, "")
         span = f"from {self.low:g} to {self.high:g}{unit}"
-        if 0 < self.low < 1e-6:
+        if 0 < self.low < _STANDS_FOR_POSITIVE:
             span = f"positive ({span})"
         return f"must be {span}, not {float(value):g}{unit}"
 
     def check(self, name: str, value: Any) -> float:
+        """`value` as a float, or an error that calls it `name`."""
         if fault := self.fault(value):
             raise InputError(f"{name} {fault}")
         return float(value)
@@ -42,18 +46,20 @@ CIRCUIT_POWER = Kind("power", 0, 1e6, "1 uW")
 ENERGY = Kind("energy", 0, 1e30, "50 uJ")
 DURATION = Kind("time", 1e-12, 1e12, "1 s")
 LENGTH = Kind("length", 1e-6, 1e9, "10 m")
+EFFICIENCY = Kind("fraction", 1e-12, 1, "0.2 or 20%")
 WEIGHT = Kind("number", 0, 1e12, "2")
 
 Power = Annotated[float, POWER]
 Saturation = Annotated[float, Kind("power", 1e-30, 1e100, "9.2 uW")]
 PowerOrZero = Annotated[float, Kind("power", 0, 1e30, "-25 dBm")]
-Efficiency = Annotated[float, Kind("fraction", 1e-12, 1, "0.2 or 20%")]
+Efficiency = Annotated[float, EFFICIENCY]
 TimeShare = Annotated[float, Kind("fraction", 0, 1, "0.3 or 30%")]
 Length = Annotated[float, LENGTH]
 Weight = Annotated[float, WEIGHT]
 
 
 def kind_of(annotation: object) -> Kind | None:
+    """The kind in an annotation such as `Power`, if it has one."""
     return next((extra for extra in get_args(annotation) if isinstance(extra, Kind)), None)
 
 

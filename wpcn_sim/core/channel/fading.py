@@ -10,8 +10,15 @@ import numpy as np
 from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.parameters import Checked, Kind
 
+_RICE_POINTS = 2**16
+"""Points in the table of the Rician CDF. Its quantiles are then right to five digits."""
+_RICE_REACH = 9
+"""The table spans this many standard deviations on either side of the direct path. Less than 1e-17 lies beyond."""
+
 
 class Fading(Checked, ABC):
+    """A distribution of the power gain."""
+
     @abstractmethod
     def quantile(self, uniforms: Array) -> Array:
         """The power gains with these probabilities of a lower one."""
@@ -21,13 +28,19 @@ class Fading(Checked, ABC):
         return self.quantile(rng.random((users, epochs)))
 
     def entries(self, sizes: Array, phases: Array, bearings: Array) -> Vectors:
-        """(N, K, M) coefficients of mean power 1, from two such arrays of uniforms and one of (K, M)."""
+        """(N, K, M) coefficients of mean power 1, for N antennas.
+
+        All arguments are uniforms. `sizes` and `phases` are (N, K, M), and set each entry's magnitude and phase.
+        `bearings` is (K, M), and sets the direction of a line-of-sight path, if there is one.
+        """
         return _polar(np.sqrt(self.quantile(sizes)), 2 * np.pi * phases)
 
 
 def _polar(size: Array | float, angle: Array) -> Vectors:
+    """size·e^(j·angle), without the cost of a complex exponential."""
     values = np.empty(angle.shape, dtype=np.complex128)
-    values.real, values.imag = size * np.cos(angle), size * np.sin(angle)
+    values.real = size * np.cos(angle)
+    values.imag = size * np.sin(angle)
     return values
 
 
@@ -52,31 +65,38 @@ class Rician(Fading):
     k_factor: Annotated[float, Kind("gain", 0, 1e12, "3 or 5 dB")]
 
     def quantile(self, uniforms: Array) -> Array:
-        amplitude: Array = np.interp(np.sqrt(uniforms), *_rice_table(self.k_factor))
+        root_cdf, amplitudes = _rice_table(self.k_factor)
+        amplitude: Array = np.interp(np.sqrt(uniforms), root_cdf, amplitudes)
         return amplitude**2 / (2 * (self.k_factor + 1))
 
     def draw(self, rng: np.random.Generator, users: int, epochs: int) -> Array:
         scattered = rng.standard_normal((users, 2, epochs))
         in_phase = scattered[:, 0] + np.sqrt(2 * self.k_factor)
-        gains: Array = (in_phase**2 + scattered[:, 1] ** 2) / (2 * (self.k_factor + 1))
+        quadrature = scattered[:, 1]
+        gains: Array = (in_phase**2 + quadrature**2) / (2 * (self.k_factor + 1))
         return gains
 
     def entries(self, sizes: Array, phases: Array, bearings: Array) -> Vectors:
-        lags = np.pi * np.arange(len(sizes))[:, None, None] * np.cos(np.pi * bearings)
-        both = _polar(self.k_factor**0.5, lags) + Rayleigh().entries(sizes, phases, bearings)
-        return both * float((self.k_factor + 1) ** -0.5)
+        antenna = np.arange(len(sizes))[:, None, None]
+        steering_phase = np.pi * antenna * np.cos(np.pi * bearings)
+        paths = _polar(self.k_factor**0.5, steering_phase)
+        paths += Rayleigh().entries(sizes, phases, bearings)
+        return paths * float((self.k_factor + 1) ** -0.5)
 
 
 @lru_cache(maxsize=16)
 def _rice_table(k_factor: float) -> tuple[Array, Array]:
-    """√CDF against amplitude, which is straight at 0. Looking it up is faster than SciPy's quantile."""
+    """√CDF, and the amplitudes that have it, for scattered parts of variance 1.
+
+    Looking it up is faster than SciPy's quantile. The root makes it straight at 0, so that it interpolates well.
+    """
     from scipy.special import i0e
 
-    centre = np.sqrt(2 * k_factor)
-    amplitude = np.linspace(max(centre - 9, 0.0), centre + 9, 2**16)
-    density = amplitude * i0e(amplitude * centre) * np.exp(-((amplitude - centre) ** 2) / 2)
-    below = np.append(0.0, np.cumsum(density[1:] + density[:-1]))
-    return np.sqrt(below / below[-1]), amplitude
+    direct = np.sqrt(2 * k_factor)
+    amplitude = np.linspace(max(direct - _RICE_REACH, 0.0), direct + _RICE_REACH, _RICE_POINTS)
+    density = amplitude * i0e(amplitude * direct) * np.exp(-((amplitude - direct) ** 2) / 2)
+    area = np.append(0.0, np.cumsum(density[1:] + density[:-1]))  # The trapezoid rule, up to a factor.
+    return np.sqrt(area / area[-1]), amplitude
 
 
 @dataclass(frozen=True)

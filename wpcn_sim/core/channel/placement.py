@@ -12,13 +12,16 @@ from wpcn_sim.core.parameters import Length
 
 @dataclass(frozen=True)
 class Placement(ABC):
+    """A distribution of the distance from the BS. A scenario writes its limits as `from` and `to`."""
+
     first: Length = field(metadata={"key": "from"})
     last: Length = field(metadata={"key": "to"})
     random: ClassVar[bool] = True
+    """Whether the distances depend on the uniforms."""
 
     @abstractmethod
     def distances(self, uniforms: Array) -> Array:
-        """A distance for each of (K, n) uniforms."""
+        """Distances in metres from (K, n) uniforms: (K, n), or (K, 1) if they aren't random."""
 
 
 class Even(Placement):

@@ -14,13 +14,29 @@ NET_USERS = 128
 """Each stream has this many dimensions of the net, one for each of the first users."""
 NET_STREAMS = sobol.DIMENSIONS // NET_USERS
 
-# Streams. The uplink has the one after the downlink's. Renumbering any would change released draws.
-FADING, PLACE, SHADOW, BEARING, ANTENNAS = 0, 2, 4, 6, 8
-_EACH_EPOCH, _ONCE, _ORDER, _OWN_CHANNEL, _OWN_SCHEME = range(5)
+# The downlink's streams. The uplink has the one after each. Renumbering any would change released draws.
+FADING = 0
+PLACE = 2
+SHADOW = 4
+BEARING = 6
+ANTENNAS = 8
+"""The first of the streams for the entries of a vector channel."""
+
+# What a generator is for. These numbers are part of its seed, so they too must stay as they are.
+_EACH_EPOCH = 0
+_ONCE = 1
+_ORDER = 2
+_OWN_CHANNEL = 3
+_OWN_SCHEME = 4
+
+_MANTISSA_BITS = 52
+"""So many random bits, and half a step more, fill a float exactly."""
 
 
 @dataclass(frozen=True)
 class Draws:
+    """The random numbers of block number `block`, for K `users` and M `epochs`."""
+
     sampling: str
     seed: int
     block: int
@@ -33,20 +49,28 @@ class Draws:
 
     def own(self, side: int | None = None) -> np.random.Generator:
         """For a user's channel in one direction, or else for a user's scheme."""
-        return np.random.Generator(self._source(_OWN_SCHEME) if side is None else self._source(_OWN_CHANNEL, side))
+        source = self._source(_OWN_SCHEME) if side is None else self._source(_OWN_CHANNEL, side)
+        return np.random.Generator(source)
 
     def uniforms(self, stream: int) -> Array:
         """(K, M), strictly between 0 and 1. With `sobol`, the streams and users are the dimensions of one net."""
-        in_net = min(self.users, NET_USERS) if self.sampling == "sobol" and stream < NET_STREAMS else 0
         source = self._source(_EACH_EPOCH, stream)
-        parts = []
-        if in_net:
-            bits = (self.epochs - 1).bit_length()
-            cells = sobol.plain_net(range(stream * NET_USERS, stream * NET_USERS + in_net), bits)
-            # In the net's own order, good and bad epochs alternate, which a battery would profit from.
-            order = np.argsort(self._source(_ORDER).random_raw(self.epochs), kind="stable")
-            parts.append(sobol.scrambled(cells, source.random_raw(cells.shape)).take(order, axis=1))
-        return np.vstack([*parts, _open_unit(source.random_raw((self.users - in_net, self.epochs)))])
+        if self.sampling != "sobol" or stream >= NET_STREAMS:
+            return _open_unit(source.random_raw((self.users, self.epochs)))
+        in_net = min(self.users, NET_USERS)
+        from_net = self._net(stream, in_net, source)
+        beyond_net = _open_unit(source.random_raw((self.users - in_net, self.epochs)))
+        return np.vstack([from_net, beyond_net])
+
+    def _net(self, stream: int, users: int, source: np.random.PCG64) -> Array:
+        """(users, M): the first M points of a scrambled Sobol net, in a random order that all streams share."""
+        first_dimension = stream * NET_USERS
+        bits = (self.epochs - 1).bit_length()
+        cells = sobol.plain_net(range(first_dimension, first_dimension + users), bits)
+        points = sobol.scrambled(cells, source.random_raw(cells.shape))
+        # In the net's own order, good and bad epochs alternate, which a battery would profit from.
+        order = np.argsort(self._source(_ORDER).random_raw(self.epochs), kind="stable")
+        return points.take(order, axis=1)
 
     def once(self, stream: int) -> Array:
         """(K, 1) uniforms that hold for the whole block."""
@@ -57,4 +81,5 @@ class Draws:
 
 
 def _open_unit(words: NDArray[np.uint64]) -> Array:
-    return ((words >> np.uint64(12)).astype(np.float64) + 0.5) / 2**52
+    """Uniforms strictly between 0 and 1, from random 64-bit words."""
+    return sobol.unit_fractions(words, _MANTISSA_BITS)

@@ -7,20 +7,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.measures.tally import Tally, student
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.measures.tally import TAIL, Tally, student
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 
 BUDGET_SLACK = 1e-6
 """A search leaves up to this share of the budget out of `power_used_w`, in a way that no spread describes."""
 _Z = 1.96
+"""The normal distribution's factor for a 95% interval."""
 _RARE = 5
 """Fewer events than this show too little spread to go by."""
 _NUDGE = 1e-4
 """The delta method takes its slope over this share of an error."""
+_NEGLIGIBLE = 0.01
+"""A difference of this share of a half-width doesn't matter to an interval."""
 
 
 class Estimate(NamedTuple):
+    """A value, and the half-width of its 95% interval."""
+
     value: float
     width: float
 
@@ -37,42 +43,57 @@ class Evidence:
     """All the point's schemes, by name."""
 
     def mean(self, field: str, factor: float = 1.0) -> Estimate:
+        """The field's mean over the blocks, times `factor`."""
         width = self.tally.half_widths()[self.tally.fields.index(field)]
         return Estimate(factor * self.tally[field], factor * float(width))
 
     def users(self) -> list[Estimate]:
-        tally = self.tally
-        return list(map(Estimate, tally.of_users(tally.values).tolist(), tally.of_users(tally.half_widths()).tolist()))
+        """Each user's mean rate."""
+        rates = self.tally.of_users(self.tally.values)
+        widths = self.tally.of_users(self.tally.half_widths())
+        return [Estimate(float(rate), float(width)) for rate, width in zip(rates, widths, strict=True)]
 
     def share(self, estimate: Estimate | None, can_vary: bool = True, whole: float = 1.0) -> Estimate | None:
-        """Never narrower than the score interval of a Poisson count, so an unseen event isn't called impossible.
+        """Widen the estimate of a share of `whole`, so that an unseen event isn't called impossible.
 
-        The trials are the epochs, or the blocks if one draw of the positions decides all of a block.
+        It is never narrower than the score interval of a Poisson count. The trials are the epochs, or the blocks if one
+        draw of the positions decides all of a block.
         """
         channel = self.setting.channel
         if estimate is None or not can_vary or channel.static:
             return estimate
         trials = self.tally.blocks * (1 if channel.positions_per_block else channel.epochs)
-        value, width = estimate.value / whole, estimate.width / whole
-        events = max(min(value * trials, (1 - value) * trials, _RARE), 0)
+        share = estimate.value / whole
+        width = estimate.width / whole
+        rarer_outcome = min(share, 1 - share)
+        events = max(min(rarer_outcome * trials, _RARE), 0)
         if channel.positions_per_block:  # A block seldom counts whole, so the spread says more than the mean.
             events = min(events, (width / _Z * trials) ** 2)
-        return Estimate(estimate.value, whole * max(width, _Z * (_Z / 2 + math.sqrt(events + _Z**2 / 4)) / trials))
+        score_width = _Z * (_Z / 2 + math.sqrt(events + _Z**2 / 4)) / trials
+        return Estimate(estimate.value, whole * max(width, score_width))
 
     def ratio(self, field: str, over: str, of: "Evidence | None" = None, plus: float = 0.0) -> Estimate | None:
-        """field/(over + plus), by the delta method on the same blocks. None if that divides by 0."""
-        top, bottom = self.tally, (of or self).tally
-        if not (divisor := bottom[over] + plus):
+        """field/(over + plus), by the delta method on the same blocks. None if that divides by 0.
+
+        `over` is a field of the scheme `of`, which is this one by default.
+        """
+        top = self.tally
+        bottom = (of or self).tally
+        divisor = bottom[over] + plus
+        if not divisor:
             return None
         value = top[field] / divisor
-        errors = top.deviations()[:, top.fields.index(field)] - value * bottom.deviations()[:, top.fields.index(over)]
-        width = math.hypot(*errors) / divisor
+        top_errors = top.deviations()[:, top.fields.index(field)]
+        bottom_errors = bottom.deviations()[:, bottom.fields.index(over)]
+        width = math.hypot(*(top_errors - value * bottom_errors)) / divisor
         return Estimate(value, width) if math.isfinite(value + width) else None
 
 
 def power_used(e: Evidence) -> Estimate | None:
     """Most blocks spend the whole budget, so their spread says little of the few that don't."""
-    estimate, programme, channel = e.mean("power_used_w"), e.policy.programme, e.setting.channel
+    estimate = e.mean("power_used_w")
+    programme = e.policy.programme
+    channel = e.setting.channel
     if programme is None or programme.fixed_power is not None or channel.static:
         return estimate
     if channel.positions_per_block:  # At rare positions, the users saturate before the budget is spent.
@@ -82,61 +103,88 @@ def power_used(e: Evidence) -> Estimate | None:
 
 
 def relative_gain(e: Evidence) -> Estimate | None:
+    """The sum rate over that of the scheme `relative_to`, less 1."""
     ratio = e.ratio("sum_rate", "sum_rate", of=e.peers[e.asked["relative_to"]])
-    return ratio and Estimate(ratio.value - 1, ratio.width)
+    return None if ratio is None else Estimate(ratio.value - 1, ratio.width)
 
 
 def energy_efficiency(e: Evidence) -> Estimate | None:
     """sum rate/(power used/amplifier efficiency + static power)."""
     efficiency = float(e.asked.get("amplifier_efficiency", 1.0))
     ratio = e.ratio("sum_rate", "power_used_w", plus=efficiency * e.asked.get("static_power", 0.0))
-    return ratio and Estimate(efficiency * ratio.value, efficiency * ratio.width)
+    return None if ratio is None else Estimate(efficiency * ratio.value, efficiency * ratio.width)
 
 
 def objective_value(e: Evidence) -> Estimate | None:
-    if e.policy.programme is None:
+    """The objective that the scheme maximises. A fair one over the long run is a function of the users' mean rates."""
+    programme = e.policy.programme
+    if programme is None:
         return None
-    objective = e.policy.programme.objective
-    if not objective.fair or e.policy.programme.each_epoch or e.setting.channel.positions_per_block:
+    objective = programme.objective
+    if not objective.fair or programme.each_epoch or e.setting.channel.positions_per_block:
         return e.mean("objective_value")
     if not objective.smooth:
         return lowest_rate(e)
-    rates, errors = e.tally.of_users(e.tally.values), e.tally.of_users(e.tally.deviations())
+    rates = e.tally.of_users(e.tally.values)
+    deviations = e.tally.of_users(e.tally.deviations())
     value = float(objective.score(rates))
-    return Estimate(value, float(np.linalg.norm(objective.score((rates + _NUDGE * errors).T) - value)) / _NUDGE)
+    # The delta method, with a finite difference for the gradient.
+    nudged = objective.score((rates + _NUDGE * deviations).T)
+    return Estimate(value, float(np.linalg.norm(nudged - value)) / _NUDGE)
 
 
 def jain_index(e: Evidence) -> Estimate | None:
-    """With equal users the gradient vanishes, and noise only lowers the index. So its mean effect is added."""
+    """(ΣR)²/(K·ΣR²) of the users' mean rates R, by the delta method.
+
+    With equal users the gradient vanishes, and noise only lowers the index. So that bias is added to the width.
+    """
     if e.setting.channel.positions_per_block:  # Each block is a network with an index of its own.
         return e.ratio("jain_index", "has_rate")
-    tally = e.tally
-    rates = tally.of_users(tally.values)
+    rates = e.tally.of_users(e.tally.values)
     if not rates.any():
         return None
-    shares = rates / rates.max()
-    total, squares = shares.sum(), (shares**2).sum()
-    value = float(total**2 / (shares.size * squares))
-    deviations = tally.of_users(tally.deviations())
-    linear = float(np.linalg.norm(deviations @ (2 * value * (1 / total - shares / squares) / rates.max())))
-    errors = deviations / rates.max() / student(max(len(deviations) - 1, 1))
-    uneven = errors - errors.sum(axis=1, keepdims=True) * shares / total
-    return Estimate(value, linear + value * float((uneven**2).sum() / squares))
+    scale = rates.max()  # The squares of tiny rates would underflow.
+    scaled = rates / scale
+    total = scaled.sum()
+    squares = (scaled**2).sum()
+    value = float(total**2 / (scaled.size * squares))
+
+    deviations = e.tally.of_users(e.tally.deviations())
+    gradient = 2 * value * (1 / total - scaled / squares) / scale
+    first_order = float(np.linalg.norm(deviations @ gradient))
+
+    errors = deviations / scale / student(max(len(deviations) - 1, 1))
+    # An error that scales all rates alike leaves the index as it is.
+    uneven_errors = errors - errors.sum(axis=1, keepdims=True) * scaled / total
+    bias = value * float((uneven_errors**2).sum() / squares)
+    return Estimate(value, first_order + bias)
 
 
 def lowest_rate(e: Evidence) -> Estimate:
-    """The lowest of several close estimates lies below the lowest true rate, so their risk is shared (Bonferroni)."""
+    """The lowest of the users' mean rates, with an interval that allows for not knowing whose it truly is."""
     if e.setting.channel.positions_per_block:
         return e.mean("min_rate")
     tally = e.tally
-    rates, errors = tally.of_users(tally.values), tally.of_users(tally.standard_errors())
-    weakest, freedom = int(rates.argmin()), max(tally.blocks - 1, 1)
-    value, width = float(rates[weakest]), student(freedom) * float(errors[weakest])
-    if tally.blocks >= _RARE and value - tally["min_rate"] <= width / 100:
+    rates = tally.of_users(tally.values)
+    errors = tally.of_users(tally.standard_errors())
+    weakest = int(rates.argmin())
+    value = float(rates[weakest])
+    width = student(tally.freedom) * float(errors[weakest])
+    if tally.blocks >= _RARE and value - tally["min_rate"] <= _NEGLIGIBLE * width:
         return Estimate(value, width)  # The same user is weakest in every block, or all are alike in each.
-    reach = student(freedom, 0.025 / rates.size) * errors
-    rivals = errors[rates - reach <= (rates + reach).min()]
+    upper_end = _upper_end_of_lowest(rates, errors, tally.freedom)
+    lower_end = float((rates - student(tally.freedom) * errors).min())
+    return Estimate(value, max(width, upper_end - value, value - lower_end))
+
+
+def _upper_end_of_lowest(rates: Array, errors: Array, freedom: int) -> float:
+    """How high the lowest true rate may be, from the (K,) estimates and their standard errors.
+
+    The lowest of several close estimates lies below the lowest true rate, so their risk is shared (Bonferroni).
+    """
+    widths = student(freedom, TAIL / rates.size) * errors
+    may_be_lowest = rates - widths <= (rates + widths).min()
+    rival_errors = errors[may_be_lowest]
     # Rates are skewed, so an estimate that is low by chance has a low error too. Its rivals' errors show that.
-    typical = np.maximum(errors, np.sqrt(np.mean(rivals**2)))
-    above = float((rates + student(freedom, 0.025 / rivals.size) * typical).min()) - value
-    return Estimate(value, max(width, above, value - float((rates - student(freedom) * errors).min())))
+    typical_errors = np.maximum(errors, np.sqrt(np.mean(rival_errors**2)))
+    return float((rates + student(freedom, TAIL / rival_errors.size) * typical_errors).min())

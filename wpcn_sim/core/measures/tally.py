@@ -6,10 +6,14 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 
+TAIL = 0.025
+"""The probability on each side of a 95% interval."""
 _BATCHES = 64
+"""With so many batches, Student's factor is within 2% of its limit, and the memory doesn't grow with the blocks."""
 
 
-def student(freedom: int, tail: float = 0.025) -> float:
+def student(freedom: int, tail: float = TAIL) -> float:
+    """The value that Student's t with these degrees of freedom exceeds with the probability `tail`."""
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, 1 - tail))
@@ -23,52 +27,69 @@ class Tally:
     """
 
     def __init__(self, fields: Sequence[str], users: int) -> None:
-        """A block's numbers are these `fields`, then each user's rate, then the CDF."""
-        self.blocks, self.fields, self._users = 0, fields, users
+        """A block's n numbers are these `fields`, then each user's rate, then the CDF. That is how they are stored."""
+        self.fields = fields
+        self.blocks = 0
+        self._user_rates = slice(len(fields), len(fields) + users)
+        # These become (n,) with the first block.
         self.values: Array = np.zeros(1)
-        self._squares: Array = np.zeros(1)
-        self._batches: list[Array] = []
-        self._highest, self.lowest = np.full(1, -np.inf), np.full(1, np.inf)
+        """The means over the blocks."""
+        self.lowest = np.full(1, np.inf)
+        self._highest = np.full(1, -np.inf)
+        self._squared_deviations: Array = np.zeros(1)
+        self._batch_sums: list[Array] = []
 
     def add(self, values: Array) -> None:
+        """Take the next block's (n,) numbers."""
         if self.blocks < _BATCHES:
-            self._batches.append(values.copy())
+            self._batch_sums.append(values.copy())
         else:
-            self._batches[self.blocks % _BATCHES] += values
+            self._batch_sums[self.blocks % _BATCHES] += values
         self.blocks += 1
         change = values - self.values
         self.values = self.values + change / self.blocks
-        self._squares = self._squares + change * (values - self.values)
-        self._highest, self.lowest = np.maximum(self._highest, values), np.minimum(self.lowest, values)
+        self._squared_deviations = self._squared_deviations + change * (values - self.values)
+        self._highest = np.maximum(self._highest, values)
+        self.lowest = np.minimum(self.lowest, values)
 
     def __getitem__(self, field: str) -> float:
         """Its mean."""
         return float(self.values[self.fields.index(field)])
 
     def worst(self, field: str) -> float:
+        """Its highest value in any block, or 0 if that is more."""
         return max(float(self._highest[self.fields.index(field)]), 0.0)
 
     def of_users(self, values: Array) -> Array:
-        return values[..., len(self.fields) : len(self.fields) + self._users]
+        """The K entries for the users' rates, from any array whose last axis has a block's n numbers."""
+        return values[..., self._user_rates]
 
     @property
     def cdf(self) -> Array:
-        return self.values[len(self.fields) + self._users :]
+        return self.values[self._user_rates.stop :]
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of a mean's interval. A single block, which has no spread, counts as 1."""
+        return max(self.blocks - 1, 1)
 
     def standard_errors(self) -> Array:
         """Over block means. Epochs aren't independent, since λ is fitted to their block."""
-        errors: Array = np.sqrt(self._squares / max(self.blocks - 1, 1) / self.blocks)
+        errors: Array = np.sqrt(self._squared_deviations / self.freedom / self.blocks)
         return errors
 
     def half_widths(self) -> Array:
         """Student's 95% intervals; 0 for a single block, which has none."""
-        return student(max(self.blocks - 1, 1)) * self.standard_errors()
+        return student(self.freedom) * self.standard_errors()
 
     def deviations(self) -> Array:
         """(B, n) batch errors, scaled so that the norm of any linear function of them is its 95% half-width."""
-        count = len(self._batches)
+        count = len(self._batch_sums)
         if count < 2:
             return np.zeros((1, self.values.size))
-        sizes = (self.blocks // count + (np.arange(count) < self.blocks % count))[:, None]
-        errors: Array = (np.array(self._batches) / sizes - self.values) * np.sqrt(sizes / self.blocks / (count - 1))
+        rounds, left_over = divmod(self.blocks, count)
+        sizes = np.full((count, 1), rounds)
+        sizes[:left_over] += 1
+        batch_means = np.array(self._batch_sums) / sizes
+        errors: Array = (batch_means - self.values) * np.sqrt(sizes / self.blocks / (count - 1))
         return student(count - 1) * errors
