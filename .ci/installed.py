@@ -15,31 +15,55 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def main(how: str, folder: Path) -> None:
-    def run(*command: object, cwd: Path = folder) -> None:
-        subprocess.run([str(part) for part in command], cwd=cwd, check=True)
+class Environment:
+    """A new virtual environment in `folder`, where its commands run too."""
 
-    venv.create(folder / "env", with_pip=True)
-    scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
-    install = (scripts / "python", "-m", "pip", "install", "--quiet")
+    def __init__(self, folder: Path) -> None:
+        venv.create(folder / "env", with_pip=True)
+        self.folder = folder
+        self._scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+
+    def run(self, script: str, *arguments: object, cwd: Path | None = None) -> None:
+        subprocess.run([str(self._scripts / script), *map(str, arguments)], cwd=cwd or self.folder, check=True)
+
+    def install(self, *arguments: object) -> None:
+        self.run("python", "-m", "pip", "install", "--quiet", *arguments)
+
+
+def run_tests_on_oldest(environment: Environment) -> None:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    bounds = project["dependencies"] + project["optional-dependencies"]["cluster"]
+    oldest = [bound.replace(">=", "==") for bound in bounds]
+    environment.install("--editable", f"{ROOT}[test]", *oldest)
+    environment.run("python", "-m", "pytest", "-n", "2", cwd=ROOT)
+
+
+def install_wheel(environment: Environment) -> None:
+    dist = environment.folder / "dist"
+    subprocess.run([sys.executable, "-m", "build", "--outdir", dist, ROOT], cwd=environment.folder, check=True)
+    environment.install(*dist.glob("*.whl"))
+
+
+def make_fig1a(environment: Environment) -> None:
+    environment.run("python", "-m", "wpcn_sim", "--version")
+    environment.run("wpcn-sim", "init")
+    environment.run("wpcn-sim", "run", "fig1a.yaml")
+    environment.run("wpcn-sim", "compare", ROOT / "results" / "fig1a.csv", "results/fig1a.csv")
+    for wanted in ("results/fig1a.pdf", "results/fig1a.png", "scenario.schema.json", "env/**/wpcn_sim/py.typed"):
+        if not any(environment.folder.glob(wanted)):
+            sys.exit(f"{wanted} is missing")
+
+
+def main(how: str, folder: Path) -> None:
+    environment = Environment(folder)
     if how == "oldest":
-        project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-        bounds = project["dependencies"] + project["optional-dependencies"]["cluster"]
-        run(*install, "--editable", f"{ROOT}[test]", *(bound.replace(">=", "==") for bound in bounds))
-        run(scripts / "python", "-m", "pytest", "-n", "2", cwd=ROOT)
+        run_tests_on_oldest(environment)
         return
     if how == "wheel":
-        run(sys.executable, "-m", "build", "--outdir", folder / "dist", ROOT)
-        run(*install, *(folder / "dist").glob("*.whl"))
+        install_wheel(environment)
     else:
-        run(*install, f"git+{ROOT.as_uri()}")
-    run(scripts / "python", "-m", "wpcn_sim", "--version")
-    run(scripts / "wpcn-sim", "init")
-    run(scripts / "wpcn-sim", "run", "fig1a.yaml")
-    run(scripts / "wpcn-sim", "compare", ROOT / "results" / "fig1a.csv", "results/fig1a.csv")
-    for wanted in ("results/fig1a.pdf", "results/fig1a.png", "scenario.schema.json", "env/**/wpcn_sim/py.typed"):
-        if not any(folder.glob(wanted)):
-            sys.exit(f"{wanted} is missing")
+        environment.install(f"git+{ROOT.as_uri()}")
+    make_fig1a(environment)
 
 
 if __name__ == "__main__":

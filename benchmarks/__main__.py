@@ -15,23 +15,25 @@ PARTS = {
     "dask": (runs.dask_worker,),
     "sampling": (sampling.measure,),
     "scaling": (runs.scaling,),
-    "memory": (runs.memory, runs.hard_inputs),
-    "commands": (runs.against_release, runs.commands),
+    "memory": (runs.memory, runs.noisy_curve, runs.oversized_files),
+    "commands": (runs.paper_against_release, runs.figures_against_release, runs.commands),
 }
 VERDICTS = {True: "yes", False: "**no**", None: ""}
 
 
 def main():
-    if unknown := set(sys.argv[1:]) - set(PARTS):
+    parts = sys.argv[1:] or list(PARTS)
+    if unknown := set(parts) - set(PARTS):
         sys.exit(f"unknown part {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     print(
         f"{platform.machine()}, {available_cores()} cores, Python {platform.python_version()}, NumPy {np.__version__}\n"
     )
     print("| Work | Target | Measured | Met |\n|---|---|---|---|")
     with threadpool_limits(1):
-        for measure in (each for part in sys.argv[1:] or PARTS for each in PARTS[part]):
-            for work, target, measured, met in measure():
-                print(f"| {work} | {target} | {measured} | {VERDICTS[met]} |", flush=True)
+        for part in parts:
+            for benchmark in PARTS[part]:
+                for row in benchmark():
+                    print(f"| {row.work} | {row.target} | {row.measured} | {VERDICTS[row.met]} |", flush=True)
 
 
 if __name__ == "__main__":  # Dask's workers import this file.

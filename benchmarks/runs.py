@@ -6,15 +6,16 @@ import subprocess
 import tempfile
 import time
 import zipfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import psutil
 
 import wpcn_sim as w
-from benchmarks.timing import at_most, in_turns, timed
+from benchmarks.timing import Row, at_most, in_turns, timed
 from tests.helpers import COMMAND, ROOT
 
 RELEASE = "95049b0"
@@ -22,9 +23,18 @@ RELEASE = "95049b0"
 ONE_POINT = ["--no-plot", "--set", "network.peak_power=45", "--set", "sampling=random"]
 
 
+class Usage(NamedTuple):
+    seconds: float
+    """Wall time."""
+    megabytes: float
+    """The peak resident memory of the largest process, or 0 if it wasn't watched."""
+
+
 def measured(*arguments, watch=False, root=ROOT, code=0):
-    """The command's wall time, and with `watch` the peak resident memory of its largest process, in MB."""
-    start, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
+    """Run the `wpcn-sim` of the checkout `root`, which must exit with `code`. `watch` follows its memory too."""
+    start = time.perf_counter()
+    peak = 0
+    quiet = subprocess.DEVNULL
     process = psutil.Popen([*COMMAND, *map(str, arguments)], stdout=quiet, stderr=quiet, cwd=root)
     while watch and process.poll() is None:
         with suppress(psutil.Error):
@@ -32,10 +42,11 @@ def measured(*arguments, watch=False, root=ROOT, code=0):
         time.sleep(0.01)
     if process.wait() != code:
         raise RuntimeError(f"wpcn-sim {arguments} failed")
-    return time.perf_counter() - start, peak / 1e6
+    return Usage(time.perf_counter() - start, megabytes=peak / 1e6)
 
 
 def run(pattern, *options, root=ROOT, **how):
+    """Measure a run of the shipped scenarios whose names match `pattern`."""
     with tempfile.TemporaryDirectory() as out:
         scenarios = sorted((root / "configs").glob(f"{pattern}.yaml"))
         return measured("run", *scenarios, "--fresh", "--out", out, *options, root=root, **how)
@@ -43,11 +54,12 @@ def run(pattern, *options, root=ROOT, **how):
 
 def scaling():
     def seconds(epochs, workers):
-        return lambda: run("fig1b", *ONE_POINT, "--set", f"epochs={epochs}", "--workers", workers)[0]
+        return lambda: run("fig1b", *ONE_POINT, "--set", f"epochs={epochs}", "--workers", workers).seconds
 
     one, two, short = in_turns(3, seconds(5e7, 1), seconds(5e7, 2), seconds(5e6, 1))
     yield at_most("10× the epochs in a run", one / short, 11)
-    yield "2 workers against 1", "≥ 1.7×", f"{one / two:.2f}× ({two:.0f} s against {one:.0f} s)", one >= 1.7 * two
+    speed_up = f"{one / two:.2f}× ({two:.0f} s against {one:.0f} s)"
+    yield Row("2 workers against 1", speed_up, target="≥ 1.7×", met=one >= 1.7 * two)
 
 
 def dask_worker():
@@ -60,7 +72,7 @@ def dask_worker():
     with mock.patch.dict(os.environ), LocalCluster(**options) as cluster:
 
         def seconds(**where):
-            return lambda: timed(lambda: w.run(ROOT / "configs" / "fig1b.yaml", overrides=keys, **where))[0]
+            return lambda: timed(lambda: w.run(ROOT / "configs" / "fig1b.yaml", overrides=keys, **where)).seconds
 
         remote, local = in_turns(5, seconds(scheduler=cluster.scheduler_address), seconds(workers=1))
     yield at_most("A Dask worker against a local one", remote / local, 1.15)
@@ -68,64 +80,84 @@ def dask_worker():
 
 def memory():
     options = [*ONE_POINT, "--set", "rate_cdf=0:0.05:3", "--workers", 2]
-    small, large = (run("fig1b", *options, "--set", f"epochs={n}", watch=True)[1] for n in (1e6, 1e8))
-    yield (
+    small, large = (run("fig1b", *options, "--set", f"epochs={n}", watch=True).megabytes for n in (1e6, 1e8))
+    yield Row(
         "Peak memory of a process, 1e8 epochs against 1e6, with a CDF",
-        "≤ 1.10×, < 300 MB",
         f"{large / small:.2f}× ({large:.0f} MB)",
-        large <= 1.1 * small and large < 300,
+        target="≤ 1.10×, < 300 MB",
+        met=large <= 1.1 * small and large < 300,
     )
 
 
-def hard_inputs():
+def noisy_curve():
+    x = np.geomspace(1e-6, 1e-3, 20_000)
+    y = 0.2 * x / (1 + (0.2 * x / 9.2e-6) ** 4) ** 0.25 * np.random.default_rng(0).normal(1, 0.02, x.size)
     with tempfile.TemporaryDirectory() as folder:
-        curve, trace = Path(folder, "curve.csv"), Path(folder, "trace.csv")
-        x = np.geomspace(1e-6, 1e-3, 20_000)
-        y = 0.2 * x / (1 + (0.2 * x / 9.2e-6) ** 4) ** 0.25 * np.random.default_rng(0).normal(1, 0.02, x.size)
+        curve = Path(folder, "curve.csv")
         np.savetxt(curve, np.column_stack([x, y]), delimiter=",", header="Pin (W),Pout (W)", comments="")
         options = [*ONE_POINT, "--set", "epochs=1e4", "--set", "schemes=[optimal]", "--set", f"harvester.file={curve}"]
         seconds, peak = run("fig1b", *options, watch=True)
-        yield "`optimal` on 20,000 points with 2% noise", "< 500 MB", f"{peak:.0f} MB, in {seconds:.0f} s", peak < 500
+    used = f"{peak:.0f} MB, in {seconds:.0f} s"
+    yield Row("`optimal` on 20,000 points with 2% noise", used, target="< 500 MB", met=peak < 500)
+
+
+def oversized_files():
+    with tempfile.TemporaryDirectory() as folder:
+        curve = Path(folder, "curve.csv")
         curve.write_text("Pin (dBm),Pout (uW)\n" + "-20.5,1.5\n" * 6_000_000)
+        trace = Path(folder, "trace.csv")
         trace.write_text("1e-6,2e-6,3e-6,4e-6,5e-6\n" * 2_500_000)
         for kind, setting in (("curve", f"harvester.file={curve}"), ("trace", f"channel={{trace: '{trace}'}}")):
             seconds, peak = run("fig1b", "--set", setting, watch=True, code=2)
-            result = f"{seconds:.1f} s, {peak:.0f} MB"
-            yield f"Refusing a {kind} of 60 MB, past the limit", "< 2 s, < 300 MB", result, seconds < 2 and peak < 300
+            yield Row(
+                f"Refusing a {kind} of 60 MB, past the limit",
+                f"{seconds:.1f} s, {peak:.0f} MB",
+                target="< 2 s, < 300 MB",
+                met=seconds < 2 and peak < 300,
+            )
 
 
-def against_release():
-    """It needs the project's git history."""
+@contextmanager
+def _release():
+    """A folder with the files of `RELEASE`. It needs the project's git history."""
     with tempfile.TemporaryDirectory() as folder:
         old = Path(folder)
         subprocess.run(["git", "archive", "--output", old / "old.zip", RELEASE], cwd=ROOT, check=True)
         with zipfile.ZipFile(old / "old.zip") as archive:
             archive.extractall(old)
-        new, before = in_turns(7, lambda: run("fig1?")[0], lambda: run("fig1?", root=old)[0])
+        yield old
+
+
+def paper_against_release():
+    with _release() as old:
+        new, before = in_turns(7, lambda: run("fig1?").seconds, lambda: run("fig1?", root=old).seconds)
         ratio = f"{new / before:.2f}× ({new:.1f} s)"
-        yield "Fig. 1a and 1b, drawn, against release 1.1", "≤ 1.05×", ratio, new <= 1.05 * before
+        yield Row("Fig. 1a and 1b, drawn, against release 1.1", ratio, target="≤ 1.05×", met=new <= 1.05 * before)
 
         def same_work(root):
             options = [old / "configs" / "fig1b.yaml", "--no-plot", "--set", "epochs=5e5", "--workers", 1, "--fresh"]
-            return lambda: measured("run", *options, "--out", old / "out", root=root)[0]
+            return lambda: measured("run", *options, "--out", old / "out", root=root).seconds
 
         new, before = in_turns(7, same_work(ROOT), same_work(old))
         yield at_most("Fig. 1b at 500,000 epochs, against release 1.1", new / before, 1.05)
 
-        with tempfile.TemporaryDirectory() as out:
-            figures = ["make", "figures", f"OUT={out}"]
 
-            def now():
-                return timed(lambda: subprocess.run(figures, cwd=ROOT, check=True, capture_output=True))[0]
+def figures_against_release():
+    with _release() as old, tempfile.TemporaryDirectory() as out:
 
-            def then():
-                drawn = ["plot", "results/fig1a.csv", "results/fig1b.csv", "--out", out]
-                return run("*", root=old)[0] + measured(*drawn, root=old)[0]
+        def now():
+            command = ["make", "figures", f"OUT={out}"]
+            return timed(lambda: subprocess.run(command, cwd=ROOT, check=True, capture_output=True)).seconds
 
-            new, before = in_turns(2, now, then)
-        yield "`make figures`, against release 1.1", "≤ 3×", f"{new / before:.1f}× ({new:.0f} s)", new <= 3 * before
+        def then():
+            drawn = ["plot", "results/fig1a.csv", "results/fig1b.csv", "--out", out]
+            return run("*", root=old).seconds + measured(*drawn, root=old).seconds
+
+        new, before = in_turns(2, now, then)
+    ratio = f"{new / before:.1f}× ({new:.0f} s)"
+    yield Row("`make figures`, against release 1.1", ratio, target="≤ 3×", met=new <= 3 * before)
 
 
 def commands():
-    helped = statistics.median(measured("--help")[0] for _ in range(9))
-    yield "`wpcn-sim --help`", "≤ 0.2 s", f"{helped:.2f} s", helped <= 0.2
+    seconds = statistics.median(measured("--help").seconds for _ in range(9))
+    yield Row("`wpcn-sim --help`", f"{seconds:.2f} s", target="≤ 0.2 s", met=seconds <= 0.2)

@@ -6,12 +6,13 @@ import os
 import subprocess
 import sys
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from numpy._core._multiarray_umath import __cpu_dispatch__
 
 import wpcn_sim as w
-from benchmarks.timing import EPOCHS, at_most, draw, faster, medians, timed
+from benchmarks.timing import EPOCHS, Row, at_most, draw, faster, medians, timed
 from tests.helpers import LIMITS, PAPER, ROOT, five_users, stored_optimum
 from tests.oracles import convex_program
 
@@ -33,8 +34,15 @@ def against_cvxpy():
         ("Max-min", {"objective": "max_min"}, np.min, 20),
         ("Opportunistic", {"storage": True}, np.sum, 20),
     ):
-        blocks = np.array([_one_block(draw(block=block), more, score) for block in range(3)])
-        yield faster(work, *blocks.mean(axis=0)[:2], target, blocks[:, 2].max(), 1e-6)
+        races = [_race(draw(block=block), more, score) for block in range(3)]
+        yield faster(
+            work,
+            ours=np.mean([race.our_seconds for race in races]),
+            theirs=np.mean([race.their_seconds for race in races]),
+            target=target,
+            error=max(race.error for race in races),
+            tolerance=1e-6,
+        )
 
 
 def without_avx512():
@@ -42,25 +50,38 @@ def without_avx512():
     features = [name for name in __cpu_dispatch__ if name.startswith("AVX512") or name == "X86_V4"]
     code = "from benchmarks.solver import *; import json; print(json.dumps(next(against_cvxpy()), default=bool))"
     environment = os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(features), "OPENBLAS_NUM_THREADS": "1"}
-    work, _, measured, _ = json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=ROOT))
-    yield f"{work}, without AVX-512", "", measured, None
+    row = Row(*json.loads(subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=ROOT)))
+    yield Row(f"{row.work}, without AVX-512", row.measured)
 
 
-def _one_block(gains, more, score):
-    def solve():
-        return (stored_optimum if "storage" in more else w.allocate)(gains, PAPER, **LIMITS, **options)
+class _Race(NamedTuple):
+    our_seconds: float
+    their_seconds: float
+    error: float
 
+
+def _race(gains, more, score):
+    """One block against CVXPY. `more` has the problem's further keys, and `score` makes its objective of the rates."""
+    stores = "storage" in more
     options = {key: value for key, value in more.items() if key != "storage"}
-    times = [timed(solve)[0] for _ in range(7)]
-    seconds, theirs = timed(lambda: convex_program(gains, 0.2, 9.2e-6, **LIMITS, **more))
-    times += [timed(solve)[0] for _ in range(7)]
-    scoring = {"circuit_power": more.get("circuit_power", 0), "battery": math.inf if "storage" in more else None}
+    allocate = stored_optimum if stores else w.allocate
+
+    def solve():
+        return allocate(gains, PAPER, **LIMITS, **options)
+
+    times = [timed(solve).seconds for _ in range(7)]
+    their_seconds, their_rates = timed(lambda: convex_program(gains, 0.2, 9.2e-6, **LIMITS, **more))
+    times += [timed(solve).seconds for _ in range(7)]
+    scoring = {"circuit_power": more.get("circuit_power", 0), "battery": math.inf if stores else None}
     rates = w.rates(solve(), gains, PAPER, noise_power=LIMITS["noise_power"], **scoring).mean(axis=0)
-    return np.median(times), seconds, abs(score(rates) / score(theirs) - 1)
+    return _Race(np.median(times), their_seconds, error=abs(score(rates) / score(their_rates) - 1))
 
 
 def proportions():
-    gains, longer, wider = draw(), draw(10 * EPOCHS), draw(users=50)
+    """What a table, more epochs, more users and more antennas cost."""
+    gains = draw()
+    longer = draw(10 * EPOCHS)
+    wider = draw(users=50)
     smooth, rough = tables()
     blocks = count(1)
     t = medians(

@@ -2,6 +2,7 @@
 
 import time
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,30 @@ from wpcn_sim.core.channel.fading import Rayleigh
 EPOCHS = 10_000
 
 
+class Row(NamedTuple):
+    """A row of the printed table. Each benchmark is a function that yields some."""
+
+    work: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+class Timed(NamedTuple):
+    seconds: float
+    result: Any
+
+
 def draw(epochs=EPOCHS, users=5, block=0):
-    return channel(Rayleigh(), (1e-6,) * users, seed=1, epochs=epochs).gains(block)[0].T
+    """(M, K) Rayleigh gains of users at 10 m."""
+    downlink, _, _ = channel(Rayleigh(), (1e-6,) * users, seed=1, epochs=epochs).gains(block)
+    return downlink.T
 
 
 def timed(work, clock=time.perf_counter):
     start = clock()
     result = work()
-    return clock() - start, result
+    return Timed(clock() - start, result)
 
 
 def in_turns(rounds, *works):
@@ -31,25 +48,30 @@ def medians(rounds, **works):
 
     def warmed(work):
         work()
-        return timed(work)[0]
+        return timed(work).seconds
 
-    return dict(zip(works, in_turns(rounds, *(partial(warmed, work) for work in works.values())), strict=True))
+    seconds = in_turns(rounds, *(partial(warmed, work) for work in works.values()))
+    return dict(zip(works, seconds, strict=True))
 
 
 def at_most(work, ratio, most):
-    return work, f"≤ {most}×", f"{ratio:.{2 if ratio < 2 else 1}f}×", ratio <= most
+    decimals = 2 if ratio < 2 else 1
+    return Row(work, f"{ratio:.{decimals}f}×", target=f"≤ {most}×", met=ratio <= most)
 
 
-def faster(work, ours, theirs, target, error, tolerance):
-    """Against CVXPY + Clarabel, whose answer must be the same."""
-
-    def shown(seconds):
-        scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-        return f"{seconds * scale:.3g} {unit}"
-
-    return (
-        f"{work}, against CVXPY",
-        f"≥ {target:,}× faster, same to {tolerance:.0e}",
-        f"{theirs / ours:,.0f}× ({shown(ours)} against {shown(theirs)}), same to {error:.0e}",
-        theirs >= target * ours and error <= tolerance,
+def faster(work, *, ours, theirs, target, error, tolerance):
+    """Our seconds against those of CVXPY + Clarabel, whose answer must be the same to the relative `tolerance`."""
+    return Row(
+        work=f"{work}, against CVXPY",
+        measured=f"{theirs / ours:,.0f}× ({_duration(ours)} against {_duration(theirs)}), same to {error:.0e}",
+        target=f"≥ {target:,}× faster, same to {tolerance:.0e}",
+        met=theirs >= target * ours and error <= tolerance,
     )
+
+
+def _duration(seconds):
+    if seconds >= 1:
+        return f"{seconds:.3g} s"
+    if seconds >= 1e-3:
+        return f"{seconds * 1e3:.3g} ms"
+    return f"{seconds * 1e6:.3g} µs"

@@ -10,5 +10,6 @@ def selection(block: w.Block, *, share: float = 0.1) -> w.Allocation:
     epochs, users = block.downlink.shape
     power = min(block.average_power / share, block.peak_power)
     best = (block.uplink * block.harvest(power)).argmax(axis=1)  # The user with the highest SNR in each epoch.
-    user_time = (1 - share) * np.eye(users)[best]
+    user_time = np.zeros((epochs, users))
+    user_time[np.arange(epochs), best] = 1 - share
     return w.Allocation(np.full(epochs, power), np.full(epochs, share), user_time)

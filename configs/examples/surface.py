@@ -20,7 +20,8 @@ def surface(draw: w.Draw, *, elements: int = 60) -> np.ndarray:
     other users arrive with random phases, so their sum is taken as Gaussian.
     """
     users = USERS[: draw.users]
-    direct, others = draw.rng.normal(size=(2, draw.epochs, draw.users, 2)) @ [1, 1j] / np.sqrt(2)
+    real_and_imaginary = draw.rng.normal(size=(2, draw.epochs, draw.users, 2))
+    direct, others = real_and_imaginary @ [1, 1j] / np.sqrt(2)  # Each is (epochs, users), with mean power 1.
     one_element = amplitude(abs(SURFACE), 2) * amplitude(abs(users - SURFACE), 2)
     own = elements // draw.users
     unaided = amplitude(abs(users), 3) * direct + one_element * np.sqrt(elements - own) * others
