@@ -18,7 +18,8 @@ def test_it_runs_on_the_same_draws_and_lands_in_the_files(workers):
     schemes = {"A": like_proposed, "B": lambda gains, limits: print("noise") or like_proposed(gains, limits)}
     rows = w.run(scenario(), schemes=schemes, out="out", workers=workers)
     for row in rows[2:]:
-        assert (row["sum_rate"], row["sum_rate_ci95"]) == (rows[0]["sum_rate"], rows[0]["sum_rate_ci95"])
+        assert row["sum_rate"] == rows[0]["sum_rate"]
+        assert row["sum_rate_ci95"] == rows[0]["sum_rate_ci95"]
         assert row["upper_bound"] is None
     assert [row["scheme"] for row in read_rows("out/s.csv")] == ["Proposed", "Baseline 2", "A", "B"]
 

@@ -76,7 +76,8 @@ def test_run_works_from_a_script_without_a_main_guard():
         f"print(len(w.run({scenario()!r}, schemes={{'Mine': mine}}, workers=2)))\n"
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120, check=True)
-    assert (done.stdout.split(), done.stderr) == (["started", "3"], "")
+    assert done.stdout.split() == ["started", "3"]
+    assert done.stderr == ""
 
 
 @posix
@@ -89,7 +90,9 @@ def test_a_stopped_run_goes_on_to_the_same_bytes_and_leaves_no_worker(kind, code
     workers = psutil.Process(run.pid).children(recursive=True)
     (os.killpg if kind == "SIGINT" else os.kill)(run.pid, getattr(signal, kind))  # Ctrl-C reaches the whole group.
     assert "Traceback" not in run.communicate(timeout=60)[1]
-    assert (run.returncode, len(workers), files()) == (code, 2, {})
+    assert run.returncode == code
+    assert len(workers) == 2
+    assert files() == {}
     wait_for(lambda: all(map(gone, workers)))
     assert "from the checkpoint" in cli("run s.yaml --no-plot").stderr
     assert files() == unbroken
@@ -209,7 +212,8 @@ def test_another_version_reuses_nothing(monkeypatch):
 @pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b"junk" * 99, lambda b: b[:-20] + bytes(20)])
 def test_a_damaged_checkpoint_changes_no_result(damage):
     cli("run --no-plot", scenario())
-    before, store = files(), Path("results/.wpcn-sim/s.checkpoint")
+    before = files()
+    store = Path("results/.wpcn-sim/s.checkpoint")
     store.write_bytes(damage(store.read_bytes()))
     cli("run --no-plot s.yaml")
     assert files() == before
@@ -243,7 +247,8 @@ def test_a_result_never_replaces_its_own_input():
 def test_a_failed_write_leaves_the_previous_result(owner, name, monkeypatch):
     old = {"s.csv": b"old", "s.json": b"old", "s.pdf": b"old"}
     folder.publish(Path("results"), old)
-    original, calls = getattr(owner, name), []
+    original = getattr(owner, name)
+    calls = []
 
     def second_fails(*arguments):
         calls.append(1)

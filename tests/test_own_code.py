@@ -51,9 +51,11 @@ def test_a_scheme_and_a_channel_give_the_same_bytes_on_any_workers_and_their_fil
     for workers in (1, 2):
         cli(f"run s.yaml --code lab/mine.py --no-plot --workers {workers} --out {workers} --set channel.mean=-60dB")
     assert Path("1/s.csv").read_bytes() == Path("2/s.csv").read_bytes()
-    rows, record = read_rows("1/s.csv"), json.loads(Path("1/s.json").read_text())
+    rows = read_rows("1/s.csv")
+    record = json.loads(Path("1/s.json").read_text())
     assert [float(row["power_used_w"]) for row in rows[1::2]] == pytest.approx([0, 0.2, 0.4])
-    assert ([row["p_max_w"] for row in rows[::2]], len({row["sum_rate"] for row in rows[::2]})) == (["0", "1", "2"], 1)
+    assert [row["p_max_w"] for row in rows[::2]] == ["0", "1", "2"]
+    assert len({row["sum_rate"] for row in rows[::2]}) == 1
     assert record["code"] == [
         {"file": name, "sha256": hashlib.sha256(Path("lab", name).read_bytes()).hexdigest()}
         for name in ("mine.py", "neighbour.py")
@@ -76,9 +78,9 @@ def test_an_exception_shows_the_users_frames_and_its_place_and_keeps_the_checkpo
     scenario(("allocator: baseline2", "function: faulty"), more="sweep: {network.average_power: [1 W]}")
     cli("run s.yaml --code lab/mine.py --no-plot")
     said = cli(f"run s.yaml --code lab/mine.py --workers {workers} --set 'network.average_power=[1, 3]'", code=1).stderr
-    assert [
-        part for part in ('mine.py", line 18', "KeyError", "at average_power_w=3, block 1") if part not in said
-    ] == [], said
+    assert 'mine.py", line 18' in said
+    assert "KeyError" in said
+    assert "at average_power_w=3, block 1" in said
     assert "wpcn_sim" not in said
     assert "Took 3 blocks" in cli("run s.yaml --code lab/mine.py --no-plot").stderr
 
@@ -133,7 +135,8 @@ def test_each_parameter_arrives_as_its_type_and_in_si_units():
 def test_a_schemes_random_numbers_differ_between_the_blocks_of_a_static_channel_but_not_between_schemes():
     twice = [{"name": name, "function": "noisy"} for name in "ab"]
     a, b = w.run(scenario(), overrides={"channel.fading": "none", "schemes": twice}, code="lab/mine.py")
-    assert (a["sum_rate"], a["sum_rate_ci95"] > 0) == (b["sum_rate"], True)
+    assert a["sum_rate"] == b["sum_rate"]
+    assert a["sum_rate_ci95"] > 0
 
 
 def test_a_block_plans_with_the_uplink_and_the_circuit_power_that_vars_limits_leaves_out():
@@ -144,12 +147,14 @@ def test_a_block_plans_with_the_uplink_and_the_circuit_power_that_vars_limits_le
     }
     with pytest.warns(w.ResultWarning, match="an uplink of its own and circuit power") as caught:
         built_in, _, new, old, *_ = w.run(scenario(), overrides=changes, schemes=schemes)
-    assert (len(caught), new["upper_bound"]) == (1, None)
+    assert len(caught) == 1
+    assert new["upper_bound"] is None
     assert built_in["sum_rate"] == new["sum_rate"] > 1.1 * old["sum_rate"]
 
 
 def test_a_block_built_by_hand_harvests_allocates_and_scores():
-    ours, gains = block(circuit_power=1e-6), rayleigh(50, 2)
+    ours = block(circuit_power=1e-6)
+    gains = rayleigh(50, 2)
     assert ours.harvest(np.arange(50)).tolist() == PAPER(gains * np.arange(50)[:, None]).tolist()
     theirs = w.allocate(gains, w.Linear(0.2), **LIMITS, circuit_power=1e-6, objective="max_min")
     for design in (w.Linear(0.2), {"model": "linear", "efficiency": "20%"}):
@@ -173,15 +178,18 @@ def test_a_user_who_asks_for_a_quarter_more_than_it_harvests_has_too_little_in_3
 
 @pytest.mark.parametrize("battery", [None, [2e-6, 1e-5], np.inf])
 def test_what_play_spent_is_what_is_scored_and_it_stops_charging_when_the_budget_is_gone(battery):
-    ours, seen = block(200, battery=battery, epoch_duration=0.5), []
+    ours = block(200, battery=battery, epoch_duration=0.5)
+    seen = []
 
     def decide(now):
-        seen.append((now.budget_left, now.epochs_left, now.downlink.base))
+        seen.append({"budget": now.budget_left, "epochs": now.epochs_left, "whole block": now.downlink.base})
         now.level[:] = 1
         return w.Decision(20, 0.3, [0.3, 0.4], ours.rng.uniform(0, 1e-6, 2))
 
     played = ours.play(decide)
-    assert seen[1] == (297, 199, None)
+    assert seen[1]["budget"] == 297
+    assert seen[1]["epochs"] == 199
+    assert seen[1]["whole block"] is None
     assert played.harvest_time == pytest.approx([0.3] * 100 + [0] * 100)
     expected = played.user_time * np.log2(1 + ours.uplink / 1e-12 * played.user_energy / 0.5 / played.user_time)
     np.testing.assert_allclose(ours.rates(played), expected, rtol=1e-9, atol=1e-12)
@@ -210,12 +218,14 @@ def own_channel(function, **changes):
 
 
 def test_a_channel_may_give_gains_vectors_or_both_directions():
-    gains, uplink = rayleigh(200, 2), rayleigh(200, 2, seed=1)
+    gains = rayleigh(200, 2)
+    uplink = rayleigh(200, 2, seed=1)
     for returned, up in ((gains, gains), (np.sqrt(gains)[..., None] * 1j, gains), ((gains, uplink), uplink)):
         expected = w.allocate(gains, PAPER, **LIMITS, uplink_gains=up).upper_bound
         assert own_channel(lambda draw, returned=returned: returned)[0]["sum_rate"] == pytest.approx(expected)
     said = cli("run --code lab/mine.py --no-plot", scenario(more="sampling: sobol\nchannel: {function: fading}")).stderr
-    assert ("they are random too" in said, read_rows("results/s.csv")[0]["sampling"]) == (True, "random")
+    assert "they are random too" in said
+    assert read_rows("results/s.csv")[0]["sampling"] == "random"
 
 
 @pytest.mark.parametrize(
@@ -262,4 +272,5 @@ def test_init_copies_each_example_which_is_short(name):
 def test_the_watchful_example_reaches_2_6_with_10_microjoules():
     shutil.copytree(ROOT / "configs" / "examples", "e")
     (row,) = w.run("e/watchful.yaml", code="e/watchful.py", overrides={"network.battery": "10 uJ", "epochs": 2048})
-    assert (row["sum_rate"] > 2.6, row["short_share"]) == (True, 0)
+    assert row["sum_rate"] > 2.6
+    assert row["short_share"] == 0

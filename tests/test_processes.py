@@ -100,7 +100,8 @@ def rate(workers):
     return w.run({scenario()!r}, workers=workers, out="o", fresh=True, plot=False)[0]["sum_rate"]
 
 if __name__ == "__main__":
-    before, rates = state(), set()
+    before = state()
+    rates = set()
     for sys.stderr in (Terminal(), None):
         rates |= {{rate(1), rate(2)}}
     sys.stderr = sys.__stderr__
@@ -109,7 +110,9 @@ if __name__ == "__main__":
     with multiprocessing.Pool(1) as pool:
         print(len(rates | {{pool.apply(rate, [2])}}))
 """)
-    assert found == ["True", "1"]
+    state_is_kept, distinct_rates = found
+    assert state_is_kept == "True"
+    assert distinct_rates == "1"
 
 
 @posix
@@ -121,20 +124,23 @@ def test_a_run_whose_reader_has_gone_still_writes_its_result(ending):
 
 
 def test_blocks_are_solved_on_one_blas_thread_which_is_then_put_back(monkeypatch):
-    seen, original = set(), tasks.block_means
+    seen = set()
+    original = tasks.block_means
     monkeypatch.setattr(tasks, "block_means", lambda *given: seen.update(blas_threads()) or original(*given))
     w.run(scenario(), workers=1)  # It loads SciPy's BLAS too.
     with threadpool_limits(2):
         if 2 not in (before := blas_threads()):  # A solver of CVXPY's may bring a BLAS that has only one.
             pytest.skip("this BLAS has no threads to set")
         w.run("s.yaml", workers=1)
-        assert (seen, blas_threads()) == ({1}, before)
+        assert seen == {1}
+        assert blas_threads() == before
 
 
 def test_dask_gets_a_trace_once_and_gives_the_same_rows(client, monkeypatch):
     np.save("t.npy", rayleigh(20_000, 2))
     changes = {"sampling": "sobol", "channel": {"trace": "t.npy", "uplink": {"distance": 9}}, "epochs": 10**6}
-    sizes, original = [], type(client).submit
+    sizes = []
+    original = type(client).submit
 
     def submit(self, function, *arguments, **options):
         sizes.append(len(arguments[0]))
@@ -176,7 +182,8 @@ def test_a_dask_worker_with_another_python_is_refused_before_any_task(client, mo
 
 
 def test_running_out_of_memory_gets_a_message_and_keeps_the_checkpoint(monkeypatch):
-    calls, original = [], tasks.block_means
+    calls = []
+    original = tasks.block_means
 
     def fails_late(*given):
         calls.append(1)
@@ -223,7 +230,9 @@ def test_a_file_system_without_flock_gets_another_lock(monkeypatch):
 
 @posix
 def test_the_folder_is_synced_after_the_last_rename(monkeypatch):
-    events, sync, replace = [], os.fsync, Path.replace
+    events = []
+    sync = os.fsync
+    replace = Path.replace
     monkeypatch.setattr(os, "fsync", lambda file: events.append(os.fstat(file).st_ino) or sync(file))
     monkeypatch.setattr(Path, "replace", lambda *paths: events.append("rename") or replace(*paths))
     folder.publish(Path("out"), {"a": b"new"})

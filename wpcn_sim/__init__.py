@@ -46,7 +46,8 @@ if not TYPE_CHECKING:
         # Loaded on first use, so that `wpcn-sim --help` doesn't wait for NumPy.
         if name in __all__:
             for home in ("core.harvesters", "core.model", "api", "own.block", "own.channel", "own.play"):
-                if hasattr(module := import_module(f"{__name__}.{home}"), name):
+                module = import_module(f"{__name__}.{home}")
+                if hasattr(module, name):
                     return getattr(module, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

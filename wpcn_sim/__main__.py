@@ -5,14 +5,25 @@ import os
 
 from wpcn_sim.cli import main
 
+_YOUNG_OBJECTS = 50_000
+"""Collect garbage only after so many new objects: imports make many objects and little garbage."""
+_STDERR = 2
+
+
+def _fill_closed_streams() -> None:
+    """A closed standard stream's number must not go to a result file."""
+    descriptor = os.open(os.devnull, os.O_RDWR)
+    while descriptor <= _STDERR:
+        os.set_inheritable(descriptor, True)
+        descriptor = os.open(os.devnull, os.O_RDWR)
+    os.close(descriptor)
+
 
 def start() -> None:
-    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
-        os.set_inheritable(descriptor, True)  # A closed standard stream's number must not go to a result file.
-    os.close(descriptor)
+    _fill_closed_streams()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads would spin while the workers start.
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"  # Apple's Accelerate obeys only this, and only before NumPy loads.
-    gc.set_threshold(50_000)  # Imports make many objects and little garbage.
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         main(prog_name="wpcn-sim")
     finally:

@@ -19,6 +19,10 @@ from wpcn_sim.version import __version__
 
 _PATH = click.Path(path_type=Path, readable=False)
 _SCALE = click.Choice(SCALES, case_sensitive=False)
+_OWN_CODE_FAILED = 1
+_BAD_INPUT = 2
+_BY_SIGNAL = 128
+"""A shell adds the signal's number to this."""
 
 
 def _say(message: str, err: bool = True) -> None:
@@ -46,9 +50,8 @@ class _Commands(click.Group):
     """Bad input exits 2 with one message. Ctrl-C and SIGTERM unwind, so that workers stop."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):  # A legacy console may lack a character of a user's text.
-                stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
+        """Run the command, and turn each kind of failure into its message and exit status."""
+        _allow_any_character()
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGTERM, _terminate)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
@@ -56,19 +59,27 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except InputError as error:
             _say(f"Error: {error}")
-            ctx.exit(2)
+            ctx.exit(_BAD_INPUT)
         except MemoryError:
             _say(f"Error: {OUT_OF_MEMORY}.")
-            ctx.exit(2)
+            ctx.exit(_BAD_INPUT)
         except KeyboardInterrupt as stop:
             resume = " Finished blocks are kept: the same command, without --fresh, goes on from them."
             _say("Stopped." + (resume if ctx.invoked_subcommand == "run" else ""))
-            ctx.exit(143 if isinstance(stop, _Terminated) else 130)
+            ctx.exit(_BY_SIGNAL + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT))
         except Exception as error:
             if OWN_TRACEBACK not in vars(error):
                 raise
-            _say(vars(error)[OWN_TRACEBACK] + getattr(error, "__notes__", ["Raised while your code was loaded."])[-1])
-            ctx.exit(1)
+            notes = getattr(error, "__notes__", ["Raised while your code was loaded."])
+            _say(vars(error)[OWN_TRACEBACK] + notes[-1])
+            ctx.exit(_OWN_CODE_FAILED)
+
+
+def _allow_any_character() -> None:
+    """A legacy console may lack a character of a user's text."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -117,11 +128,9 @@ def run(
 
     own = Code(code)
     plans = [load(scenario, options=options, code=own) for scenario in scenarios]
-    for names in ([plan.name for plan in plans], [plan.plot.files(plan.name)[0] for plan in plans]):
-        if twice := [name for name in names if [other.casefold() for other in names].count(name.casefold()) > 1]:
-            raise InputError(
-                f"two scenarios would write files named {twice[0]}; rename one, or run it with another --out"
-            )
+    _refuse_shared_names([plan.name for plan in plans])
+    figures = [plan.plot.files(plan.name) for plan in plans]
+    _refuse_shared_names([stem for stem, _ in figures])
     sources = set().union(*(plan.sources for plan in plans))
     with Pool(workers, scheduler, _warn) as pool:
         for scenario, plan in zip(scenarios, plans, strict=True):
@@ -137,9 +146,19 @@ def run(
             _say(" ".join(["Rates are in bit/s/Hz.", *bound_notes(outcome.rows), f"Wrote {listing(outcome.written)}."]))
 
 
+def _refuse_shared_names(names: list[str]) -> None:
+    """Some file systems take names that differ in letter case for one."""
+    folded = [name.casefold() for name in names]
+    for name in names:
+        if folded.count(name.casefold()) > 1:
+            raise InputError(f"two scenarios would write files named {name}; rename one, or run it with another --out")
+
+
 def _conditions(texts: tuple[str, ...]) -> dict[str, list[str]]:
+    """The values that the `--where` options give, by column."""
     conditions: dict[str, list[str]] = {}
-    for key, _, value in (text.partition("=") for text in texts):
+    for text in texts:
+        key, _, value = text.partition("=")
         if not (key.strip() and value.strip()):
             raise InputError("--where: write COLUMN=VALUE, such as users=5")
         conditions.setdefault(key.strip(), []).append(value.strip())
@@ -236,11 +255,13 @@ def compare(first: Path, second: Path) -> None:
     from wpcn_sim.results.csv_file import read_result
     from wpcn_sim.results.record import releases_differ
 
-    a, b = read_result(first)[0], read_result(second)[0]
-    if found := differences(a, b, (str(first), str(second)), releases_differ(first, second)):
+    first_rows, _ = read_result(first)
+    second_rows, _ = read_result(second)
+    found = differences(first_rows, second_rows, (str(first), str(second)), releases_differ(first, second))
+    if found:
         click.echo("\n  ".join([f"{first} and {second} differ:", *found]))
         sys.exit(1)
-    click.echo(f"{first} and {second} agree in all {len(a)} rows.")
+    click.echo(f"{first} and {second} agree in all {len(first_rows)} rows.")
 
 
 @main.command()

@@ -3,6 +3,11 @@
 import difflib
 from collections.abc import Iterable
 
+_LONGEST_COMPARED = 100
+"""difflib is slow on long texts."""
+_MOST_CHOICES = 100
+_LONGEST_QUOTED = 60
+
 
 class InputError(ValueError):
     """Input that can't be used. The message names the place and the fix."""
@@ -32,13 +37,16 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 def nearest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` may be a misspelling of."""
     known = {choice.casefold(): choice for choice in choices}
-    return next((known[match] for match in difflib.get_close_matches(word.casefold()[:100], known, n=1)), None)
+    matches = difflib.get_close_matches(word.casefold()[:_LONGEST_COMPARED], known, n=1)
+    return known[matches[0]] if matches else None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Say what to write in place of an unknown `word`."""
     choices = list(dict.fromkeys(choices))
-    return f"did you mean `{meant}`?" if (meant := nearest(word, choices)) else f"choose from {listing(choices, 100)}"
+    if meant := nearest(word, choices):
+        return f"did you mean `{meant}`?"
+    return f"choose from {listing(choices, _MOST_CHOICES)}"
 
 
 def printable(text: str) -> str:
@@ -48,5 +56,7 @@ def printable(text: str) -> str:
 
 def quoted(value: object) -> str:
     """Show a user's value on one short line."""
-    text = printable(str(value)[:61])
-    return f"`{text if len(text) <= 60 else text[:57] + '...'}`"
+    text = str(value)
+    if len(text) > _LONGEST_QUOTED:
+        text = text[: _LONGEST_QUOTED - len("...")] + "..."
+    return f"`{printable(text)}`"

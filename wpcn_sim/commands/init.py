@@ -21,7 +21,8 @@ def write_scenarios(folder: Path) -> list[Path]:
         for path in sorted(source.glob(pattern))
     }
     try:
-        if changed := [path for path, content in files.items() if path.exists() and path.read_bytes() != content]:
+        changed = [path for path, content in files.items() if path.exists() and path.read_bytes() != content]
+        if changed:
             raise InputError(
                 f"{listing(changed)}: already there with other content; move it away, or give another folder"
             )

@@ -31,15 +31,20 @@ class Draw:
 
 
 def own_gains(call: Call, draws: Draws, antennas: int, side: int) -> tuple[NDArray[Any], ...]:
-    """What the function returns, checked and in the core's layout."""
+    """What the function returns, checked: (K, M) gains or (N, K, M) vectors, for one direction or for both.
+
+    `side` chooses the direction's random numbers.
+    """
     draw = Draw(draws.epochs, draws.users, antennas, draws.own(side))
     returned = call(draw)
     if isinstance(returned, tuple) and len(returned) == 2:
-        return _checked(returned[0], draw, "downlink"), _checked(returned[1], draw, "uplink")
+        downlink, uplink = returned
+        return _checked(downlink, draw, "downlink"), _checked(uplink, draw, "uplink")
     return (_checked(returned, draw, "gains"),)
 
 
 def _checked(values: Any, draw: Draw, name: str) -> NDArray[Any]:
+    """One direction's (M, K) gains or (M, K, N) vectors, with the axes reversed."""
     try:
         shape = np.shape(values)
     except ValueError:
@@ -50,12 +55,10 @@ def _checked(values: Any, draw: Draw, name: str) -> NDArray[Any]:
         if not np.iscomplexobj(values):
             raise InputError(f"{name} has an axis of antennas, so it must hold complex coefficients, not power gains")
         return vectors_by_antenna(values, name)
-    antennas = (
-        f"; for {shape[2]} antennas, set `network.antennas`" * (shape[:-1] == (draw.epochs, draw.users))
-        if shape[2:]
-        else ""
-    )
+    advice = ""
+    if len(shape) == 3 and shape[:2] == (draw.epochs, draw.users):
+        advice = f"; for {shape[2]} antennas, set `network.antennas`"
     raise InputError(
         f"{name} must have shape (epochs, users) = {draw.epochs, draw.users}, or for complex vectors "
-        f"{draw.epochs, draw.users, draw.antennas}, not {shape or type(values).__name__}{antennas}"
+        f"{draw.epochs, draw.users, draw.antennas}, not {shape or type(values).__name__}{advice}"
     )

@@ -14,11 +14,15 @@ from wpcn_sim.errors import InputError
 Key = tuple[str | int, ...]
 """A path in the tree. List positions count from 0 here, and from 1 wherever users see them."""
 DEEPEST = 16
+"""No scenario nests so deep, but one that contains itself does."""
 _MOST_SHOWN = 50
+"""With more problems than this, reading stops."""
+_LONGEST_KEY = 60
 
 
 def dotted(key: Key) -> str:
-    return ".".join(str(part + 1) if isinstance(part, int) else part[:60] for part in key)
+    """A key as users write it, such as `schemes.2.share`."""
+    return ".".join(str(part + 1) if isinstance(part, int) else part[:_LONGEST_KEY] for part in key)
 
 
 class Folded(str):
@@ -74,7 +78,11 @@ class Document:
     """Warnings about how something was typed."""
 
     def place(self, key: Key) -> int | str:
-        return next((self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places), 0)
+        """Where the key was set, or else the nearest section around it. 0 if that is unknown."""
+        for depth in range(len(key), 0, -1):
+            if key[:depth] in self.places:
+                return self.places[key[:depth]]
+        return 0
 
     def report(self, key: Key, message: object, place: int | str | None = None, kind: Fault = Fault.INVALID) -> None:
         """Note a problem, once, even if every sweep point has it."""
@@ -83,7 +91,9 @@ class Document:
 
     def forgive_missing(self, keys: Collection[Key]) -> None:
         """These keys' absence follows from another problem."""
-        self.problems = {p: at for p, at in self.problems.items() if p.kind is not Fault.MISSING or p.key not in keys}
+        for problem in list(self.problems):
+            if problem.kind is Fault.MISSING and problem.key in keys:
+                del self.problems[problem]
 
     def from_option(self, key: Key) -> bool:
         return isinstance(self.place(key), str)
@@ -93,18 +103,29 @@ class Document:
         return len(self.problems) > _MOST_SHOWN
 
     def raise_problems(self) -> None:
+        """Raise one error that lists them all: those of options first, and then by line."""
         if not self.problems:
             return
-        lines = []
-        for (key, message, _), place in sorted(
-            self.problems.items(), key=lambda p: p[1] if isinstance(p[1], int) else 0
-        ):
-            where = f", {place}" if isinstance(place, str) else f", line {place}" if place else ""
-            lines.append(f"{self.name}{where}: {dotted(key) + ': ' if key else ''}{message}")
+        lines = [self._describe(problem) for problem in sorted(self.problems, key=self._line_of)]
         if len(lines) == 1:
             raise InputError(lines[0])
         heading = f"{self.name} has {'many' if self.hopeless else len(lines)} problems:"
         raise InputError("\n  ".join([heading, *lines[:_MOST_SHOWN]]))
+
+    def _line_of(self, problem: Problem) -> int:
+        place = self.problems[problem]
+        return place if isinstance(place, int) else 0
+
+    def _describe(self, problem: Problem) -> str:
+        place = self.problems[problem]
+        where = self.name
+        if isinstance(place, str):
+            where += f", {place}"
+        elif place:
+            where += f", line {place}"
+        if problem.key:
+            where += f": {dotted(problem.key)}"
+        return f"{where}: {problem.message}"
 
 
 def as_tree(value: object, depth: int = 0) -> Any:

@@ -26,6 +26,8 @@ from wpcn_sim.terms import columns
 from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, resolve, without_decibels
 
 _MEGABYTES = 1
+"""A larger file is no scenario."""
+_MOST_FITS_NOTED = 10
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -151,6 +153,7 @@ def _open(source: Source) -> Document:
 
 
 def _plot_settings(context: Context, points: list[Point]) -> PlotSettings:
+    """The `plot` section, tried on rows without numbers, so that its faults show before the run."""
     document = context.document
     given = read_plot(document, document.tree.get("plot"))
     settings = PlotSettings(**given)
@@ -158,7 +161,8 @@ def _plot_settings(context: Context, points: list[Point]) -> PlotSettings:
         empty: columns.Row = dict.fromkeys(header(points))
         labels: list[columns.Row] = [{**p.swept, "scheme": scheme} for p in points for scheme in p.schemes]
         try:
-            context.units = without_decibels(resolve(settings, [empty | labels[0], *labels[1:]], context.units), given)
+            view = resolve(settings, [empty | labels[0], *labels[1:]], context.units)
+            context.units = without_decibels(view, given)
         except SettingError as error:
             document.report(("plot", error.key), error)
     return settings
@@ -166,7 +170,7 @@ def _plot_settings(context: Context, points: list[Point]) -> PlotSettings:
 
 def _notes(context: Context) -> list[str]:
     notes = [f"Read {entry['file']}: {entry['read_as']}." for entry in context.inputs.records]
-    for scheme, curve, slope, top in list(context.fits)[:10]:
-        saturation = f", saturation {format_power(top)}" if top < math.inf else ""
-        notes.append(f"{scheme} uses the fit of {curve}: efficiency {slope:.4g}{saturation}.")
+    for scheme, curve, efficiency, saturation in list(context.fits)[:_MOST_FITS_NOTED]:
+        level = f", saturation {format_power(saturation)}" if saturation < math.inf else ""
+        notes.append(f"{scheme} uses the fit of {curve}: efficiency {efficiency:.4g}{level}.")
     return [*notes, *context.notes]

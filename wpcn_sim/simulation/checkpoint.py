@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,26 @@ from wpcn_sim.core.policies import Policy
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.tasks import fingerprint
 
-Entry = tuple[bytes, int, Array]
+_LOCK_SECONDS = 60
+"""How long to wait for another run that writes to the same file."""
+_KEY_BYTES = 16
+
+
+class SavedBlock(NamedTuple):
+    """One scheme's means on one block. `key` stands for all that they depend on."""
+
+    key: bytes
+    block: int
+    means: Array
 
 
 class Checkpoint:
     """Trouble with the file never stops a run: the blocks are computed again. Without a `path` nothing is kept."""
 
     def __init__(self, path: Path | None, fresh: bool, warn: Callable[[str], None]) -> None:
-        self._path, self._fresh, self._warn = path, fresh, warn
+        self._path = path
+        self._fresh = fresh
+        self._warn = warn
         self._database: sqlite3.Connection | None = None
         self._digests: dict[int, str] = {}
         self._renewed = False
@@ -32,7 +45,7 @@ class Checkpoint:
         if self._path is None:
             return
         try:
-            self._database = sqlite3.connect(self._path, timeout=60)
+            self._database = sqlite3.connect(self._path, timeout=_LOCK_SECONDS)
             self._database.executescript(
                 "PRAGMA synchronous = OFF; PRAGMA cache_size = -512;"
                 "CREATE TABLE IF NOT EXISTS blocks_v1"
@@ -42,6 +55,7 @@ class Checkpoint:
             self._failed(error)
 
     def _failed(self, error: sqlite3.Error) -> None:
+        """Start a damaged file again, once. With any other trouble, go on without it."""
         self.close()
         if type(error) is sqlite3.DatabaseError and self._path and not self._renewed:
             self._renewed = True
@@ -62,9 +76,10 @@ class Checkpoint:
         if policy.own or point.channel.supplied or self._path is None:
             return None
         problem = (fingerprint(), point.setting, policy)
-        return hashlib.sha256("|".join(map(self._text, problem)).encode()).digest()[:16]
+        return hashlib.sha256("|".join(map(self._text, problem)).encode()).digest()[:_KEY_BYTES]
 
     def _text(self, value: object) -> str:
+        """A text that differs whenever the value does. Arrays and dataclasses are stood for by their hashes."""
         if isinstance(value, np.ndarray):
             return f"{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
         if isinstance(value, tuple):
@@ -77,6 +92,7 @@ class Checkpoint:
         return self._digests[id(value)]
 
     def _query(self, key: bytes | None, statement: str, block: int) -> tuple[object, ...] | None:
+        """The statement's first row, if there is one."""
         if self._database and key and not self._fresh:
             try:
                 rows = self._database.execute(statement, (key, block)).fetchall()
@@ -86,6 +102,7 @@ class Checkpoint:
         return None
 
     def get(self, key: bytes | None, block: int) -> Array | None:
+        """A block's means, if they are there and undamaged."""
         match self._query(key, "SELECT means, crc FROM blocks_v1 WHERE key = ? AND block = ?", block):
             case (bytes(means), crc) if key and crc == _crc(key, block, means):
                 return np.frombuffer(means, dtype="<f8")
@@ -98,13 +115,16 @@ class Checkpoint:
                 return done
         return 0
 
-    def put(self, entries: Iterable[Entry]) -> None:
-        packed = [(key, block, means.astype("<f8").tobytes()) for key, block, means in entries]
-        if self._database and packed:
+    def put(self, blocks: Iterable[SavedBlock]) -> None:
+        """Save these in one transaction."""
+        rows = []
+        for saved in blocks:
+            means = saved.means.astype("<f8").tobytes()
+            rows.append((saved.key, saved.block, means, _crc(saved.key, saved.block, means)))
+        if self._database and rows:
             try:
                 with self._database:
-                    statement = "INSERT OR REPLACE INTO blocks_v1 VALUES (?, ?, ?, ?)"
-                    self._database.executemany(statement, [(*entry, _crc(*entry)) for entry in packed])
+                    self._database.executemany("INSERT OR REPLACE INTO blocks_v1 VALUES (?, ?, ?, ?)", rows)
             except sqlite3.Error as error:
                 self._failed(error)
 

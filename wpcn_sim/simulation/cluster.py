@@ -9,22 +9,25 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.simulation.packing import pack
-from wpcn_sim.simulation.tasks import Results, Wait, Work, Workers
+from wpcn_sim.simulation.tasks import TASKS_PER_WORKER, Results, Wait, Work, Workers
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 5
+"""After so long without a result, look whether the cluster has any workers."""
+_RECOUNT_SECONDS = 1
 _LARGE_BYTES = 2**16
 """An array of this size is sent once, and not with every task."""
 
 
 @contextmanager
 def connect(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
+    """The workers of the scheduler at `address`. A cluster that fails becomes an InputError with advice."""
     try:
         import distributed
     except ImportError:
@@ -56,29 +59,43 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
             client.close(timeout=_CONNECT_SECONDS)
 
 
+class _SentArray(NamedTuple):
+    array: object
+    """Holding it keeps its id its own."""
+    future: Any
+
+
 class _Cluster:
+    """Sends tasks through a Dask client."""
+
     def __init__(self, client: Any, address: str, warn: Callable[[str], None]) -> None:
-        self._client, self._address, self._warn = client, address, warn
-        self._threads, self._counted = 0, -float("inf")
+        self._client = client
+        self._address = address
+        self._warn = warn
+        self._threads = 0
+        self._counted_at = -float("inf")
         self._warned = False
         self._checked: set[str] | None = None
-        self._sent: dict[int, tuple[object, Any]] = {}
+        """The workers whose Python has been checked."""
+        self._sent: dict[int, _SentArray] = {}
 
     def _count_threads(self) -> int:
         """Workers come and go, so this is asked again every second."""
-        if time.monotonic() > self._counted + 1:
+        if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
             if self._client.status != "running":
                 raise concurrent.futures.CancelledError
             threads = self._client.nthreads()
             if self._checked is None or set(threads) - self._checked:
                 self.check_pythons()
                 self._checked = set(threads)
-            self._threads, self._counted = sum(threads.values()), time.monotonic()
+            self._threads = sum(threads.values())
+            self._counted_at = time.monotonic()
         return self._threads
 
     def check_pythons(self) -> None:
         """Tasks hold bytecode, which crashes another version of Python."""
-        versions, ours = self._client.get_versions(), "{}.{}".format(*sys.version_info)
+        versions = self._client.get_versions()
+        ours = "{}.{}".format(*sys.version_info)
         for name, found in {"the scheduler": versions["scheduler"], **versions["workers"]}.items():
             theirs = ".".join(found["host"]["python"].split(".")[:2])
             if theirs != ours:
@@ -86,11 +103,13 @@ class _Cluster:
                 raise InputError(f"{who} runs Python {theirs}, but this is Python {ours}; start all with the same")
 
     def window(self) -> int:
-        return 3 * max(self._count_threads(), 1)
+        return TASKS_PER_WORKER * max(self._count_threads(), 1)
 
     def submit(self, units: list[Work]) -> Wait:
-        # Plain bytes pass through a scheduler that doesn't have this package, or the user's modules.
+        """Start a task. Only plain values travel, since the scheduler may lack this package and the user's modules."""
+
         def run(payload: bytes, numbers: list[int], *arrays: bytes) -> Any:
+            """Gives the means as lists, a message as text, or an exception as bytes. Being nested, it goes by value."""
             try:
                 from wpcn_sim.simulation import packing, tasks, tuning
 
@@ -110,9 +129,9 @@ class _Cluster:
         def apart(value: object) -> int | None:
             if type(value) is not np.ndarray or value.nbytes < _LARGE_BYTES or value.dtype.hasobject:
                 return None
-            if id(value) not in self._sent:  # Holding the array keeps its id its own.
-                self._sent[id(value)] = value, self._send(value)
-            needed[id(value)] = self._sent[id(value)][1]
+            if id(value) not in self._sent:
+                self._sent[id(value)] = _SentArray(value, self._send(value))
+            needed[id(value)] = self._sent[id(value)].future
             return id(value)
 
         payload = pack(units, apart)
@@ -125,6 +144,7 @@ class _Cluster:
             return self._client.submit(bytes, pickle.dumps(value), key=_key())
 
     def _wait(self, future: Any) -> Results:
+        """The task's means, or what it raised."""
         while True:
             try:
                 result = future.result(timeout=_PATIENCE_SECONDS)

@@ -7,6 +7,7 @@ import pickle
 import site
 import sys
 import sysconfig
+import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -21,27 +22,41 @@ from wpcn_sim.simulation.tasks import Work, fingerprint
 
 KeptApart = Callable[[object], int | None]
 """Gives a number to an object that is sent by other means, and None to the rest."""
+_REGISTRY_LOCK = threading.Lock()
+"""cloudpickle has one list of modules to send by value, which runs in several threads would change under each other."""
 
 
-def _reduce(pickler: Any, value: object) -> Any:
-    """Code keeps its file's name, which cloudpickle may drop, so that a worker's traceback can show the user's line."""
-    if isinstance(value, CodeType):
-        return marshal.loads, (marshal.dumps(value),)
-    return cloudpickle.Pickler.reducer_override(pickler, value)
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: object) -> Any:
+        """Code keeps its file's name, which cloudpickle may drop, so that a traceback can show the user's line."""
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+class _PackerKeepingApart(_Packer):
+    """A class of its own, since pickle calls a `persistent_id` for every object, which slows it."""
+
+    def __init__(self, file: io.BytesIO, apart: KeptApart) -> None:
+        super().__init__(file)
+        self._apart = apart
+
+    def persistent_id(self, value: object) -> int | None:
+        return self._apart(value)
 
 
 def pack(units: list[Work], apart: KeptApart | None = None) -> bytes:
-    """cloudpickle can send a function from a notebook or a script, which pickle can't."""
+    """The arguments of `compute`. cloudpickle can send a function from a notebook or a script, which pickle can't."""
 
     def dump() -> bytes:
         file = io.BytesIO()
-        methods = {"reducer_override": _reduce} | ({"persistent_id": staticmethod(apart)} if apart else {})
-        type("Packer", (cloudpickle.Pickler,), methods)(file).dump((units, fingerprint()))
+        packer = _PackerKeepingApart(file, apart) if apart else _Packer(file)
+        packer.dump((units, fingerprint()))
         return file.getvalue()
 
     if any(unit.setting.channel.supplied or policy.own for unit in units for policy in unit.schemes.values()):
         # A module may hold what can't be pickled. It is then imported afresh, and the runner's check has the last word.
-        with suppress(Exception), _own_modules_by_value():
+        with suppress(Exception), _REGISTRY_LOCK, _own_modules_by_value():
             return dump()
     try:
         return dump()
@@ -67,6 +82,8 @@ def pack_error(error: Exception) -> bytes:
 
 
 def unpack(payload: bytes, apart: dict[int, bytes]) -> Any:
+    """Undo `pack`. `apart` has the pickles of the objects that were kept apart, by their numbers."""
+
     class Unpacker(pickle.Unpickler):
         def persistent_load(self, number: int) -> Any:
             if number not in loaded:
@@ -80,20 +97,8 @@ def unpack(payload: bytes, apart: dict[int, bytes]) -> Any:
 @contextmanager
 def _own_modules_by_value() -> Iterator[None]:
     """A worker that imported the user's modules itself would miss the settings that a script changed in them."""
-    paths = sysconfig.get_paths()
-    installed = (paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages())
-    installed += (f"{Path(__file__).parent.parent}{os.sep}",)
-    known = cloudpickle.list_registry_pickle_by_value()
-    own = [
-        module
-        for name, module in list(sys.modules.items())
-        if type(module) is ModuleType
-        and name == module.__name__ != "__main__"
-        and name not in known
-        and (file := str(vars(module).get("__file__"))).endswith(".py")
-        and not file.startswith(installed)
-        and "site-packages" not in file
-    ]
+    registered = cloudpickle.list_registry_pickle_by_value()
+    own = [module for module in _own_modules() if module.__name__ not in registered]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -101,3 +106,16 @@ def _own_modules_by_value() -> Iterator[None]:
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+def _own_modules() -> Iterator[ModuleType]:
+    """The imported Python modules that are neither standard, nor installed, nor this package's."""
+    paths = sysconfig.get_paths()
+    package = f"{Path(__file__).parent.parent}{os.sep}"
+    libraries = (paths["stdlib"], paths["platstdlib"], *site.getsitepackages(), site.getusersitepackages(), package)
+    for name, module in list(sys.modules.items()):
+        if type(module) is not ModuleType or name != module.__name__ or name == "__main__":
+            continue
+        file = str(vars(module).get("__file__"))
+        if file.endswith(".py") and not file.startswith(libraries) and "site-packages" not in file:
+            yield module

@@ -6,6 +6,7 @@ guard. They and loky also start helper processes and semaphores that slow a shor
 workers need none of that, and end when the parent's pipe closes, however it died.
 """
 
+import math
 import os
 import pickle
 import queue
@@ -21,10 +22,11 @@ from typing import IO, cast
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.simulation.packing import pack, pack_error
-from wpcn_sim.simulation.tasks import Results, Workers, compute
+from wpcn_sim.simulation.tasks import TASKS_PER_WORKER, Results, Workers, compute
 from wpcn_sim.simulation.tuning import tuned
 
 _LENGTH = struct.Struct("<Q")
+"""Each message on a pipe starts with its length."""
 _ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -42,7 +44,7 @@ def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with suppress(OSError, ValueError):
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, -(-quota // period))
+        cores = min(cores, math.ceil(quota / period))
     return cores
 
 
@@ -56,18 +58,21 @@ def _receive(pipe: IO[bytes]) -> bytes:
     head = pipe.read(_LENGTH.size)
     if len(head) == _LENGTH.size:
         (length,) = _LENGTH.unpack(head)
-        if len(message := pipe.read(length)) == length:
+        message = pipe.read(length)
+        if len(message) == length:
             return message
     raise EOFError
 
 
 def _skip_to_ready(pipe: IO[bytes]) -> None:
-    while not (line := pipe.readline()).endswith(_READY):
-        if not line:
-            raise EOFError
+    for line in pipe:
+        if line.endswith(_READY):
+            return
+    raise EOFError
 
 
 def _spawn() -> subprocess.Popen[bytes]:
+    """Start a worker, with this process's Python, path and stderr."""
     # -P keeps the working folder off the path, where a user's signal.py would hide the standard one.
     command = [sys.executable, "-P", "-c", _BOOT, *map(str, sys.path)]
     # On Windows a piped stdout has the legacy code page, in which a scheme's `print` could fail.
@@ -83,11 +88,13 @@ def _spawn() -> subprocess.Popen[bytes]:
 
 @contextmanager
 def start(count: int) -> Iterator[Workers]:
+    """`count` workers, which are killed on leaving. For each, a thread here waits for its answer."""
     children: list[subprocess.Popen[bytes]] = []
     idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
     ready: set[subprocess.Popen[bytes]] = set()
 
     def ask(request: bytes) -> Results:
+        """Give a task to an idle worker. Return its means, or raise what it raised."""
         child = idle.get()
         try:
             if child not in ready:
@@ -111,7 +118,7 @@ def start(count: int) -> Iterator[Workers]:
         for _ in range(count):
             children.append(_spawn())
             idle.put(children[-1])
-        yield Workers(lambda units: threads.submit(ask, pack(units)).result, lambda: 3 * count)
+        yield Workers(lambda units: threads.submit(ask, pack(units)).result, lambda: TASKS_PER_WORKER * count)
     finally:
         for child in children:
             child.kill()
@@ -123,7 +130,7 @@ def start(count: int) -> Iterator[Workers]:
 
 @tuned()
 def serve(descriptor: int) -> None:
-    """A worker's life."""
+    """A worker's life: answer each task from standard input on `descriptor`, and end when either is closed."""
     answers = os.fdopen(descriptor, "wb")
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     # On Windows, a thread that waits on standard input itself can block the loading of libraries.

@@ -8,20 +8,30 @@ from datetime import timedelta
 from time import monotonic
 from typing import Any
 
-_FIRST_SECONDS, _LONGEST_SECONDS = 10.0, 300.0
-"""The wait between lines grows with the run, so that a night's log stays short."""
+_FIRST_SECONDS = 10.0
+"""A shorter run writes no line."""
+_LONGEST_SECONDS = 300.0
+"""The wait between lines grows with the run, up to this, so that a night's log stays short."""
 
 
 class _Lines:
+    """Counts finished blocks, and writes a line when one is due."""
+
     def __init__(self, total: int, say: Callable[[str], None]) -> None:
-        self._total, self._say, self._done, self._start, self._due = total, say, 0, monotonic(), _FIRST_SECONDS
+        self._total = total
+        self._say = say
+        self._done = 0
+        self._start = monotonic()
+        self._due = _FIRST_SECONDS
 
     def __call__(self, blocks: int) -> None:
         self._done += blocks
-        if (seconds := monotonic() - self._start) >= self._due and self._done < self._total:
+        seconds = monotonic() - self._start
+        if seconds >= self._due and self._done < self._total:
             self._due = seconds + min(seconds, _LONGEST_SECONDS)
-            share, taken = 100 * self._done // self._total, timedelta(seconds=round(seconds))
-            self._say(f"Finished {self._done:,} of {self._total:,} blocks ({share}%) in {taken}.")
+            percent = 100 * self._done // self._total
+            taken = timedelta(seconds=round(seconds))
+            self._say(f"Finished {self._done:,} of {self._total:,} blocks ({percent}%) in {taken}.")
 
 
 @contextmanager

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +18,18 @@ from wpcn_sim.core.measures.tally import Tally
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.cautions import ENOUGH_POSITIONS, reached_precision
-from wpcn_sim.simulation.checkpoint import Checkpoint
+from wpcn_sim.simulation.checkpoint import Checkpoint, SavedBlock
 from wpcn_sim.simulation.progress import progress
-from wpcn_sim.simulation.tasks import Wait, Work
+from wpcn_sim.simulation.tasks import Results, Wait, Work, Workers
 from wpcn_sim.simulation.tuning import tuned
 from wpcn_sim.simulation.workers import HERE, Pool
 
 _TASK_SECONDS = 0.1
+"""Long enough to repay sending a task, and short enough that little is lost when a run is stopped."""
+_STEP_SECONDS = _TASK_SECONDS / 1000
+"""Counted for every block, so that a task of blocks from the checkpoint has at most a thousand."""
+_SAME_RESULT = 1e-9
+"""The relative difference that rounding may make between a worker and this process."""
 _FEWEST_BLOCKS = 10
 """With `precision`, a point runs at least this many blocks: a few that agree by luck would end it too early."""
 
@@ -35,32 +42,55 @@ class _Job:
     """One sweep point's progress. Identical blocks are solved once."""
 
     def __init__(self, point: Point, checkpoint: Checkpoint) -> None:
-        self.point, self.unit = point, unit_of(point, 0)
-        supplied = point.channel.supplied
-        self.own = {scheme: policy for scheme, policy in point.schemes.items() if policy.own or supplied}
+        self.point = point
+        self.unit = unit_of(point, 0)
+        self.own = {scheme: policy for scheme, policy in point.schemes.items() if policy.own or point.channel.supplied}
         """The schemes whose results depend on a user's code."""
-        self.portable = all(link.portable for link in supplied) and all(p.portable for p in self.own.values())
-        self._static = point.channel.static and not point.draws
         self.keys = {scheme: checkpoint.key(point, policy) for scheme, policy in point.schemes.items()}
         self.evidence: dict[str, Evidence] = {}
         for scheme, policy in point.schemes.items():
             tally = Tally(list(PER_BLOCK), point.channel.users)
             self.evidence[scheme] = Evidence(point.setting, policy, tally, point.asked, self.evidence)
-        self.blocks, self.distinct = 0, 1 if self._static else point.blocks
+        self._static = point.channel.static and not point.draws
+        self.distinct_blocks = 1 if self._static else point.blocks
         self.finished = False
-        self._fewest = ENOUGH_POSITIONS if point.channel.positions_per_block else _FEWEST_BLOCKS
+        self._blocks_done = 0
+        self._fewest_blocks = ENOUGH_POSITIONS if point.channel.positions_per_block else _FEWEST_BLOCKS
+
+    @property
+    def portable(self) -> bool:
+        """Whether all of the user's code came from files."""
+        channel_is_portable = all(link.portable for link in self.point.channel.supplied)
+        return channel_is_portable and all(policy.portable for policy in self.own.values())
 
     def seconds_left(self, checkpoint: Checkpoint, with_own: bool) -> float:
-        return sum(
-            replace(self.unit, schemes={scheme: policy}).cost
-            * (self.distinct - checkpoint.count(self.keys[scheme], self.distinct))
-            for scheme, policy in self.point.schemes.items()
-            if with_own or scheme not in self.own
-        )
+        """A rough time for the blocks that the checkpoint lacks."""
+        seconds = 0.0
+        for scheme, policy in self.point.schemes.items():
+            if with_own or scheme not in self.own:
+                blocks = self.distinct_blocks - checkpoint.count(self.keys[scheme], self.distinct_blocks)
+                seconds += replace(self.unit, schemes={scheme: policy}).cost * blocks
+        return seconds
+
+    def step(self, block: int, checkpoint: Checkpoint, with_own: bool) -> "_Step":
+        """What is left to do for this block. Without `with_own`, the user's schemes are left to `own_means`."""
+        known = {}
+        missing = {}
+        for scheme, policy in self.point.schemes.items():
+            means = checkpoint.get(self.keys[scheme], block)
+            if means is not None:
+                known[scheme] = means
+            elif with_own or scheme not in self.own:
+                missing[scheme] = policy
+        return _Step(self, known, replace(self.unit, block=block, schemes=missing))
 
     def own_means(self, block: int) -> dict[str, Array]:
         """The user's schemes, run in this process."""
-        return HERE.submit([replace(self.unit, block=block, schemes=dict(self.own))])()[0] if self.own else {}
+        if not self.own:
+            return {}
+        wait = HERE.submit([replace(self.unit, block=block, schemes=dict(self.own))])
+        (means,) = wait()
+        return means
 
     def add(self, means: dict[str, Array]) -> int:
         """Take the next block. Return how many blocks that settles, counting those no longer needed."""
@@ -69,11 +99,11 @@ class _Job:
             tally.add(means[scheme])
             if self._static:
                 tally.blocks = min(self.point.blocks, _FEWEST_BLOCKS) if self.point.precision else self.point.blocks
-        self.blocks += 1
-        self.finished = self.blocks == self.distinct or (
-            self.blocks >= self._fewest and reached_precision(self.point, self.evidence)
-        )
-        return 1 + (self.distinct - self.blocks if self.finished else 0)
+        self._blocks_done += 1
+        blocks_left = self.distinct_blocks - self._blocks_done
+        may_stop_early = self._blocks_done >= self._fewest_blocks
+        self.finished = blocks_left == 0 or (may_stop_early and reached_precision(self.point, self.evidence))
+        return 1 + blocks_left if self.finished else 1
 
 
 @dataclass(frozen=True)
@@ -85,22 +115,62 @@ class _Step:
     unit: Work
 
 
+class _Sent(NamedTuple):
+    """A task that workers have. `wait` gives the means of those of its steps that have something to compute."""
+
+    steps: list[_Step]
+    wait: Wait
+
+
 def _tasks(jobs: list[_Job], checkpoint: Checkpoint, with_own: bool) -> Iterator[list[_Step]]:
     """Block by block, so that the points of a task share their draws."""
     steps: list[_Step] = []
-    seconds, block = 0.0, 0
-    while jobs := [job for job in jobs if block < job.distinct and not job.finished]:
+    seconds = 0.0
+    for block in count():
+        jobs = [job for job in jobs if block < job.distinct_blocks and not job.finished]
+        if not jobs:
+            break
         for job in jobs:
-            known = {s: means for s, key in job.keys.items() if (means := checkpoint.get(key, block)) is not None}
-            missing = {s: p for s, p in job.point.schemes.items() if s not in known and (with_own or s not in job.own)}
-            steps.append(_Step(job, known, replace(job.unit, block=block, schemes=missing)))
-            seconds += steps[-1].unit.cost + _TASK_SECONDS / 1000
+            step = job.step(block, checkpoint, with_own)
+            steps.append(step)
+            seconds += step.unit.cost + _STEP_SECONDS
             if seconds >= _TASK_SECONDS:
                 yield steps
-                steps, seconds = [], 0.0
-        block += 1
+                steps = []
+                seconds = 0.0
     if steps:
         yield steps
+
+
+def _in_order(tasks: Iterator[list[_Step]], workers: Workers) -> Iterator[_Sent]:
+    """Keep the workers supplied, and yield the tasks in the order in which they were sent."""
+    in_flight: deque[_Sent] = deque()
+    while True:
+        while len(in_flight) < workers.window():
+            steps = next(tasks, None)
+            if steps is None:
+                break
+            units = [step.unit for step in steps if step.unit.schemes]
+            in_flight.append(_Sent(steps, workers.submit(units) if units else _no_results))
+        if not in_flight:
+            return
+        yield in_flight.popleft()
+
+
+def _no_results() -> Results:
+    return []
+
+
+def _collect(task: _Sent, checkpoint: Checkpoint) -> None:
+    """Wait for a task, and put its means into its steps and into the checkpoint."""
+    saved = []
+    computing = [step for step in task.steps if step.unit.schemes]
+    for step, results in zip(computing, task.wait(), strict=True):
+        step.known.update(results)
+        for scheme, means in results.items():
+            if key := step.job.keys[scheme]:
+                saved.append(SavedBlock(key, step.unit.block, means))
+    checkpoint.put(saved)
 
 
 def _check_own_schemes(step: _Step, first: bool) -> None:
@@ -108,7 +178,7 @@ def _check_own_schemes(step: _Step, first: bool) -> None:
     if first:  # State that a function keeps between calls, such as a generator of its own, then shows too.
         step.job.own_means(1)
     for scheme, means in step.job.own_means(0).items():
-        if not np.allclose(means, step.known[scheme], rtol=1e-9, atol=0):
+        if not np.allclose(means, step.known[scheme], rtol=_SAME_RESULT, atol=0):
             raise InputError(
                 f"scheme {quoted(scheme)} at {step.job.point} gives another result on a worker than in this process. "
                 "It or its channel depends on state that workers don't get, such as a setting in an installed or "
@@ -136,31 +206,30 @@ def simulate(
         may_leave = pool.asked_for or all(job.portable for job in jobs)
         workers = pool.workers_for(sum(job.seconds_left(checkpoint, may_leave) for job in jobs))
         send_own = may_leave and workers.elsewhere
-        reused = 0
-        with ThreadPoolExecutor(1) as background, progress(sum(job.distinct for job in jobs), say) as advance:
+        blocks = sum(job.distinct_blocks for job in jobs)
+        with ThreadPoolExecutor(1) as background, progress(blocks, say) as advance:
             if workers.elsewhere:
                 background.submit(meanwhile)
-            tasks = _tasks(jobs, checkpoint, send_own)
-            flying: deque[tuple[list[_Step], Wait]] = deque()
-            while not all(job.finished for job in jobs):
-                while len(flying) < workers.window() and (steps := next(tasks, None)):
-                    units = [step.unit for step in steps if step.unit.schemes]
-                    flying.append((steps, workers.submit(units) if units else list))
-                steps, wait = flying.popleft()
-                computed = list(zip((step for step in steps if step.unit.schemes), wait(), strict=True))
-                checkpoint.put(
-                    (key, step.unit.block, means)
-                    for step, results in computed
-                    for scheme, means in results.items()
-                    if (key := step.job.keys[scheme])
-                )
-                reused += sum(len(step.known) for step in steps if not step.job.finished)
-                for step, results in computed:
-                    step.known.update(results)
-                for step in (step for step in steps if not step.job.finished):
-                    if not send_own:
-                        step.known.update(step.job.own_means(step.unit.block))
-                    elif step.unit.block == 0:
-                        _check_own_schemes(step, first=step.job is jobs[0])
-                    advance(step.job.add(step.known))
+            reused = _run_jobs(jobs, checkpoint, workers, send_own, advance)
     return [(job.point, job.evidence) for job in jobs], reused
+
+
+def _run_jobs(
+    jobs: list[_Job], checkpoint: Checkpoint, workers: Workers, send_own: bool, advance: Callable[[int], object]
+) -> int:
+    """Tally blocks in their order until every job has finished. Return how many came from the checkpoint."""
+    reused = 0
+    for task in _in_order(_tasks(jobs, checkpoint, send_own), workers):
+        reused += sum(len(step.known) for step in task.steps if not step.job.finished)
+        _collect(task, checkpoint)
+        for step in task.steps:
+            if step.job.finished:
+                continue
+            if not send_own:
+                step.known.update(step.job.own_means(step.unit.block))
+            elif step.unit.block == 0:
+                _check_own_schemes(step, first=step.job is jobs[0])
+            advance(step.job.add(step.known))
+        if all(job.finished for job in jobs):
+            break
+    return reused

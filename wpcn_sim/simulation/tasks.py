@@ -18,8 +18,12 @@ from wpcn_sim.core.setting import Setting
 from wpcn_sim.errors import OUT_OF_MEMORY, InputError, quoted
 from wpcn_sim.version import __version__
 
-_SECONDS_A_BLOCK, _SECONDS_A_GAIN = 5e-4, 7e-8
-"""What the paper's scheme takes, which is an effort of 1."""
+TASKS_PER_WORKER = 3
+"""How many are in flight for each worker, so that it never waits for its next one."""
+_SECONDS_A_BLOCK = 5e-4
+"""What the paper's scheme, which is an effort of 1, takes for a block of any size."""
+_SECONDS_A_GAIN = 7e-8
+"""What it takes beyond that for each user and epoch."""
 _ANTENNA_EFFORT = 3.0
 """For drawing one more antenna's channels."""
 
@@ -44,6 +48,7 @@ class Work:
     schemes: dict[str, Policy]
 
     def scored(self) -> Iterator[tuple[str, Scored]]:
+        """Draw the block, and yield each scheme's name with its scored allocation."""
         with self._located("the channel"):
             network = self.setting.network(self.block)
         for scheme, policy in self.schemes.items():
@@ -53,6 +58,7 @@ class Work:
 
     @contextmanager
     def _located(self, what: str) -> Iterator[None]:
+        """Add the sweep point and the block to any error."""
         try:
             yield
         except Exception as error:
@@ -67,7 +73,8 @@ class Work:
         """Rough seconds, for sizing tasks and choosing workers. No result depends on it."""
         channel = self.setting.channel
         effort = sum(policy.effort(self.setting.devices) for policy in self.schemes.values())
-        effort += _ANTENNA_EFFORT * (channel.antennas - 1) * bool(self.schemes)
+        if self.schemes:
+            effort += _ANTENNA_EFFORT * (channel.antennas - 1)
         return effort * (_SECONDS_A_BLOCK + _SECONDS_A_GAIN * channel.users * channel.epochs)
 
 
@@ -86,6 +93,7 @@ class Workers:
 
 
 def compute(units: list[Work], expected: str) -> Results:
+    """Do a task. `expected` is the main process's `fingerprint`."""
     if fingerprint() != expected:
         raise InputError(f"a worker runs {fingerprint()}, but this run needs {expected}; install the same on all")
     results = []

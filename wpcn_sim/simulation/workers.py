@@ -12,6 +12,8 @@ from wpcn_sim.simulation.tasks import Workers, compute, fingerprint
 MOST_WORKERS = 1024
 _WORTH_A_PROCESS = 0.3
 """Seconds of work that repay starting a worker."""
+_TASKS_A_SECOND = 10
+"""About how many tasks a second of work is cut into."""
 HERE = Workers(lambda units: partial(compute, units, fingerprint()), lambda: 1, elsewhere=False)
 
 
@@ -24,8 +26,12 @@ class Pool:
         if workers is not None and scheduler is not None:
             raise InputError("a scheduler brings its own workers; give `workers` or `scheduler`, not both")
         self.asked_for = workers is not None or scheduler is not None
-        self._asked, self._scheduler, self._warn = workers, scheduler, warn
-        self._stack, self._workers, self._count = ExitStack(), HERE, 1
+        self._asked = workers
+        self._scheduler = scheduler
+        self._warn = warn
+        self._stack = ExitStack()
+        self._workers = HERE
+        self._count = 1
 
     def workers_for(self, seconds: float) -> Workers:
         """Workers for about this much work."""
@@ -34,10 +40,11 @@ class Pool:
                 self._workers = self._stack.enter_context(cluster.connect(self._scheduler, self._warn))
             return self._workers
         count = self._asked or min(processes.available_cores(), int(seconds / _WORTH_A_PROCESS))
-        count = min(count, 2 + int(10 * seconds))  # More would find no task.
+        count = min(count, 2 + int(_TASKS_A_SECOND * seconds))  # More would find no task.
         if seconds and count > self._count:
             self._stack.close()
-            self._workers, self._count = self._stack.enter_context(processes.start(count)), count
+            self._workers = self._stack.enter_context(processes.start(count))
+            self._count = count
         return self._workers
 
     def __enter__(self) -> "Pool":
