@@ -11,17 +11,23 @@ from wpcn_sim.core.channel.fading import FADINGS, NoFading
 from wpcn_sim.core.channel.placement import PLACEMENTS, Placement
 from wpcn_sim.core.channel.sampling import NET_USERS
 from wpcn_sim.errors import InputError, nearest
+from wpcn_sim.files.trace.vectors import MOST_ANTENNAS
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.context import Context, build
 from wpcn_sim.scenario.document import Fault, Key
 from wpcn_sim.scenario.fields import Section, Values, parse_choice, read_section, read_variant
 from wpcn_sim.scenario.functions import names_function, read_call
-from wpcn_sim.scenario.inputs import portable
+from wpcn_sim.scenario.inputs import TraceFile, portable
 
 UNUSED_BY_A_TRACE = ("epochs", "block", "seed", "sampling", "distance")
 _DOWNLINK, _UPLINK = ("channel",), ("channel", "uplink")
 _LIGHT = 299_792_458.0
 """Its speed, in m/s."""
+_USUAL_USERS = 20
+"""A trace with more users than this, and than it has epochs, may be transposed."""
+_USERS_PER_FADING_EPOCH = 3
+_FEW_EPOCHS = 3
+"""So may one that fades and has several users for each epoch. Fewer epochs than these count as this many."""
 _AT_ONE_METRE = {"reference_gain", "frequency"}
 _MODEL_KEYS = {name for section in sections.FADING_SECTIONS.values() for name in section.model_fields}
 _OTHER_KEYS: dict[Key, list[str]] = {
@@ -50,7 +56,7 @@ def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tu
     faulty = downlink is None or (uplink is None and values.get("uplink", "reciprocal") != "reciprocal")
     if faulty or not (downlink and context.users and shared.complete and {*UNUSED_BY_A_TRACE[:-1]} <= set(top)):
         return None, values
-    lengths = [link.gains.shape[1] for link in (downlink, uplink) if isinstance(link, Trace)]
+    lengths = [link.gains.shape[-1] for link in (downlink, uplink) if isinstance(link, Trace)]
     if len(set(lengths)) > 1:
         context.report(
             (*_UPLINK, "trace"), f"has {lengths[1]:,} epochs, but the downlink's has {lengths[0]:,}; trim one"
@@ -157,6 +163,7 @@ def _own(context: Context, raw: Any, key: Key, scattered: bool) -> tuple[Directi
 
 
 def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace | None, Values]:
+    """A recorded direction, which sets the number of users if nothing has yet."""
     clashing = (_MODEL_KEYS | {"distance"}) & set(raw)
     for name in sorted(clashing):
         context.report((*key, name), "can't go with `trace`, which holds the whole gain; remove one")
@@ -165,34 +172,70 @@ def _trace(context: Context, raw: Any, key: Key, network: Values) -> tuple[Trace
     if not values.complete:
         return None, values
     try:
-        trace = context.inputs.trace(values, context.document.from_option((*key, "trace")))
-        users, epochs = trace.gains.shape
+        from_option = context.document.from_option((*key, "trace"))
+        file = context.inputs.trace(values, network.get("antennas", 1), from_option)
+        users = file.trace.gains.shape[-2]
         if users > sections.MOST_USERS:
             raise InputError(f"has {users:,} users, above the limit of {sections.MOST_USERS:,}; transpose it")
     except InputError as error:
         context.report((*key, "trace"), error)
         return None, values
-    name = values["trace"] = portable(values["trace"])
+    name = portable(values["trace"])
+    values["trace"] = name
     if context.users not in (None, users):
-        context.report(
-            ("network", "users") if key == _DOWNLINK else (*key, "trace"),
-            f"{'is' if key == _DOWNLINK else 'the number of users is'} {context.users}, but {name} has {users} "
-            "column(s) of gains; a trace needs a row per epoch and a column per user, so transpose it, choose its "
-            "`columns`, or correct `users`",
-        )
+        _report_other_users(context, key, name, file)
         return None, values
-    fades = bool((trace.gains != trace.gains[:, :1]).any())
-    if (
-        context.users is None
-        and "columns" not in values
-        and users > min(max(epochs, 20), max(3 * epochs, 9) if fades else math.inf)
-    ):
-        context.warnings[
-            f"{name} has {users} columns (users) but only {epochs} row(s) (epochs), so it may need transposing; "
-            f"if it is right, set `network.users: {users}`"
-        ] = None
-    context.users = network["users"] = users
-    return trace, values
+    if context.users is None and (doubt := _doubt_of_shape(name, file, chosen="columns" in values)):
+        context.warnings[doubt] = None
+    context.users = users
+    network["users"] = users
+    return file.trace, values
+
+
+def _report_other_users(context: Context, key: Key, name: str, file: TraceFile) -> None:
+    """The trace has another number of users than the scenario, or than the downlink."""
+    gains = file.trace.gains
+    if gains.ndim == 3:
+        fault = (
+            f"{name} has {gains.shape[-2]} user(s); its axes must be (epochs, users, antennas), so reorder them, "
+            "choose the users with `columns`, or correct `users`"
+        )
+    else:
+        fault = (
+            f"{name} has {len(gains)} column(s) of gains; a trace needs a row per epoch and a column per user, "
+            "so transpose it, choose its `columns`, or correct `users`"
+        )
+    if file.vector_shape:
+        fault += f". {_if_vectors(file.vector_shape)}"
+    if key == _DOWNLINK:
+        context.report(("network", "users"), f"is {context.users}, but {fault}")
+    else:
+        context.report((*key, "trace"), f"the number of users is {context.users}, but {fault}")
+
+
+def _if_vectors(shape: tuple[int, ...]) -> str:
+    return f"If its shape {shape} is (epochs, users, antennas), set `network.antennas: {shape[-1]}`"
+
+
+def _doubt_of_shape(name: str, file: TraceFile, chosen: bool) -> str | None:
+    """A warning if a trace's users may be epochs or antennas. `chosen` says that the user listed the `columns`."""
+    users, epochs = file.trace.gains.shape[-2:]
+    doubts = []
+    if not chosen and _may_be_transposed(file.trace):
+        doubts.append(
+            f"{name} has {users} columns (users) but only {epochs} row(s) (epochs), so it may need transposing"
+        )
+    if file.vector_shape and file.vector_shape[-1] <= MOST_ANTENNAS:
+        doubts.append(f"{name} is read as {users} user(s). {_if_vectors(file.vector_shape)}")
+    return f"{'. '.join(doubts)}; if it is right, set `network.users: {users}`" if doubts else None
+
+
+def _may_be_transposed(trace: Trace) -> bool:
+    users, epochs = trace.gains.shape[-2:]
+    if users > max(epochs, _USUAL_USERS):
+        return True
+    fades = bool((trace.gains != trace.gains[..., :1]).any())
+    return bool(fades and users > _USERS_PER_FADING_EPOCH * max(epochs, _FEW_EPOCHS))
 
 
 def _uplink(
@@ -239,8 +282,12 @@ def _uplink(
 def _is_solved(context: Context, channel: Channel) -> bool:
     if channel.antennas > 1:
         fault = None
-        if isinstance(channel.downlink, Trace) or isinstance(channel.uplink, Trace):
-            fault = "can't go with a `trace`, which holds no channel vectors; put the beam's gains in the trace"
+        if any(isinstance(link, Trace) and link.gains.ndim == 2 for link in (channel.downlink, channel.uplink)):
+            fault = (
+                "can't go with a `trace` that holds no channel vectors; save complex coefficients of shape "
+                f"(epochs, users, {channel.antennas}) in a .npy, .npz or .mat file, or remove `antennas` and put the "
+                "beam's gains in the trace"
+            )
         elif any(isinstance(link.fading, NoFading) for link in channel.links):
             fault = "can't go with `fading: none`, which has no directions; use `rician` with a large `k_factor`"
         if fault:

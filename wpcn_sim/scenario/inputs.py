@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 from wpcn_sim.core.channel.channel import Trace
 from wpcn_sim.core.harvesters import Table
@@ -14,6 +14,7 @@ from wpcn_sim.files.curve.read import read_curve
 from wpcn_sim.files.sheet import TABLE_MEGABYTES
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.files.trace.read import Keys, read_trace
+from wpcn_sim.files.trace.vectors import FEWER_ANTENNAS
 
 _T = TypeVar("_T")
 
@@ -24,10 +25,18 @@ def portable(name: str) -> str:
     return path.name if path.anchor or name.startswith("~") else path.as_posix()
 
 
+class TraceFile(NamedTuple):
+    trace: Trace
+    vector_shape: tuple[int, ...] | None
+    """The (M, K, N) of an array that is read as power gains, but would be vectors with N antennas."""
+
+
 class Inputs:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._read: dict[str, object] = {}
+        self._axes: dict[str, int] = {}
+        """How many axes each trace had when it was first read: 2 for power gains, and 3 for vectors."""
         self.records: list[dict[str, str]] = []
         self.warnings: list[str] = []
         self.paths: set[Path] = set()
@@ -41,17 +50,26 @@ class Inputs:
 
         return self._once(spec, spec["file"], from_option, TABLE_MEGABYTES, parse)
 
-    def trace(self, spec: dict[str, Any], from_option: bool) -> Trace:
-        def parse(content: bytes, name: str) -> tuple[Trace, str]:
+    def trace(self, spec: dict[str, Any], antennas: int, from_option: bool) -> TraceFile:
+        """The trace that the keys of a direction describe, for a BS with so many `antennas`."""
+
+        def parse(content: bytes, name: str) -> tuple[TraceFile, str]:
             keys = {key: value for key, value in spec.items() if key != "trace"}
             if isinstance(keys.get("columns"), str):
                 keys["columns"] = [keys["columns"]]
-            gains, reading, warnings = read_trace(content, name, Keys(**keys))
-            self.warnings += [f"{portable(spec['trace'])}: {warning}" for warning in warnings]
-            return Trace(gains), reading
+            recording = read_trace(content, name, Keys(**keys, antennas=antennas))
+            self.warnings += [f"{portable(spec['trace'])}: {warning}" for warning in recording.warnings]
+            return TraceFile(Trace(recording.gains), recording.vector_shape), recording.reading
 
-        binary = spec["trace"].casefold().endswith(ARRAY_ENDINGS)
-        return self._once(spec, spec["trace"], from_option, ARRAY_MEGABYTES if binary else TABLE_MEGABYTES, parse)
+        megabytes = ARRAY_MEGABYTES if spec["trace"].casefold().endswith(ARRAY_ENDINGS) else TABLE_MEGABYTES
+        found = self._once((spec, antennas), spec["trace"], from_option, megabytes, parse)
+        axes = found.trace.gains.ndim
+        if self._axes.setdefault(repr(spec), axes) != axes:
+            raise InputError(
+                f"{portable(spec['trace'])}: its last axis would be users with one antenna, and antennas with more, "
+                f"so `network.antennas` can't be swept over both; keep one value. {FEWER_ANTENNAS}"
+            )
+        return found
 
     def _once(
         self, spec: object, name: str, from_option: bool, megabytes: int, parse: Callable[[bytes, str], tuple[_T, str]]

@@ -14,6 +14,7 @@ from wpcn_sim.core.harvesters import HARVESTERS, Table
 from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, LENGTH, POWER, Kind
 from wpcn_sim.errors import InputError, suggestion
 from wpcn_sim.files.curve.columns import Choice
+from wpcn_sim.files.trace.vectors import MOST_ANTENNAS
 from wpcn_sim.files.units import parse_quantity, split_quantity
 from wpcn_sim.scenario.fields import (
     Read,
@@ -102,6 +103,7 @@ ColumnChoice = Annotated[
         },
     ),
 ]
+Where = Annotated[dict[str, str] | None, Read(_where, {"type": "object", "additionalProperties": _TEXT})]
 Power = Annotated[float, quantity(POWER)]
 
 
@@ -136,7 +138,7 @@ class NetworkKeys(Section):
     bandwidth: Annotated[float | None, quantity(Kind("frequency", 1e-3, 1e15, "1 MHz"))] = None
     snr_gap: Annotated[float | None, quantity(Kind("gain", 1, 1e12, "9.8 dB"))] = None
     circuit_power: Annotated[float | list[float] | None, per_user(CIRCUIT_POWER)] = None
-    antennas: Annotated[int | None, count(1, 1024)] = None
+    antennas: Annotated[int | None, count(1, MOST_ANTENNAS)] = None
     beam: Annotated[str | None, choice(*BEAMS)] = None
     battery: Annotated[Any, one_or_list(_or_unlimited(ENERGY), _LIMIT)] = None
     amplifier_efficiency: Annotated[float | None, quantity(Kind("fraction", 1e-6, 1, "40%"))] = None
@@ -176,6 +178,8 @@ class TraceKeys(Section):
     columns: Annotated[str | list[str] | None, one_or_list(parse_text, _TEXT)] = None
     variable: Annotated[str | None, Read(parse_text, _TEXT)] = None
     sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
+    where: Where = None
+    align: Annotated[str | None, choice("time", "order")] = None
 
 
 class _Placement(Section):
@@ -190,7 +194,7 @@ class _TableFile(_Model):
     file: Text
     input: ColumnChoice = None
     output: ColumnChoice = None
-    where: Annotated[dict[str, str] | None, Read(_where, {"type": "object", "additionalProperties": _TEXT})] = None
+    where: Where = None
     sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
 
 

@@ -1,86 +1,124 @@
-"""Logs with a row per node and reading."""
+"""From a log, with a row per node and reading, to each user's epochs."""
 
-from collections import defaultdict
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Index
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.roles import Role
+from wpcn_sim.files.trace import receivers
+from wpcn_sim.files.trace.nodes import Node, merged_nodes, node_columns, rows_of_nodes
 from wpcn_sim.files.trace.tables import Series, TraceTable
-from wpcn_sim.files.trace.users import Roles, offer, takes_turns
+from wpcn_sim.files.trace.users import Roles, offer
+
+_BY_ORDER = "add `align: order`, which takes each node's i-th reading as epoch i and cuts them to the shortest"
 
 
-def rows_by_node(table: TraceTable, roles: Roles, chosen: bool) -> Index | None:
-    """(K, M) row indices if the table is such a log. `chosen` says that the user listed the columns."""
-    nodes = _node_columns(table, roles, chosen)
+def rows_by_node(table: TraceTable, roles: Roles, chosen: bool, by_order: bool, warnings: list[str]) -> Index | None:
+    """The row of each user and epoch, (K, M), or None if the table is no log.
+
+    `chosen` says that the user listed the `columns`, and `by_order` that they stated `align: order`.
+    """
+    nodes = node_columns(table, roles, chosen, by_order)
+    if nodes and len(roles.users) > 1:
+        raise InputError(
+            f"{table.name}: {nodes[0].label} names several nodes, but several columns could hold a reading. "
+            f"If each row is a user's whole trace, transpose the table; otherwise {offer(table)}"
+        )
+    receivers.refuse_mixed(table, roles, nodes)
+    if doubt := _doubt(table, roles, nodes, chosen, by_order):
+        warnings.append(doubt)
     if not nodes:
         return None
-    where = f"{table.name}: {nodes[0].label} names several nodes"
-    if len(roles.users) > 1:
-        raise InputError(
-            f"{where}, but several columns could hold a reading. If each row is a user's whole trace, transpose the "
-            "table; otherwise "
-            f"{offer(table)}"
+    users = _users_in_order(nodes)
+    names = [name for name, _ in users]
+    table.notes.append(f"a row per node and reading, with the users {listing(names)} from {nodes[0].label}")
+    if by_order:
+        _refuse_nameless(table, nodes[0])
+        return _by_order(table, users, warnings)
+    return _by_time(f"{table.name}: {nodes[0].label} names several nodes", users, roles.clocks)
+
+
+def _doubt(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bool, by_order: bool) -> str | None:
+    """The first reason to think that rows of different nodes or receivers are taken for one user's."""
+    if not nodes and len(roles.users) == 1 and (merged := merged_nodes(table, roles)):
+        return merged
+    if mixed := receivers.maybe_mixed(table, roles, nodes, chosen):
+        return mixed
+    if by_order and not nodes and not any(column.heading.role is Role.NODE for column in table.columns):
+        return "`align: order` has no effect, as no column names nodes; head that column `node`, or remove `align`"
+    return None
+
+
+_User = tuple[str, list[int]]
+"""A node's name, and its rows."""
+
+
+def _users_in_order(nodes: list[Series]) -> list[_User]:
+    """Numbered nodes are sorted by number. Others come as they first appear."""
+    rows = rows_of_nodes(nodes, len(nodes[0].keys))
+    order = list(rows)
+    numbers = nodes[0].reals
+    if numbers is not None:
+        order.sort(key=lambda node: numbers[rows[node][0]])
+    return [(_name(node), rows[node]) for node in order]
+
+
+def _name(node: Node) -> str:
+    return " ".join(f"{part:g}" if isinstance(part, float) else part for part in node)
+
+
+def _refuse_nameless(table: TraceTable, nodes: Series) -> None:
+    """A row with no node, such as one of totals, would be a user to whose length all the others are cut."""
+    if "" in nodes.keys:
+        place = table.place(nodes, nodes.keys.index(""))
+        raise InputError(f"{place}: the cell is empty, so the row is no node's; fill it in or delete the row")
+
+
+def _by_order(table: TraceTable, users: list[_User], warnings: list[str]) -> Index:
+    """Each node's first M rows, where M is the most that all have. A note says what is cut."""
+    shortest, its_rows = min(users, key=lambda user: len(user[1]))
+    epochs = len(its_rows)
+    cut = [f"{len(rows) - epochs} of {quoted(name)}" for name, rows in users if len(rows) > epochs]
+    left_out = f"cut to the shortest, which leaves out the last {listing(cut)}" if cut else "with none cut"
+    table.notes.append(f"each node's readings in the file's order, {left_out}")
+    total = sum(len(rows) for _, rows in users)
+    kept = epochs * len(users)
+    if kept < total / 2:
+        warnings.append(
+            f"{quoted(shortest)} has only {epochs} reading(s), so `align: order` keeps {kept} of {total}; "
+            "if that node is no user, delete its rows"
         )
-    rows: dict[tuple[Any, ...], list[int]] = defaultdict(list)
-    for index, node in enumerate(zip(*(column.keys for column in nodes), strict=True)):
-        rows[node].append(index)
-    names = sorted(rows, key=lambda node: nodes[0].numbers[rows[node][0]]) if nodes[0].reals is not None else list(rows)
-    shown = [" ".join(f"{part:g}" if isinstance(part, float) else part for part in node) for node in names]
-    lists = [rows[node] for node in names]
-    fix = "keep only the times at which every node has one reading"
-    if len(set(map(len, lists))) > 1:
-        counts = listing(f"{quoted(name)} has {len(each)}" for name, each in zip(shown, lists, strict=True))
-        raise InputError(f"{where}, whose readings don't line up ({counts}); {fix}")
-    aligned = np.array(lists)
-    for clock in roles.clocks:
-        if (found := _by_clock(clock, aligned)) is None:
-            raise InputError(f"{where}, whose readings don't line up in {clock.label}; {fix}")
-        aligned = found
-    table.notes.append(f"a row per node and reading, with the users {listing(shown)} from {nodes[0].label}")
+    return np.array([rows[:epochs] for _, rows in users])
+
+
+def _by_time(subject: str, users: list[_User], clocks: list[Series]) -> Index:
+    """The rows lined up by every clock. `subject` begins the refusal of a log whose readings don't line up."""
+    fix = f"{_BY_ORDER}, or keep only the times at which every node has one reading" if clocks else _BY_ORDER
+    if len({len(rows) for _, rows in users}) > 1:
+        counts = listing(f"{quoted(name)} has {len(rows)}" for name, rows in users)
+        raise InputError(f"{subject}, whose readings don't line up ({counts}); {fix}")
+    aligned = np.array([rows for _, rows in users])
+    for clock in clocks:
+        reordered = _by_clock(clock, aligned)
+        if reordered is None:
+            raise InputError(f"{subject}, whose readings don't line up in {clock.label}; {fix}")
+        aligned = reordered
     return aligned
 
 
-def _node_columns(table: TraceTable, roles: Roles, chosen: bool) -> list[Series]:
-    varying = [column for column in roles.labels if len(set(column.keys)) > 1]
-    repeated = [column for column in varying if len(set(column.keys)) < len(column.keys)]
-    named = [column for column in varying if column.heading.role is Role.NODE]
-    # Names that never repeat are one reading of each node, unless they only label the rows.
-    named = [c for c in named if c in repeated or not any(word in c.name.casefold() for word in ("name", "label"))]
-    if named or len(roles.users) > 1:
-        return [] if chosen and len(roles.users) > 1 else named
-    shared_times = [clock.keys for clock in roles.clocks if len(set(clock.keys)) < len(clock.keys)]
-    for column in repeated:
-        if takes_turns(column.keys) or any(
-            len(set(zip(times, column.keys, strict=True))) == len(times) for times in shared_times
-        ):
-            return [column]
-    if (
-        not chosen
-        and repeated
-        and not any(
-            len(set(clock.keys)) == len(clock.keys) and clock.heading.role is Role.CLOCK for clock in roles.clocks
-        )
-    ):
-        raise InputError(
-            f"{table.name}: {repeated[0].label} may name each reading's node. If it does, head it `node` in a line of "
-            "names above the table; "
-            f"if all rows are one user's, {offer(table)}"
-        )
-    return []
-
-
 def _by_clock(clock: Series, rows: Index) -> Index | None:
-    """The rows in the first node's order, if the nodes read at the same times, or in rounds that don't overlap."""
-    keys = clock.keys if clock.reals is None else clock.reals.tolist()
-    times = [[keys[row] for row in each] for each in rows.tolist()]
-    if all(each == times[0] for each in times) or (clock.reals is not None and (np.diff(keys) == 1).all()):
-        return rows  # The second is a count of the rows, which says nothing of time.
-    if all(sorted(each) == sorted(times[0]) for each in times) and len(set(times[0])) == len(times[0]):
-        place = [dict(zip(each, own, strict=True)) for each, own in zip(times, rows.tolist(), strict=True)]
-        return np.array([[at[time] for time in times[0]] for at in place])
-    rounds = list(zip(*times, strict=True))
+    """The (K, M) rows in the first node's order, if the nodes read at the same times, or in separate rounds."""
+    if clock.reals is not None and (np.diff(clock.reals) == 1).all():
+        return rows  # It counts the rows, which says nothing of time.
+    time_of_row = clock.keys if clock.reals is None else clock.reals.tolist()
+    times = [[time_of_row[row] for row in own] for own in rows.tolist()]
+    first = times[0]
+    if all(own == first for own in times):
+        return rows
+    if len(set(first)) == len(first) and all(set(own) == set(first) for own in times):
+        row_at = [{time_of_row[row]: row for row in own} for own in rows.tolist()]
+        return np.array([[own[time] for time in first] for own in row_at])
+    rounds = zip(*times, strict=True)
     return rows if all(max(earlier) < min(later) for earlier, later in pairwise(rounds)) else None

@@ -1,89 +1,169 @@
-"""Read a channel trace: a row per epoch and a column per user, or a row per node and reading."""
+"""Read a channel trace: a row per epoch and a column per user, a row per node and reading, or channel vectors."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.channel.channel import MOST_GAINS
 from wpcn_sim.errors import InputError, listing
 from wpcn_sim.files import size
 from wpcn_sim.files.arrays import holds_arrays
+from wpcn_sim.files.cells import read_cells
 from wpcn_sim.files.sheet import Sheet, read_sheet
-from wpcn_sim.files.trace import gains, tables, users
+from wpcn_sim.files.trace import gains, matrices, sheets, users, vectors
 from wpcn_sim.files.trace.pivot import rows_by_node
+from wpcn_sim.files.trace.tables import Numbers, Series, TraceTable, too_large
+
+_MOST_WARNINGS = 10
+"""A fault that every column has is not worth a line for each."""
 
 
 @dataclass(frozen=True)
 class Keys:
-    """What a scenario says of its trace."""
+    """What a scenario says of its trace: the keys of `channel`, and `network.antennas`."""
 
     trace_unit: str | None = None
     transmit_power: float | None = None
     columns: Sequence[str] = ()
     variable: str | None = None
     sheet: str | None = None
+    where: Mapping[str, str] = field(default_factory=dict)
+    align: str = "time"
+    antennas: int = 1
 
 
 class Recording(NamedTuple):
-    gains: Array
-    """(K, M) linear power gains."""
+    gains: Numbers
+    """(K, M) linear power gains, or (N, K, M) complex channel vectors."""
     reading: str
+    """How the file was read, on one line."""
     warnings: list[str]
+    vector_shape: tuple[int, ...] | None = None
+    """The (M, K, N) of an array that is read as power gains, but would be vectors with N antennas."""
 
 
 def read_trace(content: bytes, name: str, keys: Keys) -> Recording:
-    table = _columns(content, name, keys)
-    warnings: list[str] = []
-    roles = users.assign(table, keys.columns, warnings)
-    if (count := len(roles.users) * len(roles.users[0].numbers)) > MOST_GAINS:
-        raise tables.too_large(name, f"{count:,}")
-    rows = rows_by_node(table, roles, bool(keys.columns))
-    doubts: list[str] = []
-    found: dict[tables.Series, Array] = {}
-    ways = []
-    for column in sorted(roles.users, key=lambda column: column.heading.role not in users.CHANNEL_ROLES):
-        if found and not (keys.columns and keys.trace_unit):
-            _refuse_unlike(table, next(iter(found)), column, bool(keys.columns))
-        form = gains.form_of(name, column, keys.trace_unit, keys.transmit_power, doubts)
-        found[column], how = gains.power_gains(column.numbers, form, keys.transmit_power, partial(table.place, column))
-        ways.append(how)
-        zeros = (column.numbers == 0) & (found[column] > 0)
-        for each in [np.arange(zeros.size)] if rows is None else rows:
-            if doubt := gains.implausible(found[column][each], zeros[each]):
-                warnings.append(f"{table.row(each[doubt[0]])}, {column.label}: {doubt[1]}")
-    matrix = np.array([found[column] for column in roles.users]) if rows is None else found[roles.users[0]][rows]
-    chosen = [f"columns {listing(keys.columns)}"] * bool(keys.columns)
-    reading = [f"{matrix.shape[1]} epoch(s) of {len(matrix)} user(s)", *chosen, *table.notes, *dict.fromkeys(ways)]
-    return Recording(matrix, "; ".join(reading), warnings[:10] + doubts[:1])
+    """The trace in a file's bytes. `name` is the file's, for messages and for its ending."""
+    if not holds_arrays(content, name, keys.sheet):
+        return _of_table(_read_table(content, name, keys), keys)
+    if keys.where:
+        raise InputError(f"{name}: `where` chooses rows of a table, but this file holds arrays; remove `where`")
+    array = matrices.read_array(content, name, keys.variable)
+    values = vectors.as_vectors(array)
+    if values is None:
+        return _of_table(matrices.as_table(array), keys)
+    if values.shape[-1] == keys.antennas:
+        return _of_vectors(array, values, keys)
+    if keys.antennas == 1 and 1 in values.shape:  # Without its spare axis, it is a matrix of epochs and users.
+        return _of_table(matrices.as_table(array), keys)._replace(vector_shape=values.shape)
+    raise vectors.wrong_antennas(array, values.shape[-1], keys.antennas)
 
 
-def _refuse_unlike(table: tables.TraceTable, first: tables.Series, other: tables.Series, chosen: bool) -> None:
-    """Users' columns are headed alike. Beside `RSSI`, a column `RSRQ` or one with no name may be anything."""
-
-    def kind(column: tables.Series) -> tuple[object, ...]:
-        form = (gains.headed(column) or gains.Form("linear")).kind
-        return (form,) if chosen else (form, bool(column.name), "rsr" in column.name.casefold())
-
-    if kind(first) != kind(other):
-        fix = "state `trace_unit` if both hold the same" if chosen else users.offer(table)
-        raise InputError(f"{table.name}: {other.label} is not headed like {first.label}, so it may be no user; {fix}")
-
-
-def _columns(content: bytes, name: str, keys: Keys) -> tables.TraceTable:
-    if holds_arrays(content, name, keys.sheet):
-        return tables.of_arrays(content, name, keys.variable)
+def _read_table(content: bytes, name: str, keys: Keys) -> TraceTable:
+    """The columns of a text file or a workbook. One that is far too long is refused from a sample."""
     if keys.variable is not None:
-        raise InputError(f"{name}: only a .mat or .npz file has variables; remove `variable`")
+        raise matrices.has_no_variables(name)
 
-    def count(sample: Sheet) -> int:
+    def count_gains(sample: Sheet) -> int:
         if not sample.rows:
             return 0
-        return len(sample.rows) * len(keys.columns or users.assign(tables.of_sheet(sample, True), (), []).users)
+        if keys.columns and not keys.where:
+            return len(sample.rows) * len(keys.columns)
+        table = sheets.as_table(sample, linear=True, where=keys.where)
+        rows = len(table.columns[0].keys) if keys.where else len(sample.rows)
+        return rows * len(keys.columns or users.assign(table, (), []).users)
 
-    if (about := size.estimate(content, name, count)) > MOST_GAINS:
-        raise tables.too_large(name, f"some {about:,}")
-    return tables.of_sheet(read_sheet(content, name, keys.sheet), keys.trace_unit == "linear", keys.columns)
+    estimate = size.estimate(content, name, count_gains)
+    if estimate > MOST_GAINS:
+        raise too_large(name, f"some {estimate:,}")
+    return sheets.as_table(
+        read_sheet(content, name, keys.sheet),
+        linear=keys.trace_unit == "linear",
+        chosen=keys.columns,
+        where=keys.where,
+        separator=lambda: read_cells(content, name, keys.sheet).separator,
+    )
+
+
+def _of_vectors(array: matrices.StoredArray, values: Numbers, keys: Keys) -> Recording:
+    """`values` are the array's (M, K, N) coefficients."""
+    is_given = {
+        "trace_unit": keys.trace_unit not in (None, "linear", "amplitude"),
+        "transmit_power": keys.transmit_power is not None,
+        "align": keys.align == "order",
+    }
+    if unfit := [f"`{key}`" for key, given in is_given.items() if given]:
+        raise InputError(f"{array.file}: holds channel vectors, which are used as they are; remove {listing(unfit)}")
+    warnings: list[str] = []
+    found = vectors.checked_vectors(array.file, values, keys.columns, keys.trace_unit, warnings)
+    notes = [*array.notes, f"complex channel vectors of {keys.antennas} antennas"]
+    return Recording(found, _reading(found, keys, notes), warnings[:_MOST_WARNINGS])
+
+
+def _of_table(table: TraceTable, keys: Keys) -> Recording:
+    """Find the users' columns, line up the nodes of a log, and turn the values into gains."""
+    warnings: list[str] = []
+    roles = users.assign(table, keys.columns, warnings)
+    count = len(roles.users) * len(roles.users[0].numbers)
+    if count > MOST_GAINS:
+        raise too_large(table.name, f"{count:,}")
+    rows = rows_by_node(table, roles, chosen=bool(keys.columns), by_order=keys.align == "order", warnings=warnings)
+
+    # A column whose header says what it holds comes first, as the one that the others must be like.
+    headed_first = sorted(roles.users, key=lambda column: column.heading.role not in users.CHANNEL_ROLES)
+    overruled_headers: list[str] = []
+    gains_of: dict[Series, Array] = {}
+    ways = []
+    for column in headed_first:
+        if gains_of and not (keys.columns and keys.trace_unit):
+            _refuse_unlike(table, headed_first[0], column, chosen=bool(keys.columns))
+        form = gains.form_of(table.name, column, keys.trace_unit, keys.transmit_power, overruled_headers)
+        gains_of[column], how = gains.power_gains(
+            column.numbers, form, keys.transmit_power, partial(table.place, column)
+        )
+        ways.append(how)
+        warnings += _implausible_readings(table, column, gains_of[column], rows)
+
+    matrix = np.array([gains_of[column] for column in roles.users])
+    if rows is not None:
+        matrix = matrix[0, rows]  # A log has one column of readings.
+    reading = _reading(matrix, keys, [*table.notes, *dict.fromkeys(ways)])
+    return Recording(matrix, reading, warnings[:_MOST_WARNINGS] + overruled_headers[:1])
+
+
+def _reading(found: Numbers, keys: Keys, notes: list[str]) -> str:
+    parts = [f"{found.shape[-1]} epoch(s) of {found.shape[-2]} user(s)"]
+    if keys.columns:
+        parts.append(f"columns {listing(keys.columns)}")
+    return "; ".join(parts + notes)
+
+
+def _implausible_readings(table: TraceTable, column: Series, its_gains: Array, rows: Index | None) -> list[str]:
+    """At most one warning for each user of this column. In a log, `rows` are each user's."""
+    zero_decibels = (column.numbers == 0) & (its_gains > 0)
+    warnings = []
+    for own in [np.arange(its_gains.size)] if rows is None else rows:
+        if doubt := gains.implausible(its_gains[own], zero_decibels[own]):
+            epoch, reason = doubt
+            warnings.append(f"{table.row(own[epoch])}, {column.label}: {reason}")
+    return warnings
+
+
+def _refuse_unlike(table: TraceTable, first: Series, other: Series, chosen: bool) -> None:
+    """Users' columns are headed alike. Beside `RSSI`, a column `RSRQ` or one with no name may be anything."""
+
+    def kind(column: Series) -> str:
+        form = gains.headed(column)
+        return form.kind if form else "linear"
+
+    def is_reference_signal(column: Series) -> bool:
+        return "rsr" in column.name.casefold()  # LTE's RSRP and RSRQ.
+
+    named_alike = bool(first.name) == bool(other.name) and is_reference_signal(first) == is_reference_signal(other)
+    if kind(first) != kind(other) or not (chosen or named_alike):
+        fix = "state `trace_unit` if both hold the same" if chosen else users.offer(table)
+        raise InputError(f"{table.name}: {other.label} is not headed like {first.label}, so it may be no user; {fix}")

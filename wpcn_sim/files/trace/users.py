@@ -37,6 +37,7 @@ def named_users(table: TraceTable) -> list[Series]:
         column
         for column in table.columns
         if column.numeric
+        and column not in table.selectors
         and (
             column.heading.role in (*CHANNEL_ROLES, *_MAYBE)
             or (column.heading.role is Role.NODE and not _is_whole(column))
@@ -62,9 +63,12 @@ def assign(table: TraceTable, given: Sequence[str], warnings: list[str]) -> Role
             raise InputError(f"{table.name}: has no column of gains{f' ({roles})' * bool(roles)}; {offer(table)}")
     others = [column for column in table.columns if column not in users and (column.name or any(column.keys))]
     for column in () if given else others:
+        if column in table.selectors:
+            continue
         role = found.get(column)
         table.notes.append(f"{column.label} left out{f' as {role.value}' if role else ', as it has no numbers'}")
-    is_clock = {c: found.get(c) in (Role.CLOCK, Role.COUNTER) or (given and _rises(c)) or _is_date(c) for c in others}
+    is_clock = {c: found.get(c) in (Role.CLOCK, Role.COUNTER) or (given and _rises(c)) or is_date(c) for c in others}
+    is_clock |= {c: False for c in others if found.get(c) is Role.NODE and _is_whole(c)}
     labels = [
         c for c in others if not is_clock[c] and found.get(c) in (None, Role.NODE) and (not c.numeric or _is_whole(c))
     ]
@@ -76,7 +80,7 @@ def _is_whole(column: Series) -> bool:
     return column.reals is not None and bool((column.reals == np.abs(column.reals.round())).all())
 
 
-def _is_date(column: Series) -> bool:
+def is_date(column: Series) -> bool:
     first = str(column.keys[0])
     return (
         not column.numeric

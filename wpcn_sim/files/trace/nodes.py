@@ -1,0 +1,108 @@
+"""Which columns of a log name each reading's node."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from wpcn_sim.errors import InputError
+from wpcn_sim.files.roles import Role
+from wpcn_sim.files.trace.tables import Series, TraceTable
+from wpcn_sim.files.trace.users import Roles, offer, takes_turns
+
+Node = tuple[Any, ...]
+"""A node's label in each of the columns that name it."""
+
+_LEAST_UNIX_TIME = 1e9
+
+
+def node_columns(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) -> list[Series]:
+    """Empty unless the table is a log, with a row per node and reading.
+
+    `chosen` says that the user listed the `columns`, and `by_order` that they stated `align: order`.
+    """
+    named = [column for column in roles.labels if _names_nodes(column)]
+    if len(roles.users) > 1:
+        return [] if chosen else named
+    if named:
+        return named
+    repeating = [column for column in roles.labels if column.varies and column.repeats]
+    for column in repeating:
+        if takes_turns(column.keys) or any(_tells_apart_at_each_time(column, clock) for clock in roles.clocks):
+            return [column]
+    if by_order and len(repeating) == 1:  # The user says that there are nodes, and nothing else can name them.
+        return repeating
+    row_per_time = any(clock.heading.role is Role.CLOCK and not clock.repeats for clock in roles.clocks)
+    if repeating and not chosen and not row_per_time:
+        raise InputError(
+            f"{table.name}: {repeating[0].label} may name each reading's node. If it does, "
+            f"{_how_to_head(table, roles, repeating[0])}; if all rows are one user's, {offer(table)}"
+        )
+    return []
+
+
+def rows_of_nodes(nodes: Sequence[Series], rows: int) -> dict[Node, list[int]]:
+    """Each node's rows, in the file's order. Without columns of `nodes`, all rows are one node's."""
+    if not nodes:
+        return {(): list(range(rows))}
+    found: dict[Node, list[int]] = defaultdict(list)
+    for row, node in enumerate(zip(*(column.keys for column in nodes), strict=True)):
+        found[node].append(row)
+    return found
+
+
+def merged_nodes(table: TraceTable, roles: Roles) -> str | None:
+    """A warning for a table that is read as one user, if one of its columns may name several nodes."""
+    suspects = [column for column in roles.labels if _may_name_nodes(column)]
+    suspects += [clock for clock in roles.clocks if _may_be_sorted_nodes(clock)]
+    if not suspects:
+        return None
+    column = suspects[0]
+    return (
+        f"all rows are read as one user's, but {column.label} may name each reading's node. If it does, "
+        f"{_how_to_head(table, roles, column)}; if it doesn't, write `note` in place of `node`"
+    )
+
+
+def _names_nodes(column: Series) -> bool:
+    if column.heading.role is not Role.NODE or not column.varies:
+        return False
+    # Names that never repeat are one reading of each node, unless they only label the rows.
+    labels_rows = any(word in column.name.casefold() for word in ("name", "label"))
+    return column.repeats or not labels_rows
+
+
+def _tells_apart_at_each_time(column: Series, clock: Series) -> bool:
+    """Whether rows share their times, but never both their time and their label."""
+    return clock.repeats and len(set(zip(clock.keys, column.keys, strict=True))) == len(clock.keys)
+
+
+def _may_name_nodes(column: Series) -> bool:
+    """Whole numbers under a name such as `battery` are measurements. Under `id`, or no name, they may be nodes."""
+    measured = column.numeric and bool(column.name) and column.heading.role is not Role.DOUBTFUL
+    return column.recurs and not measured
+
+
+def _may_be_sorted_nodes(clock: Series) -> bool:
+    """In a log that is sorted by node, the nodes' numbers rise like a clock, but in a few long runs."""
+    if clock.name or clock.reals is None or not clock.recurs:
+        return False
+    return bool(clock.distinct**2 <= len(clock.keys) and clock.reals.max() < _LEAST_UNIX_TIME)
+
+
+def _how_to_head(table: TraceTable, roles: Roles, nodes: Series) -> str:
+    """The advice that makes `nodes` the column of nodes. A file with no header is given a whole one."""
+    separator = table.separator_if_unheaded()
+    if separator is None:
+        return "head it `node` in a line of names above the table"
+
+    def name(column: Series) -> str:
+        if column.label == nodes.label:
+            return "node"
+        if column in roles.users:
+            return "value"
+        return "time" if column in roles.clocks else "note"
+
+    names = [name(column) for column in table.columns]
+    if separator == "\t":
+        return f"put the line `{' '.join(names)}` above the table, with tabs between the names"
+    return f"put the line `{separator.join(names)}` above the table"

@@ -1,0 +1,165 @@
+"""Logs that mix several receivers, antennas or frequencies. Their readings must not pass for successive epochs."""
+
+import json
+import re
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from wpcn_sim.errors import InputError, listing, quoted
+from wpcn_sim.files.numerals import unit_of
+from wpcn_sim.files.roles import Role, fold, heading, slug
+from wpcn_sim.files.trace.nodes import rows_of_nodes
+from wpcn_sim.files.trace.tables import Series, TraceTable
+from wpcn_sim.files.trace.users import CHANNEL_ROLES, Roles, is_date, takes_turns
+
+_COUNTING_ROLES = (Role.CLOCK, Role.COUNTER, Role.REPEAT)
+_COUNTER_NAMES = ("t", "i", "n", "k", "no", "nr", "num")
+_RECEIVER_NAME = re.compile(r"(^|_)(antenna|ant|rx|receiver|gateway|gw|anchor|station|dst|dest|destination)\d*(_|$)")
+_SHARED_TIMES = 0.5
+"""Packets get lost, so it is enough that this share of a node's times have several readings."""
+_TOLD_APART = 0.9
+"""The share of those times at which the labels must differ. A measurement, such as an LQI, often stays the same."""
+_LABELS_PER_READING = 2
+"""Receivers are hardly more than the readings at one time. A measurement takes many more values."""
+_LEAST_ROUNDS = 3
+"""In fewer rounds, labels may take turns by chance."""
+
+
+def refuse_mixed(table: TraceTable, roles: Roles, nodes: list[Series]) -> None:
+    """Refuse a table in which a node has several readings at each time, told apart by labels that recur."""
+    nodes = _headed_nodes(roles, nodes)
+    candidates = _label_columns(table, roles, nodes)
+    if not candidates:
+        return
+    each_nodes_rows = rows_of_nodes(nodes, len(candidates[0].keys)).values()
+    for clock in roles.clocks:
+        if not clock.repeats:
+            continue
+        groups = _same_time(clock, each_nodes_rows)
+        for column in candidates:
+            if column is not clock and _tells_apart(column, groups):
+                raise InputError(
+                    f"{table.name}: has several readings of a user at each time, told apart by {column.label} "
+                    f"({_labels(column)}), as of several receivers; {_choose(table, column)}. "
+                    "If they are successive epochs, delete that column"
+                )
+
+
+def maybe_mixed(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bool) -> str | None:
+    """A warning for what no clock can settle, as when each receiver stamps its own time."""
+    rows = len(roles.users[0].numbers)
+    if len(nodes) > 1 and len(rows_of_nodes(nodes, rows)) > max(column.distinct for column in nodes):
+        receivers = next((column for column in nodes if _is_receiver(column)), nodes[-1])
+        return (
+            f"each pair of {nodes[0].label} and {nodes[1].label} is read as a user. If {receivers.label} names "
+            f"receivers, {_choose(table, receivers)}"
+        )
+    for column in _label_columns(table, roles, nodes):
+        each_nodes_labels = [[column.keys[row] for row in own] for own in rows_of_nodes(nodes, rows).values()]
+        if all(len(set(labels)) == 1 for labels in each_nodes_labels):
+            continue
+        named_so = _is_receiver(column) or column.heading.role is Role.NODE
+        unnamed = chosen and not column.name and any(label.label == column.label for label in roles.labels)
+        if named_so or unnamed or all(map(_alternate, each_nodes_labels)):
+            return (
+                f"a user's readings with different values of {column.label} ({_labels(column)}) are read as "
+                f"successive epochs. If that column tells receivers or nodes apart, {_choose(table, column)}; "
+                "if it doesn't, delete it"
+            )
+    return None
+
+
+def _is_receiver(column: Series) -> bool:
+    return bool(_RECEIVER_NAME.search(slug(column.name)))
+
+
+def _headed_nodes(roles: Roles, nodes: list[Series]) -> list[Series]:
+    """Beside a column that is headed as nodes, one that merely takes turns may be of receivers."""
+
+    def is_headed(column: Series) -> bool:
+        return heading(column.name).role is Role.NODE
+
+    headed = [column for column in nodes if is_headed(column)]
+    return headed or [column for column in roles.labels if is_headed(column) and _is_one_sender(column)] or nodes
+
+
+def _is_one_sender(column: Series) -> bool:
+    return not column.varies and not _is_receiver(column)
+
+
+def _label_columns(table: TraceTable, roles: Roles, nodes: list[Series]) -> list[Series]:
+    """The columns of labels that recur, other than the nodes'. A clock, a counter or a reading is none."""
+    used = {column.label for column in (*roles.users, *nodes, *table.selectors)}
+    sure_clocks = [clock for clock in roles.clocks if clock.heading.role in _COUNTING_ROLES or is_date(clock)]
+
+    def holds_labels(column: Series) -> bool:
+        if column.label in used or column.heading.role in (*_COUNTING_ROLES, *CHANNEL_ROLES):
+            return False
+        if fold(column.name) in _COUNTER_NAMES or is_date(column):
+            return False
+        # Numbered receivers rise like a clock if one's rows follow the other's, but the true clock is finer.
+        if column in roles.clocks and not any(clock.distinct > column.distinct for clock in sure_clocks):
+            return False
+        in_decibels = column.reals is not None and column.reals.max() < 0
+        return not in_decibels and column.recurs
+
+    return list(filter(holds_labels, table.columns))
+
+
+def _same_time(clock: Series, each_nodes_rows: Iterable[list[int]]) -> list[list[int]]:
+    """The rows, grouped by node and time."""
+    groups: list[list[int]] = []
+    for rows in each_nodes_rows:
+        by_time: dict[Any, list[int]] = defaultdict(list)
+        for row in rows:
+            by_time[clock.keys[row]].append(row)
+        groups += by_time.values()
+    return groups
+
+
+def _tells_apart(column: Series, groups: list[list[int]]) -> bool:
+    """Whether most `groups` have several rows, which differ by the few labels of this column."""
+    shared = [rows for rows in groups if len(rows) > 1]
+    if len(shared) < _SHARED_TIMES * len(groups):
+        return False
+    if column.distinct > _LABELS_PER_READING * statistics.median(map(len, shared)):
+        return False
+    # Under a coarse clock each label comes several times. A measurement or a note would not come equally often.
+    needs_balance = column.numeric or column.heading.role is Role.NOTE
+
+    def differ(rows: list[int]) -> bool:
+        counts = Counter(column.keys[row] for row in rows)
+        return len(counts) > 1 and (not needs_balance or len(set(counts.values())) == 1)
+
+    return sum(map(differ, shared)) >= _TOLD_APART * len(shared)
+
+
+def _alternate(labels: list[Any]) -> bool:
+    return takes_turns(labels) and len(labels) >= _LEAST_ROUNDS * len(set(labels))
+
+
+def _labels(column: Series) -> str:
+    return listing(map(quoted, dict.fromkeys(column.keys)))
+
+
+def _choose(table: TraceTable, column: Series) -> str:
+    """The advice that keeps the rows with this column's first label, ready to paste into a scenario."""
+    if column.texts is None:
+        return "save the rows of one of them in a file of their own"
+    position = [each.label for each in table.columns].index(column.label)
+    key = str(position + 1)
+    with suppress(InputError):  # Several columns may have its name.
+        if column.name and table.find(column.name) == position:
+            key = column.name
+    value = next(filter(None, column.texts))
+    if column.reals is not None and unit_of(value) is None:
+        value = f"{column.reals[0]:.15g}"  # The file may have decimal commas.
+    return f"choose one with `where: {{{_in_yaml(key)}: {_in_yaml(value)}}}`"
+
+
+def _in_yaml(text: str) -> str:
+    is_plain = re.fullmatch(r"\w[\w.-]*", text) and text.casefold() != "null"
+    return text if is_plain else json.dumps(text, ensure_ascii=False)
