@@ -200,14 +200,14 @@ def simulate(
 
     `meanwhile` runs in a thread if this process only waits for workers.
     """
-    with closing(Checkpoint(store, fresh, alert)) as checkpoint, tuned():
+    with closing(Checkpoint(store, fresh, alert)) as checkpoint:
         jobs = [_Job(point, checkpoint) for point in points]
         # A function that was passed as an object may read any state of this process, so it leaves only if asked to.
         may_leave = pool.asked_for or all(job.portable for job in jobs)
         workers = pool.workers_for(sum(job.seconds_left(checkpoint, may_leave) for job in jobs))
         send_own = may_leave and workers.elsewhere
         blocks = sum(job.distinct_blocks for job in jobs)
-        with ThreadPoolExecutor(1) as background, progress(blocks, say) as advance:
+        with tuned(), ThreadPoolExecutor(1) as background, progress(blocks, say) as advance:
             if workers.elsewhere:
                 background.submit(meanwhile)
             reused = _run_jobs(jobs, checkpoint, workers, send_own, advance)
