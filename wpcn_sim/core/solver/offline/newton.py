@@ -1,7 +1,8 @@
 """The Newton system of one interior-point step (method.md, "Real batteries").
 
-Here x stands for all the variables of `problem.py`, y for its prices, z for the reduced costs, s for the slacks of the
-inequalities, and b for the right sides. Products and quotients of vectors are elementwise. The step aims at
+This module uses the letters of interior-point texts, and not those of method.md. x stands for all the variables of
+`problem.py`, y for its prices, z for the reduced costs, s for the slacks of the inequalities, b for the right sides,
+and A for the `Jacobian` of the left sides. Products and quotients of vectors are elementwise. The step aims at
 
     A·x + s = b        z = Aᵀ·y        x·z = γ        s·y = γ
 
@@ -51,9 +52,9 @@ class PrimalDual(NamedTuple):
 
 
 class _Scaling:
-    """D = (diag(z/x) + H)⁻¹. It is diagonal, but for a 2×2 block for each slot τ and its energy q.
+    """D = (diag(z/x) + H)⁻¹. It is diagonal, but for a 2×2 block for each slot τ and its energy e.
 
-    With the transmit power P = q/τ and β = w·(∂r/∂q)²/τ, that block of H is β·[[P², −P], [−P, 1]].
+    With the transmit power q = e/τ and β = w·(∂r/∂e)²/τ, that block of H is β·[[q², −q], [−q, 1]].
     """
 
     def __init__(self, point: PrimalDual, jacobian: Jacobian) -> None:
@@ -68,7 +69,7 @@ class _Scaling:
         slot[:] = slot / determinant + common
         radiated[:] = radiated / determinant + common * power**2
         self.off_diagonal = common * power
-        """(K, M): the entry between τ and q."""
+        """(K, M): the entry between τ and e."""
 
     def times(self, values: Array) -> Variables:
         """D·values, for an array of the shape of `Variables.all`."""
@@ -150,8 +151,10 @@ class NewtonSystem:
         return self._order.unpacked(in_band, rates=weights, budget=float(steps[-1]))
 
     def _factored(self, demand_hessian: Array) -> BorderedBand:
-        """The matrix of (6). An entry of A·D·Aᵀ sums, over the variables that two constraints share, their
-        coefficients in both times the variable's entry of D.
+        """The matrix of (6).
+
+        To check an entry of A·D·Aᵀ, take each variable that the two constraints share, multiply its coefficients in
+        both by its entry of D, and add up. A slot in one and its energy in the other count too, by D's 2×2 block.
         """
         scaled_yields = self._problem.menu.yields * self._scaling.diagonal.charging
         parts = [self._budget_row(scaled_yields), self._first_level_rows()]

@@ -52,7 +52,7 @@ class _Solution(NamedTuple):
 
 def optimal(block: Epochs, objective: Objective) -> Answer:
     """Every user must be able to harvest, store and send."""
-    charged = Stored.charged(block)
+    charged = Stored.charged(block)  # The same epochs, with the harvested powers φk(hk·p) as their yields.
     capacity = _usable_capacity(block)
 
     def over(powers: Array) -> CyclicProblem:
@@ -101,7 +101,7 @@ class _GrowingMenu:
         self._problem = problem
 
     def solve(self, tolerance: float) -> generation.Prices:
-        may_be_last = tolerance <= _MENU_GAP / 2
+        may_be_last = tolerance <= _MENU_GAP / 2  # `generate` stops only at this tolerance.
         self.solution = _solve(self._problem, _FINAL_GAP if may_be_last else tolerance)
         return self.solution.prices
 

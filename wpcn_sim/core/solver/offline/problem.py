@@ -6,7 +6,7 @@ they are in watts, and rates are in nats. Each epoch has these variables, none o
     charging   tv   the share of the epoch that charges at power pv
     idle            the share that nobody uses
     slot       τk   the share in which user k sends
-    radiated   qk   the energy that it radiates, for the rate rk = τk·ln(1 + xk·qk/τk)
+    radiated   ek   the energy that it radiates, for the rate rk = τk·ln(1 + xk·ek/τk)
     level      bk   its battery's level as the epoch starts. The first epoch follows the last.
     room            the capacity that is still free once the harvest is in
     spill           the harvest that is lost
@@ -15,11 +15,12 @@ These are the constraints, with their prices. The first three hold in each epoch
 
     harvest    ak   spill − bk(i) − Σv tv·φk(hk·pv) − room  =  −Bk
     time       ν    Σv tv + idle + Σk τk                    =  1
-    spending   ck   qk + p_c·τk + bk(i + 1) + room          =  Bk
+    spending   ck   ek + p_c·τk + bk(i + 1) + room          =  Bk
     rates      wk   −Σi rk                                  ≤  −M·Rk
     budget     λ    Σi Σv tv·pv                             ≤  M·P_avg
 
 So `harvest` and `spending` both say what the battery holds between the charging and the sending: Bk − room.
+In method.md's symbols, the harvest Hk is Σv tv·φk(hk·pv), and the spending Sk is ek + p_c·τk.
 
 A fair objective maximises ln U(R) over the mean rates R. At given weights, the best R is `Objective.demand(w)`, so R
 needs no variables. For a weighted sum, w is given and `rates` is no constraint: w times its left side is minimised.
@@ -157,15 +158,15 @@ class Jacobian:
     def __init__(self, problem: CyclicProblem, point: Variables) -> None:
         self._problem = problem
         self.transmit_power = point.radiated / point.slot
-        """(K, M) q/τ."""
+        """(K, M) q = e/τ."""
         snr = problem.snr_per_watt * self.transmit_power
         self.rate_by_slot = np.log1p(snr) - snr / (1 + snr)
         """(K, M) ∂r/∂τ."""
         self.rate_by_energy = problem.snr_per_watt / (1 + snr)
-        """(K, M) ∂r/∂q."""
+        """(K, M) ∂r/∂e."""
 
     def times(self, x: Variables) -> Constraints:
-        """A·x, row for row as in the table above."""
+        """A·x, row for row as in this module's table of constraints."""
         problem = self._problem
         rates = np.einsum("km,km->k", self.rate_by_slot, x.slot)
         rates += np.einsum("km,km->k", self.rate_by_energy, x.radiated)

@@ -35,7 +35,7 @@ def improve(block: Epochs, mixed: Answer, mixture: Callable[[], Mixture], solve_
     """
     if mixed.value >= mixed.bound * (1 - CLOSE_ENOUGH):
         return mixed
-    kinds, one_of_each, kind = block.distinct()
+    kinds, one_of_each, kind = block.distinct()  # Identical epochs are of one kind.
     candidates = rounding.merged(kinds, mixture().of_epochs(one_of_each))
     power, fixed = _best_of(rounding.alternatives(candidates, kind), solve_at, mixed.bound)
 
