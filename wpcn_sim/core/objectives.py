@@ -2,6 +2,13 @@
 
 Each objective U has a norm N with U(R) ≤ w·R / N(w) for all weights w. So the best weighted sum, divided by N,
 bounds it, and the solver searches for the weights that make the bound tight.
+
+    objective            U(R)                  N(w)
+    Sum, weights a       a·R                   min wk/ak
+    MaxMin               min Rk                Σ wk
+    ProportionalFair     (Π Rk)^(1/K)          K·(Π wk)^(1/K)
+
+See "Weights and fairness" in docs/method.md.
 """
 
 from abc import ABC, abstractmethod
@@ -30,20 +37,22 @@ class Objective(ABC):
 
     @abstractmethod
     def score(self, rates: Array) -> Array:
-        """U(R), in the unit of the rates."""
+        """U(R) of (K, …) rates, in their unit. The users' axis is reduced."""
 
     @abstractmethod
     def norm(self, weights: Array) -> Array:
-        """N(w)."""
+        """N(w) of (K, …) weights. The users' axis is reduced."""
 
     @abstractmethod
     def demand(self, weights: Array) -> tuple[Array, Array]:
-        """The gradient of ln N, which the rates equal at the optimum, and the Hessian of −ln N."""
+        """The (K,) gradient of ln N, which the rates equal at the optimum, and the (K, K) Hessian of −ln N."""
 
     def first_weights(self, users: int) -> Array:
+        """(K,) the weights that a search starts from. An objective that isn't fair keeps them."""
         return np.ones(users)
 
     def of_users(self, users: Index) -> "Objective":
+        """The same objective over these users alone."""
         return self
 
     def of_epochs(self, epochs: Index | slice) -> "Objective":
@@ -63,16 +72,19 @@ class Sum(Objective):
         return np.asarray(self.first_weights(len(rates)) @ rates)
 
     def norm(self, weights: Array) -> Array:
-        return np.asarray((weights.T / self.first_weights(len(weights))).T.min(axis=0))
+        ratios = weights.T / self.first_weights(len(weights))  # With the users on the last axis.
+        return np.asarray(ratios.T.min(axis=0))
 
     def demand(self, weights: Array) -> tuple[Array, Array]:
         return np.zeros(weights.size), np.zeros((weights.size, weights.size))  # Its weights are never moved.
 
     def first_weights(self, users: int) -> Array:
-        return np.array(self.weights or [1.0] * users)
+        return np.array(self.weights) if self.weights else np.ones(users)
 
     def of_users(self, users: Index) -> Objective:
-        return Sum(self.weights and tuple(self.weights[user] for user in users))
+        if not self.weights:
+            return self
+        return Sum(tuple(self.weights[user] for user in users))
 
 
 class MaxMin(Objective):
@@ -139,6 +151,7 @@ def objective_named(name: str, weights: tuple[float, ...] | None, users: int) ->
         raise InputError("the objective `weighted` needs `weights`, one per user")
     if len(weights) != users:
         raise InputError(f"`weights` has {len(weights)} values for {users} users; give one per user")
-    if not sum(WEIGHT.check("each weight", weight) for weight in weights):
+    checked = [WEIGHT.check("each weight", weight) for weight in weights]
+    if not any(checked):
         raise InputError("`weights` are all zero; make at least one positive")
     return Sum(weights)

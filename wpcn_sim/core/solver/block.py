@@ -1,6 +1,10 @@
-"""One block as the solver sees it."""
+"""One block of M epochs and K users, as the solvers see it. Arrays have the users on their first axis.
+
+The symbols are those of the opening of docs/method.md.
+"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +16,45 @@ FAR = 1e100
 """Stands for the knee of a user whose gain is zero, so that no product is infinite."""
 
 
+class TwoSegments(NamedTuple):
+    """The users' curves in the form of the paper's eq. (1)."""
+
+    efficiency: Array
+    """(K, 1) η."""
+    saturation: Array
+    """(K, 1) P_H in watts, which is infinite for a linear user."""
+
+
+class DistinctEpochs(NamedTuple):
+    """A block of M epochs, of which n are different."""
+
+    epochs: "Epochs"
+    """The n different ones, each with its number of copies."""
+    first: Index
+    """(n,) where in the block each of them is found."""
+    kind: Index
+    """(M,) which of them each epoch of the block is."""
+
+
 @dataclass(frozen=True, eq=False)
 class Epochs:
-    """(K, M) physical gains h and g, the curve believed for each user, and the limits."""
+    """The channels of a block, and all else that an optimum depends on."""
 
     gains: Array
+    """(K, M) the downlink's physical power gains h."""
     uplink: Array
+    """(K, M) the uplink's, g."""
     curves: Curves
+    """The curve φk that is believed for each user."""
     limits: Limits
     circuit: Array | None = None
-    """(K, 1) p_c."""
+    """(K, 1) p_c in watts, or None if no user has any."""
     copies: Index | None = None
     """(M,) how many identical epochs each one stands for."""
     harvest_time: float | None = None
     """τ0, if it is given."""
     capacity: Array | None = None
-    """(K, 1) batteries over the epoch's duration, if they are planned for."""
+    """(K, 1) each battery's capacity over the epoch's duration, in watts, if batteries are planned for."""
 
     @property
     def epochs(self) -> int:
@@ -36,10 +63,13 @@ class Epochs:
     @property
     def mass(self) -> Array:
         """(M,) each epoch's weight in a mean."""
-        return np.full(self.epochs, 1 / self.epochs) if self.copies is None else self.copies / self.copies.sum()
+        if self.copies is None:
+            return np.full(self.epochs, 1 / self.epochs)
+        mass: Array = self.copies / self.copies.sum()
+        return mass
 
     def yields(self, power: Array) -> Array:
-        """(K, M): xk·φk(hk·p) at each epoch's power p, with x = g/N0. Its sum over users is S(p)."""
+        """(K, M) yk = xk·φk(hk·p) at the (M,) powers p, with x = g/N0. Its sum over users is S(p)."""
         yields = np.empty(self.gains.shape)
         for row, gains, uplink, curve in zip(yields, self.gains, self.uplink, self.curves, strict=True):
             np.multiply(curve.output(gains * power), uplink, out=row)
@@ -47,7 +77,7 @@ class Epochs:
         return yields
 
     def drains(self) -> Array | None:
-        """(K, M): xk·p_c."""
+        """(K, M) ck = xk·p_c, or None without circuit power."""
         return None if self.circuit is None else self.uplink * (self.circuit / self.limits.noise_power)
 
     def knees(self) -> Array:
@@ -59,38 +89,49 @@ class Epochs:
 
     def highest_power(self) -> Array:
         """(M,): no epoch gains from more power than this."""
-        highest: Array = np.minimum((self.knees() * (self.gains > 0)).max(axis=0), self.limits.peak_power)
+        last_knee = np.where(self.gains > 0, self.knees(), 0.0).max(axis=0)
+        highest: Array = np.minimum(last_knee, self.limits.peak_power)
         return highest
 
-    def two_segments(self) -> tuple[Array, Array] | None:
-        """(K, 1) efficiencies and saturations, if every curve is the paper's eq. (1)."""
+    def two_segments(self) -> TwoSegments | None:
+        """None unless every curve is the paper's eq. (1)."""
         pairs = [curve.two_segments for curve in self.curves]
         if None in pairs:
             return None
-        table = np.array(pairs)
-        return table[:, :1], table[:, 1:]
+        efficiency, saturation = np.array(pairs).T
+        return TwoSegments(efficiency[:, None], saturation[:, None])
 
     def of_epochs(self, epochs: Index | slice) -> "Epochs":
+        """These epochs, each counted once."""
+
         def part(values: Array) -> Array:
             return values[:, epochs] if isinstance(epochs, slice) else values.take(epochs, axis=1)
 
         gains = part(self.gains)
-        return replace(self, gains=gains, uplink=gains if self.uplink is self.gains else part(self.uplink), copies=None)
+        uplink = gains if self.uplink is self.gains else part(self.uplink)  # Reciprocal gains stay one array.
+        return replace(self, gains=gains, uplink=uplink, copies=None)
 
     def of_users(self, users: Index) -> "Epochs":
-        circuit, capacity = (None if each is None else each[users] for each in (self.circuit, self.capacity))
-        curves = tuple(self.curves[user] for user in users)
         return replace(
-            self, gains=self.gains[users], uplink=self.uplink[users], curves=curves, circuit=circuit, capacity=capacity
+            self,
+            gains=self.gains[users],
+            uplink=self.uplink[users],
+            curves=tuple(self.curves[user] for user in users),
+            circuit=None if self.circuit is None else self.circuit[users],
+            capacity=None if self.capacity is None else self.capacity[users],
         )
 
-    def distinct(self, power: Array | None = None) -> tuple["Epochs", Index, Index]:
-        """Identical epochs (at identical powers) as one. Also one epoch of each kind, and the kind of each epoch."""
-        if np.diff(np.sort(self.gains[0])).all():
-            return self, np.arange(self.epochs), np.arange(self.epochs)
-        keys = np.vstack([self.gains, self.uplink, *([] if power is None else [power])])
+    def distinct(self, power: Array | None = None) -> DistinctEpochs:
+        """Identical epochs as one. With an (M,) `power`, they must have the same power too."""
+        if np.diff(np.sort(self.gains[0])).all():  # With fading, one user's gains already tell all epochs apart.
+            return DistinctEpochs(self, first=np.arange(self.epochs), kind=np.arange(self.epochs))
+        rows = [self.gains, self.uplink]
+        if power is not None:
+            rows.append(power)
+        keys = np.vstack(rows)
         order = np.lexsort(keys)
-        starts = np.append(True, np.diff(keys.take(order, axis=1)).any(axis=0))
+        starts_a_kind = np.append(True, np.diff(keys.take(order, axis=1)).any(axis=0))
+        first = order[starts_a_kind]
         kind = np.empty_like(order)
-        kind[order] = np.cumsum(starts) - 1
-        return replace(self.of_epochs(order[starts]), copies=np.bincount(kind)), order[starts], kind
+        kind[order] = np.cumsum(starts_a_kind) - 1
+        return DistinctEpochs(replace(self.of_epochs(first), copies=np.bincount(kind)), first, kind)

@@ -1,7 +1,12 @@
-"""The Lambert-W closed forms for the SNR, in real arithmetic.
+"""The users' C = 1 + SNR at given prices, from the Lambert-W closed forms, in real arithmetic.
+
+    common_snr          C − 1 for the sum rate, from the paper's eq. (13) and (17)
+    log_gain            ln Ck for a user's level ℓ = ν/wk
+    drained_log_gain    the same with circuit power, whose drain is c = x·p_c
 
 Like any library's W, each takes a fixed number of Newton steps from a starting formula. They work on C − 1 and ln C
-rather than on W's argument, which overflows for a large λp and loses half its digits near the branch point.
+rather than on W's argument, which overflows for a large λp and loses half its digits near the branch point. All act
+element by element. See "The optimum on any curve", "Weights and fairness" and "Circuit power" in docs/method.md.
 """
 
 import sys
@@ -10,92 +15,145 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.solver.masks import where_or_zero
 from wpcn_sim.core.solver.tolerances import LAST_DIGITS, TINY
+
+_Floats = NDArray[Any]
+"""In single or double precision."""
 
 
 def _has_fast_log1p() -> bool:
     """NumPy vectorises it in double precision only on Linux, with AVX-512."""
     config: Any = np.show_config(mode="dicts")
-    found = {name for kind in ("baseline", "found") for name in config.get("SIMD Extensions", {}).get(kind, ())}
+    extensions = config.get("SIMD Extensions", {})
+    found = {*extensions.get("baseline", ()), *extensions.get("found", ())}
     return sys.platform == "linux" and bool(found & {"AVX512_SKX", "X86_V4"})
 
 
-# Where a difference would cancel, a series takes over.
 _SERIES_SNR = 1e-3
-_SERIES_ROOT = 5e-3
-# Newton's steps run on the series' values too, and are discarded. These keep them finite there.
-_SERIES_LEVEL = 1e-5
-_LEAST_START = 4e-3
-# Single precision serves arrays this long, within this range, and SNRs at which s − ln(1 + s) keeps its digits.
+"""Below this SNR s, the difference s − ln(1 + s) cancels, and a series takes over."""
 _WORTH_SINGLE = np.inf if _has_fast_log1p() else 1500
-_LEAST_SINGLE, _LARGEST_SINGLE = 1e-12, 1e18
+"""Arrays this long repay the conversions to single precision and back."""
+_LEAST_SINGLE = 1e-12
+_LARGEST_SINGLE = 1e18
+"""Between these two, a value's square is still within the range of single precision."""
 _LEAST_SINGLE_SNR = 0.25
+"""From here up, s − ln(1 + s) keeps enough digits in single precision."""
+
+_SERIES_ROOT = 5e-3
+"""Below this √(2ℓ), the series for ln C is exact, and Newton's steps would lose digits."""
+_LEAST_NEWTON_LEVEL = 1e-5
+_LEAST_NEWTON_START = 4e-3
+"""Newton's steps run on the series' values too, and are discarded. These two keep them finite there."""
+_HIGH_LEVEL = 3
+"""From here up, ln C = ℓ + 1 is a better start than the series."""
+_LARGEST_SERIES_LEVEL = 8.0
+"""Keeps the series finite where it isn't used."""
+
 _SHORT_STEP = 3e-5
-"""Its cube is below the rounding error."""
+"""A third-order step leaves the cube of its length, which for this one is below the rounding error."""
 _LONG_STEP = 0.5
 """A longer one could leave the branch, so it isn't taken."""
+_LEAST_SLOPE = 5e-3
+"""A flatter equation is too near the branch point for a step from a guess."""
 
 
 def common_snr(surplus: Array, cost: Array | float) -> Array:
-    """C − 1 for C = exp(W((S − 1)·e^(λp − 1)) + 1 − λp), given surplus = S − λp ≥ 0 and cost = λp.
+    """C − 1 for C = exp(W((S − 1)·e^(λp − 1)) + 1 − λp), given the (n,) surplus = S − λp ≥ 0 and cost = λp.
 
     This C solves the paper's eq. (13) and (17): ln C − (C − 1)/C + λp = S/C. With no cost it is z(S) of eq. (8).
+    In s = C − 1 the equation is (1 + s)·ln(1 + s) − s + cost·s = surplus, which is the form solved here.
 
     >>> round(float(1 + common_snr(np.array([1.0]), 0.0)[0]), 12)   # z(1) = e
     2.718281828459
     """
-    if (
-        surplus.size < _WORTH_SINGLE
-        or max(surplus.max(), cost if isinstance(cost, float) else cost.max()) > _LARGEST_SINGLE
-    ):
-        return _in_double(surplus, cost)
-    # A logarithm in single precision is vectorised everywhere. One step in double then squares its error.
-    short, short_cost = np.maximum(surplus, _LEAST_SINGLE, dtype=np.float32), np.asarray(cost, dtype=np.float32)
-    rough = _quadratic_root(2 * short, short_cost, short)
-    low = np.flatnonzero(rough < _LEAST_SINGLE_SNR)
-    if 2 * low.size > surplus.size:
-        return _in_double(surplus, cost)
-    rough[low], short[low] = 1, 1
-    for _ in range(3):
-        _newton_step(rough, np.log(1 + rough), short, short_cost)
-    snr = rough.astype(np.float64)
-    _newton_step(snr, np.log(1 + snr), surplus, cost)
+    if surplus.size < _WORTH_SINGLE:
+        return _snr_in_double(surplus, cost)
+    largest_cost = cost if isinstance(cost, float) else cost.max()
+    if max(surplus.max(), largest_cost) > _LARGEST_SINGLE:
+        return _snr_in_double(surplus, cost)
+    return _snr_mostly_in_single(surplus, cost)
+
+
+def _snr_in_double(surplus: Array, cost: Array | float) -> Array:
+    """Start from (1 + s)·ln(1 + s) − s ≈ s²/2. Four Newton steps then reach full precision at any SNR."""
+    surplus = np.maximum(surplus, TINY)
+    snr = _quadratic_root(2 * surplus, cost, surplus)
+    low = np.flatnonzero(snr < _SERIES_SNR)
+    low_start = snr[low]
+    log_c = np.empty_like(snr)
+    for _ in range(4):
+        _newton_step(snr, np.log1p(snr, out=log_c), surplus, cost)
     if low.size:
-        snr[low] = _in_double(surplus[low], cost if isinstance(cost, float) else cost[low])
+        snr[low] = _snr_by_series(low_start, surplus[low], _cost_at(cost, low))
     return snr
 
 
-def _newton_step(snr: NDArray[Any], log_c: NDArray[Any], surplus: NDArray[Any], cost: NDArray[Any] | float) -> None:
+def _snr_mostly_in_single(surplus: Array, cost: Array | float) -> Array:
+    """A logarithm in single precision is vectorised on every processor. One step in double then squares the error."""
+    single_surplus = np.maximum(surplus, _LEAST_SINGLE, dtype=np.float32)
+    single_cost = np.asarray(cost, dtype=np.float32)
+    rough = _quadratic_root(2 * single_surplus, single_cost, single_surplus)
+    low = np.flatnonzero(rough < _LEAST_SINGLE_SNR)
+    if 2 * low.size > surplus.size:
+        return _snr_in_double(surplus, cost)
+    # The low SNRs are solved apart, at the end. Until then, harmless values stand in for them.
+    rough[low] = 1
+    single_surplus[low] = 1
+    for _ in range(3):
+        _newton_step(rough, np.log(1 + rough), single_surplus, single_cost)
+    snr = rough.astype(np.float64)
+    _newton_step(snr, np.log(1 + snr), surplus, cost)
+    if low.size:
+        snr[low] = _snr_in_double(surplus[low], _cost_at(cost, low))
+    return snr
+
+
+def _snr_by_series(snr: Array, surplus: Array, cost: Array | float) -> Array:
+    """Refine a small s. There (1 + s)·ln(1 + s) − s = a·s², with a = 1/2 − s/6 + s²/12 − s³/20 nearly constant."""
+    for _ in range(3):
+        four_a = 2 - snr * (2 / 3 - snr * (1 / 3 - snr / 5))
+        snr = _quadratic_root(four_a * surplus, cost, surplus)
+    return snr
+
+
+def _cost_at(cost: Array | float, places: Index) -> Array | float:
+    return cost if isinstance(cost, float) else cost[places]
+
+
+def _newton_step(snr: _Floats, log_c: _Floats, surplus: _Floats, cost: _Floats | float) -> None:
+    """s ← (s − ln C + surplus)/(ln C + cost), in place for speed. It overwrites `log_c` too."""
     snr -= log_c
     snr += surplus
     log_c += cost
     snr /= log_c
 
 
-def _in_double(surplus: Array, cost: Array | float) -> Array:
-    surplus = np.maximum(surplus, TINY)
-    snr = _quadratic_root(2 * surplus, cost, surplus)
-    low = np.flatnonzero(snr < _SERIES_SNR)
-    s, log_c = snr[low], np.empty_like(snr)
-    for _ in range(4):
-        _newton_step(snr, np.log1p(snr, out=log_c), surplus, cost)
-    if low.size:  # There s − ln(1 + s) cancels, so its series is used.
-        cost, surplus = cost if isinstance(cost, float) else cost[low], surplus[low]
-        for _ in range(3):
-            s = _quadratic_root((2 - s * (2 / 3 - s * (1 / 3 - s / 5))) * surplus, cost, surplus)
-        snr[low] = s
-    return snr
+def _quadratic_root(four_a_surplus: _Floats, cost: _Floats | float, surplus: _Floats) -> _Floats:
+    """The positive root of a·s² + cost·s = surplus, as 2·surplus/(cost + √(cost² + 4a·surplus)), which can't cancel.
+
+    It is worked out in the memory of the first argument.
+    """
+    work = four_a_surplus
+    work += cost * cost
+    np.sqrt(work, out=work)
+    work += cost
+    work *= 0.5
+    np.divide(surplus, work, out=work)
+    return work
 
 
-def _quadratic_root(spread: NDArray[Any], cost: NDArray[Any] | float, surplus: NDArray[Any]) -> NDArray[Any]:
-    """The positive root of a·s² + cost·s = surplus, where spread = 4·a·surplus. It overwrites `spread`."""
-    spread += cost * cost
-    np.sqrt(spread, out=spread)
-    spread += cost
-    spread *= 0.5
-    np.divide(surplus, spread, out=spread)
-    return spread
+def level_of(log_c: Array, drain: Array | None) -> Array:
+    """The level ℓ = ln C − 1 + (1 − c)/C. `drained_log_gain` is its inverse."""
+    level: Array = log_c + np.expm1(-log_c)
+    return level if drain is None else level - drain * np.exp(-log_c)
+
+
+def level_slope(log_c: Array, inverse_c: Array, drain: Array | None) -> Array:
+    """σ = dℓ/d ln C = (C − 1 + c)/C, given ln C and 1/C."""
+    slope: Array = -np.expm1(-log_c)
+    return slope if drain is None else slope + drain * inverse_c
 
 
 def log_gain(level: Array) -> Array:
@@ -104,24 +162,20 @@ def log_gain(level: Array) -> Array:
     >>> round(float(log_gain(np.array([1 / np.e]))[0]), 12)
     1.0
     """
-    root = np.sqrt(2 * np.minimum(level, 8.0))
-    series = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))
-    level = np.maximum(level, _SERIES_LEVEL)  # Below this the steps would lose digits, and the series is exact.
-    u = np.where(level < 3, np.maximum(series, _LEAST_START), level + 1)
-    for _ in range(2):
-        rise = -np.expm1(-u)
-        u = (level + rise - u * (1 - rise)) / rise
-    return np.where(root < _SERIES_ROOT, series, u)
-
-
-def level_of(log_c: Array, drain: Array | None) -> Array:
-    """ln C − 1 + (1 − c)/C."""
-    level: Array = log_c + np.expm1(-log_c)
-    return level if drain is None else level - drain * np.exp(-log_c)
+    root = np.sqrt(2 * np.minimum(level, _LARGEST_SERIES_LEVEL))
+    series = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))  # At W's branch point.
+    level = np.maximum(level, _LEAST_NEWTON_LEVEL)
+    log_c = np.where(level < _HIGH_LEVEL, np.maximum(series, _LEAST_NEWTON_START), level + 1)
+    for _ in range(2):  # Newton's steps.
+        slope = -np.expm1(-log_c)
+        log_c = (level + slope - log_c * (1 - slope)) / slope
+    return np.where(root < _SERIES_ROOT, series, log_c)
 
 
 def drained_log_gain(level: Array, drain: Array | None, guess: Array | None = None) -> Array:
     """ln C for ln C − 1 + (1 − c)/C = level ≥ 0, which is 1 + level + W((c − 1)·e^(−1 − level)).
+
+    `drain` is c, and has the shape of `level`. A `guess` of ln C only saves time.
 
     >>> round(float(drained_log_gain(np.array([0.5]), np.array([1.0]))[0]), 12)   # W(0) = 0
     1.5
@@ -129,41 +183,60 @@ def drained_log_gain(level: Array, drain: Array | None, guess: Array | None = No
     if drain is None:
         return log_gain(level)
     if guess is not None:
-        refined, lengths = _halley_step(guess, level, drain)
-        if 4 * np.count_nonzero(lengths > _SHORT_STEP) > lengths.size:
-            refined, lengths = _halley_step(refined, level, drain)
-        far = np.flatnonzero(lengths > _SHORT_STEP)
-        if far.size:
-            refined.put(far, drained_log_gain(level.take(far), drain.take(far)))
-        return refined
-    # Below c = 1, W's argument is that of `log_gain` at a higher level. Above, it is positive.
-    below = np.log1p(-np.minimum(drain, 1 - LAST_DIGITS))
-    u = log_gain(level - below) + below
-    if (high := drain > 1).any():
-        z = ((drain - 1) * np.exp(-1 - level))[high]
-        w = np.log1p(z)
-        w *= 1 - np.log1p(w) / (2 + w)
-        for _ in range(3):
-            w = (w * w + z * np.exp(-w)) / (1 + w)
-        u[high] += w
-    return u
+        return _refined_log_gain(guess, level, drain)
+    # For c < 1, C/(1 − c) solves the equation without a drain, at the level ℓ − ln(1 − c).
+    # For c ≥ 1 these two lines give 1 + ℓ, to which W is then added.
+    shift = np.log1p(-np.minimum(drain, 1 - LAST_DIGITS))
+    log_c = log_gain(level - shift) + shift
+    above_one = drain > 1
+    if above_one.any():
+        argument = (drain - 1) * np.exp(-1 - level)
+        log_c[above_one] += _lambert_w(argument[above_one])
+    return log_c
 
 
-def _halley_step(guess: Array, level: Array, drain: Array) -> tuple[Array, Array]:
-    """A third-order step towards `drained_log_gain`, and its relative length. A short one is exact."""
-    bend = np.exp(-guess)
-    bend *= 1 - drain
-    slope = 1 - bend
+def _lambert_w(z: Array) -> Array:
+    """W(z) for z ≥ 0, by three Newton steps from Winitzki's approximation."""
+    w: Array = np.log1p(z)
+    w *= 1 - np.log1p(w) / (2 + w)
+    for _ in range(3):
+        w = (w * w + z * np.exp(-w)) / (1 + w)
+    return w
+
+
+def _refined_log_gain(guess: Array, level: Array, drain: Array) -> Array:
+    """`drained_log_gain` by a step from the guess, or two if many need it. Values that are still off start afresh."""
+    log_c, lengths = _third_order_step(guess, level, drain)
+    if np.count_nonzero(lengths > _SHORT_STEP) > lengths.size / 4:
+        log_c, lengths = _third_order_step(log_c, level, drain)
+    far = np.flatnonzero(lengths > _SHORT_STEP)
+    if far.size:
+        log_c.put(far, drained_log_gain(level.take(far), drain.take(far)))
+    return log_c
+
+
+def _third_order_step(guess: Array, level: Array, drain: Array) -> tuple[Array, Array]:
+    """A better ln C, and the step's length relative to the equation's scale. After a short step, ln C is exact.
+
+    For f(u) = u − 1 + (1 − c)·e^(−u) − ℓ, with f″ = (1 − c)·e^(−u) and f′ = 1 − f″, this is Chebyshev's step
+    u ← u − d·(1 + d·f″/(2f′)), where d = f/f′ is Newton's. It works in place, for speed.
+    """
+    curvature = np.exp(-guess)
+    curvature *= 1 - drain
+    slope = 1 - curvature
     step = guess - slope
     step -= level
-    np.maximum(slope, _SERIES_ROOT, out=slope)
+    np.maximum(slope, _LEAST_SLOPE, out=slope)
     step /= slope
+
     lengths = np.abs(step)
     lengths /= np.minimum(slope, 1.0)
-    lengths += slope == _SERIES_ROOT
-    step *= lengths < _LONG_STEP
-    bend *= step
-    bend /= 2 * slope
-    bend += 1
-    step *= bend
+    lengths[slope == _LEAST_SLOPE] = np.inf
+    where_or_zero(lengths < _LONG_STEP, step, out=step)
+
+    correction = curvature
+    correction *= step
+    correction /= 2 * slope
+    correction += 1
+    step *= correction
     return guess - step, lengths

@@ -1,4 +1,7 @@
-"""The solver's answer, and how it divides the uplink."""
+"""What every solver returns: an allocation for K users and M epochs, its value, and the bound that certifies it.
+
+See "The certificate" in docs/method.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,31 +12,41 @@ import numpy as np
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.block import Epochs
+from wpcn_sim.core.solver.masks import where_or_zero
 
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """(M,) power and τ0, and (K, M) τk. With batteries, also the (K, M) mean power that each user draws."""
+    """The BS's power in each epoch, and how the epoch's time is shared."""
 
     power: Array
+    """(M,) p, in watts."""
     harvest_time: Array
+    """(M,) τ0."""
     user_time: Array
+    """(K, M) τk."""
     drawn: Array | None = None
+    """(K, M) what each user takes from its battery, in watts over the whole epoch. None without batteries."""
 
     @classmethod
     def divide(cls, power: Array, harvest_time: Array, uplink_time: Array, claims: Array) -> "Shares":
-        """Eq. (10) and (11): slots in proportion to `claims`. With no claim the BS is off and slots are equal."""
+        """Eq. (10) and (11): divide the (M,) `uplink_time` in proportion to the users' (K, M) `claims`.
+
+        In an epoch with no claim or no charging, the BS is off and the slots are equal.
+        """
         total = claims.sum(axis=0)
         on = (total > 0) & (harvest_time > 0) & (power > 0)
-        user_time = claims / (total + ~on)
-        user_time *= uplink_time * on
-        user_time += ~on / len(claims)
-        return cls(power * on, harvest_time * on, user_time)
+        one_if_off = where_or_zero(~on, 1.0)
+        user_time = claims / (total + one_if_off)
+        user_time *= where_or_zero(on, uplink_time)
+        user_time += one_if_off / len(claims)
+        return cls(where_or_zero(on, power), where_or_zero(on, harvest_time), user_time)
 
     @classmethod
     def off(cls, block: Epochs) -> "Shares":
-        nothing = np.zeros_like(block.gains)
-        return cls.divide(nothing[0], nothing[0], nothing[0], nothing)
+        """The BS never charges."""
+        zeros = np.zeros(block.epochs)
+        return cls.divide(power=zeros, harvest_time=zeros, uplink_time=zeros, claims=np.zeros_like(block.gains))
 
     def take(self, epochs: Index) -> "Shares":
         drawn = None if self.drawn is None else self.drawn.take(epochs, axis=1)
@@ -41,19 +54,22 @@ class Shares:
 
 
 class Duals(NamedTuple):
-    """The prices behind an answer, in the objective's units: (K, 1) or (K, M) weights, λ, and the (M,) ν."""
+    """The prices behind an answer, in the objective's units."""
 
     weights: Array
+    """(K, 1) w, or (K, M) if each epoch has its own."""
     price: Array | float
+    """λ, or (M,) if each epoch has its own."""
     profit: Array
+    """(M,) ν."""
 
 
 class Answer(NamedTuple):
-    """An allocation, its objective, and an upper bound on that."""
+    """An allocation, its objective in nats, and an upper bound on that."""
 
     shares: Shares
     value: float
     bound: float
     remarks: Remarks = Remarks()
     duals: Callable[[], Duals] | None = None
-    """None if nobody can be served. They are worked out only when asked for."""
+    """Works out the prices, which few callers need. None if nobody can be served."""

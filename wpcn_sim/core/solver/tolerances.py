@@ -1,4 +1,4 @@
-"""The solver's tolerances, each named for its reason. All but the two divisors are relative."""
+"""The tolerances that the solvers share, each named for its reason. All but the two divisors are relative."""
 
 TARGET_GAP = 2e-7
 """A search stops this close to its bound."""

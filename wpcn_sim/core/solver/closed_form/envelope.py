@@ -1,133 +1,214 @@
-"""The upper concave envelope of S(p) in each epoch, with the price at which each segment is worth buying."""
+"""Each epoch's best BS power, at every price λ at once.
+
+The best power is a vertex of the upper concave envelope of S(p). The envelope's segment S = A·p + B is worth buying
+while λ is below the threshold A/z(B), so an epoch's vertex is the number of its thresholds above λ. On the paper's
+curves the vertices are the users' knees. On other curves they are picked from a list of points.
+
+See steps 2 and 3 of "The optimum on any curve" in docs/method.md. Equation numbers are the paper's.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index
-from wpcn_sim.core.solver.block import FAR, Epochs
+from wpcn_sim.core.arrays import Array, Index, Mask
+from wpcn_sim.core.solver.block import FAR, Epochs, TwoSegments
 from wpcn_sim.core.solver.lambert import common_snr
+from wpcn_sim.core.solver.masks import where_or_zero
 from wpcn_sim.core.solver.tolerances import TINY
 
-_PIECE = 60_000
+_PIECE_VALUES = 60_000
 """Values per piece of work. Arrays of this size stay in the processor's cache."""
+_LEAST_PIECE_EPOCHS = 256
+"""With fewer, the time would go to NumPy's calls and not to their work."""
+_MOST_ROWS_TO_RANK = 16
+"""Up to here, comparing whole rows with each other is faster than a small sort in every column."""
 
 
+@dataclass(frozen=True, eq=False)
 class Envelope:
-    """Up to V segments per epoch. Segment s joins vertices s and s + 1, and vertex 0 is the BS switched off.
+    """Up to V segments in each of M epochs. Segment s joins vertices s and s + 1. At vertex 0 the BS is off."""
 
-    Attributes:
-        power: (V + 1, M) p at each vertex.
-        total: (V + 1, M) S(p) at each vertex.
-        threshold: (V, M) A_s/z_s, falling with s; 0 where an epoch has no such segment.
-        snr: (V, M) z_s − 1, the users' SNR when the price equals the threshold.
-    """
+    power: Array
+    """(V + 1, M) p at each vertex, in watts."""
+    total: Array
+    """(V + 1, M) S(p) at each vertex."""
+    threshold: Array
+    """(V, M) A_s/z_s, falling with s; 0 where an epoch has no such segment."""
+    snr: Array
+    """(V, M) z_s − 1, the users' SNR when the price equals the threshold."""
 
-    def __init__(self, segments: int, epochs: int) -> None:
-        self._all = np.zeros((4, segments + 1, epochs))
-        self.power: Array = self._all[0]
-        self.total: Array = self._all[1]
-        self.threshold: Array = self._all[2, :-1]
-        self.snr: Array = self._all[3, :-1]
+    @classmethod
+    def zeros(cls, segments: int, epochs: int) -> "Envelope":
+        power, total = np.zeros((2, segments + 1, epochs))
+        threshold, snr = np.zeros((2, segments, epochs))
+        return cls(power, total, threshold, snr)
 
     def set_thresholds(self, epochs: slice, slope: Array, intercept: Array) -> None:
-        """From segments S = A·p + B. A slope of 0 marks a segment that isn't there."""
-        there = np.flatnonzero(slope[1:] > 0) + slope.shape[1]  # B_0 = 0, so z_0 = 1.
+        """From the (V, n) A and B of these epochs' segments. A slope of 0 marks a segment that isn't there."""
+        # Flat indices of the segments after the first, which has B = 0 and so z = 1.
+        later = np.flatnonzero(slope[1:] > 0) + slope.shape[1]
         snr = np.zeros(slope.shape)
-        snr.reshape(-1)[there] = common_snr(intercept.take(there), 0.0)  # eq. (8)
+        snr.reshape(-1)[later] = common_snr(intercept.take(later), 0.0)  # eq. (8)
         self.snr[:, epochs] = snr
-        snr += 1
-        np.divide(slope, snr, out=self.threshold[:, epochs])
+        z = np.add(snr, 1, out=snr)
+        np.divide(slope, z, out=self.threshold[:, epochs])
 
     def vertex(self, price: float) -> Index:
-        """Eq. (5): s* counts the segments with A_s/λ > z_s. It is 0, the off state of eq. (9), when A_0 ≤ λ."""
-        bought = (self.threshold > price).view(np.uint8)
-        count: Index = bought.sum(axis=0, dtype=np.uint8 if len(bought) < 256 else np.intp).astype(np.intp)
-        return count
+        """(M,) s* of eq. (5): the number of segments with A_s/λ > z_s. It is 0, the BS off, when A_0 ≤ λ."""
+        return _count_by_column(self.threshold > price).astype(np.intp)
 
     def with_points(self, epochs: Index, power: Array, total: Array) -> "Envelope":
-        """This envelope with one more point in each of `epochs`."""
-        part = through_points(
+        """This envelope with one more point (p, S) in each of the n `epochs`. `power` and `total` are (n,)."""
+        changed = through_points(
             np.vstack([self.power[1:].take(epochs, axis=1), power]),
             np.vstack([self.total[1:].take(epochs, axis=1), total]),
         )
-        merged = Envelope(max(len(self.snr), len(part.snr)), self.snr.shape[1])
-        merged._all[:, : len(self.power)] = self._all
-        for old, new in zip(merged._all, part._all, strict=True):
-            for s, row in enumerate(old):
-                row[epochs] = new[s] if s < len(new) else 0.0
-        return merged
+        return Envelope(
+            power=_with_columns(self.power, epochs, changed.power),
+            total=_with_columns(self.total, epochs, changed.total),
+            threshold=_with_columns(self.threshold, epochs, changed.threshold),
+            snr=_with_columns(self.snr, epochs, changed.snr),
+        )
 
 
-def of_two_segment_curves(block: Epochs, efficiency: Array, saturation: Array) -> Envelope:
-    """Theorems 1 and 2: S is concave, and its vertices are the users' knees below the peak, then the peak.
+class _Segments(NamedTuple):
+    """(V, n) pieces S = A·p + B of a concave S, in the order of p."""
 
-    `efficiency` and `saturation` are (K, 1). A linear user has infinite saturation (Remark 1).
-    """
-    (users, epochs), noise, peak = block.gains.shape, block.limits.noise_power, block.limits.peak_power
-    saturates = bool((efficiency[:, 0] * block.gains.max(axis=1) > saturation[:, 0] / peak).any())
-    envelope = Envelope(users if saturates else 1, epochs)
-    step = max(_PIECE // users, 256)
-    for piece in (slice(start, start + step) for start in range(0, epochs, step)):
-        part = block.of_epochs(piece)
-        slope = part.gains * part.uplink
-        slope *= efficiency / noise
-        if saturates:
-            knee = part.knees()
-            order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
-            knee, slope = knee.take(order), slope.take(order)
-            level = (np.where(saturation < np.inf, saturation, 0.0) / noise * part.uplink).take(order[:-1])
-            intercept = np.zeros_like(slope)
-            for s in range(1, users):
-                slope[-1 - s] += slope[-s]  # eq. (6)
-                np.add(intercept[s - 1], level[s - 1], out=intercept[s])  # eq. (7)
-            slope[1:] *= knee[:-1] < peak  # Theorem 2: nothing lies beyond the segment that the peak cuts.
-        else:
-            knee, slope = np.array(min(peak, FAR)), slope.sum(axis=0, keepdims=True)
-            intercept = np.zeros_like(slope)
-        power = np.minimum(knee, peak, out=envelope.power[1:, piece])  # eq. (9), or P_M
-        np.add(slope * power, intercept, out=envelope.total[1:, piece])
-        envelope.set_thresholds(piece, slope, intercept)
+    slope: Array
+    """A."""
+    intercept: Array
+    """B."""
+    end: Array | float
+    """The power at which each ends, if the peak doesn't come first."""
+
+
+def of_two_segment_curves(block: Epochs, curves: TwoSegments) -> Envelope:
+    """Theorems 1 and 2: S is concave, and its vertices are the users' knees below the peak, then the peak."""
+    users, epochs = block.gains.shape
+    peak = block.limits.peak_power
+    best_gains = block.gains.max(axis=1, keepdims=True)
+    anyone_saturates = bool((curves.efficiency * best_gains > curves.saturation / peak).any())
+    segments_of = _segments_between_knees if anyone_saturates else _one_segment
+    envelope = Envelope.zeros(users if anyone_saturates else 1, epochs)
+
+    piece_epochs = max(_PIECE_VALUES // users, _LEAST_PIECE_EPOCHS)
+    for start in range(0, epochs, piece_epochs):
+        piece = slice(start, start + piece_epochs)
+        segments = segments_of(block.of_epochs(piece), curves)
+        power = np.minimum(segments.end, peak, out=envelope.power[1:, piece])  # eq. (9), or P_M
+        np.add(segments.slope * power, segments.intercept, out=envelope.total[1:, piece])
+        envelope.set_thresholds(piece, segments.slope, segments.intercept)
     return envelope
 
 
-def _order_by_column(values: Array) -> Index:
-    """Flat indices that sort each column of a (K, M) array."""
-    rows, columns = values.shape
-    if rows > 16:
-        order: Index = np.ascontiguousarray(values.argsort(axis=0)) * columns + np.arange(columns)
-        return order
-    # For a few rows, ranking by comparing whole rows is faster than M small sorts.
-    rank = np.zeros(values.shape, dtype=np.uint8)
-    for row in range(1, rows):
-        smaller = values[row] < values[:row]
-        rank[:row] += smaller.view(np.uint8)
-        rank[row] = (~smaller).view(np.uint8).sum(axis=0, dtype=np.uint8)
-    order = np.empty(values.size, dtype=np.intp)
-    column = np.arange(columns)
-    for row in range(rows):
-        order[rank[row].astype(np.intp) * columns + column] = column + row * columns
-    return order.reshape(values.shape)
+def _user_slopes(block: Epochs, curves: TwoSegments) -> Array:
+    """(K, n) xk·ηk·hk: what a watt of BS power adds to a user's yield below its knee."""
+    slope = block.gains * block.uplink
+    slope *= curves.efficiency / block.limits.noise_power
+    return slope
+
+
+def _one_segment(block: Epochs, curves: TwoSegments) -> _Segments:
+    """Remark 1: if nobody saturates, S is one line through the origin."""
+    slope = _user_slopes(block, curves).sum(axis=0, keepdims=True)
+    return _Segments(slope, intercept=np.zeros_like(slope), end=FAR)
+
+
+def _segments_between_knees(block: Epochs, curves: TwoSegments) -> _Segments:
+    """On segment s, the s users with the lowest knees are saturated and make up B. The others make up A."""
+    knee = block.knees()
+    order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
+    knee = knee.take(order)
+    slope = _user_slopes(block, curves).take(order)
+    saturation = np.where(curves.saturation < np.inf, curves.saturation, 0.0)  # No segment follows a linear user's.
+    saturated_yield = (saturation / block.limits.noise_power * block.uplink).take(order[:-1])
+
+    # Running sums, row by row, which is faster than np.cumsum down so few rows.
+    intercept = np.zeros_like(slope)
+    for s in range(1, len(slope)):
+        slope[-1 - s] += slope[-s]  # eq. (6)
+        np.add(intercept[s - 1], saturated_yield[s - 1], out=intercept[s])  # eq. (7)
+    # Theorem 2: nothing lies beyond the segment that the peak cuts.
+    where_or_zero(knee[:-1] < block.limits.peak_power, slope[1:], out=slope[1:])
+    return _Segments(slope, intercept, end=knee)
 
 
 def through_points(power: Array, total: Array) -> Envelope:
-    """The rising part of the envelope of (V, M) points in any order, found by gift wrapping from the origin."""
-    epochs = power.shape[1]
+    """The rising part of the envelope of (V, M) points (p, S), in any order.
+
+    It is found by gift wrapping: from the origin, go on to the point that the steepest line reaches, while one rises.
+    An epoch that runs out of such points repeats its last vertex.
+    """
+    points, epochs = power.shape
     column = np.arange(epochs)
-    at_power, at_total, intercepts = [np.zeros(epochs)], [np.zeros(epochs)], []
+    vertex_powers = [np.zeros(epochs)]
+    vertex_totals = [np.zeros(epochs)]
     slopes: list[Array] = []
-    for _ in power:
-        run = power - at_power[-1]
-        rise = (total - at_total[-1]) * (run > 0)
-        rise /= np.abs(run) + TINY
-        slope = np.maximum(rise.max(axis=0), 0.0)
+    intercepts: list[Array] = []
+    for _ in range(points):
+        last_power = vertex_powers[-1]
+        last_total = vertex_totals[-1]
+        run = power - last_power
+        chord_slopes = where_or_zero(run > 0, total - last_total)
+        chord_slopes /= np.abs(run) + TINY
+        slope = np.maximum(chord_slopes.max(axis=0), 0.0)
         if slopes and not slope.any():
             break
-        rows = np.arange(len(power), dtype=np.uint16)[:, None]
-        steepest = ((rise == slope) * rows).max(axis=0).astype(np.intp) * epochs + column
-        slopes.append(np.minimum(slope, slopes[-1]) if slopes else slope)
-        intercepts.append(np.maximum(at_total[-1] - slope * at_power[-1], 0.0))
-        at_power.append(np.where(slope > 0, power.take(steepest), at_power[-1]))
-        at_total.append(np.where(slope > 0, total.take(steepest), at_total[-1]))
-    envelope = Envelope(len(slopes), epochs)
-    envelope.power[:], envelope.total[:] = at_power, at_total
+        steepest = _last_true_row(chord_slopes == slope) * epochs + column  # Flat indices.
+        vertex_powers.append(np.where(slope > 0, power.take(steepest), last_power))
+        vertex_totals.append(np.where(slope > 0, total.take(steepest), last_total))
+        intercepts.append(np.maximum(last_total - slope * last_power, 0.0))
+        slopes.append(np.minimum(slope, slopes[-1]) if slopes else slope)  # Rounding must not make the slopes rise.
+
+    envelope = Envelope.zeros(len(slopes), epochs)
+    envelope.power[:] = vertex_powers
+    envelope.total[:] = vertex_totals
     envelope.set_thresholds(slice(None), np.array(slopes), np.array(intercepts))
     return envelope
+
+
+def _with_columns(values: Array, columns: Index, new: Array) -> Array:
+    """A copy of `values` with these columns replaced by `new`. Whichever has fewer rows is filled up with zeros."""
+    merged = np.zeros((max(len(values), len(new)), values.shape[1]))
+    merged[: len(values)] = values
+    for index, row in enumerate(merged):
+        row[columns] = new[index] if index < len(new) else 0.0
+    return merged
+
+
+# NumPy's sorts, counts and argmax are slow down the short columns of a wide array. These work on whole rows instead,
+# and read truth values as bytes.
+
+
+def _count_by_column(mask: Mask) -> Index:
+    """`np.count_nonzero(mask, axis=0)`, in bytes if they can hold it."""
+    counts: Index = mask.view(np.uint8).sum(axis=0, dtype=np.uint8 if len(mask) < 256 else np.intp)
+    return counts
+
+
+def _last_true_row(mask: Mask) -> Index:
+    """The last row of each column in which `mask` holds, or 0 if there is none."""
+    rows = np.arange(len(mask), dtype=np.uint16)[:, None]
+    last: Index = (mask * rows).max(axis=0).astype(np.intp)
+    return last
+
+
+def _order_by_column(values: Array) -> Index:
+    """(K, M) flat indices, such that `values.take(order)` has each column sorted."""
+    rows, columns = values.shape
+    column = np.arange(columns)
+    if rows > _MOST_ROWS_TO_RANK:
+        order: Index = np.ascontiguousarray(values.argsort(axis=0)) * columns + column
+        return order
+    # A value's rank is the number of values before it in the order. Of two equal ones, the earlier row comes first.
+    rank = np.zeros(values.shape, dtype=np.uint8)
+    for row in range(1, rows):
+        comes_first = values[row] < values[:row]
+        rank[:row] += comes_first.view(np.uint8)
+        rank[row] = _count_by_column(~comes_first)
+    order = np.empty(values.size, dtype=np.intp)
+    for row in range(rows):
+        order[rank[row].astype(np.intp) * columns + column] = column + row * columns
+    return order.reshape(values.shape)

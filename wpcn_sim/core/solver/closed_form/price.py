@@ -1,8 +1,16 @@
-"""The price λ of energy at which the epochs, each maximising its own sum rate, spend the budget exactly."""
+"""The price λ of energy at which the epochs, each maximising its own sum rate, spend the budget exactly.
+
+The energy E(λ), the mean of p·τ0, falls as λ rises. It falls smoothly while every epoch keeps its vertex, and jumps at
+each threshold of the envelope. Newton's steps on ln E against ln λ, which allow for the known jumps, find the budget
+inside a shrinking bracket. If it lies within a jump, the responses on the two sides are mixed.
+
+See steps 1 and 4 of "The optimum on any curve" in docs/method.md. Equation numbers are the paper's.
+"""
 
 import math
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,17 +19,35 @@ from wpcn_sim.core.solver.closed_form.envelope import Envelope
 from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
+_STEPS_BEFORE_ZERO = 5
+"""If no price has overspent after so many steps, the budget may be slack, and λ = 0 is tried."""
+_PURE_NEWTON_STEPS = 10
+"""After these, every other step bisects. Newton's can crawl at low SNR, where switching on is nearly a jump."""
+_LONGEST_LOG_STEP = 3
+"""In ln λ. The elasticity says little about prices further off."""
+_DESCENT = 64
+"""While no lower end of the bracket is known, a bisection divides λ by this."""
+
 
 class Purchase:
-    """What the epochs do at one price. The arrays cover the epochs in `on`, where the BS transmits."""
+    """What the M epochs do at one price. The arrays cover the n epochs in `on`, where the BS transmits.
+
+    Attributes:
+        power: p, in watts.
+        total: S(p).
+        snr: C − 1, which all users of the epoch have.
+        harvest_time: τ0.
+        energy: the mean of p·τ0 over all M epochs, in watts.
+    """
 
     def __init__(self, envelope: Envelope, price: float) -> None:
         vertex = envelope.vertex(price)
-        self.price, self.epochs = price, vertex.size
+        self.price = price
+        self.epochs = vertex.size
         self.on: Index = np.flatnonzero(vertex > 0)
-        at = vertex.take(self.on) * self.epochs + self.on
-        self.power: Array = envelope.power.take(at)
-        self.total: Array = envelope.total.take(at)
+        flat_vertex = vertex.take(self.on) * self.epochs + self.on
+        self.power: Array = envelope.power.take(flat_vertex)
+        self.total: Array = envelope.total.take(flat_vertex)
         cost = price * self.power
         self.snr = common_snr(self.total - cost, cost)  # eq. (13) and (17)
         self.harvest_time: Array = self.snr / (self.snr + self.total)  # eq. (12)
@@ -32,8 +58,8 @@ class Purchase:
         """1 − τ0, with its digits kept when τ0 is near 1."""
         return self.total / (self.snr + self.total)
 
-    def spread(self, values: Array, off: float = 0.0) -> Array:
-        """(M,) from values for the epochs in `on`."""
+    def for_all(self, values: Array | float, off: float = 0.0) -> Array:
+        """(M,) from values for the epochs in `on`, with `off` in the others."""
         every = np.full(self.epochs, off)
         every[self.on] = values
         return every
@@ -44,9 +70,12 @@ class Purchase:
         return rate + self.price * (budget - self.energy)
 
     def elasticity(self) -> float:
-        """−d ln(energy)/d ln λ while every epoch keeps its vertex."""
-        span = self.snr + self.total
-        fall = (self.power * (1 + self.snr) / span) ** 2 * (self.total / span)
+        """−d ln E/d ln λ while every epoch keeps its vertex.
+
+        Eq. (13) gives dC/dλ = −p·C²/(C − 1 + S). With eq. (12), an epoch's p·τ0 then falls at p²·C²·S/(C − 1 + S)³.
+        """
+        denominator = self.snr + self.total
+        fall = (self.power * (1 + self.snr) / denominator) ** 2 * (self.total / denominator)
         return self.price * float(fall.sum()) / (self.epochs * self.energy)
 
 
@@ -58,65 +87,105 @@ class Balance:
     saving: Purchase
     share: float
 
+    @classmethod
+    def of_one(cls, response: Purchase) -> "Balance":
+        return cls(spending=response, saving=response, share=1.0)
+
 
 def balance(envelope: Envelope, budget: float, guess: float = 0.0, tolerance: float = EXACT) -> Balance:
-    """Find λ by Newton steps inside a shrinking bracket. The bracket closes on a jump if the budget falls in one."""
-    low, high = 0.0, float(envelope.threshold[0].max())
-    if not 0 < guess < high:
-        slope = float(envelope.threshold[0].mean())
-        guess = slope / (1 + 2 * slope * budget)
-    price = guess
-    spending = saving = None
+    """The responses that spend `budget` watts to a relative `tolerance`, or less if it is slack. `guess` is of λ."""
+    low = 0.0
+    high = float(envelope.threshold[0].max())  # From here up the BS is always off.
+    price = guess if low < guess < high else _first_price(envelope, budget)
+    spending: Purchase | None = None  # At `low`.
+    saving: Purchase | None = None  # At `high`.
     for step in count():
         response = Purchase(envelope, price)
-        if abs(response.energy - budget) <= tolerance * budget or (price == 0 and response.energy < budget):
-            return Balance(response, response, 1.0)
+        is_slack = price == 0 and response.energy < budget
+        if is_slack or abs(response.energy - budget) <= tolerance * budget:
+            return Balance.of_one(response)
         if response.energy > budget:
-            low, spending = price, response
+            low = price
+            spending = response
         else:
-            high, saving = price, response
-        if spending and math.nextafter(low, math.inf) >= high:
+            high = price
+            saving = response
+
+        if spending is not None and math.nextafter(low, math.inf) >= high:  # The bracket has closed on a jump.
             saving = saving or Purchase(envelope, high)
-            return Balance(spending, saving, (budget - saving.energy) / (spending.energy - saving.energy))
-        if spending is None and step >= 5:
-            price = 0.0  # The budget may be slack.
-            continue
-        # Newton can crawl at low SNR, where switching on is nearly a jump; then every other step bisects.
-        if response.energy > 0 and price > 0 and (step < 10 or step % 2):
-            price = _newton_price(envelope, response, budget)
-        if not low < price < high:
-            price = _between(low, high)
+            return Balance(spending, saving, share=(budget - saving.energy) / (spending.energy - saving.energy))
+        if spending is None and step >= _STEPS_BEFORE_ZERO:
+            price = 0.0
+        else:
+            price = _next_price(envelope, response, budget, low, high, step)
     raise AssertionError("unreachable")
 
 
-def _between(low: float, high: float) -> float:
+def _first_price(envelope: Envelope, budget: float) -> float:
+    """A guess that tends to the mean slope A_0 at a small budget, and to 1/(2·P_avg) at a large one."""
+    slope = float(envelope.threshold[0].mean())
+    return slope / (1 + 2 * slope * budget)
+
+
+def _next_price(envelope: Envelope, response: Purchase, budget: float, low: float, high: float, step: int) -> float:
+    """Newton's price if it is inside the bracket, and else the bracket's middle."""
+    is_newtons_turn = step < _PURE_NEWTON_STEPS or step % 2 == 1
+    if is_newtons_turn and response.energy > 0 and response.price > 0:
+        price = _newton_price(envelope, response, budget)
+        if low < price < high:
+            return price
     if low == 0:
-        return high / 64
-    return math.sqrt(low) * math.sqrt(high) if high > 2 * low else low + (high - low) / 2
+        return high / _DESCENT
+    if high > 2 * low:
+        return math.sqrt(low) * math.sqrt(high)
+    return low + (high - low) / 2  # Unlike the geometric mean, this can reach every float between them.
 
 
 def _newton_price(envelope: Envelope, response: Purchase, budget: float) -> float:
-    """Solve for the budget, with a power law for the smooth part of the energy and the known jumps at thresholds."""
-    price, energy, elasticity = response.price, response.energy, max(response.elasticity(), EXACT)
-    sign = 1 if energy > budget else -1
+    """The λ that meets the budget, if E is a power law in λ plus the jumps at the thresholds on the way."""
+    price = response.price
+    energy = response.energy
+    elasticity = max(response.elasticity(), EXACT)
+    direction = 1 if energy > budget else -1  # In which λ must move.
 
-    def smooth_root(target: float) -> float:
-        return price * math.exp(min(max(math.log(energy / target) / elasticity, -3), 3))
+    def power_law_price(target: float) -> float:
+        log_step = math.log(energy / target) / elasticity
+        return price * math.exp(min(max(log_step, -_LONGEST_LOG_STEP), _LONGEST_LOG_STEP))
 
-    reach = smooth_root(budget)
-    low, high = sorted((price, reach))
-    later = envelope.threshold[1:]  # Switching on makes no jump, since τ0 starts from 0.
-    crossed = np.flatnonzero((later > low) & (later <= high)) + response.epochs
-    crossed = crossed[np.argsort(sign * envelope.threshold.take(crossed))]
-    thresholds, snr = envelope.threshold.take(crossed), envelope.snr.take(crossed)
-    before, after = (
-        envelope.power.take(at) * snr / (snr + envelope.total.take(at)) for at in (crossed, crossed + response.epochs)
-    )
-    jumped = np.append(0.0, np.cumsum(after - before)) / response.epochs
-    left = sign * (energy * np.exp(elasticity * np.log(price / thresholds)) - budget)
-    passed = int(np.count_nonzero(left > jumped[1:]))
-    if passed < crossed.size and left[passed] > jumped[passed]:
-        root = float(thresholds[passed])
+    # Jumps only bring the budget nearer, so the root lies no further off than that of the power law alone.
+    jumps = _jumps_between(envelope, price, power_law_price(budget), direction)
+    # How far the power law alone is still from the budget, at each of those thresholds.
+    distance = direction * (energy * np.exp(elasticity * np.log(price / jumps.threshold)) - budget)
+    passed = int(np.count_nonzero(distance > jumps.summed[1:]))
+    if passed < distance.size and distance[passed] > jumps.summed[passed]:
+        root = float(jumps.threshold[passed])  # The budget lies within this jump.
     else:
-        root = smooth_root(max(budget + sign * float(jumped[passed]), TINY))
-    return root if root != price else math.nextafter(price, sign * math.inf)
+        root = power_law_price(max(budget + direction * float(jumps.summed[passed]), TINY))
+    return root if root != price else math.nextafter(price, direction * math.inf)
+
+
+class _Jumps(NamedTuple):
+    """The J jumps of E on the way from one price to another."""
+
+    threshold: Array
+    """(J,) their prices, in the order in which they are met."""
+    summed: Array
+    """(J + 1,) the size of the first 0, 1, …, J jumps together, in watts."""
+
+
+def _jumps_between(envelope: Envelope, start: float, end: float, direction: int) -> _Jumps:
+    """At the threshold of segment s an epoch moves between vertices s and s + 1, and keeps its SNR of z_s − 1."""
+    epochs = envelope.threshold.shape[1]
+    low, high = sorted((start, end))
+    later = envelope.threshold[1:]  # Switching on makes no jump, since τ0 starts from 0.
+    crossed = np.flatnonzero((later > low) & (later <= high)) + epochs  # Flat indices of segments.
+    crossed = crossed[np.argsort(direction * envelope.threshold.take(crossed))]
+    snr = envelope.snr.take(crossed)
+
+    def energy_at(flat_vertex: Index) -> Array:
+        """p·τ0, by eq. (12)."""
+        energy: Array = envelope.power.take(flat_vertex) * snr / (snr + envelope.total.take(flat_vertex))
+        return energy
+
+    sizes = energy_at(crossed + epochs) - energy_at(crossed)
+    return _Jumps(envelope.threshold.take(crossed), summed=np.append(0.0, np.cumsum(sizes)) / epochs)
