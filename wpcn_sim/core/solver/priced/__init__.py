@@ -1,1 +1,14 @@
-"""Everything else: put prices on the long-run constraints, let each epoch respond, and search for the prices."""
+"""The optimum over a block with weights, fairness, circuit power or unlimited batteries, by Lagrange duality.
+
+Prices go on the limits that tie the epochs together. Each epoch then responds by itself, and a search finds the prices
+at which the responses keep those limits. See "The search for the prices" in docs/method.md.
+
+    optimum.py       the way in: prices, then powers, then one power for each epoch
+    search.py        lowers the temperature until the duality gap is small
+    newton.py        minimises the smoothed dual at one temperature
+    dual.py          that function, with its gradient and Hessian: the objective and the budget enter here
+    response.py      what a response to prices must provide. There are three:
+    spend_all.py       harvest-then-transmit, whose ν comes from `profit.py`
+    stored.py          unlimited batteries
+    given_time.py      a fixed power and a given τ0
+"""

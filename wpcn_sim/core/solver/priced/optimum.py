@@ -1,4 +1,11 @@
-"""The optimum of any objective, with circuit power or batteries: prices, then powers, then whole epochs."""
+"""The best allocation of a block for any objective, with circuit power or unlimited batteries.
+
+1. Search for the prices over a menu of powers for each epoch. Identical epochs are solved as one.
+2. Unless the menu holds every power that could be needed, add each epoch's best power at those prices, and repeat.
+3. The answer may mix powers within an epoch. Where their mean does worse, give each epoch one of them, and solve again.
+
+See "Weights and fairness", "The certificate" and "Whole epochs" in docs/method.md.
+"""
 
 from dataclasses import dataclass
 
@@ -9,15 +16,19 @@ from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers import generation, whole_epochs
-from wpcn_sim.core.solver.priced.newton import HOTTEST, PriceSearch
-from wpcn_sim.core.solver.priced.response import Response
+from wpcn_sim.core.solver.priced.response import Menu, Response
+from wpcn_sim.core.solver.priced.search import HOTTEST, PriceSearch
 from wpcn_sim.core.solver.shares import Answer, Duals
 from wpcn_sim.core.solver.tolerances import FIXED_POWER_GAP, NO_SHARE, TARGET_GAP
 
-# A long block begins from the prices of this many of its epochs, solved to this gap, and at this temperature.
-_SAMPLE = 600
+_SAMPLE_EPOCHS = 600
+"""A long block starts from the prices of about this many of its epochs, which are right to a few percent."""
+_LONG_BLOCK = 3 * _SAMPLE_EPOCHS
+"""In a shorter block, the sample would cost as much as it saves."""
 _SAMPLE_GAP = 0.1
-_AFTER_SAMPLE = 4e-4
+"""The sample is only solved roughly, as its prices aren't the block's anyway."""
+_TEMPERATURE_AFTER_SAMPLE = 4e-4
+"""Its square is within TARGET_GAP, so one round may be enough. Many epochs smooth the dual by themselves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,86 +38,123 @@ class Goal:
     response: type[Response]
     objective: Objective
 
-    def search(self, block: Epochs, powers: Array, budget: float, start: Array | None = None) -> PriceSearch:
-        """A search over the menu of (V, M) powers. `start` holds weights to begin from, if they are searched for."""
+    def search(self, block: Epochs, powers: Array, budget: float, weights: Array | None = None) -> PriceSearch:
+        """A search, not yet run, over the menu of (V, M) powers. `weights` are a guess, for a fair objective."""
         menu = self.response.menu_of(block, powers)
-        sample = slice(None, None, max(block.epochs // _SAMPLE, 1))
-        if block.epochs >= 3 * _SAMPLE and budget < np.inf and menu.yields[..., sample].any(axis=(1, 2)).all():
-            rough = self.search(block.of_epochs(sample), powers[:, sample], budget, start)
-            rough.solve(_SAMPLE_GAP)
-            response = rough.response.at(menu, rough.scaled_prices(), _AFTER_SAMPLE)
-        else:
-            weights = (
-                start if self.objective.fair and start is not None else self.objective.first_weights(len(block.curves))
-            )
-            response = self.response.first(
-                menu, weights / weights.max(), budget, HOTTEST if budget < np.inf else NO_SHARE
-            )
-        return PriceSearch(response, self.objective, budget)
+        start = self._start_from_sample(menu, powers, budget, weights)
+        if start is None:
+            start = self._start_from_scratch(menu, budget, weights)
+        return PriceSearch(start, self.objective, budget)
+
+    def _start_from_sample(self, menu: Menu, powers: Array, budget: float, weights: Array | None) -> Response | None:
+        """The response to the prices of every n-th epoch. None if that wouldn't help, or would starve a user."""
+        block = menu.block
+        if block.epochs < _LONG_BLOCK or budget == np.inf:
+            return None
+        sample = slice(None, None, block.epochs // _SAMPLE_EPOCHS)
+        if not menu.yields[..., sample].any(axis=(1, 2)).all():
+            return None
+        rough = self.search(block.of_epochs(sample), powers[:, sample], budget, weights)
+        rough.solve(_SAMPLE_GAP)
+        return rough.response.at(menu, rough.scaled_prices(), _TEMPERATURE_AFTER_SAMPLE)
+
+    def _start_from_scratch(self, menu: Menu, budget: float, weights: Array | None) -> Response:
+        if weights is None or not self.objective.fair:
+            weights = self.objective.first_weights(len(menu.yields))
+        # With no budget an epoch has one power and always charges, so there is no choice to smooth.
+        temperature = HOTTEST if budget < np.inf else NO_SHARE
+        return self.response.initial(menu, weights / weights.max(), budget, temperature)
 
 
 def optimal(block: Epochs, goal: Goal) -> Answer:
-    """Every user must be able to harvest."""
-    kinds, _, kind = block.distinct()
-    budget = block.limits.average_power
-    if (knees := generation.all_powers(kinds)) is not None:
-        search = goal.search(kinds, knees, budget)
-        bound = search.bound(search.solve(TARGET_GAP))
-    else:
-        search = goal.search(kinds, generation.first_powers(goal.response.charged(kinds)), budget)
-        bound = generation.generate(search.menu.charged, _OverMenu(search), pooled=False)
-
-    search.decide(bound)
+    """The best powers and times within the block's budget. Every user must be able to harvest."""
+    distinct = block.distinct()
+    kind = distinct.kind
+    search, bound = _over_all_powers(distinct.epochs, goal)
+    search.prune(bound)
 
     def mixture() -> whole_epochs.Mixture:
         return whole_epochs.Mixture(*(values.take(kind, axis=1) for values in search.response.mixture()))
 
     def solve_at(power: Array) -> whole_epochs.Fixed | None:
-        served = search.menu.charged.of_epochs(kind).yields(power).any(axis=1)
-        if not (served.all() or (served.any() and not goal.objective.fair)):
+        harvests = search.menu.charged.of_epochs(kind).yields(power).any(axis=1)
+        enough_harvest = harvests.all() if goal.objective.fair else harvests.any()
+        if not enough_harvest:
             return None
-        return _fixed(block, power, goal, budget, search.response.weights)
+        return _at_powers(block, power, goal, search.budget, search.response.weights)
 
     return whole_epochs.improve(block, _answer(search, kind, bound), mixture, solve_at, goal.objective.fair)
 
 
 def at_power(block: Epochs, power: Array, goal: Goal) -> Answer:
     """The best time shares for given (M,) powers, whatever energy they use."""
-    return _fixed(block, power, goal, np.inf).answer
+    return _at_powers(block, power, goal, budget=np.inf).answer
 
 
-def _fixed(block: Epochs, power: Array, goal: Goal, budget: float, start: Array | None = None) -> whole_epochs.Fixed:
-    kinds, first, kind = block.distinct(power)
-    search = goal.search(kinds, power[first][None], budget, start)
-    bound = search.bound(search.solve(TARGET_GAP if budget < np.inf else FIXED_POWER_GAP))
-    search.decide(bound)
+def _over_all_powers(block: Epochs, goal: Goal) -> tuple[PriceSearch, float]:
+    """The finished search for epochs that may mix any powers, and its bound."""
+    budget = block.limits.average_power
+    knees = generation.all_powers(block)
+    if knees is not None:
+        search = goal.search(block, knees, budget)
+        return search, search.bound(search.solve(TARGET_GAP))
+    search = goal.search(block, generation.first_powers(goal.response.charged(block)), budget)
+    return search, generation.generate(search.menu.charged, _OverMenu(search), pooled=False)
+
+
+def _at_powers(
+    block: Epochs, power: Array, goal: Goal, budget: float, weights: Array | None = None
+) -> whole_epochs.Fixed:
+    """The best times for (M,) powers, within a budget that may be infinite. `weights` are a guess."""
+    distinct = block.distinct(power)
+    search = goal.search(distinct.epochs, power[distinct.first][None], budget, weights)
+    tolerance = TARGET_GAP if budget < np.inf else FIXED_POWER_GAP
+    bound = search.bound(search.solve(tolerance))
+    search.prune(bound)
 
     def profits(epochs: Epochs, powers: Array) -> Array:
-        sharp = search.sharp(goal.response.menu_of(epochs, powers[None]))
-        return sharp.sure_profit() / search.norm(sharp.weights)
+        response = search.unsmoothed(goal.response.menu_of(epochs, powers[None]))
+        return response.profit_bound() / search.norm(response)
 
-    return whole_epochs.Fixed(_answer(search, kind, bound), profits)
+    return whole_epochs.Fixed(_answer(search, distinct.kind, bound), profits)
 
 
 def _answer(search: PriceSearch, kind: Index, bound: float) -> Answer:
-    response, norm = search.response, search.norm(search.response.weights)
+    """The search's allocation for the whole block, where epoch i is the search's epoch `kind[i]`."""
+    response = search.response
+    norm = search.norm(response)
     shares, rates = response.shares(search.budget)
 
     def duals() -> Duals:
-        return Duals(response.weights[:, None] / norm, response.price / norm, response.time_price()[kind] / norm)
+        return Duals(
+            weights=response.weights[:, None] / norm,
+            price=response.price / norm,
+            profit=response.time_price()[kind] / norm,
+        )
 
-    return Answer(shares.take(kind), search.score(rates), bound, Remarks(1 - search.reached() / bound), duals)
+    return Answer(
+        shares=shares.take(kind),
+        value=float(search.objective.score(rates)),
+        bound=bound,
+        remarks=Remarks(search_gap=1 - search.reached() / bound),
+        duals=duals,
+    )
 
 
 class _OverMenu:
+    """A search as the restricted problem of `generation.generate`."""
+
     def __init__(self, search: PriceSearch) -> None:
         self._search = search
 
     def solve(self, tolerance: float) -> generation.Prices:
-        sharp = self._search.solve(tolerance)
-        norm = self._search.norm(sharp.weights)
+        proof = self._search.solve(tolerance)
+        norm = self._search.norm(proof)
         return generation.Prices(
-            sharp.worth() / norm, sharp.price / norm, sharp.sure_profit() / norm, self._search.bound(sharp)
+            worth=proof.worth() / norm,
+            price=proof.price / norm,
+            profit=proof.profit_bound() / norm,
+            dual_value=self._search.bound(proof),
         )
 
     def add(self, epochs: Index, power: Array) -> None:

@@ -1,6 +1,10 @@
-"""Harvest-then-transmit: each user spends in every epoch all that it harvested there.
+"""The response to prices under harvest-then-transmit: each user spends in every epoch all that it harvested there.
 
-An epoch's ν solves ν = max(0, max over p of Σ wk·xk·φk/Ck − λp), where Ck rises with ν. Both maxima are softened.
+`profit.py` finds each epoch's ν, and with it every Ck. For each unit of charging time, user k then needs a slot of
+tk = yk/(Ck − 1 + ck), and smoothing leaves the epoch idle for a time i. So τ0 = 1/(1 + i + Σ tk), and the gradient of ν
+in (w, λ) is τ0·(t1·ln C1, …, tK·ln CK, −p): the users' rates, and minus the BS's energy.
+
+See "Weights and fairness", "Circuit power" and "The search for the prices" in docs/method.md.
 """
 
 from typing import Self
@@ -11,201 +15,181 @@ from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.lambert import drained_log_gain
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
-from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, NEGLIGIBLE, Menu, Response, choose, mean_power
+from wpcn_sim.core.solver.priced.profit import (
+    ChargingOptions,
+    ProfitGuess,
+    find_profits,
+    idle_time,
+    root_step,
+    soft_positive_part_bound,
+)
+from wpcn_sim.core.solver.priced.response import (
+    BUDGETS_WORTH,
+    Menu,
+    Response,
+    affordable_part,
+    mean_power,
+    without_slivers,
+)
 from wpcn_sim.core.solver.shares import Shares
-from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, NO_SHARE, SMALL_DIVISOR, SUM_NOISE, TINY, UNRESOLVED
+from wpcn_sim.core.solver.tolerances import NO_SHARE, SUM_NOISE
 
-_LONGEST_STEP = 1e50
-"""Its square is still a float."""
-_MOST_STEPS = 200
-_WITHIN_A_TEMPERATURE = 1e-5
-"""ν is found to this share of T, or to the T² that smoothing costs. An unchecked last step squares that error."""
-_LARGEST_EXPONENT = 200
-"""e to this power, and its square, are still floats."""
-_LONGEST_LOG_STEP = 50
+_SURELY_OFF = 40
+"""Charging that loses this many temperatures has no share that a sum of floats would notice."""
 _LARGEST_FALL = -1.8
 """As a step in √ν, this relative change leaves a hundredth of ν. A guess goes no lower."""
-_PURE_NEWTON_STEPS = 12
-"""After these, every other step bisects, so that Newton's can't cycle."""
-_DESCENT = 1000
-"""While no lower end of the bracket is known, a bisection divides ν by this."""
 
 
 class SpendAll(Response):
-    """The private arrays cover the n epochs in `_on`. `near` is a response at other prices, to guess from."""
+    """The private arrays cover only the n epochs in `_on`, where the BS may charge."""
 
     def __init__(self, menu: Menu, prices: Array, temperature: float, near: "SpendAll | None" = None) -> None:
-        self.menu, self.prices, self.temperature = menu, prices, temperature
-        cost = menu.costs(self.price)
-        first = (np.tensordot(self.weights, menu.best_yields, 1) - cost).max(axis=0) + temperature * np.log(len(cost))
-        self._on: Index = np.flatnonzero(first > -NEGLIGIBLE * temperature)
-        self._powers, self._offers, self._mass = map(self._part, (menu.power, menu.yields, menu.mass))
-        self._drains = None if menu.drains is None else self._part(menu.drains)
-        # The profit at ν = 0 bounds ν, because yield is worth less as ν grows. Softening "off" adds at most `margin`.
-        first = self._part(first)
-        margin = temperature * np.exp(-np.minimum(np.abs(first) / temperature, _LARGEST_EXPONENT))
-        self._ceiling: Array = np.maximum(first, 0) + margin
-        solved = self._solve(self._part(cost), self._ceiling, *self._guess(near))
-        self._profit, self._log_c, self._discount, self._stretch, self._choice, self._yields = solved
-        self.profit = self._spread(self._profit)
+        """`near` is a response at other prices, from which ν is guessed."""
+        self.menu = menu
+        self.prices = prices
+        self.temperature = temperature
 
-        self._slot_per_yield: Array = self._discount / self._stretch
-        self._power: Array = np.einsum("vn,vn->n", self._choice, self._powers)
-        # Per unit of charging time: each user's slot, and the time in which the soft choice is "off".
-        self._slots = self._yields * self._slot_per_yield
-        self._idle = self._idle_time(self._profit)
-        self._harvest_time: Array = 1 / (1 + self._idle + self._slots.sum(axis=0))
-        self._slopes: Array = np.vstack([self._slots * self._log_c, -self._power]) * self._harvest_time
-        """(K + 1, n): the gradient of ν in (w, λ), which is each user's rate and minus the energy."""
-        means = self._slopes @ self._mass
-        self.supply, self.demand = np.maximum(means, 0.0), np.maximum(-means, 0.0)
+        # Yield is worth less as ν grows, so what charging earns at ν = 0 bounds ν. Smoothing adds at most T·ln V.
+        cost = menu.costs(self.price)
+        earnings = np.tensordot(self.weights, menu.best_yields, 1) - cost
+        most = earnings.max(axis=0) + temperature * np.log(len(cost))
+        self._on: Index = np.flatnonzero(most > -_SURELY_OFF * temperature)
+        self._ceiling = soft_positive_part_bound(self._where_on(most), temperature)
+
+        self._mass = self._where_on(menu.mass)
+        self._powers = self._where_on(menu.power)
+        drains = None if menu.drains is None else self._where_on(menu.drains)
+        self._options = ChargingOptions(self._where_on(menu.yields), self._where_on(cost), drains)
+        self._root = find_profits(self._options, self.weights[:, None], temperature, self._ceiling, self._guess(near))
+        self.profit = self._for_all(self._root.profit)
+
+        self._slot_per_yield: Array = self._root.inverse_c / self._root.level_slope  # (K, n) 1/(Ck − 1 + ck)
+        self._slots: Array = self._root.yields * self._slot_per_yield  # (K, n) tk
+        self._idle = idle_time(self._root.profit, temperature)  # (n,) i
+        self._harvest_time: Array = 1 / (1 + self._idle + self._slots.sum(axis=0))  # (n,) τ0
+        self._power: Array = np.einsum("vn,vn->n", self._root.choice, self._powers)  # (n,) the mean p
+        self._gradient: Array = np.vstack([self._slots * self._root.log_c, -self._power]) * self._harvest_time
+
+        mean_gradient = self._gradient @ self._mass
+        self.supply = np.maximum(mean_gradient, 0.0)
+        self.demand = np.maximum(-mean_gradient, 0.0)
 
     @classmethod
-    def first(cls, menu: Menu, weights: Array, budget: float, temperature: float) -> Self:
-        most = float(np.einsum("k,kvm->vm", weights, menu.best_yields).max(axis=0) @ menu.mass)
-        free = cls(menu, np.append(weights, 0.0), NO_SHARE * most)
+    def initial(cls, menu: Menu, weights: Array, budget: float, temperature: float) -> Self:
+        """Scale the prices by the rates and the energy that the epochs would have if energy were free."""
+        profit_scale = float(np.einsum("k,kvm->vm", weights, menu.best_yields).max(axis=0) @ menu.mass)
+        free = cls(menu, np.append(weights, 0.0), NO_SHARE * profit_scale)
         scale = 1 / float(weights @ free.rates)
-        price = BUDGETS_WORTH / max(float(free.demand[-1]), budget)
-        return cls(menu, np.append(scale * weights, price), temperature, free)
+        price = BUDGETS_WORTH / max(free.energy, budget)
+        return cls(menu, np.append(scale * weights, price), temperature, near=free)
 
     def at(self, menu: Menu, prices: Array, temperature: float) -> Self:
-        return type(self)(menu, prices, temperature, self)
-
-    def _guess(self, near: "SpendAll | None") -> tuple[Array, Array | None]:
-        """Estimates of ν, or 0 where there is none, and of ln C."""
-        if near is None or near._on.size == 0:
-            return np.zeros(self._on.size), None
-        if near.menu.block is not self.menu.block:  # ν mostly follows its ceiling.
-            order = np.argsort(near._ceiling)
-            share = np.interp(self._ceiling, near._ceiling[order], (near._profit / near._ceiling)[order])
-            return self._ceiling * share, None
-        change = np.einsum("k,kn->n", self.prices - near.prices, near._slopes)
-        profit = near._profit * _root_step(np.maximum(change / near._profit, _LARGEST_FALL))  # To first order.
-        log_c = None if self._drains is None else self._part(near._spread(near._log_c, off=1.0))
-        return self._part(near._spread(profit)), log_c
-
-    def _part(self, values: Array) -> Array:
-        return values if self._on.size == values.shape[-1] else values.take(self._on, axis=-1)
-
-    def _spread(self, values: Array, off: float = 0.0) -> Array:
-        """Values for all M epochs from those for the epochs in `_on`."""
-        every = np.full((*values.shape[:-1], self.menu.block.epochs), off)
-        for row, part in zip(np.atleast_2d(every), np.atleast_2d(values), strict=True):
-            row[self._on] = part
-        return every
-
-    def _idle_time(self, profit: Array) -> Array:
-        idle: Array = 1 / np.expm1(np.minimum(profit / self.temperature, _LARGEST_EXPONENT))
-        return idle
-
-    def _solve(self, cost: Array, high: Array, guess: Array, log_c: Array | None) -> tuple[Array, ...]:
-        """Find ν in each epoch by Newton steps in √ν, inside a bracket. `log_c` is a guess too.
-
-        Return ν, and at it ln C, 1/C, the stretch, the soft choice and its yields.
-        """
-        weights, temperature = self.weights[:, None], self.temperature
-        solved: tuple[Array, ...] = ()
-        active, yields, drains = np.arange(high.size), self._offers, self._drains
-        floor = NO_SHARE**2 * high
-        low, profit = np.zeros_like(high), np.clip(np.where(guess > 0, guess, weights.max()), floor, high)
-        close = max(EXACT, _WITHIN_A_TEMPERATURE * temperature, min(10 * temperature**2, _WITHIN_A_TEMPERATURE))
-        for step in range(_MOST_STEPS):
-            log_c = drained_log_gain(profit / weights, drains, log_c)
-            discount = np.exp(-log_c)
-            incomes = np.einsum("kn,kvn->vn", weights * discount, yields)
-            top, choice = choose(incomes - cost, temperature)
-            income = np.einsum("vn,vn->n", choice, incomes) + TINY
-            stretch, chosen = _stretch(log_c, discount, drains), np.einsum("vn,kvn->kn", choice, yields)
-            load = np.einsum("kn,kn->n", chosen, discount / stretch)
-            idle = self._idle_time(profit)
-            excess = top - profit + temperature * np.log1p(idle)
-            low, high = np.where(excess > 0, profit, low), np.where(excess > 0, high, profit)
-            # Income decays exponentially in ν, so the step compares the logarithms of income and outlay.
-            outlay = np.maximum(income - excess, profit)
-            ratio = np.log(np.maximum(outlay + excess, TINY)) - np.log(outlay)
-            move = ratio / (profit * (load / np.maximum(income, outlay + excess) + (1 + idle) / outlay))
-            # From a ν far too small, the step can be tiny although the equation is far from holding.
-            settled = (np.abs(move) < close) & (np.abs(ratio) < _WITHIN_A_TEMPERATURE)
-            done = settled | (np.abs(excess) < LAST_DIGITS * income) | (high <= low * (1 + UNRESOLVED))
-            done |= (high <= floor) | (step == _MOST_STEPS - 1)
-            log_step = np.exp(np.clip(move, -_LONGEST_LOG_STEP, _LONGEST_LOG_STEP))  # For an epoch that is mostly off.
-            proposal = profit * np.where(idle > load + 1, log_step, _root_step(move))
-            if 2 * np.count_nonzero(done) >= done.size:
-                found = np.where(settled, proposal, profit), log_c, discount, stretch, choice, chosen
-                for every, part in zip(solved, found, strict=False):
-                    every[..., active] = part
-                solved = solved or found
-                rest = np.flatnonzero(~done)
-                if rest.size == 0:
-                    break
-                active, done = active[rest], done[rest]
-                floor, low, high, profit, proposal, yields, cost, log_c = (
-                    each.take(rest, axis=-1) for each in (floor, low, high, profit, proposal, yields, cost, log_c)
-                )
-                drains = None if drains is None else drains.take(rest, axis=1)
-            inside = (proposal > low) & (proposal <= high) & (step < _PURE_NEWTON_STEPS or step % 2 == 1)
-            middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), high / _DESCENT)
-            profit = np.where(done, profit, np.maximum(np.where(inside, proposal, middle), floor))
-        return solved
+        return type(self)(menu, prices, temperature, near=self)
 
     def hessian(self) -> Array:
-        weights, time, slopes = self.weights[:, None], self._harvest_time * self._mass, self._slopes
-        users = weights.size
-        level = self._profit / weights
-        # Each user's worth is a perspective of 1/C, whose curvature has rank one.
-        stiffness = time * self._slots / (self._stretch**2 * weights)
-        along = stiffness.sum(axis=0) + time * self._idle * (1 + self._idle) / self.temperature
-        hessian: Array = (slopes * along) @ slopes.T
-        cross = (stiffness * level) @ slopes.T
+        """By implicit differentiation of the equation for ν. With g its gradient, and ek the unit vector of wk,
+
+            ∇²ν = τ0·[Σk tk/(wk·σk²)·(g − ℓk·ek)(g − ℓk·ek)ᵀ + i·(1 + i)/T·ggᵀ + Σv πv/T·dv·dvᵀ].
+
+        The first term is the curvature of the worths wk/Ck, with the level ℓk = ν/wk. The second comes from the choice
+        between on and off. The third comes from the choice among the powers: see `_add_choice_of_power`.
+        """
+        users = self.users
+        weights = self.weights[:, None]
+        gradient = self._gradient
+        level = self._root.profit / weights
+        time = self._harvest_time * self._mass
+        worth_curvature = time * self._slots / (self._root.level_slope**2 * weights)
+        switch_curvature = time * self._idle * (1 + self._idle) / self.temperature
+
+        # The first two terms, multiplied out: the parts in ggᵀ, in ek·gᵀ and its transpose, and in ek·ekᵀ.
+        hessian: Array = (gradient * (worth_curvature.sum(axis=0) + switch_curvature)) @ gradient.T
+        cross = (worth_curvature * level) @ gradient.T
         hessian[:users] -= cross
         hessian[:, :users] -= cross.T
-        hessian[range(users), range(users)] += (stiffness * level**2).sum(axis=1)
-        # Epochs torn between powers add the covariance of those powers' gradients.
-        torn = np.flatnonzero(self._choice.max(axis=0) < 1 - SUM_NOISE)
-        slot_per_yield, log_c = self._slot_per_yield[:, torn], self._log_c[:, torn]
-        for option, choice in enumerate(self._choice[:, torn]):
-            slots = (self._offers[:, option, torn] - self._yields[:, torn]) * slot_per_yield
-            shift = np.vstack([slots * log_c, self._power[torn] - self._powers[option, torn]])
-            shift -= slots.sum(axis=0) * slopes[:, torn]
-            hessian += (shift * (choice * time[torn] / self.temperature)) @ shift.T
+        hessian[range(users), range(users)] += (worth_curvature * level**2).sum(axis=1)
+        self._add_choice_of_power(hessian, time)
         return hessian
 
-    def worth(self) -> Array:
-        discount = self._spread(self._discount, off=1.0)
-        if (drains := self.menu.drains) is not None:
-            off = np.flatnonzero(self.profit == 0)
-            discount[:, off] = np.exp(-drained_log_gain(np.zeros((len(drains), off.size)), drains[:, off]))
-        return discount * self.weights[:, None]
+    def _add_choice_of_power(self, hessian: Array, time: Array) -> None:
+        """Add the covariance of the powers' gradients, over T. `time` is the (n,) τ0·mass.
 
-    def leanings(self) -> Array:
-        return np.vstack([self._spread(self._choice), self.profit == 0])
+        Power v has the share πv, and its slots and power differ from the epoch's means by Δt and Δp. Its gradient then
+        differs by dv = (Δt·ln C, −Δp) − g·ΣΔt. Only the few epochs that mix powers contribute.
+        """
+        mixed = np.flatnonzero(self._root.choice.max(axis=0) < 1 - SUM_NOISE)
+        slot_per_yield = self._slot_per_yield[:, mixed]
+        log_c = self._root.log_c[:, mixed]
+        for option, share in enumerate(self._root.choice[:, mixed]):
+            extra_slots = (self._options.yields[:, option, mixed] - self._root.yields[:, mixed]) * slot_per_yield
+            extra_power = self._powers[option, mixed] - self._power[mixed]
+            deviation = np.vstack([extra_slots * log_c, -extra_power])
+            deviation -= extra_slots.sum(axis=0) * self._gradient[:, mixed]
+            hessian += (deviation * (share * time[mixed] / self.temperature)) @ deviation.T
+
+    def worth(self) -> Array:
+        """wk/Ck. An epoch that is off has the Ck of ν = 0."""
+        inverse_c = self._for_all(self._root.inverse_c, off=1.0)
+        if self.menu.drains is not None:
+            off = np.flatnonzero(self.profit == 0)
+            drains = self.menu.drains[:, off]
+            inverse_c[:, off] = np.exp(-drained_log_gain(np.zeros(drains.shape), drains))
+        return inverse_c * self.weights[:, None]
+
+    def option_shares(self) -> Array:
+        return np.vstack([self._for_all(self._root.choice), np.where(self.profit == 0, 1.0, 0.0)])
 
     def mixture(self) -> Mixture:
-        charging = self._choice * self._harvest_time
-        time = charging * (1 + np.einsum("kn,kvn->vn", self._slot_per_yield, self._offers))
-        return Mixture(self.menu.power, self._spread(charging), self._spread(time))
+        charging = self._root.choice * self._harvest_time
+        uplink_per_charging = np.einsum("kn,kvn->vn", self._slot_per_yield, self._options.yields)
+        time = charging * (1 + uplink_per_charging)
+        return Mixture(self.menu.power, self._for_all(charging), self._for_all(time))
 
     def shares(self, budget: float) -> tuple[Shares, Array]:
-        block, busy = self.menu.block, self._slots.sum(axis=0)
-        power = mean_power(self._powers, self._choice, block.limits.peak_power)
-        time = self._harvest_time * (self._harvest_time > EXACT * self._harvest_time.max(initial=0.0))
-        kept = min(1.0, budget / max(float((power * time) @ self._mass), SMALL_DIVISOR))
-        if self._drains is None:  # Time that is left over goes to the users.
-            uplink = np.where(time > 0.5, time * (self._idle + busy), 1 - time) + (1 - kept) * time
-        else:  # A longer slot would only burn more energy.
-            uplink = kept * time * busy
-        shares = Shares.divide(*map(self._spread, (power, kept * time, uplink, self._slots)))
+        """If the budget is overspent, every τ0 is cut by the same factor."""
+        block = self.menu.block
+        power = mean_power(self._powers, self._root.choice, block.limits.peak_power)
+        time = without_slivers(self._harvest_time)
+        affordable = affordable_part(float((power * time) @ self._mass), budget)
+        all_slots = self._slots.sum(axis=0)
+        if self.menu.drains is None:
+            # All the time that is left goes to the users. The first form of 1 − τ0 keeps its digits near τ0 = 1.
+            uplink = np.where(time > 0.5, time * (self._idle + all_slots), 1 - time) + (1 - affordable) * time
+        else:
+            uplink = affordable * time * all_slots  # A longer slot would only burn more energy.
+        shares = Shares.divide(
+            power=self._for_all(power),
+            harvest_time=self._for_all(affordable * time),
+            uplink_time=self._for_all(uplink),
+            claims=self._for_all(self._slots),
+        )
         energy = block.yields(shares.power) * shares.harvest_time
         return shares, TDMA.rates(shares.user_time, energy, self.menu.drains) @ self.menu.mass
 
+    def _guess(self, near: "SpendAll | None") -> ProfitGuess:
+        """ν and ln C for the epochs in `_on`, from a response to other prices or of other epochs."""
+        if near is None or near._on.size == 0:
+            return ProfitGuess(np.zeros(self._on.size))
+        known = near._root.profit
+        if near.menu.block is not self.menu.block:  # Epochs with like ceilings have like profits.
+            order = np.argsort(near._ceiling)
+            share_of_ceiling = np.interp(self._ceiling, near._ceiling[order], (known / near._ceiling)[order])
+            return ProfitGuess(self._ceiling * share_of_ceiling)
 
-def _stretch(log_c: Array, discount: Array, drains: Array | None) -> Array:
-    """(C − 1 + c)/C."""
-    stretch: Array = -np.expm1(-log_c)
-    return stretch if drains is None else stretch + drains * discount
+        change = np.einsum("k,kn->n", self.prices - near.prices, near._gradient)  # To first order.
+        moved = known * root_step(np.maximum(change / known, _LARGEST_FALL))
+        profit = self._where_on(near._for_all(moved))
+        if self.menu.drains is None:  # ln C is then cheap without a guess.
+            return ProfitGuess(profit)
+        return ProfitGuess(profit, log_c=self._where_on(near._for_all(near._root.log_c, off=1.0)))
 
+    def _where_on(self, values: Array) -> Array:
+        """(…, n) from (…, M)."""
+        return values if self._on.size == values.shape[-1] else values.take(self._on, axis=-1)
 
-def _root_step(move: Array) -> Array:
-    """The factor on ν for a relative change `move`, taken as a straight step in √ν."""
-    factor: Array = np.clip(1 + move / 2, 0.0, _LONGEST_STEP) ** 2
-    return factor
+    def _for_all(self, values: Array, off: float = 0.0) -> Array:
+        """(…, M) from (…, n), with `off` in the other epochs."""
+        every = np.full((*values.shape[:-1], self.menu.block.epochs), off)
+        for row, part in zip(np.atleast_2d(every), np.atleast_2d(values), strict=True):  # Row by row is faster.
+            row[self._on] = part
+        return every

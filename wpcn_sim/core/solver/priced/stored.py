@@ -1,6 +1,14 @@
-"""Unlimited batteries: only each user's mean spending is limited, and that limit has a price μ.
+"""The response to prices with unlimited batteries: only each user's mean spending is limited, and that has a price μk.
 
-Each epoch goes to the most profitable of idling, charging at a power of its menu, and one user's transmission.
+Each epoch goes to the most profitable of V + K + 1 options, which are the rows of its arrays in this order:
+
+    option                      profit                       gradient in (w, μ, λ)
+    charge at a menu's power    Σ μk·φk − λp                 (0, φ, −p)
+    user k sends                wk·ln Ck − μk·(qk + p_c)     (ln Ck·ek, −(qk + p_c)·ek, 0)
+    idle                        0                            0
+
+Here qk = max(0, wk/μk − 1/xk) is the water-filling power, Ck = 1 + xk·qk, and ek is user k's unit vector. ν is the soft
+maximum of these profits. See "Unlimited batteries" and "The search for the prices" in docs/method.md.
 """
 
 from dataclasses import replace
@@ -11,164 +19,226 @@ import numpy as np
 from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.solver.block import Epochs
+from wpcn_sim.core.solver.masks import where_or_zero
 from wpcn_sim.core.solver.powers.whole_epochs import Mixture
-from wpcn_sim.core.solver.priced.response import BUDGETS_WORTH, NEGLIGIBLE, Menu, Response, choose, mean_power
+from wpcn_sim.core.solver.priced.response import (
+    BUDGETS_WORTH,
+    Menu,
+    Response,
+    affordable_part,
+    mean_power,
+    soft_maximum,
+    without_slivers,
+)
 from wpcn_sim.core.solver.shares import Shares
-from wpcn_sim.core.solver.tolerances import EXACT, NO_SHARE, SAME, SMALL_DIVISOR, SUM_NOISE
+from wpcn_sim.core.solver.tolerances import NO_SHARE, SAME, SMALL_DIVISOR, SUM_NOISE
 
-_ROOM = 100
+_SLOT_MARGIN = 100
 """A user's slot may be this many times longer than its menu's harvest pays for, since better powers may be found."""
 _MOST_STEPS = 100
+"""For the capped soft maximum, whose Newton steps converge in far fewer."""
+_LOWEST_EXPONENT = -160
+"""Far below any share that counts, and far above an underflow."""
+_HIGHEST_EXPONENT = 80
+"""Keeps the sum of the shares finite."""
 
 
 class Stored(Response):
-    """Its menu's yields are the harvested powers φk."""
+    """Its menu's yields are the harvested powers φk, in watts."""
 
-    idle_time_is_useful = True
+    weights_may_vanish = True
 
     def __init__(self, menu: Menu, prices: Array, temperature: float) -> None:
-        self.menu, self.prices, self.temperature = menu, prices, temperature
-        block, options = menu.block, len(menu.power)
-        weights, values = self.weights[:, None], self._values[:, None]
-        self._x = block.uplink / block.limits.noise_power
-        snr = np.maximum(self._x * (weights / values) - 1, 0.0)  # Water-filling.
-        self._log_c = np.log1p(snr)
-        self._draw = snr / (self._x + SMALL_DIVISOR) + (0.0 if block.circuit is None else block.circuit)
-        charging = np.einsum("k,kvm->vm", self._values, menu.yields) - menu.costs(self.price)
-        profits = np.vstack([charging, weights * self._log_c - values * self._draw, np.zeros(block.epochs)])
-        self._best: Array = profits.max(axis=0)
-        self._reach = _reach(menu)
-        if self._reach is None:
-            self.profit, self._choice = choose(profits, temperature)
-        else:
-            self.profit, self._choice = _choose_within(profits, self._reach, temperature)
-        self._charging, self._sending = self._choice[:options], self._choice[options:-1]
+        self.menu = menu
+        self.prices = prices
+        self.temperature = temperature
+        block = menu.block
+        self._charging_rows = slice(0, len(menu.power))
+        self._sending_rows = slice(len(menu.power), -1)
+        self._mu_entries = slice(self.users, -1)
 
-        self._rates, self._spent = self._sending * self._log_c, self._sending * self._draw
+        weights = self.weights[:, None]
+        mu = self._mu[:, None]
+        self._x = block.uplink / block.limits.noise_power  # (K, M)
+        snr = np.maximum(self._x * (weights / mu) - 1, 0.0)
+        self._log_c = np.log1p(snr)
+        self._draw = snr / (self._x + SMALL_DIVISOR)  # (K, M) qk + p_c, in watts
+        if block.circuit is not None:
+            self._draw += block.circuit
+
+        charging_profit = np.einsum("k,kvm->vm", self._mu, menu.yields) - menu.costs(self.price)
+        sending_profit = weights * self._log_c - mu * self._draw
+        profits = np.vstack([charging_profit, sending_profit, np.zeros(block.epochs)])
+        self._unsmoothed_profit: Array = profits.max(axis=0)
+        self._caps = _share_caps(menu)
+        if self._caps is None:
+            self.profit, self._choice = soft_maximum(profits, temperature)
+        else:
+            self.profit, self._choice = _capped_soft_maximum(profits, self._caps, temperature)
+
+        self._charging = self._choice[self._charging_rows]  # (V, M) τ0 at each power
+        self._sending = self._choice[self._sending_rows]  # (K, M) τk
         self._harvest: Array = np.einsum("vm,kvm->km", self._charging, menu.yields)
         self._energy: Array = np.einsum("vm,vm->m", self._charging, menu.power)
-        self.supply = np.concatenate([self._rates @ menu.mass, self._harvest @ menu.mass, [0.0]])
-        self.demand = np.concatenate([0 * self.weights, self._spent @ menu.mass, [self._energy @ menu.mass]])
+        rates = (self._sending * self._log_c) @ menu.mass
+        spending = (self._sending * self._draw) @ menu.mass
+        self.supply = np.concatenate([rates, self._harvest @ menu.mass, [0.0]])
+        self.demand = np.concatenate([np.zeros_like(rates), spending, [self._energy @ menu.mass]])
 
     @property
-    def _values(self) -> Array:
+    def _mu(self) -> Array:
         """(K,) μ."""
-        return self.prices[len(self.menu.yields) : -1]
+        return self.prices[self._mu_entries]
 
     @classmethod
     def charged(cls, block: Epochs) -> Epochs:
+        """With every xk = 1, so that a yield is a harvest."""
         return replace(block, uplink=np.full_like(block.uplink, block.limits.noise_power))
 
     @classmethod
-    def first(cls, menu: Menu, weights: Array, budget: float, temperature: float) -> Self:
-        """As if the BS charged for up to half the time, and the users took turns in the rest."""
+    def initial(cls, menu: Menu, weights: Array, budget: float, temperature: float) -> Self:
+        """As if the BS charged for up to half the time, and the users shared the other half at their best gains."""
         block = menu.block
-        time = np.minimum(0.5, budget / (menu.power + SMALL_DIVISOR))
-        harvest = (menu.yields * time).max(axis=1) @ menu.mass
+        charging_time = np.minimum(0.5, budget / (menu.power + SMALL_DIVISOR))
+        harvest = (menu.yields * charging_time).max(axis=1) @ menu.mass
         x = block.uplink.max(axis=1) / block.limits.noise_power
         power = 2 * len(weights) * harvest
-        if block.circuit is not None:  # The power at which a joule carries most, roughly.
-            power = np.maximum(power, np.sqrt(2 * block.circuit[:, 0] / x) + block.circuit[:, 0] / 4)
-        values = weights / (power * (harvest > 0) + 1 / x)  # At this price, a user who harvests nothing never sends.
-        scale = 1 / float(harvest / (power + SMALL_DIVISOR) @ (weights * np.log1p(x * power)))
-        return cls(menu, np.concatenate([scale * weights, scale * values, [BUDGETS_WORTH / budget]]), temperature)
+        if block.circuit is not None:
+            circuit = block.circuit[:, 0]
+            most_efficient = np.sqrt(2 * circuit / x) + circuit / 4  # Roughly the power at which a joule carries most.
+            power = np.maximum(power, most_efficient)
+        # The μ at which water-filling gives that power. A user who harvests nothing never sends.
+        mu = weights / (np.where(harvest > 0, power, 0.0) + 1 / x)
+        sending_time = harvest / (power + SMALL_DIVISOR)
+        scale = 1 / float(sending_time @ (weights * np.log1p(x * power)))
+        return cls(menu, np.concatenate([scale * weights, scale * mu, [BUDGETS_WORTH / budget]]), temperature)
 
     def at(self, menu: Menu, prices: Array, temperature: float) -> Self:
         return type(self)(menu, prices, temperature)
 
     def hessian(self) -> Array:
-        menu, users = self.menu, len(self.weights)
-        w, mu = np.arange(users), np.arange(users, 2 * users)
-        # Epochs torn between options add the covariance of those options' gradients.
-        torn = np.flatnonzero((self._choice.max(axis=0) < 1 - SAME) | (self._reach is not None))
-        mass = menu.mass[torn] / self.temperature
-        pull = self._choice[:, torn] * (1.0 if self._reach is None else self._reach)
-        log_c, draw, options = self._log_c[:, torn], self._draw[:, torn], len(menu.power)
-        rates, spent = pull[options:-1] * log_c, pull[options:-1] * draw
-        mean = np.vstack([rates, self._harvest[:, torn] - spent, -self._energy[torn]])
-        hessian: Array = -(mean * (mass / pull.sum(axis=0))) @ mean.T
-        for option, choice in enumerate(pull[:options]):
-            slopes = np.vstack([menu.yields[:, option, torn], -menu.power[option, torn]])
-            hessian[users:, users:] += (slopes * (choice * mass)) @ slopes.T
-        # A sender's own profit is curved too.
-        sending = (self._sending * (self._log_c > 0)) @ menu.mass
-        hessian[w, w] += (rates * log_c) @ mass + sending / self.weights
-        hessian[mu, mu] += (spent * draw) @ mass + sending * self.weights / self._values**2
-        cross = (rates * draw) @ mass + sending / self._values
+        """With option o's share πo, its cap ro (mostly 1), its gradient go from the table above, and ao = πo·ro,
+
+            ∇²ν = [Σ ao·go·goᵀ − (Σ ao·go)(Σ ao·go)ᵀ/Σ ao]/T + Σk τk·∇²(user k's profit).
+
+        The bracket is a covariance, and is 0 in an epoch with one option. While user k sends, its profit has the second
+        derivatives 1/wk in wk, wk/μk² in μk, and −1/μk across.
+        """
+        menu = self.menu
+        users = self.users
+        if self._caps is None:
+            mixed = np.flatnonzero(self._choice.max(axis=0) < 1 - SAME)
+            shares = self._choice[:, mixed]
+        else:
+            mixed = np.arange(menu.block.epochs)
+            shares = self._choice[:, mixed] * self._caps
+        mass_over_t = menu.mass[mixed] / self.temperature
+        log_c = self._log_c[:, mixed]
+        draw = self._draw[:, mixed]
+        rates = shares[self._sending_rows] * log_c
+        spending = shares[self._sending_rows] * draw
+
+        summed_gradient = np.vstack([rates, self._harvest[:, mixed] - spending, -self._energy[mixed]])
+        hessian: Array = -(summed_gradient * (mass_over_t / shares.sum(axis=0))) @ summed_gradient.T
+        for option, share in enumerate(shares[self._charging_rows]):
+            gradient = np.vstack([menu.yields[:, option, mixed], -menu.power[option, mixed]])  # In (μ, λ).
+            hessian[users:, users:] += (gradient * (share * mass_over_t)) @ gradient.T
+
+        # A sender touches only its own wk and μk. Each line has its part of Σ ao·go·goᵀ, then its own curvature.
+        w = np.arange(users)
+        mu = users + w
+        sending_time = self._slots() @ menu.mass
+        hessian[w, w] += (rates * log_c) @ mass_over_t + sending_time / self.weights
+        hessian[mu, mu] += (spending * draw) @ mass_over_t + sending_time * self.weights / self._mu**2
+        cross = (rates * draw) @ mass_over_t + sending_time / self._mu
         hessian[w, mu] -= cross
         hessian[mu, w] -= cross
         return hessian
 
     def worth(self) -> Array:
-        return np.repeat(self._values[:, None], self.menu.block.epochs, axis=1)
+        """μk, in every epoch."""
+        return np.repeat(self._mu[:, None], self.menu.block.epochs, axis=1)
 
     def mixture(self) -> Mixture:
-        return Mixture(self.menu.power, self._charging, self._charging)
+        return Mixture(self.menu.power, self._charging, self._charging)  # No slot depends on this epoch's power.
 
-    def sure_profit(self) -> Array:
-        return np.maximum(self.profit, self._best)
+    def profit_bound(self) -> Array:
+        """A capped soft maximum can lie below the true one."""
+        return np.maximum(self.profit, self._unsmoothed_profit)
 
-    def leanings(self) -> Array:
+    def option_shares(self) -> Array:
         return np.vstack([self._charging, np.maximum(1 - self._charging.sum(axis=0), 0.0)])
 
     def movable(self) -> Mask:
+        """A user who harvests nothing keeps the μ at which it never sends."""
         movable = super().movable()
-        movable[len(self.weights) : -1] = self.menu.yields.any(axis=(1, 2))
+        movable[self._mu_entries] = self.menu.harvesting_users()
         return movable
 
     def feasible_rates(self, budget: float) -> Array:
-        users = len(self.weights)
-        covered = self.supply[users:-1] / (self.demand[users:-1] + SMALL_DIVISOR)
+        """A user who overspends is cut back to its harvest too."""
+        covered = self.supply[self._mu_entries] / (self.demand[self._mu_entries] + SMALL_DIVISOR)
         rates: Array = super().feasible_rates(budget) * np.minimum(covered, 1.0)
         return rates
 
     def shares(self, budget: float) -> tuple[Shares, Array]:
+        """The BS keeps its budget, and each user spends exactly what it harvests."""
         menu = self.menu
-        time = _without_traces(self._charging.sum(axis=0))
-        power = mean_power(menu.power, self._charging, menu.block.limits.peak_power) * (time > 0)
-        time *= min(1.0, budget / max(float((power * time) @ menu.mass), SMALL_DIVISOR))
-        slots = _without_traces(self._sending * (self._log_c > 0))
+        time = without_slivers(self._charging.sum(axis=0))
+        power = np.where(time > 0, mean_power(menu.power, self._charging, menu.block.limits.peak_power), 0.0)
+        time *= affordable_part(float((power * time) @ menu.mass), budget)
+
+        slots = without_slivers(self._slots())
         drawn = slots * self._draw
-        # Each user spends exactly what it harvests. One who must save shortens its slots too.
-        covered = ((menu.charged.yields(power) * time) @ menu.mass / (drawn @ menu.mass + SMALL_DIVISOR))[:, None]
+        harvest = (menu.charged.yields(power) * time) @ menu.mass
+        covered = (harvest / (drawn @ menu.mass + SMALL_DIVISOR))[:, None]
         drawn *= covered
-        slots *= np.minimum(covered, 1.0)
-        return Shares(power, time, slots, drawn), TDMA.rates(slots, drawn * self._x, menu.drains) @ menu.mass
+        slots *= np.minimum(covered, 1.0)  # A user who must save shortens its slots, and so keeps its power.
+        rates = TDMA.rates(slots, drawn * self._x, menu.drains) @ menu.mass
+        return Shares(power, time, slots, drawn), rates
+
+    def _slots(self) -> Array:
+        """(K, M) τk. Sending at no power is idling."""
+        return where_or_zero(self._log_c > 0, self._sending)
 
 
-def _reach(menu: Menu) -> Array | None:
-    """(V + K + 1, M): a share of its epoch that each option won't need more than. None if all may need the whole.
+def _share_caps(menu: Menu) -> Array | None:
+    """(V + K + 1, M) caps r: a share of its epoch that each option won't need more than. None if all are 1.
 
     Where the circuit takes far more than a user harvests, its slots are tiny, and its profit per unit of time is the
-    small difference of two huge terms. No price could be found closely enough to soften that as the others are.
+    small difference of two huge terms. No price could be found closely enough to smooth that as the others are.
     """
-    if (circuit := menu.block.circuit) is None:
+    block = menu.block
+    if block.circuit is None:
         return None
-    per_joule = (menu.yields / (menu.power + SMALL_DIVISOR)).max(axis=(1, 2))
-    harvest = np.minimum(menu.yields.max(axis=1) @ menu.mass, per_joule * menu.block.limits.average_power)[:, None]
-    scarce = (harvest > 0) & (_ROOM * harvest < circuit * menu.mass)
+    harvest_if_always_charging = menu.yields.max(axis=1) @ menu.mass
+    best_efficiency = (menu.yields / (menu.power + SMALL_DIVISOR)).max(axis=(1, 2))
+    most_harvest = np.minimum(harvest_if_always_charging, best_efficiency * block.limits.average_power)[:, None]
+    available = _SLOT_MARGIN * most_harvest
+    whole_epoch_needs = block.circuit * menu.mass
+    scarce = (available > 0) & (available < whole_epoch_needs)
     if not scarce.any():
         return None
-    reach = np.ones((len(menu.power) + len(harvest) + 1, menu.block.epochs))
-    np.divide(_ROOM * harvest, circuit * menu.mass, out=reach[len(menu.power) : -1], where=scarce)
-    return reach
+    powers = len(menu.power)
+    caps = np.ones((powers + len(available) + 1, block.epochs))
+    np.divide(available, whole_epoch_needs, out=caps[powers:-1], where=scarce)
+    return caps
 
 
-def _choose_within(profits: Array, reach: Array, temperature: float) -> tuple[Array, Array]:
-    """As `choose`, with each option at the temperature T/reach: its share is reach·exp(reach·(profit − ν)/T)."""
-    profit = (profits + temperature * np.log(reach) / reach).max(axis=0)
-    for _ in range(_MOST_STEPS):  # The log of the shares' sum is convex in ν, so Newton's steps rise to its root.
-        parts = np.exp(np.clip(reach * (profits - profit) / temperature, -4 * NEGLIGIBLE, 2 * NEGLIGIBLE))
-        choice = reach * parts
+def _capped_soft_maximum(profits: Array, caps: Array, temperature: float) -> tuple[Array, Array]:
+    """As `soft_maximum`, but an option with the cap r is smoothed at the higher temperature T/r.
+
+    The result is the least over z of z + T·(Σ exp(r·(profit − z)/T) − 1). At that z, the shares r·exp(r·(profit − z)/T)
+    sum to 1. The log of their sum is convex in z, so Newton's steps rise to the root from below.
+    """
+    z = (profits + temperature * np.log(caps) / caps).max(axis=0)  # Here the largest share alone is 1.
+    for _ in range(_MOST_STEPS):
+        exponentials = np.exp(np.clip(caps * (profits - z) / temperature, _LOWEST_EXPONENT, _HIGHEST_EXPONENT))
+        choice = caps * exponentials
         total = choice.sum(axis=0)
-        higher = profit + temperature * np.log(total) * total / (choice * reach).sum(axis=0)
-        if ((total < 1 + SUM_NOISE) | (higher <= profit)).all():
+        next_z = z + temperature * np.log(total) * total / (choice * caps).sum(axis=0)
+        if ((total < 1 + SUM_NOISE) | (next_z <= z)).all():
             break
-        profit = np.maximum(higher, profit)
-    return profit + temperature * (parts.sum(axis=0) - 1), choice * (parts > NO_SHARE) / total
-
-
-def _without_traces(time: Array) -> Array:
-    """The soft choice leaves every option a trace of every epoch."""
-    kept: Array = time * (time > EXACT * time.max(axis=-1, keepdims=True))
-    return kept
+        z = np.maximum(next_z, z)
+    profit = z + temperature * (exponentials.sum(axis=0) - 1)
+    return profit, where_or_zero(exponentials > NO_SHARE, choice) / total
