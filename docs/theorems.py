@@ -26,7 +26,10 @@ def epoch(x, eta, P_H, N0, lam, P_M=np.inf):
     K = len(x)
     knee = P_H / (N0 * eta * x)  # The BS power at which each user saturates.
     order = np.argsort(knee)  # Eq. (4) and (16). Corrected: knees may tie.
-    x, eta, P_H, knee = x[order], eta[order], P_H[order], knee[order]
+    x = x[order]
+    eta = eta[order]
+    P_H = P_H[order]
+    knee = knee[order]
 
     # User s of the paper has index s − 1 here.
     A = [np.sum(N0 * eta[s:] * x[s:] ** 2) for s in range(K + 1)]  # Eq. (6)
@@ -38,9 +41,11 @@ def epoch(x, eta, P_H, N0, lam, P_M=np.inf):
     s_star = next(s for s in range(1, K + 1) if A[s] / lam <= z(B[s]))  # Eq. (5)
     g = int(np.sum(knee <= P_M))  # Eq. (16)
     if g >= s_star:  # Theorem 1: user s* is put on its knee.
-        s, p0 = s_star, knee[s_star - 1]  # Eq. (9)
+        s = s_star
+        p0 = knee[s_star - 1]  # Eq. (9)
     else:  # Theorem 2: the peak comes first.
-        s, p0 = g, P_M
+        s = g
+        p0 = P_M
 
     def mismatch(C):  # Eq. (13), which at p0 = P_M is eq. (17).
         return np.log(C) - (C - 1) / C + lam * p0 - (p0 * A[s] + B[s]) / C
@@ -63,18 +68,26 @@ def block(X, eta, P_H, N0, P_avg, P_M=np.inf):
     """
 
     def at(lam):
-        return [np.array(values) for values in zip(*(epoch(x, eta, P_H, N0, lam, P_M) for x in X), strict=True)]
+        epochs = [epoch(x, eta, P_H, N0, lam, P_M) for x in X]
+        p0, tau0, tau = zip(*epochs, strict=True)
+        return np.array(p0), np.array(tau0), np.array(tau)
 
-    low, high = 1e-12, np.max(np.sum(N0 * eta * X**2, axis=1))  # Above the largest A0, the BS is always off.
+    low = 1e-12
+    high = np.max(np.sum(N0 * eta * X**2, axis=1))  # Above the largest A0, the BS is always off.
     while high > low * (1 + 1e-13):
         lam = np.sqrt(low * high)
         p0, tau0, _ = at(lam)
-        low, high = (lam, high) if np.mean(p0 * tau0) > P_avg else (low, lam)
+        if np.mean(p0 * tau0) > P_avg:
+            low = lam
+        else:
+            high = lam
     return at(high)
 
 
 if __name__ == "__main__":
-    N0, eta, P_H = 1e-12, np.full(5, 0.2), np.full(5, 9.2e-6)
+    N0 = 1e-12
+    eta = np.full(5, 0.2)
+    P_H = np.full(5, 9.2e-6)
     X = np.random.default_rng(1).exponential(1e-6, size=(200, 5)) / N0
     p0, tau0, tau = block(X, eta, P_H, N0, P_avg=3, P_M=45)
     E = np.minimum(N0 * eta * X * p0[:, None], P_H) * tau0[:, None]  # Eq. (2), with T = 1

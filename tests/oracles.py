@@ -27,24 +27,30 @@ def convex_program(
     in joules for epochs of 1 s, the levels of a cyclic block must lie within it.
     """
     epochs, users = gains.shape
-    charge, energy = cp.Variable((epochs, 1), nonneg=True), cp.Variable((epochs, 1), nonneg=True)
-    slots, received = cp.Variable((epochs, users), nonneg=True), cp.Variable((epochs, users), nonneg=True)
-    x, row = (gains if uplink_gains is None else uplink_gains) / noise_power, np.ones((1, users))
+    charge = cp.Variable((epochs, 1), nonneg=True)  # τ0
+    energy = cp.Variable((epochs, 1), nonneg=True)  # p·τ0
+    slots = cp.Variable((epochs, users), nonneg=True)
+    received = cp.Variable((epochs, users), nonneg=True)
+    uplink = gains if uplink_gains is None else uplink_gains
+    x = uplink / noise_power
+    for_each_user = np.ones((1, users))
     # `received` is the paper's e_k·x_k, and a stored harvest is in µW, so that the program is well scaled.
-    harvest, scale = (cp.Variable((epochs, users), nonneg=True), 1e6 + 0 * x) if storage else (received, x)
-    used, idles = charge[:, 0] + cp.sum(slots, axis=1), np.any(circuit_power)
+    harvest = cp.Variable((epochs, users), nonneg=True) if storage else received
+    scale = np.full_like(x, 1e6) if storage else x
+    used = charge[:, 0] + cp.sum(slots, axis=1)
+    idles = np.any(circuit_power)
     constraints = [
         energy == fixed_power * charge if fixed_power else cp.sum(energy) <= epochs * average_power,
         used <= 1 if idles else used == 1,
-        harvest <= cp.multiply(np.asarray(efficiency) * gains * scale, energy @ row),
-        harvest <= cp.multiply(np.asarray(saturation) * scale, charge @ row),
+        harvest <= cp.multiply(np.asarray(efficiency) * gains * scale, energy @ for_each_user),
+        harvest <= cp.multiply(np.asarray(saturation) * scale, charge @ for_each_user),
     ]
     if battery is not None:
         level, full = (cp.Variable((epochs, users), nonneg=True) for _ in range(2))
         following = level[np.roll(np.arange(epochs), -1)]
         constraints += [
             full <= level + harvest,
-            full <= 1e6 * battery + 0 * x,
+            full <= np.broadcast_to(1e6 * battery, x.shape),
             following == full - cp.multiply(1e6 / x, received),
         ]
     elif storage:
@@ -98,21 +104,21 @@ def semidefinite_program(
     epochs, users, antennas = vectors.shape
     x = (abs(vectors) ** 2).sum(axis=2) / limits["noise_power"]
     sent = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(epochs)]  # p·τ0·Q
-    charge, slots, snr = (cp.Variable((epochs, n), nonneg=True) for n in (1, users, users))
-    unit = (
-        1 + efficiency * x**2 * limits["noise_power"]
-    )  # Of each SNR. Clarabel fails on near and far users without it.
+    charge = cp.Variable((epochs, 1), nonneg=True)
+    slots = cp.Variable((epochs, users), nonneg=True)
+    snr = cp.Variable((epochs, users), nonneg=True)  # Times the slot, in this unit:
+    unit = 1 + efficiency * x**2 * limits["noise_power"]  # Clarabel fails on near and far users without it.
     scaled = vectors * np.sqrt(efficiency * x / unit)[..., None]
     pairs = zip(scaled, sent, strict=True)
     received = cp.vstack([cp.sum(cp.real(cp.multiply(h.conj() @ q, h)), axis=1) for h, q in pairs])
     energy = cp.hstack([cp.real(cp.trace(q)) for q in sent])
     constraints = [q >> 0 for q in sent] + [snr <= received, charge[:, 0] + cp.sum(slots, axis=1) <= 1]
-    constraints += [snr <= cp.multiply(saturation * x / unit, charge @ np.ones((1, users)))] if saturation else []
+    if saturation:
+        constraints += [snr <= cp.multiply(saturation * x / unit, charge @ np.ones((1, users)))]
     constraints += [energy <= limits["peak_power"] * charge[:, 0]]
     constraints += [(energy if each_epoch else cp.sum(energy) / epochs) <= limits["average_power"]]
-    rates = cp.multiply(np.log(unit), slots) - cp.rel_entr(
-        slots, snr + cp.multiply((1 - x * circuit_power) / unit, slots)
-    )
+    slots_times_c = snr + cp.multiply((1 - x * circuit_power) / unit, slots)
+    rates = cp.multiply(np.log(unit), slots) - cp.rel_entr(slots, slots_times_c)
     rates = rates if each_epoch else cp.sum(rates, axis=0, keepdims=True)
     goal = cp.sum(rates if objective == "sum_rate" else cp.min(rates, axis=1))
     return cp.Problem(cp.Maximize(goal / epochs), constraints)

@@ -48,20 +48,23 @@ def test_time_shares_published_with_droo(data):
 
 
 @pytest.mark.parametrize(
-    ("objective", "times", "total"),
-    [("sum_rate", [0.244474, 0.710685, 0.044841], 4.378224), ("max_min", [0.359235, 0.174241, 0.466523], 2 * 1.456047)],
+    ("objective", "harvest_time", "slots", "total"),
+    [("sum_rate", 0.244474, [0.710685, 0.044841], 4.378224), ("max_min", 0.359235, [0.174241, 0.466523], 2 * 1.456047)],
 )
-def test_ju_and_zhang_two_users(objective, times, total):
+def test_ju_and_zhang_two_users(objective, harvest_time, slots, total):
     gains = np.sqrt(np.array([[10**2.2, 10.0]]) * 1e-12 / 0.5)
     rates, a = user_rates(gains, w.Linear(0.5), noise_power=1e-12, fixed_power=1, objective=objective)
-    assert [a.harvest_time[0], *a.user_time[0]] == pytest.approx(times, abs=1e-6)
+    assert a.harvest_time[0] == pytest.approx(harvest_time, abs=1e-6)
+    assert a.user_time[0] == pytest.approx(slots, abs=1e-6)
     assert rates.sum() == pytest.approx(total, abs=2e-6)
 
 
 @pytest.mark.parametrize("objective", SCORES)
 @pytest.mark.parametrize(("epochs", "peak", "budget"), [(1, 45, 3), (8, None, 3), (25, 20, 1), (10, 10, 9)])
 def test_agreement_with_cvxpy(objective, epochs, peak, budget):
-    gains, efficiency, saturation = rayleigh(epochs, 3, epochs, MEANS), [0.2, 0.3, 0.25], [9e-6, 2e-5, 5e-6]
+    gains = rayleigh(epochs, 3, epochs, MEANS)
+    efficiency = [0.2, 0.3, 0.25]
+    saturation = [9e-6, 2e-5, 5e-6]
     problem = {"noise_power": 1e-12, "average_power": budget, "peak_power": peak, **goal(objective)}
     expected = convex_program(gains, efficiency, saturation, **problem)
     as_tables = [w.Table([top / slope], [top]) for slope, top in zip(efficiency, saturation, strict=True)]
@@ -101,7 +104,8 @@ def test_gap_is_small_from_low_to_high_snr(seed, noise, epochs, objective, fadin
 @pytest.mark.parametrize("objective", ["max_min", "proportional_fair"])
 @pytest.mark.parametrize("power", [None, 3])
 def test_a_user_who_can_never_harvest_is_named_and_left_out(objective, power):
-    gains, curve = rayleigh(500, 3, mean=[5e-6, 1e-12, 3e-6]), AWKWARD["sensitivity"]
+    gains = rayleigh(500, 3, mean=[5e-6, 1e-12, 3e-6])
+    curve = AWKWARD["sensitivity"]
     with pytest.warns(w.ResultWarning, match="user 2 can't harvest"):
         rates, _ = user_rates(gains, curve, **LIMITS, objective=objective, fixed_power=power)
     assert rates[1] == 0
@@ -111,7 +115,9 @@ def test_a_user_who_can_never_harvest_is_named_and_left_out(objective, power):
 
 def test_a_weight_of_zero_gives_no_slot():
     rates, _ = user_rates(rayleigh(50, 2), PAPER, **LIMITS, objective="weighted", weights=[1, 0])
-    assert rates == pytest.approx([user_rates(rayleigh(50, 2)[:, :1], PAPER, **LIMITS)[0][0], 0], rel=1e-6)
+    alone, _ = user_rates(rayleigh(50, 2)[:, :1], PAPER, **LIMITS)
+    assert rates[0] == pytest.approx(alone[0], rel=1e-6)
+    assert rates[1] == 0
 
 
 def test_a_gap_that_stays_large_is_reported():

@@ -25,7 +25,7 @@ def test_reference_bounds_on_real_curves(data):
         rates, allocation = user_rates(reference["table_gains"], curve, **limits)
         assert allocation.upper_bound == pytest.approx(case["upper_bound"], rel=1e-6)
         assert rates.sum() == pytest.approx(case["upper_bound"], rel=1e-6)
-        assert user_rates(rayleigh(10_000, 5), curve, **limits)[1].duality_gap < 1e-6
+        assert w.allocate(rayleigh(10_000, 5), curve, **limits).duality_gap < 1e-6
 
 
 @each_curve
@@ -48,7 +48,8 @@ def test_bound_is_the_dual_value_of_a_brute_force_grid(curve):
 @each_curve
 @pytest.mark.parametrize("seed", range(4))
 def test_one_epoch_matches_a_grid_search_over_power_and_time(curve, seed):
-    gains, limits = rayleigh(1, 3, seed), LIMITS | {"average_power": 1 + 2 * seed}
+    gains = rayleigh(1, 3, seed)
+    limits = LIMITS | {"average_power": 1 + 2 * seed}
     rate, energy = rate_grid(gains[0], curve, 1e-12, 45)
     best = rate[energy <= limits["average_power"]].max()
     rates, allocation = user_rates(gains, curve, **limits)
@@ -58,7 +59,8 @@ def test_one_epoch_matches_a_grid_search_over_power_and_time(curve, seed):
 
 @pytest.mark.parametrize("name", ["logistic", "fractional"])
 def test_a_formula_agrees_with_a_fine_table_of_it(name):
-    gains, x = rayleigh(2000, 4), np.geomspace(1e-8, 1e-3, 8000)
+    gains = rayleigh(2000, 4)
+    x = np.geomspace(1e-8, 1e-3, 8000)
     rates, allocation = user_rates(gains, AWKWARD[name], **LIMITS)
     by_table = user_rates(gains, w.Table(x, AWKWARD[name](x)), AWKWARD[name], **LIMITS)[0].sum()
     assert by_table <= allocation.upper_bound
@@ -67,13 +69,15 @@ def test_a_formula_agrees_with_a_fine_table_of_it(name):
 
 @pytest.mark.parametrize("peak", [10, None])
 def test_a_two_segment_table_gives_the_theorems_answer(peak):
-    gains, limits = rayleigh(300, 4), LIMITS | {"peak_power": peak}
+    gains = rayleigh(300, 4)
+    limits = LIMITS | {"peak_power": peak}
     as_table = user_rates(gains, w.Table([46e-6], [9.2e-6]), **limits)[0].sum()
     assert as_table == pytest.approx(user_rates(gains, PAPER, **limits)[0].sum(), rel=2e-7)
 
 
 def test_identical_epochs_are_split_between_two_powers_where_the_curve_sags():
-    gains, curve = np.full((2000, 1), 1e-6), AWKWARD["dip"]
+    gains = np.full((2000, 1), 1e-6)
+    curve = AWKWARD["dip"]
     rates, allocation = user_rates(gains, curve, **LIMITS | {"average_power": 3})
     assert set(allocation.bs_power[allocation.bs_power > 0].round(6)) >= {10, 30}
     assert rates.sum() >= allocation.upper_bound * (1 - 1e-6)
@@ -85,7 +89,8 @@ def test_identical_epochs_are_split_between_two_powers_where_the_curve_sags():
 def test_no_scheme_exceeds_the_bound_on_a_random_table(seed, noise, peak, epochs):
     rng = np.random.default_rng(seed)
     x = 10 ** rng.uniform(-6, -3.5, 12)
-    curve, gains = w.Table(x, x * rng.uniform(-0.2, 0.6, 12).clip(0)), rayleigh(epochs, 3, seed)
+    curve = w.Table(x, x * rng.uniform(-0.2, 0.6, 12).clip(0))
+    gains = rayleigh(epochs, 3, seed)
     limits = {"noise_power": 10**noise, "average_power": 3, "peak_power": peak}
     rates, allocation = user_rates(gains, curve, **limits)
     assert_feasible(allocation, **limits)
@@ -94,7 +99,8 @@ def test_no_scheme_exceeds_the_bound_on_a_random_table(seed, noise, peak, epochs
 
 
 def test_each_user_may_have_its_own_curve():
-    curves, gains = [w.read_curve(STAND_IN), w.Linear(0.1), *AWKWARD.values()], rayleigh(3000, 8)
+    curves = [w.read_curve(STAND_IN), w.Linear(0.1), *AWKWARD.values()]
+    gains = rayleigh(3000, 8)
     rates, allocation = user_rates(gains, curves, **LIMITS)
     assert allocation.upper_bound * (1 - 1e-6) <= rates.sum() <= allocation.upper_bound
     np.testing.assert_allclose(user_rates(gains[:, ::-1], curves[::-1], **LIMITS)[0][::-1], rates, rtol=1e-4)
@@ -102,4 +108,6 @@ def test_each_user_may_have_its_own_curve():
 
 def test_the_bs_stays_off_when_nobody_can_harvest():
     rates, allocation = user_rates(rayleigh(5, 2, mean=1e-12), AWKWARD["dead zone"], **LIMITS)
-    assert (rates.sum(), allocation.upper_bound, allocation.bs_power.max()) == (0, 0, 0)
+    assert rates.sum() == 0
+    assert allocation.upper_bound == 0
+    assert allocation.bs_power.max() == 0

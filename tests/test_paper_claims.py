@@ -10,6 +10,7 @@ SCHEMES = ("Proposed", "Baseline 1", "Baseline 2")
 
 
 def curves(figure, users=None, column="sum_rate"):
+    """A column of a stored figure along its sweep, for each of `SCHEMES`."""
     rows = [row for row in read_rows(ROOT / "results" / f"{figure}.csv") if row.get("users") == users]
     return [np.array([float(row[column]) for row in rows if row["scheme"] == scheme]) for scheme in SCHEMES]
 
@@ -83,7 +84,9 @@ def test_both_baselines_degrade_as_peak_power_grows():
 
 def test_proposed_dips_a_little_but_from_25_watts():
     proposed = curves("fig1b")[0]
-    assert (np.diff(proposed) < 0).tolist() == [False] * 3 + [True] * 6
+    assert proposed.size == 10
+    assert (np.diff(proposed[:4]) >= 0).all()
+    assert (np.diff(proposed[3:]) < 0).all()
     assert 0.99 < proposed[-1] / proposed.max() < 0.995
 
 
@@ -102,7 +105,8 @@ def test_the_dip_moves_with_the_noise_power():
 
 @pytest.mark.parametrize(("budget", "most"), [(0.1, 1e-4), (3, 1e-5)])
 def test_blocks_of_10000_cost_next_to_nothing(budget, most):
-    gains, limits = rayleigh(200_000, 5), LIMITS | {"average_power": budget, "peak_power": 15 * budget}
+    gains = rayleigh(200_000, 5)
+    limits = LIMITS | {"average_power": budget, "peak_power": 15 * budget}
     whole = w.allocate(gains, PAPER, **limits).upper_bound
     blocks = np.mean([w.allocate(block, PAPER, **limits).upper_bound for block in np.split(gains, 20)])
     assert 0 < 1 - blocks / whole < most

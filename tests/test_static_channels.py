@@ -65,7 +65,9 @@ def test_one_epoch_gets_its_best_single_power(objective, distances, budget):
     gains = static(distances, 1)
 
     def loss(point):
-        power, time = np.exp(point[0]), min(1 / (1 + np.exp(-point[1])), budget / np.exp(point[0]))
+        """`point` holds ln p, the logit of τ0, and the logarithms of the slots' ratios."""
+        power = np.exp(point[0])
+        time = min(1 / (1 + np.exp(-point[1])), budget / np.exp(point[0]))
         slots = (1 - time) * np.exp(point[2:]) / np.exp(point[2:]).sum()
         return -SCORES[objective](slots * np.log2(1 + gains[0] * 1e12 * S_SHAPED(gains[0] * power) * time / slots))
 
@@ -90,7 +92,9 @@ def test_identical_blocks_are_solved_once_and_alternation_is_said(computed):
     fair = "schemes=[{allocator: optimal, objective: max_min}]"
     said = cli(f"run {name} --no-plot --workers 1 --set channel.fading=none --set", LOGISTIC, "--set", fair).stderr
     (row,) = read_rows("results/s.csv")
-    assert (len(computed), row["epochs"], float(row["sum_rate_ci95"])) == (1, "1000000000", 0)
+    assert len(computed) == 1
+    assert row["epochs"] == "1000000000"
+    assert float(row["sum_rate_ci95"]) == 0
     assert "alternates between BS powers" in said
     assert "alternates" not in cli(f"run {name} --no-plot --set channel.fading=none --set", fair).stderr
 
@@ -119,9 +123,10 @@ def test_max_min_at_a_fixed_power_converges_when_users_have_epochs_to_themselves
 def test_a_long_noisy_table_keeps_its_certificate_in_bounded_memory(monkeypatch):
     x = np.geomspace(1e-6, 1e-3, 2000)
     curve = w.Table(x, w.read_curve(STAND_IN)(x) * np.random.default_rng(0).normal(1, 0.02, x.size))
-    roomy = reached(rayleigh(200, 3), curve, "sum_rate", 1e-12, 3, 45)
+    roomy_value, roomy_allocation = reached(rayleigh(200, 3), curve, "sum_rate", 1e-12, 3, 45)
     monkeypatch.setattr("wpcn_sim.core.solver.powers.branch_and_bound._KEPT_VALUES", 0)
     monkeypatch.setattr("wpcn_sim.core.solver.powers.branch_and_bound._STEP_VALUES", 4000)
     value, allocation = reached(rayleigh(200, 3), curve, "sum_rate", 1e-12, 3, 45)
-    assert (value, allocation.upper_bound) == pytest.approx((roomy[0], roomy[1].upper_bound), rel=1e-6)
+    assert value == pytest.approx(roomy_value, rel=1e-6)
+    assert allocation.upper_bound == pytest.approx(roomy_allocation.upper_bound, rel=1e-6)
     assert value <= allocation.upper_bound

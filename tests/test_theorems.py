@@ -31,7 +31,8 @@ def test_appendix_convex_program(seed):
     rng = np.random.default_rng(seed)
     users = 20 if seed == 0 else rng.integers(1, 6)
     gains = rayleigh(rng.integers(1, 15), users, seed)
-    efficiency, saturation = rng.uniform(0.1, 0.6, users), rng.uniform(3e-6, 2e-5, users)
+    efficiency = rng.uniform(0.1, 0.6, users)
+    saturation = rng.uniform(3e-6, 2e-5, users)
     limits = {"noise_power": 10 ** rng.uniform(-13, -11), "average_power": rng.uniform(0.3, 10)}
     limits["peak_power"] = rng.uniform(5, 60) if seed % 2 else None
     rates, _ = user_rates(gains, list(map(w.PiecewiseLinear, efficiency, saturation)), **limits)
@@ -40,9 +41,10 @@ def test_appendix_convex_program(seed):
 
 @st.composite
 def problems(draw):
-    gains = rayleigh(
-        draw(st.sampled_from([1, 2, 7, 60])), draw(st.sampled_from([1, 2, 5, 17, 200])), draw(st.integers(0, 999))
-    )
+    """Gains and limits over many decades, with users who have no gain, equal gains or very unequal ones."""
+    epochs = draw(st.sampled_from([1, 2, 7, 60]))
+    users = draw(st.sampled_from([1, 2, 5, 17, 200]))
+    gains = rayleigh(epochs, users, seed=draw(st.integers(0, 999)))
     quirk = draw(st.sampled_from(["none", "zeros", "ties", "spread"]))
     if quirk == "zeros":
         gains[gains < 5e-7] = 0
@@ -68,11 +70,13 @@ def test_allocations_are_feasible_and_certified(problem, limited):
 @given(problems())
 def test_budget_is_spent_exactly_unless_it_is_slack(problem):
     gains, limits = problem
-    spent = [
-        np.mean(a.bs_power * a.harvest_time)
-        for a in (w.allocate(gains, PAPER, **limits | change) for change in ({}, {"average_power": 1e20}))
-    ]
-    assert spent[0] == pytest.approx(min(limits["average_power"], spent[1]), rel=1e-9)
+
+    def spent(budget):
+        allocation = w.allocate(gains, PAPER, **limits | {"average_power": budget})
+        return np.mean(allocation.bs_power * allocation.harvest_time)
+
+    budget = limits["average_power"]
+    assert spent(budget) == pytest.approx(min(budget, spent(1e20)), rel=1e-9)
 
 
 @given(problems())
@@ -126,9 +130,8 @@ def test_budget_inside_a_jump_takes_a_power_between_two_knees(copies):
 
 def test_rates_keep_their_digits_at_low_snr():
     half = w.Allocation([1.0], [0.5], [[0.5]])
-    assert w.rates(half, [[1e-10]], w.Linear(1), noise_power=1)[0, 0] == pytest.approx(
-        0.5e-20 / np.log(2), rel=1e-12, abs=0
-    )
+    rate = w.rates(half, [[1e-10]], w.Linear(1), noise_power=1)[0, 0]
+    assert rate == pytest.approx(0.5e-20 / np.log(2), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,8 @@ PAGE = str(ROOT / "docs" / "theorems.py")
 def test_the_solver_follows_theorems_1_and_2_epoch_by_epoch(gains, peak):
     users = gains.shape[1]
     unequal = np.linspace(1, 1.5 if users == 4 else 1, users)
-    eta, saturation = 0.2 * unequal, 9.2e-6 / unequal
+    eta = 0.2 * unequal
+    saturation = 9.2e-6 / unequal
     power, time, slots = runpy.run_path(PAGE)["block"](gains / 1e-12, eta, saturation, 1e-12, 3, peak)
     found = w.allocate(gains, list(map(w.PiecewiseLinear, eta, saturation)), **LIMITS | {"peak_power": peak})
     same = np.isclose(found.bs_power, power, rtol=1e-9)
