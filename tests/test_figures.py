@@ -206,6 +206,29 @@ def test_mathematics_that_cannot_be_set_is_named():
         drawn(FIG_1A, x_label=r"$\input{x}$")
 
 
+@pytest.mark.parametrize(
+    ("name", "kind"), [("提案", "png"), *((r"$\text{提案}$", kind) for kind in ("png", "pdf", "svg", "eps"))]
+)
+def test_a_missing_character_gives_one_warning_and_no_log_lines(caplog, name, kind):
+    with pytest.warns(w.ResultWarning, match="fonts lack some characters") as caught:
+        w.save([{"users": 1, "scheme": name, "sum_rate": 1.0}], f"f.{kind}")
+    assert len(caught) == 1
+    assert "glyph" not in caplog.text
+
+
+def test_a_figure_that_the_user_saves_warns_of_a_missing_character_in_mathematics(caplog):
+    figure = w.plot([{"users": 1, "scheme": "A", "sum_rate": 1.0}], x_label=r"$x_\text{案}$")
+    with pytest.warns(w.ResultWarning, match="fonts lack some characters") as caught:
+        figure.savefig("f.png", bbox_inches="tight")
+    assert len(caught) == 1
+    assert "glyph" not in caplog.text
+
+
+def test_latin_greek_and_cyrillic_are_drawn_in_mathematics_as_that_warning_says(recwarn):
+    w.save([{"users": 1, "scheme": r"$\text{é λ Ж}$", "sum_rate": 1.0}], "f.png")
+    assert recwarn.list == []
+
+
 def test_stacked_panels_fit_a_column_and_no_row_has_a_hole(rows):
     y = ["sum_rate", "min_rate", "jain_index", "harvest_time", "power_used_w"]
     stacked = drawn(rows, y=y[:3], stack=True)

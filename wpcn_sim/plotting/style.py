@@ -13,6 +13,8 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from wpcn_sim.plotting import glyphs
+
 COLUMN_INCHES = 3.5
 PAGE_INCHES = 7.16
 TALLEST_INCHES = 8.0
@@ -70,11 +72,11 @@ class PaperFigure(Figure):
         FigureCanvasAgg(self)
 
     def draw(self, renderer: Any) -> None:
-        with mpl.rc_context(_SETTINGS):
+        with mpl.rc_context(_SETTINGS), glyphs.warning_in_place_of_log():
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
-        with mpl.rc_context(_FILE_SETTINGS):
+        with mpl.rc_context(_FILE_SETTINGS), glyphs.warning_in_place_of_log():
             super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
@@ -135,9 +137,10 @@ def quietly(warn: Callable[[str], None] | None = None) -> Iterator[None]:
     """In our style, with one message for all of matplotlib's warnings about missing characters."""
     with styled(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        yield
-    if warn and any("missing from" in str(warning.message) for warning in caught):
-        warn("the figure's fonts lack some characters of a name, which show as boxes; use Latin, Greek or Cyrillic")
+        with glyphs.warning_in_place_of_log():
+            yield
+    if warn and any(map(glyphs.is_about_missing, caught)):
+        warn(glyphs.MISSING)
 
 
 def render(figure: Figure, stem: str, formats: Sequence[str], warn: Callable[[str], None]) -> dict[str, bytes]:
