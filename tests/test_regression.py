@@ -12,7 +12,8 @@ pytestmark = pytest.mark.usefixtures("here")
 
 def simulate(name, *options):
     (file,) = (ROOT / "configs").rglob(f"{name}.yaml")
-    code = ["--code", file.with_suffix(".py")] * file.with_suffix(".py").exists()
+    script = file.with_suffix(".py")
+    code = ["--code", script] if script.exists() else []
     cli("run --fresh --no-plot", file, *code, *options)
     return f"results/{name}.csv", ROOT / "results" / f"{name}.csv"
 
@@ -72,7 +73,7 @@ def test_only_a_scheme_that_saves_energy_may_differ_as_between_processors(scheme
     row = next(row for row in rows if row["scheme"] == scheme)
     row["rate_user_1"] = float(row["rate_user_1"]) * factor
     write_rows("changed.csv", rows)
-    assert ("agree" in cli("compare changed.csv", reference, code=int(not agrees)).stdout) == agrees
+    assert ("agree" in cli("compare changed.csv", reference, code=0 if agrees else 1).stdout) == agrees
 
 
 @pytest.mark.parametrize(("release", "agrees"), [("0.9.0", True), (None, False)])

@@ -34,7 +34,8 @@ def test_a_row_is_the_statistics_of_its_blocks():
     row = w.run(scenario(("10 m", "[8 m, 10 m]"), ("600", "401")))[0]
     draws = channel(Rayleigh(), (1e-3 / 8**3, 1e-6), seed=10, epochs=200)
     rates, allocations = zip(*(user_rates(draws.gains(block)[0].T, PAPER, **LIMITS) for block in range(3)), strict=True)
-    means, power = np.mean(rates, axis=0), np.concatenate([a.bs_power for a in allocations])
+    means = np.mean(rates, axis=0)
+    power = np.concatenate([a.bs_power for a in allocations])
     expected = {
         "epochs": 600,
         "sum_rate": means.sum(),
@@ -85,7 +86,8 @@ def test_csv_has_the_fixed_columns_first_and_the_rows_that_python_returns():
     )
     assert Path("out/s.csv").read_text().startswith(fixed)
     assert read_result(Path("out/s.csv"))[0] == rows
-    assert (len(rows), rows[0]["rate_user_2"]) == (8, None)
+    assert len(rows) == 8
+    assert rows[0]["rate_user_2"] is None
 
 
 def test_json_says_how_it_was_made_without_absolute_paths(here):
@@ -94,7 +96,9 @@ def test_json_says_how_it_was_made_without_absolute_paths(here):
     text = Path("out/s.json").read_text()
     record = json.loads(text)
     assert not re.search(r'"(/|\w:\\)', text)
-    assert (record["format_version"], record["seed"], record["versions"]["numpy"]) == (1, 10, np.__version__)
+    assert record["format_version"] == 1
+    assert record["seed"] == 10
+    assert record["versions"]["numpy"] == np.__version__
     assert record["inputs"][0]["sha256"] == hashlib.sha256(STAND_IN.read_bytes()).hexdigest()
     assert record["csv_sha256"] == hashlib.sha256(Path("out/s.csv").read_bytes()).hexdigest()
     assert w.run(record["scenario"], overrides={"harvester": harvester}) == rows

@@ -16,13 +16,15 @@ from wpcn_sim.terms.choices import FORMATS
 
 def chart_of(sources: Sequence[Source], warn: Callable[[str], None]) -> chart.Chart:
     """One figure, with the panels of each result."""
-    return chart.build(side_by_side(sources), sources[0].settings.legend, sources[0].settings.stack, warn)
+    settings = sources[0].settings
+    return chart.build(side_by_side(sources), place=settings.legend, stacked=settings.stack, warn=warn)
 
 
 def figure_files(
     sources: Sequence[Source], stem: str, formats: Sequence[str], warn: Callable[[str], None]
 ) -> dict[str, bytes]:
-    warn = cache(warn)
+    """The figure in each of `formats`, by file name."""
+    warn = cache(warn)  # Each message is given once.
     drawn = chart_of(sources, warn)
     figure = result_figure.draw(drawn, warn)
     files = style.render(figure, stem, [kind for kind in formats if kind != "tex"], warn)
@@ -37,10 +39,12 @@ def plot_files(
     """`changes` replace the plot settings that were stored with each result."""
     if len(paths) > 1:  # One result's name for its own figure isn't this figure's.
         changes = {"name": "-".join(path.stem for path in paths), **changes}
-    sources = [read_source(path, {} if overlay else changes, warn) for path in paths]
     if overlay:
-        sources = [overlaid(sources, changes, warn)]
-    files = figure_files(sources, *sources[0].settings.files(paths[0].stem), warn)
+        sources = [overlaid([read_source(path, {}, warn) for path in paths], changes, warn)]
+    else:
+        sources = [read_source(path, changes, warn) for path in paths]
+    stem, formats = sources[0].settings.files(paths[0].stem)
+    files = figure_files(sources, stem, formats, warn)
     folder.publish(out, files)
     return [out / name for name in files]
 

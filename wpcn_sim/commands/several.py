@@ -8,66 +8,110 @@ from typing import Any
 from wpcn_sim.commands.sources import Source
 from wpcn_sim.errors import InputError
 from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import Value
-from wpcn_sim.terms.plot_settings import View
+from wpcn_sim.terms.columns import Row, Value
+from wpcn_sim.terms.plot_settings import PlotSettings, View
 
 _RESULT = "result"
+"""The column that tells overlaid results apart, where their schemes' names don't."""
 
 
-def _fixed(source: Source, column: str, others: Sequence[Source]) -> Value | None:
-    """The value in this result's scenario of a key that another result sweeps."""
-    swept = [key for other in others for key in other.scenario.get("sweep", ()) if columns.find_column(key, [column])]
-    own = [key.lower() + "." for key in source.scenario.get("sweep", ())]
-    # The JSON has only a swept section's first version.
-    if not swept or (swept[0].lower() + ".").startswith(tuple(own)):
+def _fixed_value(source: Source, column: str, sources: Sequence[Source]) -> Value | None:
+    """The value in this result's scenario of a key that another of `sources` sweeps, if it is known."""
+    swept = (key for other in sources for key in other.scenario.get("sweep", ()))
+    dotted_key = next((key for key in swept if columns.find_column(key, [column])), None)
+    if dotted_key is None:
         return None
+    path = dotted_key.lower().split(".")
+    for own_key in source.scenario.get("sweep", ()):
+        section = own_key.lower().split(".")
+        if path[: len(section)] == section:
+            return None  # The JSON has only a swept section's first version.
     value: Any = source.scenario
-    for part in swept[0].lower().split("."):
+    for part in path:
         value = value.get(part) if isinstance(value, Mapping) else None
     return value if isinstance(value, int | float | str) else None
 
 
 def side_by_side(sources: Sequence[Source]) -> list[tuple[str, View]]:
-    """A curve for K = 5 looks the same whether its result swept K or held it."""
+    """Each result's name and view. A curve for K = 5 looks the same whether its result swept K or held it."""
     views = [source.view() for source in sources]
-    units = {key: view.units.get(key, "") for view in reversed(views) for key in view.curves}
+    # The keys that tell curves apart in any result, each in the unit of the first that has it.
+    curve_units = {key: view.units.get(key, "") for view in reversed(views) for key in view.curves}
     named = []
     for source, view in zip(sources, views, strict=True):
-        values = {key: view.rows[0].get(key, _fixed(source, key, sources)) for key in units}
-        held = {key: value for key, value in values.items() if key not in (*view.curves, view.along, view.panels)}
-        held = {key: value for key, value in held.items() if value is not None}
-        rows, curves = [row | held for row in view.rows], [key for key in units if key in view.curves or key in held]
-        named.append((source.name, replace(view, rows=rows, curves=curves, units={**view.units, **units})))
+        held = {}
+        for key in curve_units:
+            value = view.rows[0].get(key, _fixed_value(source, key, sources))
+            if value is not None and key not in (*view.curves, view.along, view.panels):
+                held[key] = value
+        rows = [row | held for row in view.rows]
+        curves = [key for key in curve_units if key in view.curves or key in held]
+        named.append((source.name, replace(view, rows=rows, curves=curves, units={**view.units, **curve_units})))
     return named
 
 
 def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callable[[str], None]) -> Source:
     """One result with the rows of all, shown by the first one's settings and `changes`."""
-    kept = [list(source.rows) if "where" in changes else source.view().rows for source in sources]
-    keys = list(dict.fromkeys(key for rows in kept for key in columns.swept_keys(rows[0])))
-    measures = dict.fromkeys(name for rows in kept for name in rows[0] if name not in keys)
-    schemes = [scheme for rows in kept for scheme in {row["scheme"] for row in rows}]
-    stems = [Path(source.name).stem for source in sources]
-    names = stems if len(set(stems)) == len(stems) else [source.name for source in sources]
-    for source, name, rows in zip(sources, names, kept, strict=True):
-        held = {key: _fixed(source, key, sources) for key in keys}
-        held |= {_RESULT: name} if len(set(schemes)) < len(schemes) else {}
-        rows[:] = [held | measures | row for row in rows]
-    first = sources[0]
-    pinned = {k: v for k, v in first.settings.where.items() if len(v) == 1 and not columns.find_column(k, ["scheme"])}
-    units = {key: unit for source in reversed(sources) for key, unit in source.units.items()}
-    rows = [row for rows in kept for row in rows]
-    whole = Source(" + ".join(names), rows, replace(first.settings, where=pinned), units).changed(changes)
+    names = _short_names(sources)
+    # A new `where` replaces each result's own.
+    chosen = [list(source.rows) if "where" in changes else source.view().rows for source in sources]
+    parts = _with_the_same_columns(sources, names, chosen)
+    whole = Source(
+        name=" + ".join(names),
+        rows=[row for part in parts for row in part],
+        settings=_for_all(sources[0].settings),
+        units={key: unit for source in reversed(sources) for key, unit in source.units.items()},
+    ).changed(changes)
     view = whole.view()
-    for source, rows in zip(sources, kept, strict=True):
-        if all(row.get(view.x.columns[0], 0) is None for row in rows):
-            raise InputError(
-                f"{source.name}: has no `{view.x.columns[0]}` for the x axis; choose a column that all results have "
-                "with --x, or leave out --overlay"
-            )
-        for column in (column for axis in view.ys for column in axis.columns):
-            if all(row.get(column, 0) is None for row in rows):
-                warn(f"{source.name} has no `{column}`, so the figure leaves it out there")
-        if not {id(row) for row in rows} & {id(row) for row in view.rows}:
-            warn(f"`where` keeps no row of {source.name}")
+    for source, part in zip(sources, parts, strict=True):
+        _check_is_shown(source.name, part, view, warn)
     return whole
+
+
+def _short_names(sources: Sequence[Source]) -> list[str]:
+    """Without folder and ending, unless two would then be the same."""
+    stems = [Path(source.name).stem for source in sources]
+    return stems if len(set(stems)) == len(stems) else [source.name for source in sources]
+
+
+def _with_the_same_columns(sources: Sequence[Source], names: list[str], parts: list[list[Row]]) -> list[list[Row]]:
+    """Each result's rows, with every column of any. A key that it doesn't sweep has the value that it held."""
+    keys = list(dict.fromkeys(key for rows in parts for key in columns.swept_keys(rows[0])))
+    empty_measures = dict.fromkeys(column for rows in parts for column in rows[0] if column not in keys)
+    schemes = [scheme for rows in parts for scheme in {row["scheme"] for row in rows}]
+    share_a_scheme = len(set(schemes)) < len(schemes)
+    widened = []
+    for source, name, rows in zip(sources, names, parts, strict=True):
+        held = {key: _fixed_value(source, key, sources) for key in keys}
+        if share_a_scheme:
+            held[_RESULT] = name
+        widened.append([held | empty_measures | row for row in rows])
+    return widened
+
+
+def _for_all(settings: PlotSettings) -> PlotSettings:
+    """One result's settings for all. Its `where` has chosen its rows already, and now only pins swept keys."""
+    pinned = {
+        key: wanted
+        for key, wanted in settings.where.items()
+        if len(wanted) == 1 and not columns.find_column(key, ["scheme"])
+    }
+    return replace(settings, where=pinned)
+
+
+def _check_is_shown(name: str, rows: list[Row], view: View, warn: Callable[[str], None]) -> None:
+    """Refuse or warn if the overlay's `view` leaves out the result that has this name and these rows."""
+
+    def is_empty(column: str) -> bool:
+        return all(column in row and row[column] is None for row in rows)
+
+    if is_empty(view.x_column):
+        raise InputError(
+            f"{name}: has no `{view.x_column}` for the x axis; choose a column that all results have "
+            "with --x, or leave out --overlay"
+        )
+    for axis in view.ys:
+        for column in filter(is_empty, axis.columns):
+            warn(f"{name} has no `{column}`, so the figure leaves it out there")
+    if set(map(id, rows)).isdisjoint(map(id, view.rows)):
+        warn(f"`where` keeps no row of {name}")

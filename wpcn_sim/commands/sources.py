@@ -37,19 +37,29 @@ class Source:
     def changed(self, changes: Mapping[str, Any]) -> "Source":
         """With other plot settings. An axis's settings don't outlive its column, nor its limits their unit."""
         given = _read(self.name, changes)
-        usual, forgotten = PlotSettings(), set()
-        for side in "xy":
-            if side in given:
-                forgotten |= {f"{side}_{key}" for key in ("scale", "unit", "label", "limits")}
-            elif {f"{side}_scale", f"{side}_unit"} & set(given):
-                forgotten |= {f"{side}_unit", f"{side}_limits"}
-        if "name" in given and PlotSettings(name=given["name"]).files("")[0] != given["name"]:
-            forgotten.add("format")
-        source = replace(self, settings=replace(self.settings, **{k: getattr(usual, k) for k in forgotten} | given))
+        usual = PlotSettings()
+        reset = {key: getattr(usual, key) for key in _outdated_by(given)}
+        source = replace(self, settings=replace(self.settings, **(reset | given)))
         return replace(source, units=without_decibels(source.view(), given))
 
 
+def _outdated_by(given: Mapping[str, Any]) -> set[str]:
+    """The stored settings that lose their meaning when these are given."""
+    outdated = set()
+    for side in ("x", "y"):
+        if side in given:
+            outdated |= {f"{side}_scale", f"{side}_unit", f"{side}_label", f"{side}_limits"}
+        elif f"{side}_scale" in given or f"{side}_unit" in given:
+            outdated |= {f"{side}_unit", f"{side}_limits"}
+    if "name" in given:
+        stem, _ = PlotSettings(name=given["name"]).files("")
+        if stem != given["name"]:  # Its ending names the format.
+            outdated.add("format")
+    return outdated
+
+
 def _read(name: str, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Check plot settings as a scenario's are checked, and return them as fields of `PlotSettings`."""
     document = Document(name, Path())
     given = read_plot(document, as_tree(keys), ())
     document.raise_problems()
@@ -57,6 +67,7 @@ def _read(name: str, keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read_source(path: Path, changes: Mapping[str, Any], warn: Callable[[str], None]) -> Source:
+    """The result in a CSV, with the settings from the JSON beside it, and then `changes`."""
     folder.finish_interrupted(path.parent)
     rows, guessed = read_result(path)
     if guessed and not all(str(row["scheme"]).isascii() for row in rows):
@@ -81,22 +92,31 @@ def source_of(name: str, given: Any, changes: Mapping[str, Any], warn: Callable[
 
 
 def _checked_rows(caller: str, given: Any) -> list[Row]:
-    """Rows from Python. They may have been through pandas, which turns an empty cell into NaN."""
-
-    def cell(value: Any) -> Any:
-        value = value.item() if hasattr(value, "item") else value
-        return None if isinstance(value, float) and math.isnan(value) else value
-
+    """Rows from Python, each with the same columns."""
     rows = list(given) if isinstance(given, Iterable) else []
     if not rows or not all(isinstance(row, Mapping) and "scheme" in row for row in rows):
         raise InputError(
             f'{caller} needs rows from `run`, at least one; for a DataFrame, pass frame.to_dict("records")'
         )
-    if len({tuple(swept_keys(dict(row))) for row in rows}) > 1:
+    rows = list(map(dict, rows))
+    if len({tuple(swept_keys(row)) for row in rows}) > 1:
         raise InputError(f"{caller}: the rows sweep different keys; pass each result by itself")
+    names = _column_order(rows)
+    return [{name: _plain_cell(row.get(name)) for name in names} for row in rows]
+
+
+def _column_order(rows: list[Row]) -> list[str]:
+    """A loop's own column, as in row | {"share": 0.2}, moves among the swept keys if rows can't be told apart."""
     names = list(dict.fromkeys(name for row in rows for name in row))
-    if len({identity(dict(row)) for row in rows}) < len(rows):  # A loop's own column, such as row | {"share": 0.2}.
-        swept = swept_keys(dict(rows[0]))
-        own = [name for name in names if name not in (*swept, "scheme") and not measure_of(str(name))]
-        names = list(dict.fromkeys([*own, *names]))
-    return [{name: cell(row.get(name)) for name in names} for row in rows]
+    if len(set(map(identity, rows))) == len(rows):
+        return names
+    keys = (*swept_keys(rows[0]), "scheme")
+    own = [name for name in names if name not in keys and not measure_of(str(name))]
+    return list(dict.fromkeys([*own, *names]))
+
+
+def _plain_cell(value: Any) -> Any:
+    """Rows may have been through pandas, which has NumPy's numbers, and NaN for an empty cell."""
+    if hasattr(value, "item"):
+        value = value.item()
+    return None if isinstance(value, float) and math.isnan(value) else value

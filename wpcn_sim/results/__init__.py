@@ -1,1 +1,1 @@
-"""Results: their columns, the CSV and JSON files, their safe replacement, and their comparison."""
+"""Results: the CSV and JSON files, their safe replacement, the printed table, and their comparison."""

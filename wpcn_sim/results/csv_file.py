@@ -18,8 +18,7 @@ from wpcn_sim.terms.columns import Row, Value
 _MEGABYTES = 256
 _FORMULA = re.compile(r"'*[=+\-@]")
 """A spreadsheet runs text that starts like this, unless an apostrophe comes first."""
-
-
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}((?P<mark>[.,])\d{3})+")
 _NUMERIC = ("_w", "_m", "_w2", "battery_j", "duration_s", "bandwidth_hz", "_w_per_hz", "shadowing_db")
 """The swept columns that never hold a name."""
 _LEAST_DIGITS = 5
@@ -56,43 +55,72 @@ def to_csv(header: Sequence[str], rows: Iterable[Iterable[Value | None]]) -> byt
 def read_result(path: Path) -> tuple[list[Row], bool]:
     """The rows of a result, which a spreadsheet may have saved again, and whether its encoding was a guess."""
     sheet = read_sheet(read_bytes(path, _MEGABYTES), str(path), header_has="scheme")
-    names = [fold(name) if columns.cdf_rate(fold(name)) is not None else slug(name) for name in sheet.columns]
-    if "sum_rate" not in names:
-        raise InputError(f"{path}: has no column `sum_rate`; give a CSV that `wpcn-sim run` wrote")
-    if repeated := [name for name in names if name and names.count(name) > 1]:
-        raise InputError(f"{path}: has two columns named `{repeated[0]}`; delete one")
-    scheme = names.index("scheme")
-    if names.index("sum_rate") < scheme:
-        raise InputError(f"{path}: `scheme` must follow the swept columns and come before `sum_rate`; move it there")
-    wanted = [i for i, name in enumerate(names) if name and (i <= scheme or columns.measure_of(name))]
+    names = list(map(_column_name, sheet.columns))
+    _check_header(path, names)
+    scheme_at = names.index("scheme")
+    # Any other column is one that the user added.
+    wanted = {at: name for at, name in enumerate(names) if name and (at <= scheme_at or columns.measure_of(name))}
     rows: dict[tuple[Value | None, ...], Row] = {}
     for line in sheet.rows:
         if not any(line.cells[1:]):
             continue  # A remark.
-        row = {names[i]: _value(sheet, line, i, scheme, names[i]) for i in wanted}
-        if rows.setdefault(identity(row), row) is not row:
+        row = {name: _value(sheet, line, at, name, swept=at < scheme_at) for at, name in wanted.items()}
+        key = identity(row)
+        if key in rows:
             raise InputError(f"{path}, row {line.number}: repeats an earlier point and scheme; delete one")
+        rows[key] = row
     if not rows:
         raise InputError(f"{path}: has no rows of results; run the scenario again")
     return list(rows.values()), sheet.guessed_encoding
 
 
+def _column_name(heading: str) -> str:
+    """As we spell it. The rate in the name of a CDF's column keeps its decimal point."""
+    folded = fold(heading)
+    return folded if columns.cdf_rate(folded) is not None else slug(heading)
+
+
+def _check_header(path: Path, names: list[str]) -> None:
+    if "sum_rate" not in names:
+        raise InputError(f"{path}: has no column `sum_rate`; give a CSV that `wpcn-sim run` wrote")
+    for name in names:
+        if name and names.count(name) > 1:
+            raise InputError(f"{path}: has two columns named `{name}`; delete one")
+    if names.index("sum_rate") < names.index("scheme"):
+        raise InputError(f"{path}: `scheme` must follow the swept columns and come before `sum_rate`; move it there")
+
+
 def identity(row: Row) -> tuple[Value | None, ...]:
-    """A row's point and scheme. Numbers are rounded, since a spreadsheet drops their last digits."""
-    values = [row[key] for key in sorted(columns.swept_keys(row))]
-    return (*(float(f"{v:.9g}") if isinstance(v, float) and v % 1 else v for v in values), row["scheme"])
+    """A row's point and scheme."""
+    point = [_without_last_digits(row[key]) for key in sorted(columns.swept_keys(row))]
+    return (*point, row["scheme"])
 
 
-def _value(sheet: Sheet, line: Line, column: int, scheme: int, name: str) -> Value | None:
-    cell = line.cells[column]
+def _without_last_digits(value: Value | None) -> Value | None:
+    """A spreadsheet drops them from a fraction. A whole number, such as a seed, keeps all."""
+    if isinstance(value, float) and not value.is_integer():
+        return float(f"{value:.9g}")
+    return value
+
+
+def _value(sheet: Sheet, line: Line, at: int, name: str, swept: bool) -> Value | None:
+    """The value in the line's cell number `at`, which is in the column `name`."""
+    cell = line.cells[at]
     if not cell:
-        if column <= scheme or name == "sum_rate":
-            raise sheet.error(line, column, "the cell is empty; fill it in or delete the row")
+        if swept or name in ("scheme", "sum_rate"):
+            raise sheet.error(line, at, "the cell is empty; fill it in or delete the row")
         return None
-    grouped = name in columns.COUNTS and re.fullmatch(r"[1-9]\d{0,2}(([.,])\d{3})+", cell)
-    if grouped and sheet.numerals.decimal_marks != {grouped[2]}:  # A count has no decimals.
-        return float(cell.replace(grouped[2], ""))
-    numeric = name == "users" or (name.endswith(_NUMERIC) and cell != columns.UNLIMITED)
-    if (column >= scheme and name in columns.TEXTS) or (column < scheme and not numeric and not is_number(cell)):
-        return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
-    return Printed(sheet.number(line, column), cell)
+    if name in columns.COUNTS:  # A count has no decimals, so 2.000 is two thousand.
+        grouped = _THOUSANDS.fullmatch(cell)
+        if grouped and sheet.numerals.decimal_marks != {grouped["mark"]}:
+            return float(cell.replace(grouped["mark"], ""))
+    if _is_text(cell, name, swept):
+        return cell.removeprefix("'") if _FORMULA.match(cell) else cell
+    return Printed(sheet.number(line, at), cell)
+
+
+def _is_text(cell: str, name: str, swept: bool) -> bool:
+    if not swept:
+        return name in columns.TEXTS
+    must_be_number = name == "users" or (name.endswith(_NUMERIC) and cell != columns.UNLIMITED)
+    return not must_be_number and not is_number(cell)

@@ -2,6 +2,9 @@
 
 They are written to a staging folder first. Renaming that folder commits them, and they then move into place. If the
 process dies between those moves, the next command that uses the folder finishes them.
+
+The staging folder has three parts: `new` holds the new files, `old` copies of those that they replace, and `stale` an
+empty file for each one that is to be removed.
 """
 
 import errno
@@ -21,9 +24,8 @@ from wpcn_sim.errors import InputError
 
 WORK = ".wpcn-sim"
 """The subfolder for checkpoints, the lock and staged files."""
-
-
 _SOFT_LOCK_SECONDS = 60
+"""How long to wait for a lock that a killed process may have left."""
 
 
 def _lock(work: Path) -> BaseFileLock:
@@ -42,7 +44,7 @@ def _lock(work: Path) -> BaseFileLock:
 
 def _remove(tree: Path) -> None:
     with suppress(OSError):
-        for file in tree.rglob("*") if tree.exists() else ():
+        for file in tree.rglob("*"):
             if file.is_file():  # Windows deletes no read-only file.
                 file.chmod(file.stat().st_mode | stat.S_IWUSR)
     shutil.rmtree(tree, ignore_errors=True)
@@ -60,6 +62,7 @@ def _sync(folder: Path) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[Path]:
+    """Lock the folder, finish or clear what an earlier process left, and give its `WORK` subfolder."""
     try:
         (folder / WORK).mkdir(parents=True, exist_ok=True)
         with _lock(folder / WORK):
@@ -108,35 +111,48 @@ def finish_interrupted(folder: Path) -> None:
 def publish(folder: Path, files: Mapping[str, bytes], derived: tuple[str, ...] = ()) -> list[str]:
     """Write `files`. If the first one changes, remove those of `derived` that aren't renewed; return their names."""
     with _locked(folder) as work:
-        staged, committed = work / "staged", work / "committed"
-        main = next(iter(files))
-        changed = not (folder / main).is_file() or (folder / main).read_bytes() != files[main]
-        stale = [name for name in derived if changed and name not in files and (folder / name).is_file()]
+        first_name, first_content = next(iter(files.items()))
+        first = folder / first_name
+        stale = []
+        if not first.is_file() or first.read_bytes() != first_content:
+            stale = [name for name in derived if name not in files and (folder / name).is_file()]
+        staged = work / "staged"
         try:
-            for part in ("new", "old", "stale"):
-                (staged / part).mkdir(parents=True)
-            for name, content in files.items():
-                _write(staged / "new" / name, content)
-            for name in stale:
-                (staged / "stale" / name).touch()
-            for name in (*files, *stale):
-                if (folder / name).exists():
-                    shutil.copy2(folder / name, staged / "old" / name)
-            for part in ("new", "stale", ""):
-                _sync(staged / part)
+            _stage(staged, folder, files, stale)
             with _uninterrupted():
-                staged.rename(committed)
-                _sync(work)
-                try:
-                    _move_into_place(committed, folder)
-                except OSError:
-                    committed.rename(staged)
-                    _restore(staged, folder, [*files, *stale])
-                    raise
-                _remove(committed)
+                _commit(staged, folder, [*files, *stale])
         finally:
             _remove(staged)
     return stale
+
+
+def _stage(staged: Path, folder: Path, files: Mapping[str, bytes], stale: list[str]) -> None:
+    """Fill the staging folder, and see it onto the disk."""
+    for part in ("new", "old", "stale"):
+        (staged / part).mkdir(parents=True)
+    for name, content in files.items():
+        _write(staged / "new" / name, content)
+    for name in stale:
+        (staged / "stale" / name).touch()
+    for name in (*files, *stale):
+        if (folder / name).exists():
+            shutil.copy2(folder / name, staged / "old" / name)
+    for filled in (staged / "new", staged / "stale", staged):
+        _sync(filled)
+
+
+def _commit(staged: Path, folder: Path, names: list[str]) -> None:
+    """Move the staged files into place. If one can't be moved, put back the old files of these `names`."""
+    committed = staged.with_name("committed")
+    staged.rename(committed)
+    _sync(committed.parent)
+    try:
+        _move_into_place(committed, folder)
+    except OSError:
+        committed.rename(staged)
+        _restore(staged, folder, names)
+        raise
+    _remove(committed)
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -167,12 +183,13 @@ def _move_into_place(committed: Path, folder: Path) -> None:
 
 def _restore(staged: Path, folder: Path, names: list[str]) -> None:
     for name in names:
-        if not (staged / "new" / name).exists():
-            with suppress(OSError):
-                if (staged / "old" / name).exists():
-                    (staged / "old" / name).replace(folder / name)
-                else:
-                    (folder / name).unlink()
+        if (staged / "new" / name).exists():
+            continue  # It was never moved.
+        with suppress(OSError):
+            if (staged / "old" / name).exists():
+                (staged / "old" / name).replace(folder / name)
+            else:
+                (folder / name).unlink()
 
 
 @contextmanager
@@ -182,9 +199,11 @@ def _uninterrupted() -> Iterator[None]:
         yield
         return
     held: list[int] = []
-    before = {
-        kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in (signal.SIGINT, signal.SIGTERM)
-    }
+
+    def hold(number: int, _frame: object) -> None:
+        held.append(number)
+
+    before = {kind: signal.signal(kind, hold) for kind in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:

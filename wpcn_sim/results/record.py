@@ -38,7 +38,8 @@ def stored_scenario(csv: Path) -> tuple[dict[str, Any], dict[str, str]]:
         record = _read(path)
         scenario = record["scenario"]
         scenario |= {"plot": dict(scenario["plot"]), "sweep": dict(scenario.get("sweep", {}))}
-        return scenario, {k: str(v) for k, v in record.get("swept_units", {}).items()}
+        units = {column: str(unit) for column, unit in record.get("swept_units", {}).items()}
+        return scenario, units
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path}: holds no plot settings from `wpcn-sim run`; restore it, or move it away") from None
 

@@ -3,16 +3,21 @@
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-import numpy as np
-
 from wpcn_sim.core.measures.catalogue import Measure
 from wpcn_sim.errors import printable
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row, Value
+from wpcn_sim.terms.digits import last_power
 
 _LEAST_PERCENT = 1e-3
+_LEAST_PLAIN = 1e-6
+"""A smaller number is written with a power of ten."""
+_USUAL_DIGITS = 4
+_INTERVAL_DIGITS = 2
+_GAP = "  "
 _Columns = dict[str, list[str]]
+"""Each heading with its cells."""
 
 
 def table(rows: list[Row], units: Mapping[str, str], plotted: Collection[str], width: int) -> str:
@@ -24,22 +29,32 @@ def table(rows: list[Row], units: Mapping[str, str], plotted: Collection[str], w
     for key in (*columns.swept_keys(rows[0]), "scheme"):
         unit = find_unit(units.get(key, ""), every=True)
         labels[_heading(key, unit)] = [columns.in_unit(row[key], unit) for row in rows]
-    asked: _Columns = {}
-    spare: _Columns = {}
-    measured = list(rows[0])[len(labels) :]
-    for name in sorted(measured, key=_rank):
-        measure, values = columns.measure_of(name), [row[name] for row in rows]
-        usual = measure and measure.digits and name == measure.name
-        wanted = name.startswith("sum_rate") or name in plotted
-        if measure and (wanted or usual) and (name == "sum_rate_ci95" or set(values) != {None}):
-            heading, cells = _measured(measure, name, values)
-            (spare if measure.spare and not wanted else asked)[heading] = cells
+    asked, spare = _measured_columns(rows, plotted)
     while spare and _total(labels | asked | spare) > width:
         spare.popitem()
     return "\n\n".join(_lines(labels, part) for part in _parts(labels, asked | spare, width))
 
 
-def _rank(column: str) -> int:
+def _measured_columns(rows: list[Row], plotted: Collection[str]) -> tuple[_Columns, _Columns]:
+    """The columns that must be shown, and those that may be dropped, the most dispensable last."""
+    asked: _Columns = {}
+    spare: _Columns = {}
+    for name in sorted(columns.measured_columns(rows[0]), key=_dispensability):
+        measure = columns.measure_of(name)
+        values = [row[name] for row in rows]
+        empty = set(values) == {None} and name != "sum_rate_ci95"  # Its dashes show that there is no interval.
+        if measure is None or empty:
+            continue
+        wanted = name.startswith("sum_rate") or name in plotted
+        usual = measure.digits > 0 and name == measure.name
+        if wanted or usual:
+            heading, cells = _measured(measure, name, values)
+            group = spare if measure.spare and not wanted else asked
+            group[heading] = cells
+    return asked, spare
+
+
+def _dispensability(column: str) -> int:
     measure = columns.measure_of(column)
     return measure.spare if measure else 0
 
@@ -51,33 +66,52 @@ def _heading(column: str, unit: Unit | None) -> str:
 
 
 def _measured(measure: Measure, name: str, values: list[Value | None]) -> tuple[str, list[str]]:
-    most = max((abs(value) for value in values if isinstance(value, int | float)), default=0.0)
-    unit = fitting_unit(most, measure.dimension) if measure.dimension in ("power", "throughput") else None
-    digits = 2 if name != measure.name and name.endswith("_ci95") else measure.digits or 4
-    percent = measure.unit == "%" or name.endswith("_share")
+    """The heading and the cells of the column `name`."""
+    unit = None
+    if measure.dimension in ("power", "throughput"):
+        largest = max((abs(value) for value in values if isinstance(value, int | float)), default=0.0)
+        unit = fitting_unit(largest, measure.dimension)
+    return _heading(name, unit), [_cell(value, measure, name, unit) for value in values]
 
-    def cell(value: Value | None) -> str:
-        if not isinstance(value, int | float):
-            return "-"
-        if not value or measure.dimension == "count":
-            return f"{value:.0f}"
-        number = 100 * value if percent else float(unit.from_si(value)) if unit else value
-        if percent and abs(number) < _LEAST_PERCENT:
-            return f"<{_LEAST_PERCENT}%" if number > 0 else f">-{_LEAST_PERCENT}%"
-        places = digits - 1 - int(np.floor(np.log10(abs(float(f"{number:.{digits}g}")))))
-        return (f"{number:.{max(places, 0)}f}" if abs(number) >= 1e-6 else f"{number:.1e}") + "%" * percent
 
-    return _heading(name, unit), list(map(cell, values))
+def _cell(value: Value | None, measure: Measure, name: str, unit: Unit | None) -> str:
+    if not isinstance(value, int | float):
+        return "-"
+    if value == 0 or measure.dimension == "count":
+        return f"{value:.0f}"
+    is_interval = name != measure.name and name.endswith("_ci95")
+    digits = _INTERVAL_DIGITS if is_interval else measure.digits or _USUAL_DIGITS
+    if measure.unit == "%" or name.endswith("_share"):
+        return _percent(100 * value, digits)
+    return _significant(float(unit.from_si(value)) if unit else value, digits)
+
+
+def _percent(percent: float, digits: int) -> str:
+    if abs(percent) < _LEAST_PERCENT:
+        return f"<{_LEAST_PERCENT}%" if percent > 0 else f">-{_LEAST_PERCENT}%"
+    return _significant(percent, digits) + "%"
+
+
+def _significant(number: float, digits: int) -> str:
+    if abs(number) < _LEAST_PLAIN:
+        return f"{number:.1e}"
+    decimals = max(-last_power(number, digits), 0)
+    return f"{number:.{decimals}f}"
 
 
 def _total(shown: _Columns) -> int:
-    return sum(max(map(_width, (heading, *cells))) + 2 for heading, cells in shown.items()) - 2
+    """The width of these columns side by side."""
+    widths = [max(map(_width, (heading, *cells))) for heading, cells in shown.items()]
+    return sum(widths) + len(_GAP) * (len(widths) - 1)
 
 
 def _parts(labels: _Columns, measures: _Columns, width: int) -> Iterator[_Columns]:
+    """The measures, in groups that fit `width` beside the labels."""
     part: _Columns = {}
     for heading, cells in measures.items():
-        if len(part) > 0 and _total(labels | part | {heading: cells}) > width >= _total(labels | {heading: cells}):
+        fits_here = _total(labels | part | {heading: cells}) <= width
+        fits_alone = _total(labels | {heading: cells}) <= width
+        if part and fits_alone and not fits_here:
             yield part
             part = {}
         part[heading] = cells
@@ -88,19 +122,22 @@ def _lines(labels: _Columns, measures: _Columns) -> str:
     shown = labels | measures
     lines = [list(shown), *zip(*shown.values(), strict=True)]
     cells = [list(map(printable, line)) for line in lines]
-    return "\n".join("  ".join(line) for line in padded(cells, left={len(labels) - 1}))
+    scheme_at = len(labels) - 1
+    return "\n".join(_GAP.join(line) for line in padded(cells, left={scheme_at}))
 
 
 def bound_notes(rows: list[Row]) -> list[str]:
     """Which bound `below_bound` is measured from."""
     scopes = dict.fromkeys(filter(None, (row["below_bound_scope"] for row in rows)))
+    if not scopes:
+        return []
     owners = dict.fromkeys(next(row["scheme"] for row in rows if row["bound_scope"] == scope) for scope in scopes)
     note = f"below_bound is measured from the upper bound of {' or '.join(map(str, owners))}"
-    return [f"{note} (scope: {'; '.join(map(str, scopes))})."] if scopes else []
+    return [f"{note} (scope: {'; '.join(map(str, scopes))})."]
 
 
 def _width(text: str) -> int:
-    """Columns on a terminal."""
+    """Columns on a terminal, where a combining mark takes none, and a wide character two."""
     printed = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in printed)
 
@@ -108,10 +145,9 @@ def _width(text: str) -> int:
 def padded(lines: Sequence[Sequence[str]], left: Collection[int]) -> list[list[str]]:
     """The cells, at their column's width. Those of the columns `left` are set to the left, and the others right."""
     widths = [max(map(_width, cells)) for cells in zip(*lines, strict=True)]
-    return [
-        [
-            cell + " " * (width - _width(cell)) if i in left else " " * (width - _width(cell)) + cell
-            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
-        ]
-        for line in lines
-    ]
+
+    def pad(cell: str, column: int) -> str:
+        spaces = " " * (widths[column] - _width(cell))
+        return cell + spaces if column in left else spaces + cell
+
+    return [[pad(cell, column) for column, cell in enumerate(line)] for line in lines]

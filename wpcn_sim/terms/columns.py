@@ -44,40 +44,52 @@ _FIRST = """scheme sum_rate sum_rate_ci95 power_used_w epochs upper_bound rate_u
 def measure_of(column: str) -> Measure | None:
     """The measure whose value or interval this column holds."""
     name = re.sub(r"^user_(\d+)_ci95$", r"rate_user_\1", column).removesuffix("_ci95")
-    family, _, member = name.rpartition("_")
-    is_member = family in _BY_NAME and _BY_NAME[family].members and isinstance(number_or_text(member), float)
-    return _BY_NAME.get(family if is_member else name)
+    family, _, member = name.rpartition("_")  # Such as `rate_user` and 2.
+    if family in _BY_NAME and _BY_NAME[family].members and isinstance(number_or_text(member), float):
+        return _BY_NAME[family]
+    return _BY_NAME.get(name)
 
 
 def _asked_for(users: int, asked: Mapping[str, Any]) -> Iterator[tuple[Measure, list[str]]]:
+    """Each measure that a scenario has, with the columns of its values."""
     for measure in MEASURES:
-        if not measure.needs or any(key in asked for key in measure.needs):
-            name, members = measure.name, measure.members
-            yield measure, [f"{name}_{member}" for member in members(users, asked)] if members else [name]
+        if measure.needs and not any(key in asked for key in measure.needs):
+            continue
+        if measure.members:
+            yield measure, [f"{measure.name}_{member}" for member in measure.members(users, asked)]
+        else:
+            yield measure, [measure.name]
 
 
 def header(swept: Sequence[str], users: int, asked: Mapping[str, Any]) -> list[str]:
-    """`asked` has those of the `ADDING_KEYS` that the scenario has."""
-    groups = {name: [name] for name in _FIRST.split()}
+    """The CSV's columns, in order. `asked` has those of the `ADDING_KEYS` that the scenario has."""
+    groups = {name: [name] for name in _FIRST.split()}  # A group that is set again below keeps its place.
     for measure, names in _asked_for(users, asked):
         groups[measure.name] = names
-        groups[interval_column(measure.name)] = list(map(interval_column, names)) * measure.interval
+        groups[interval_column(measure.name)] = list(map(interval_column, names)) if measure.interval else []
     return list(dict.fromkeys(chain(swept, *groups.values())))
 
 
 def cells(evidence: Evidence) -> Iterator[tuple[str, Value | None]]:
-    """One scheme's columns at one point."""
+    """One scheme's columns at one point, each with its value."""
     for measure, names in _asked_for(evidence.setting.channel.users, evidence.asked):
         found: Any = measure.estimate(evidence) if measure.estimate else evidence.mean(measure.name)
-        for name, cell in zip(names, found if measure.members else [found], strict=True):
-            yield name, cell[0] if measure.interval and cell else cell
-            if measure.interval and cell and evidence.tally.blocks > 1:
-                yield interval_column(name), cell[1]
+        estimates = found if measure.members else [found]
+        for name, estimate in zip(names, estimates, strict=True):
+            if not measure.interval or estimate is None:
+                yield name, estimate
+                continue
+            value, half_width = estimate
+            yield name, value
+            if evidence.tally.blocks > 1:
+                yield interval_column(name), half_width
 
 
 def cdf_rate(column: str) -> float | None:
     """The rate at which this column gives the CDF, if it is such a column."""
-    rate = number_or_text(column.removeprefix(f"{CDF}_")) if column.startswith(f"{CDF}_") else None
+    if not column.startswith(f"{CDF}_"):
+        return None
+    rate = number_or_text(column.removeprefix(f"{CDF}_"))
     return rate if isinstance(rate, float) else None
 
 
@@ -87,7 +99,7 @@ def interval_column(measure: str) -> str:
 
 
 def swept_column(name: str, dimension: str) -> str:
-    """It steps aside for a measure of that name, unless the two are one."""
+    """A swept key's column. It gets `swept_` in front if a measure has its name, unless the two are one."""
     column = re.sub(r"\W+", "_", name).strip("_") + SUFFIXES.get(dimension, "")
     taken = column == "scheme" or (measure_of(column) and column not in ("seed", "sampling"))
     return f"swept_{column}" if taken else column
@@ -97,6 +109,11 @@ def dimension_of(column: str) -> str | None:
     if measure := measure_of(column):
         return measure.dimension
     return next((dimension for dimension, suffix in SUFFIXES.items() if column.endswith(suffix)), None)
+
+
+def suffix_of(column: str) -> str:
+    """The ending that names the column's SI unit, if that has one."""
+    return SUFFIXES.get(dimension_of(column) or "", "")
 
 
 def find_column(name: str, known: Collection[str]) -> str | None:
@@ -111,27 +128,42 @@ def find_column(name: str, known: Collection[str]) -> str | None:
 
 
 def swept_keys(row: Row) -> list[str]:
-    return list(row)[: list(row).index("scheme")]
+    """The columns before `scheme`."""
+    names = list(row)
+    return names[: names.index("scheme")]
+
+
+def measured_columns(row: Row) -> list[str]:
+    """The columns after `scheme`."""
+    names = list(row)
+    return names[names.index("scheme") + 1 :]
 
 
 def number_or_text(text: str) -> Value:
     try:
-        return number if math.isfinite(number := float(text)) else text
+        number = float(text)
     except ValueError:
         return text
+    return number if math.isfinite(number) else text
 
 
 def shown(value: Value | None) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
+    """A cell as a person reads it. Ten digits hide the rounding of floats."""
+    if value is None:
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def in_unit(value: Value | None, unit: Unit | None) -> str:
     """A swept value as a bare number."""
     if not isinstance(value, int | float) or unit is None:
         return shown(value)
-    if unit.decibels:
-        return f"{round(float(unit.from_si(value)), 4) + 0:.6g}" if value > 0 else "-inf"
-    return f"{float(unit.from_si(value)):.10g}"
+    if not unit.decibels:
+        return shown(float(unit.from_si(value)))
+    if value <= 0:
+        return "-inf"
+    decibels = round(float(unit.from_si(value)), 4) + 0.0  # The sum turns -0 into 0.
+    return f"{decibels:.6g}"
 
 
 def describe(swept: Swept | Row) -> str:
