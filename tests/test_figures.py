@@ -57,7 +57,9 @@ def test_plot_draws_the_same_bytes_as_run_in_every_format_with_no_type_3_font():
     )
     cli("plot results/s.csv --out again")
     for kind, mark in {"pdf": b"%PDF", "png": b"PNG", "svg": b"<svg", "eps": b"EPSF", "tex": b"addplot"}.items():
-        assert mark in Path(f"again/s.{kind}").read_bytes() == Path(f"results/s.{kind}").read_bytes()
+        again = Path(f"again/s.{kind}").read_bytes()
+        assert mark in again
+        assert again == Path(f"results/s.{kind}").read_bytes()
     assert b"/Type3" not in Path("again/s.pdf").read_bytes()
     assert b"/FontFile2" in Path("again/s.pdf").read_bytes()
     cli("plot results/s.csv --out named --name last.svg")
@@ -66,11 +68,14 @@ def test_plot_draws_the_same_bytes_as_run_in_every_format_with_no_type_3_font():
 
 def test_fig_1a_fits_a_column_and_reads_in_grey():
     figure = drawn(FIG_1A)
-    (axes,), (legend,) = figure.axes, figure.legends
+    (axes,) = figure.axes
+    (legend,) = figure.legends
     assert figure.get_figwidth() == 3.5
-    assert (axes.get_xlabel()[-3:], axes.get_ylabel()) == ("(W)", "Sum rate (bit/s/Hz)")
+    assert axes.get_xlabel()[-3:] == "(W)"
+    assert axes.get_ylabel() == "Sum rate (bit/s/Hz)"
     assert not legend.get_window_extent().overlaps(axes.get_window_extent())
-    assert len({(line.get_marker(), line.get_linestyle()) for line in axes.lines}) == len(axes.collections) == 6
+    assert len({(line.get_marker(), line.get_linestyle()) for line in axes.lines}) == 6
+    assert len(axes.collections) == 6
     assert axes.lines[0].get_ydata().tolist() == [float(row["sum_rate"]) for row in read_rows(FIG_1A)[::6]]
 
 
@@ -78,7 +83,8 @@ def test_any_column_on_dbm_and_log_axes():
     cli("run --no-plot", scenario(more=SWEEP))
     (axes,) = drawn("results/s.csv", y="rate_user_2", x_scale="dbm", y_scale="log").axes
     assert axes.lines[0].get_xdata() == pytest.approx([30, 33.9794], abs=1e-4)
-    assert (axes.get_yscale(), len(axes.lines)) == ("log", 2)
+    assert axes.get_yscale() == "log"
+    assert len(axes.lines) == 2
     assert len(axes.get_yticks()) >= 3
     assert "did you mean `min_rate`" in refusal("plot results/s.csv --y minrate")
     assert "dBm is for a power" in refusal("plot results/s.csv --y-scale dbm")
@@ -90,9 +96,11 @@ def test_an_axis_keeps_the_unit_of_its_sweep(rows):
     for source in (rows, "results/s.csv"):
         for x, values, unit in (("average_power", [20, 30], "(dBm)"), ("snr_gap", [0, 3], "(dB)")):
             (axes,) = drawn(source, x=x).axes
-            assert (list(axes.lines[0].get_xdata()), axes.get_xlabel()[-len(unit) :]) == (pytest.approx(values), unit)
+            assert list(axes.lines[0].get_xdata()) == pytest.approx(values)
+            assert axes.get_xlabel()[-len(unit) :] == unit
     (axes,) = drawn(ROOT / "results" / "battery.csv").axes
-    assert (axes.get_xlabel(), axes.lines[0].get_xdata()[0]) == ("Battery capacity (µJ)", pytest.approx(1))
+    assert axes.get_xlabel() == "Battery capacity (µJ)"
+    assert axes.lines[0].get_xdata()[0] == pytest.approx(1)
 
 
 def test_a_key_becomes_panels_and_a_filter_picks_rows(rows):
@@ -108,7 +116,10 @@ def test_a_key_becomes_panels_and_a_filter_picks_rows(rows):
 def test_labels_limits_and_the_legends_place_have_the_same_names_everywhere(rows):
     settings = {"x_label": "$P$", "y_label": "R", "x_limits": [15, "1 W"], "y_limits": [0, 4], "legend": "upper left"}
     (axes,) = drawn(rows, **settings).axes
-    assert (axes.get_xlabel(), axes.get_ylabel(), axes.get_xlim(), axes.get_ylim()) == ("$P$", "R", (15, 30), (0, 4))
+    assert axes.get_xlabel() == "$P$"
+    assert axes.get_ylabel() == "R"
+    assert axes.get_xlim() == (15, 30)
+    assert axes.get_ylim() == (0, 4)
     assert axes.get_legend()
     w.run("s.yaml", overrides={"plot": settings | {"name": "f.png"}}, out="keys")
     cli(
@@ -146,7 +157,8 @@ def test_five_users_have_the_same_dashes_whether_they_are_swept_or_not():
         return [re.findall(r"\\addplot\[.*pt, (solid|dash pattern[^,]*), mark=", text) for text in panels]
 
     swept, held = dashes(ROOT / "results" / "fig1b.csv")
-    assert swept[3:] == held != swept[:3]
+    assert swept[3:] == held
+    assert swept[:3] != held
     swept, unknown = dashes(shutil.copy(ROOT / "results" / "fig1b.csv", "without-json.csv"))
     assert not set(swept) & set(unknown)
 
@@ -232,7 +244,8 @@ def test_latin_greek_and_cyrillic_are_drawn_in_mathematics_as_that_warning_says(
 def test_stacked_panels_fit_a_column_and_no_row_has_a_hole(rows):
     y = ["sum_rate", "min_rate", "jain_index", "harvest_time", "power_used_w"]
     stacked = drawn(rows, y=y[:3], stack=True)
-    assert (stacked.get_figwidth(), len({axes.get_position().x0 for axes in stacked.axes})) == (3.5, 1)
+    assert stacked.get_figwidth() == 3.5
+    assert len({axes.get_position().x0 for axes in stacked.axes}) == 1
     assert len({axes.get_position().y0 for axes in drawn(rows, y=y[:3]).axes}) == 1
     first, _, third, fourth, fifth = (axes.get_position() for axes in drawn(rows, y=y).axes)
     assert fourth.x0 - first.x0 == pytest.approx(third.x1 - fifth.x1, abs=0.03)
@@ -251,7 +264,8 @@ def test_intervals_can_be_turned_off_and_never_stretch_a_log_axis(points):
     (banded,), (plain,) = (drawn(rows, y="outage_probability", y_scale="log", bands=on).axes for on in (True, False))
     assert banded.get_ylim() == plain.get_ylim()
     assert 1e-7 < banded.get_ylim()[0] < 8e-6
-    assert (bool(banded.collections), bool(plain.collections)) == (True, False)
+    assert banded.collections
+    assert not plain.collections
 
 
 def test_a_legend_reads_as_words():

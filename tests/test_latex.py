@@ -66,7 +66,9 @@ def test_the_table_of_every_shipped_result_fits_a_column():
 @needs_latex
 def test_a_table_warns_whenever_it_is_too_wide_and_the_advice_works(recwarn):
     warnings.simplefilter("always")
-    draw, fitting, wide = random.Random(1), [], []
+    draw = random.Random(1)
+    fitting = []
+    wide = []
     words = [
         "MMSE",
         "Water-filling",
@@ -83,9 +85,13 @@ def test_a_table_warns_whenever_it_is_too_wide_and_the_advice_works(recwarn):
     for _ in range(60):
         names = {" ".join(draw.choices(words, k=draw.randint(1, 3))): 0 for _ in range(draw.randint(3, 8))}
         table = w.table(named(names, 10 ** draw.uniform(-1, 3), 10 ** draw.uniform(-4, 0)), format="latex")
-        (wide if recwarn.list and "table*" in str(recwarn.pop().message) else fitting).append(table)
+        if recwarn.list and "table*" in str(recwarn.pop().message):
+            wide.append(table)
+        else:
+            fitting.append(table)
     assert in_a_paper(*map(floating, fitting), *(floating(table, "table*") for table in wide)) == []
-    assert len(in_a_paper(*map(floating, wide))) >= len(wide) / 2 >= 3
+    assert len(in_a_paper(*map(floating, wide))) >= len(wide) / 2
+    assert len(wide) >= 6
 
 
 @needs_latex
@@ -101,7 +107,8 @@ def test_figures_compile_and_fit_with_any_name_and_any_zoom():
     w.save(named(NAMES + MATHEMATICS), "alone.tex", x="scheme")
     cli("plot --out . --name wide.tex --y sum_rate --y min_rate --y jain_index", RESULTS / "near-far.csv")
     pieces = [floating(rf"\input{{{number}}}", "figure") for number in range(len(figures))]
-    assert in_a_paper(*pieces, floating(r"\input{wide}", "figure*")) == complaints("alone") == []
+    assert in_a_paper(*pieces, floating(r"\input{wide}", "figure*")) == []
+    assert complaints("alone") == []
 
 
 @needs_latex
@@ -115,9 +122,11 @@ def test_any_text_that_draws_no_warning_compiles(packages):
     texts += [f"$P_\\{name}$" for name in symbols.PLAIN | (symbols.AMSSYMB if packages else set())]
     quiet = []
     for text in [*texts, *map(chr, range(0x250))]:
-        latex = for_latex(text, (said := []).append)
+        said = []
+        latex = for_latex(text, said.append)
         assert r"\input" not in latex
-        quiet += [] if said else [latex]
+        if not said:
+            quiet.append(latex)
     assert len(quiet) > 1200
     assert in_a_paper("\n".join(definitions(" ".join(quiet), print)), *quiet, packages=packages) == []
 
@@ -133,7 +142,8 @@ def test_a_table_that_is_longer_than_a_page_says_so():
 
 
 def test_a_line_that_is_cut_for_tex_keeps_its_course_inside_the_axes():
-    x, y = np.arange(4.0), np.array([-500.0, 0.5, 900.0, -300.0])
+    x = np.arange(4.0)
+    y = np.array([-500.0, 0.5, 900.0, -300.0])
     cut = within(x, y, (Side(0, 3, False), Side(0, 1, False)))
     fine = np.linspace(0, 3, 30001)
     assert np.interp(fine, *cut).clip(0, 1) == pytest.approx(np.interp(fine, x, y).clip(0, 1), abs=1e-9)

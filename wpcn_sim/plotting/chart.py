@@ -1,53 +1,34 @@
-"""From results to the panels, curves and legend of a figure, in the units shown. Nothing is drawn here."""
+"""From results to the panels and the legend of a figure. Nothing is drawn here."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from string import ascii_lowercase
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from wpcn_sim.core.arrays import Array
 from wpcn_sim.errors import InputError
 from wpcn_sim.plotting import labels
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import Row
-from wpcn_sim.terms.plot_settings import Axis, View
+from wpcn_sim.plotting.curves import Curve, Look, curves_in, setting_of, x_names
+from wpcn_sim.plotting.text import Warn
+from wpcn_sim.terms.axis import Axis
+from wpcn_sim.terms.columns import Row, Value
+from wpcn_sim.terms.plot_settings import View
 
 _MOST_CURVES = 200
-_FLOOR = 1e-20
-"""An interval that reaches 0 ends at this share of its value, far below a log axis."""
+_MOST_LEVEL_NAMES = 5
+"""More names than this would collide under an x axis, so they are turned upright."""
 
 
-class Look(NamedTuple):
-    """Indices into the style's lists. No `colour` is grey, and a dash past the list's end is drawn thicker."""
+class PanelFamily(NamedTuple):
+    """Panels of one family differ only in a swept value, so they share their y range."""
 
-    colour: int | None
-    marker: int | None
-    dash: int
+    result: int
+    y_axis: int
 
 
-@dataclass
-class Curve:
-    """`x` and `y` are (3, n): each point's value, and the two ends of its interval."""
-
-    scheme: str
-    setting: str
-    x: Array
-    y: Array
-    level: bool = False
-    """Whether it is a level line, for a value that the x axis can't show."""
-    look: Look = field(default=Look(None, None, 0))
-
-    @property
-    def uncertain(self) -> bool:
-        return bool((self.x[1] < self.x[2]).any() or (self.y[1] < self.y[2]).any())
-
-    @property
-    def banded(self) -> bool:
-        """Whether a band can show its intervals. Otherwise bars do."""
-        return self.x.shape[1] > 1 and not (self.x[1] < self.x[2]).any()
+class LegendEntry(NamedTuple):
+    label: str
+    look: Look
 
 
 @dataclass(frozen=True)
@@ -60,158 +41,149 @@ class Panel:
     curves: list[Curve]
     names: list[str]
     """The x axis's values, if they are names."""
-    family: tuple[int, int]
-    """Panels of one family differ only in a swept value, so they share their y range."""
+    family: PanelFamily
+
+    @property
+    def name_rotation(self) -> int:
+        """In degrees."""
+        return 90 if len(self.names) > _MOST_LEVEL_NAMES else 0
 
 
 @dataclass(frozen=True)
 class Chart:
     panels: list[Panel]
-    legend: list[tuple[str, Look]]
+    legend: list[LegendEntry]
     place: str
+    """The legend's."""
     stacked: bool
 
-    def caption(self, index: int) -> str:
-        letter = f"({ascii_lowercase[index % 26]})" if len(self.panels) > 1 else ""
-        return f"{letter} {self.panels[index].title}".strip()
+    @property
+    def has_legend(self) -> bool:
+        return bool(self.legend) and self.place != "none"
+
+    def x_lines(self, index: int) -> list[str]:
+        """What stands under a panel: its x label, and a caption such as "(b) K = 3"."""
+        panel = self.panels[index]
+        letter = f"({ascii_lowercase[index % len(ascii_lowercase)]})" if len(self.panels) > 1 else ""
+        caption = f"{letter} {panel.title}".strip()
+        return [line for line in (panel.x_label, caption) if line]
 
 
-def build(views: Sequence[tuple[str, View]], place: str, stacked: bool, warn: Callable[[str], None]) -> Chart:
+def build(views: Sequence[tuple[str, View]], place: str, stacked: bool, warn: Warn) -> Chart:
     """Each view comes with its name, for messages."""
-    panels = [panel for number, (name, view) in enumerate(views) for panel in _panels(name, view, number, warn)]
-    legend = _assign_looks([curve for panel in panels for curve in panel.curves])
-    named_on_axis = (
-        {c.scheme for panel in panels for c in panel.curves}
-        if all(p.x.columns == ("scheme",) for p in panels)
-        else set()
-    )
-    titled = {c.scheme for panel in panels for c in panel.curves if c.scheme == panel.title}
-    return Chart(panels, [entry for entry in legend if entry[0] not in named_on_axis | titled], place, stacked)
+    panels: list[Panel] = []
+    for number, (name, view) in enumerate(views):
+        panels += _panels(name, view, number, warn)
+    entries = _assign_looks([curve for panel in panels for curve in panel.curves])
+    named = _schemes_named_in(panels)
+    return Chart(panels, [entry for entry in entries if entry.label not in named], place, stacked)
 
 
-def _assign_looks(curves: list[Curve]) -> list[tuple[str, Look]]:
+def _schemes_named_in(panels: list[Panel]) -> set[str]:
+    """The schemes that the x axes or a title name, so that the legend needn't."""
+    on_axes = all(panel.x.columns == ("scheme",) for panel in panels)
+    return {curve.scheme for panel in panels for curve in panel.curves if on_axes or curve.scheme == panel.title}
+
+
+class _Looks:
     """Colour and marker tell the scheme, and dashes the setting. If only one of the two varies, all three tell it."""
-    schemes = list(dict.fromkeys(curve.scheme for curve in curves))
-    settings = list(dict.fromkeys(curve.setting for curve in curves if curve.setting))
-    # A curve without a setting is solid, so then no setting is.
-    first = int(any(not curve.setting for curve in curves))
-    alone = len(schemes) == 1 and len(settings) > 1
 
-    def look(scheme: str | None, setting: str) -> Look:
-        number = None if scheme is None else schemes.index(scheme)
-        if not setting:
-            return Look(number, number, 0 if settings else number or 0)
-        index = settings.index(setting) + first
-        if alone:
-            return Look(index, index, index)
-        return Look(number, number, index if first else len(settings) - 1 - index)
+    def __init__(self, curves: list[Curve]) -> None:
+        self.schemes = list(dict.fromkeys(curve.scheme for curve in curves))
+        self.settings = list(dict.fromkeys(curve.setting for curve in curves if curve.setting))
+        self.solid_is_taken = any(not curve.setting for curve in curves)
+        self.only_settings_vary = len(self.schemes) == 1 and len(self.settings) > 1
 
+    def of_scheme(self, scheme: str) -> Look:
+        number = self.schemes.index(scheme)
+        return Look(colour=number, marker=number, dash=0 if self.settings else number)
+
+    def of_setting(self, setting: str) -> Look:
+        """A curve without a setting is solid. If there is none, the last setting is."""
+        number = self.settings.index(setting)
+        if self.solid_is_taken:
+            number += 1
+        if self.only_settings_vary:
+            return Look(colour=number, marker=number, dash=number)
+        dash = number if self.solid_is_taken else len(self.settings) - 1 - number
+        return Look(colour=None, marker=None, dash=dash)
+
+    def of_curve(self, curve: Curve) -> Look:
+        if not curve.setting:
+            look = self.of_scheme(curve.scheme)
+        elif self.only_settings_vary:
+            look = self.of_setting(curve.setting)
+        else:
+            look = self.of_scheme(curve.scheme)._replace(dash=self.of_setting(curve.setting).dash)
+        return look._replace(marker=None) if curve.level else look
+
+
+def _assign_looks(curves: list[Curve]) -> list[LegendEntry]:
+    """Give each curve its look, and return the legend that explains them."""
+    looks = _Looks(curves)
     for curve in curves:
-        curve.look = look(curve.scheme, curve.setting)
-        if curve.level:
-            curve.look = curve.look._replace(marker=None)
-    entries = [] if alone and not first else [(scheme, look(scheme, "")) for scheme in schemes]
-    return entries + [(setting, look(None, setting)) for setting in settings]
+        curve.look = looks.of_curve(curve)
+    settings = [LegendEntry(setting, looks.of_setting(setting)) for setting in looks.settings]
+    if looks.only_settings_vary and not looks.solid_is_taken:
+        return settings  # No curve has the look of the scheme alone.
+    return [LegendEntry(scheme, looks.of_scheme(scheme)) for scheme in looks.schemes] + settings
 
 
-def _panels(name: str, view: View, number: int, warn: Callable[[str], None]) -> Iterator[Panel]:
-    groups: dict[columns.Value | None, list[Row]] = defaultdict(list)
-    for row in view.rows:
-        groups[row[view.panels] if view.panels else None].append(row)
-    if len(groups) > 1:  # An overlaid result that lacks the key belongs in every panel.
-        common = groups.pop(None, [])
-        groups = {value: rows + common for value, rows in groups.items()}
+def _panels(name: str, view: View, number: int, warn: Warn) -> Iterator[Panel]:
+    """Those of the figure's result `number`: one for each y axis and each value of `view.panels`."""
+    groups = _rows_by_panel(view)
     for index, axis in enumerate(view.ys):
         drawn = False
-        for value, rows in groups.items():
-            names = _names(view, rows)
-            curves = list(
-                _cdfs(view, axis, rows) if axis.columns == (columns.CDF,) else _curves(view, axis, rows, names)
-            )
-            if len(curves) > _MOST_CURVES:
+        for rows in groups:
+            panel = _panel(view, axis, rows, PanelFamily(result=number, y_axis=index))
+            if len(panel.curves) > _MOST_CURVES:
                 raise InputError(f"{name}: has more than {_MOST_CURVES} curves, too many for a panel; use `where`")
-            hidden = [curve.scheme for curve in curves if np.isnan(curve.x[0] + curve.y[0]).any()]
-            if hidden and axis.columns != (columns.CDF,):
-                warn(f"the figure leaves out points of {hidden[0]} that are not above 0, which its axes can't show")
-            drawn |= any(np.isfinite(curve.x[0] + curve.y[0]).any() for curve in curves)
-            title = (
-                ""
-                if view.panels is None
-                else str(value)
-                if view.panels == "scheme"
-                else _setting(view, rows[0], [view.panels])
-            )
-            x_label, y_label = (side.label or labels.axis_label(side.columns, side.unit) for side in (view.x, axis))
-            shown = [each if view.x.columns == ("scheme",) else labels.value_text(each, view.x.unit) for each in names]
-            for curve in () if view.bands else curves:
-                curve.x[1:], curve.y[1:] = curve.x[0], curve.y[0]
-            yield Panel(view.x, axis, x_label, y_label, title, curves, shown, (number, index))
+            cut = [curve.scheme for curve in panel.curves if not curve.visible.all()]
+            if cut and not axis.is_cdf:
+                warn(f"the figure leaves out points of {cut[0]} that are not above 0, which its axes can't show")
+            drawn |= any(curve.visible.any() for curve in panel.curves)
+            yield panel
         if not drawn:
             scale = "log" if axis.positive else "linear"
             raise InputError(f"{name}: `{axis.columns[0]}` has no value to draw on a {scale} axis; choose another")
 
 
-def _names(view: View, rows: list[Row]) -> list[Any]:
-    values = list(dict.fromkeys(row.get(view.x.columns[0]) for row in rows))
-    words = {value for value in values if isinstance(value, str)}
-    return values if words - ({columns.UNLIMITED} if view.x.positive and len(values) > 1 else set()) else []
+def _rows_by_panel(view: View) -> list[list[Row]]:
+    if view.panels is None:
+        return [view.rows]
+    groups: dict[Value | None, list[Row]] = defaultdict(list)
+    for row in view.rows:
+        groups[row[view.panels]].append(row)
+    # An overlaid result that lacks the key belongs in every panel.
+    common = groups.pop(None, []) if len(groups) > 1 else []
+    return [rows + common for rows in groups.values()]
 
 
-def _setting(view: View, row: Row, keys: Sequence[str]) -> str:
-    return ", ".join(labels.setting_label(key, row[key], view.units.get(key)) for key in keys if row[key] is not None)
+def _panel(view: View, axis: Axis, rows: list[Row], family: PanelFamily) -> Panel:
+    """The panel that shows these rows on this y axis."""
+    names = x_names(view, rows)
+    curves = curves_in(view, axis, rows, names)
+    if view.x_column != "scheme":
+        names = [labels.value_text(name, view.x.unit) for name in names]
+    return Panel(
+        x=view.x,
+        y=axis,
+        x_label=_label(view.x),
+        y_label=_label(axis),
+        title=_title(view, rows[0]),
+        curves=curves,
+        names=names,
+        family=family,
+    )
 
 
-def _ends(row: Row, column: str) -> list[float]:
-    """A value and the ends of its interval, which stay within the measure's range."""
-    value, width = _size(row[column]), _size(row.get(columns.interval_column(column)))
-    users = sum(name.startswith("rate_user_") and cell is not None for name, cell in row.items())
-    low, high = measure.limits(users) if (measure := columns.measure_of(column)) else (-np.inf, np.inf)
-    return [value, min(max(value - width, low), value), max(min(value + width, high), value)]
+def _label(axis: Axis) -> str:
+    return axis.label or labels.axis_label(axis.columns, axis.unit)
 
 
-def _shown(axis: Axis, points: Sequence[Sequence[float]]) -> Array:
-    """(3, n) in the axis's unit."""
-    ends = np.array(points, dtype=np.float64).T
-    value = ends[0].copy()
-    if axis.positive:
-        ends[1] = np.maximum(ends[1], value * _FLOOR)
-        ends[:, value <= 0] = np.nan
-    return axis.unit.from_si(ends) if axis.unit else ends
-
-
-def _curves(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> Iterator[Curve]:
-    (x,) = view.x.columns
-    groups: dict[tuple[str, str, str], list[Row]] = defaultdict(list)
-    for row in rows:
-        for y in axis.columns:
-            if row[y] is not None and row[x] is not None:
-                level = [x] if row[x] == columns.UNLIMITED and not names else []
-                column = [labels.name(y).replace("Rate of user", "User")] if len(axis.columns) > 1 else []
-                setting = ", ".join(filter(None, [*column, _setting(view, row, view.curves + level)]))
-                groups[str(row["scheme"]), setting, y].append(row)
-    numbers = [row[x] for row in rows if isinstance(row[x], int | float)]
-    for (scheme, setting, y), points in groups.items():
-        along = view.along or x
-        if all(isinstance(row[along], int | float) for row in points) and not names:
-            points.sort(key=lambda row: float(row[along] or 0))
-        is_level = points[0][x] == columns.UNLIMITED and not names
-        if is_level:
-            points = [points[0] | {x: end} for end in (min(numbers, key=_size), max(numbers, key=_size))]
-        if names:
-            points.sort(key=lambda row: names.index(row[x]))
-            xs = np.tile([float(names.index(row[x])) for row in points], (3, 1))
-        else:
-            xs = _shown(view.x, [_ends(row, x) for row in points])
-        ys = _shown(axis, [_ends(row, y) for row in points])
-        yield Curve(scheme, setting, xs, ys, is_level)
-
-
-def _size(value: columns.Value | None) -> float:
-    return float(value or 0)
-
-
-def _cdfs(view: View, axis: Axis, rows: list[Row]) -> Iterator[Curve]:
-    rates = {column: rate for column in rows[0] if (rate := columns.cdf_rate(column)) is not None}
-    for row in rows:
-        x, y = _shown(view.x, [[rate] * 3 for rate in rates.values()]), _shown(axis, [_ends(row, c) for c in rates])
-        yield Curve(str(row["scheme"]), _setting(view, row, view.curves), x, y)
+def _title(view: View, row: Row) -> str:
+    if view.panels is None:
+        return ""
+    if view.panels == "scheme":
+        return str(row["scheme"])
+    return setting_of(view, row, [view.panels])

@@ -30,13 +30,35 @@ _NAMES = {
     "peak_to_average": "Peak-to-average power ratio",
     "rate": "User rate in an epoch",
 }
-_SPELT = {"tdma": "TDMA", "noma": "NOMA", "max_min": "max-min", "sum_rate": "sum rate", "baseline1": "Baseline 1"}
-_SPELT |= {"baseline2": "Baseline 2"} | {name: name.title() for name in ("rayleigh", "rician", "nakagami", "sobol")}
+_SPELT = {
+    "tdma": "TDMA",
+    "noma": "NOMA",
+    "max_min": "max-min",
+    "sum_rate": "sum rate",
+    "baseline1": "Baseline 1",
+    "baseline2": "Baseline 2",
+    "rayleigh": "Rayleigh",
+    "rician": "Rician",
+    "nakagami": "Nakagami",
+    "sobol": "Sobol",
+}
+"""Choices of a scenario that a paper writes otherwise."""
 _NAMED = ("result", "harvester", "channel", "network", "file")
 """These columns hold names that the user chose."""
-_SI = {"density": "W/Hz", "per_power": "1/W", "power_squared": "W²", "power": "W", "length": "m", "energy": "J"}
-_SI |= {"time": "s", "frequency": "Hz", "throughput": "bit/s", "decibels": "dB", "rate": "bit/s/Hz"}
-_SI |= {"energy_efficiency": "bit/J/Hz"}
+_SI_UNITS = {
+    "density": "W/Hz",
+    "per_power": "1/W",
+    "power_squared": "W²",
+    "power": "W",
+    "length": "m",
+    "energy": "J",
+    "time": "s",
+    "frequency": "Hz",
+    "throughput": "bit/s",
+    "decibels": "dB",
+    "rate": "bit/s/Hz",
+    "energy_efficiency": "bit/J/Hz",
+}
 
 
 def _capital(words: str) -> str:
@@ -44,30 +66,48 @@ def _capital(words: str) -> str:
 
 
 def _words(column: str) -> str:
-    words = column.removesuffix(columns.SUFFIXES.get(columns.dimension_of(column) or "", ""))
+    """A column's name without its unit, such as "distance of user 2" for `distances_2_m`."""
+    words = column.removesuffix(columns.suffix_of(column))
     words = words.removeprefix("swept_").replace("_", " ")
     return re.sub(r"^(distance|weight|circuit power|battery)s? (\d+)$", r"\1 of user \2", words)
 
 
+def unit_text(unit: Unit) -> str:
+    return "" if unit.name == "fraction" else re.sub("^u", "µ", unit.name)
+
+
 def _unit_name(column: str, unit: Unit | None) -> str:
+    """Without `unit`, that of the column itself."""
     if unit:
-        return "" if unit.name == "fraction" else re.sub("^u", "µ", unit.name)
-    return _SI.get("rate" if column in ("rate", "outage_rate") else columns.dimension_of(column) or "", "")
+        return unit_text(unit)
+    if column in ("rate", "outage_rate"):
+        return _SI_UNITS["rate"]
+    return _SI_UNITS.get(columns.dimension_of(column) or "", "")
 
 
 def name(column: str) -> str:
-    if (measure := columns.measure_of(column)) and not column.endswith("_ci95"):
-        return measure.label + column.removeprefix(measure.name).replace("_", " ")
+    """What the column holds, in words."""
+    measure = columns.measure_of(column)
+    if measure and not column.endswith("_ci95"):
+        member = column.removeprefix(measure.name).replace("_", " ")  # Such as a user's number.
+        return measure.label + member
     return _NAMES.get(column, _capital(_words(column)))
 
 
 def axis_label(shown: tuple[str, ...], unit: Unit | None) -> str:
+    """For an axis with the columns `shown`. It names the unit if they have one in common."""
     units = {_unit_name(column, unit) for column in shown}
+    common_unit = units.pop() if len(units) == 1 else ""
     if len(shown) == 1:
-        text = " ".join(filter(None, (name(shown[0]), _SYMBOLS.get(shown[0]))))
+        (column,) = shown
+        text = f"{name(column)} {_SYMBOLS[column]}" if column in _SYMBOLS else name(column)
+    elif common_unit == _SI_UNITS["rate"]:
+        text = "Rate"
+    elif all(column.endswith("_share") for column in shown):
+        text = "Share"
     else:
-        text = "Rate" if units == {"bit/s/Hz"} else "Share" if all(c.endswith("_share") for c in shown) else "Value"
-    return f"{text} ({units.pop()})" if len(units) == 1 and units != {""} else text
+        text = "Value"
+    return f"{text} ({common_unit})" if common_unit else text
 
 
 def table_heading(column: str, unit: Unit | None) -> str:
@@ -77,14 +117,17 @@ def table_heading(column: str, unit: Unit | None) -> str:
 
 
 def _is_choice(value: str) -> bool:
+    """Whether it is spelt as a scenario's choices are, such as `max_min`."""
     return bool(re.fullmatch(r"[a-z]+(_[a-z]+)*\d?", value))
 
 
 def value_text(value: columns.Value | None, unit: Unit | None) -> str:
     """A swept value as a bare number in `unit`, or a key's choice in words."""
-    if isinstance(value, str):
-        return _SPELT.get(value, value.replace("_", " ") if _is_choice(value) else value)
-    return re.sub("^-", "−", columns.in_unit(value, unit)).replace("inf", "∞")
+    if not isinstance(value, str):
+        return re.sub("^-", "−", columns.in_unit(value, unit)).replace("inf", "∞")
+    if value in _SPELT:
+        return _SPELT[value]
+    return value.replace("_", " ") if _is_choice(value) else value
 
 
 def setting_label(column: str, value: columns.Value | None, swept_in: str | None) -> str:
@@ -93,11 +136,21 @@ def setting_label(column: str, value: columns.Value | None, swept_in: str | None
     if isinstance(value, str):
         if column in _NAMED or not _is_choice(value):
             return value
-        text = value_text(value, None) + f" {words}" * (column != "access")
+        text = value_text(value, None)
+        if column != "access":  # "NOMA" says it all.
+            text += f" {words}"
         return _capital(text.replace("none ", "no "))
-    unit, dimension = find_unit(swept_in or "", every=True), columns.dimension_of(column)
-    if value and dimension in ("power", "energy", "frequency") and not (unit and unit.decibels):
-        unit = fitting_unit(value, dimension)
-    unit = None if not value and unit and unit.decibels else unit
+    unit = _setting_unit(column, value, swept_in)
     text = f"{value_text(value, unit)} {_unit_name(column, unit)}".strip().replace(" %", "%")
     return f"{_SYMBOLS[column]} = {text}" if column in _SYMBOLS else f"{_capital(words)} {text}"
+
+
+def _setting_unit(column: str, value: float | None, swept_in: str | None) -> Unit | None:
+    """The unit of the sweep, but with the prefix that suits this value. Decibels can't show 0."""
+    unit = find_unit(swept_in or "", every=True)
+    if unit and unit.decibels:
+        return unit if value else None
+    dimension = columns.dimension_of(column)
+    if value and dimension in ("power", "energy", "frequency"):
+        return fitting_unit(value, dimension)
+    return unit

@@ -1,19 +1,21 @@
 """Write a chart as pgfplots source, with its data inside. The layout and the ranges are those of the drawn figure."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from itertools import chain, zip_longest
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
 
 from wpcn_sim.core.arrays import Array
-from wpcn_sim.plotting import style
-from wpcn_sim.plotting.chart import Chart, Curve, Look, Panel
-from wpcn_sim.plotting.result_figure import marker_step, plain_log_ticks, tick_text, y_lines
-from wpcn_sim.plotting.text import definitions, for_latex
+from wpcn_sim.plotting import ieee, style
+from wpcn_sim.plotting.chart import Chart
+from wpcn_sim.plotting.curves import Curve, Look
+from wpcn_sim.plotting.result_figure import marker_step, y_lines
+from wpcn_sim.plotting.text import Escape, Warn, definitions, for_latex
+from wpcn_sim.plotting.ticks import plain_log_ticks, tick_text
 from wpcn_sim.plotting.window import Side, within
-from wpcn_sim.terms.plot_settings import Axis
 
 _MARKS = ("o", "square", "triangle", "x", "diamond", "pentagon", "+", "star", "oplus", "otimes", "asterisk")
 _OPENING = r"""% From wpcn-sim. \input it in a document that has \usepackage{pgfplots}, or compile it by itself.
@@ -35,126 +37,192 @@ _CLOSING = r"""\end{tikzpicture}\egroup
 \ifdim\wd2>WIDTHpt\resizebox{WIDTHpt}{!}{\box2}\else\box2\fi\endgroup
 \wpcnclose
 """
-_COLUMN_POINTS, _PAGE_POINTS = "252", "516"
 _AXIS = (
     "scale only axis, grid=major, grid style={black!12}, unbounded coords=jump, scaled ticks=false",
     "xlabel near ticks, ylabel near ticks, label style={align=center}, legend cell align=left",
     "ticklabel style={/pgf/number format/fixed, /pgf/number format/precision=6, /pgf/number format/1000 sep={}}",
 )
+# LaTeX's labels are a little larger than matplotlib's, so the axes give up this much.
+_SPARE_WIDTH_INCHES = 0.12
+_SPARE_HEIGHT_INCHES = 0.05
+_LINE_SCALE = 0.9
+"""Our lines' thickness, as a share of that in matplotlib."""
+_TICK_SLACK = 1e-6
+"""The share of an axis by which rounding may put a tick outside it."""
 
-_Escape = Callable[[str], str]
 
-
-def source(chart: Chart, figure: style.PaperFigure, warn: Callable[[str], None]) -> str:
+def source(chart: Chart, figure: style.PaperFigure, warn: Warn) -> str:
     """`figure` is the chart as matplotlib has laid it out."""
     escape = partial(for_latex, warn=cache(warn))
-    lines = [rf"\definecolor{{wpcn{i}}}{{HTML}}{{{colour[1:]}}}" for i, colour in enumerate(style.COLOURS)]
-    for index, (panel, axes) in enumerate(zip(chart.panels, figure.axes, strict=True)):
-        x, y = (Side(min(ends), max(ends), axis.log) for axis, ends in _sides(panel, axes))
-        options = [*_AXIS, *_frame(chart, index, axes, escape)]
-        legend = chart.legend if index == 0 and chart.place != "none" else []
-        lines += [
-            r"\begin{axis}[",
-            *(f"  {option}," for option in options + _legend_place(chart, figure) * bool(legend)),
-            "]",
-        ]
-        for curve in panel.curves:
-            lines += _curve(curve, (x, y))
-        # pgfplots fills a legend row by row, and matplotlib column by column.
-        for at in chain(*zip_longest(*np.array_split(range(len(legend)), figure.legend_columns))):
-            label, image = ("", "empty legend") if at is None else (legend[at][0], _options(legend[at][1]))
-            lines += [rf"\addlegendimage{{{image}}}", rf"\addlegendentry{{{{{escape(label)}}}}}"]
-        lines.append(r"\end{axis}")
-    width = _COLUMN_POINTS if figure.get_figwidth() <= style.COLUMN_INCHES else _PAGE_POINTS
-    return "\n".join([_OPENING, *definitions("\n".join(lines), warn), *lines, _CLOSING.replace("WIDTH", width)])
+    lines = [
+        rf"\definecolor{{wpcn{number}}}{{HTML}}{{{colour.removeprefix('#')}}}"
+        for number, colour in enumerate(style.COLOURS)
+    ]
+    for index in range(len(chart.panels)):
+        lines += _panel(chart, figure, index, escape)
+    width = ieee.COLUMN_POINTS if figure.get_figwidth() <= ieee.COLUMN_INCHES else ieee.PAGE_POINTS
+    closing = _CLOSING.replace("WIDTH", str(width))
+    return "\n".join([_OPENING, *definitions("\n".join(lines), warn), *lines, closing])
 
 
-def _sides(panel: Panel, axes: Axes) -> list[tuple[Axis, tuple[float, float]]]:
-    return [(panel.x, axes.get_xlim()), (panel.y, axes.get_ylim())]
+def _panel(chart: Chart, figure: style.PaperFigure, index: int, escape: Escape) -> Iterator[str]:
+    """The lines of one `axis` environment. The first holds the legend."""
+    panel = chart.panels[index]
+    axes = figure.axes[index]
+    x_side = Side.between(*axes.get_xlim(), log=panel.x.log)
+    y_side = Side.between(*axes.get_ylim(), log=panel.y.log)
+    holds_legend = index == 0 and chart.has_legend
 
-
-def _ticks(name: str, side: Side, ticks: Array) -> Iterator[str]:
-    ticks = ticks[np.abs(side.shares(ticks) - 0.5) < 0.5 + 1e-6]
-    yield f"{name}tick={{{','.join(f'{tick:.8g}' for tick in (side.shares(ticks) if side.narrow else ticks))}}}"
-    if side.narrow or (side.log and plain_log_ticks(side.low, side.high)):
-        yield f"{name}ticklabels={{{','.join(f'{{${tick_text(tick)}$}}' for tick in ticks)}}}"
-    elif not side.log and not 1e-3 < max(abs(side.low), abs(side.high)) < 1e5:
-        yield f"{name}ticklabel style={{/pgf/number format/sci}}"
-
-
-def _frame(chart: Chart, index: int, axes: Axes, escape: _Escape) -> Iterator[str]:
-    panel, inches = chart.panels[index], axes.bbox.get_points() / axes.figure.dpi
-    (left, bottom), (width, height) = inches[0], inches[1] - inches[0]
-    # LaTeX's labels are a little wider.
-    yield f"at={{({left:.3f}in,{bottom:.3f}in)}}, anchor=south west"
-    yield f"width={width - 0.12:.3f}in, height={height - 0.05:.3f}in"
-    for name, (axis, ends) in zip("xy", _sides(panel, axes), strict=True):
-        side = Side(min(ends), max(ends), axis.log)
-        low, high = (0, 1) if side.narrow else side[:2]
-        options = [f"{name}min={low:.8g}", f"{name}max={high:.8g}"]
-        options += [f"{name}mode=log"] * (axis.log and not side.narrow) + [f"{name} dir=reverse"] * bool(
-            ends[0] > ends[1]
-        )
-        if not (name == "x" and panel.names):
-            options += _ticks(name, side, np.asarray(getattr(axes, f"get_{name}ticks")(), dtype=float))
-        yield ", ".join(options)
+    x_options = _range("x", x_side)
+    if not panel.names:
+        x_options += _ticks("x", x_side, axes.get_xticks())
+    y_options = _range("y", y_side) + _ticks("y", y_side, axes.get_yticks())
+    options = [*_AXIS, *_position(axes), ", ".join(x_options), ", ".join(y_options)]
     if panel.names:
-        yield f"xtick={{{','.join(map(str, range(len(panel.names))))}}}"
-        yield f"xticklabels={{{','.join(f'{{{escape(name)}}}' for name in panel.names)}}}"
-        yield f"xticklabel style={{rotate={90 if len(panel.names) > 5 else 0}}}"
-    yield "xlabel={" + r"\\".join(f"{{{escape(text)}}}" for text in (panel.x_label, chart.caption(index)) if text) + "}"
-    yield "ylabel={" + r"\\".join(f"{{{escape(line)}}}" for line in y_lines(chart, panel)) + "}"
+        options.append(f"xtick={_group(map(str, range(len(panel.names))))}")
+        options.append(f"xticklabels={_texts(panel.names, escape, ',')}")
+        options.append(f"xticklabel style={{rotate={panel.name_rotation}}}")
+    options.append("xlabel=" + _texts(chart.x_lines(index), escape, r"\\"))
+    options.append("ylabel=" + _texts(y_lines(chart, panel), escape, r"\\"))
+    if holds_legend:
+        options += _legend_options(chart, figure)
+
+    yield r"\begin{axis}["
+    yield from (f"  {option}," for option in options)
+    yield "]"
+    for curve in panel.curves:
+        yield from _plots(curve, (x_side, y_side))
+    if holds_legend:
+        yield from _legend_entries(chart, figure.legend_columns, escape)
+    yield r"\end{axis}"
 
 
-def _legend_place(chart: Chart, figure: style.PaperFigure) -> list[str]:
+def _group(items: Iterable[str], separator: str = ",") -> str:
+    return "{" + separator.join(items) + "}"
+
+
+def _texts(texts: Iterable[str], escape: Escape, separator: str) -> str:
+    """Each in its own braces, so that a comma in it separates nothing."""
+    return _group(("{" + escape(text) + "}" for text in texts), separator)
+
+
+def _position(axes: Axes) -> list[str]:
+    inches = Bbox(axes.bbox.get_points() / axes.figure.dpi)
+    return [
+        f"at={{({inches.x0:.3f}in,{inches.y0:.3f}in)}}, anchor=south west",
+        f"width={inches.width - _SPARE_WIDTH_INCHES:.3f}in, height={inches.height - _SPARE_HEIGHT_INCHES:.3f}in",
+    ]
+
+
+def _range(name: str, side: Side) -> list[str]:
+    """The options for the ends and the scale of the axis "x" or "y"."""
+    if side.narrow:
+        options = [f"{name}min=0", f"{name}max=1"]
+    else:
+        options = [f"{name}min={side.low:.8g}", f"{name}max={side.high:.8g}"]
+        if side.log:
+            options.append(f"{name}mode=log")
+    if side.reverse:
+        options.append(f"{name} dir=reverse")
+    return options
+
+
+def _ticks(name: str, side: Side, drawn: Array) -> list[str]:
+    """The options that give the axis "x" or "y" the ticks that matplotlib has `drawn`."""
+    ticks = np.asarray(drawn, dtype=float)
+    shares = side.shares(ticks)
+    inside = (shares > -_TICK_SLACK) & (shares < 1 + _TICK_SLACK)
+    positions = shares if side.narrow else ticks
+    options = [f"{name}tick=" + _group(f"{position:.8g}" for position in positions[inside])]
+    least_power, most_power = style.PLAIN_TICK_POWERS
+    if side.narrow or (side.log and plain_log_ticks(side.low, side.high)):
+        options.append(f"{name}ticklabels=" + _group(f"{{${tick_text(tick)}$}}" for tick in ticks[inside]))
+    elif not side.log and not 10.0**least_power < side.magnitude < 10.0**most_power:
+        options.append(f"{name}ticklabel style={{/pgf/number format/sci}}")
+    return options
+
+
+def _legend_options(chart: Chart, figure: style.PaperFigure) -> list[str]:
     first = figure.axes[0]
-    if not (legend := figure.legends[0] if figure.legends else first.get_legend()):
+    legend = figure.legends[0] if figure.legends else first.get_legend()
+    if legend is None:
         return []
     box = legend.get_window_extent().transformed(first.transAxes.inverted())
-    middle = (box.x0 + box.x1) / 2
-    outside = {
-        "above": (middle, box.y0, "south"),
-        "below": (middle, box.y1, "north"),
-        "right": (box.x0, box.y1, "north west"),
-    }
-    east, north = middle > 0.5, box.y0 + box.y1 > 1
-    corner = box.x1 if east else box.x0, box.y1 if north else box.y0
-    x, y, anchor = outside.get(chart.place, (*corner, f"{'north' if north else 'south'} {'east' if east else 'west'}"))
-    frame = "none, fill=none" if chart.place in outside else "black!20"
+    x, y, anchor = _legend_anchor(chart.place, box)
+    frame = "none, fill=none" if chart.place in style.OUTSIDE_PLACES else "black!20"
     return [
         f"legend style={{at={{({x:.3f},{y:.3f})}}, anchor={anchor}, draw={frame}, font=\\scriptsize, inner sep=1pt}}",
         f"legend columns={figure.legend_columns}",
     ]
 
 
+def _legend_anchor(place: str, box: Bbox) -> tuple[float, float, str]:
+    """The x, y and name of the point of a legend that must stay put when LaTeX's text has another size.
+
+    `box` is the drawn legend, in shares of the first panel.
+    """
+    middle = (box.x0 + box.x1) / 2
+    if place == "above":
+        return middle, box.y0, "south"
+    if place == "below":
+        return middle, box.y1, "north"
+    if place == "right":
+        return box.x0, box.y1, "north west"
+    vertical = "north" if box.y0 + box.y1 > 1 else "south"
+    horizontal = "east" if middle > 0.5 else "west"
+    edges = {"north": box.y1, "south": box.y0, "east": box.x1, "west": box.x0}
+    return edges[horizontal], edges[vertical], f"{vertical} {horizontal}"
+
+
+def _legend_entries(chart: Chart, columns: int, escape: Escape) -> Iterator[str]:
+    # pgfplots fills a legend row by row, and matplotlib column by column.
+    by_column = np.array_split(range(len(chart.legend)), columns)
+    for index in chain.from_iterable(zip_longest(*by_column)):
+        if index is None:
+            yield r"\addlegendimage{empty legend}"
+            yield r"\addlegendentry{{}}"
+        else:
+            entry = chart.legend[index]
+            yield rf"\addlegendimage{{{_line_options(entry.look)}}}"
+            yield rf"\addlegendentry{{{{{escape(entry.label)}}}}}"
+
+
 def _colour(look: Look) -> str:
     return "black!70" if look.colour is None else f"wpcn{look.colour % len(style.COLOURS)}"
 
 
-def _options(look: Look) -> str:
-    width, dashes = style.line(look.dash)["linewidth"], style.DASHES[look.dash % len(style.DASHES)]
+def _line_options(look: Look) -> str:
+    width = style.line(look.dash)["linewidth"]
+    dashes = style.DASHES[look.dash % len(style.DASHES)]
     pattern = " ".join(f"{'off' if i % 2 else 'on'} {length * width:.3g}pt" for i, length in enumerate(dashes))
-    mark = "none" if look.marker is None else _MARKS[look.marker % len(_MARKS)]
     stroke = f"dash pattern={pattern}" if pattern else "solid"
+    mark = "none" if look.marker is None else _MARKS[look.marker % len(_MARKS)]
     marks = f"mark={mark}, mark options={{solid, line width=0.7pt}}"
-    return f"{_colour(look)}, line width={0.9 * width:.2g}pt, {stroke}, {marks}"
+    return f"{_colour(look)}, line width={_LINE_SCALE * width:.2g}pt, {stroke}, {marks}"
 
 
 def _coordinates(x: Array, y: Array, sides: tuple[Side, Side]) -> str:
-    return "coordinates {" + " ".join(f"({a:.8g},{b:.8g})" for a, b in within(x, y, sides).T) + "}"
+    return "coordinates " + _group((f"({a:.8g},{b:.8g})" for a, b in within(x, y, sides).T), " ")
 
 
-def _curve(curve: Curve, sides: tuple[Side, Side]) -> Iterator[str]:
-    shown = np.isfinite(curve.x[0] + curve.y[0])
-    (x, left, right), (y, low, high), colour = curve.x[:, shown], curve.y[:, shown], _colour(curve.look)
+def _plots(curve: Curve, sides: tuple[Side, Side]) -> Iterator[str]:
+    """The commands that draw a curve's intervals, and then its line."""
+    if not curve.visible.any():
+        return
+    x = curve.x.at(curve.visible)
+    y = curve.y.at(curve.visible)
+    colour = _colour(curve.look)
     if curve.uncertain and curve.banded:
-        outline = _coordinates(np.r_[x, x[::-1], x[0]], np.r_[low, high[::-1], low[0]], sides)
+        # Out along the lower ends, and back along the upper ones.
+        outline_x = np.concatenate([x.value, x.value[::-1], x.value[:1]])
+        outline_y = np.concatenate([y.low, y.high[::-1], y.low[:1]])
+        outline = _coordinates(outline_x, outline_y, sides)
         yield rf"\addplot[forget plot, draw=none, fill={colour}, fill opacity={style.BAND_OPACITY}] {outline} -- cycle;"
-    elif curve.uncertain and x.size:
-        gap = np.full_like(x, np.nan)
-        ends = (x, x, gap, left, right, gap), (low, high, gap, y, y, gap)
-        bar_x, bar_y = (np.column_stack(each).ravel() for each in ends)
+    elif curve.uncertain:
+        # Each point has an upright bar and a level one. NaN lifts the pen.
+        gap = np.full_like(x.value, np.nan)
+        bar_x = np.column_stack([x.value, x.value, gap, x.low, x.high, gap]).ravel()
+        bar_y = np.column_stack([y.low, y.high, gap, y.value, y.value, gap]).ravel()
         yield rf"\addplot[forget plot, {colour}, line width=0.5pt] {_coordinates(bar_x, bar_y, sides)};"
-    if x.size:
-        options = f"forget plot, {_options(curve.look)}, mark repeat={marker_step(curve)}"
-        yield rf"\addplot[{options}] {_coordinates(curve.x[0], curve.y[0], sides)};"
+    options = f"forget plot, {_line_options(curve.look)}, mark repeat={marker_step(curve)}"
+    yield rf"\addplot[{options}] {_coordinates(curve.x.value, curve.y.value, sides)};"

@@ -1,21 +1,42 @@
 """Draw a chart with matplotlib."""
 
+import math
 import textwrap
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
 
-from wpcn_sim.plotting import style
-from wpcn_sim.plotting.chart import Chart, Curve, Look, Panel
-from wpcn_sim.plotting.text import Warn, for_matplotlib
+from wpcn_sim.plotting import ieee, style
+from wpcn_sim.plotting.chart import Chart, Panel, PanelFamily
+from wpcn_sim.plotting.curves import Curve, Look
+from wpcn_sim.plotting.text import Escape, Warn, for_matplotlib
+from wpcn_sim.plotting.ticks import ROUND_STEPS, plain_log_ticks, tick_text
 
+# The heights of a row of panels that are stacked or stand three abreast.
+_LOW_ROW_INCHES = 2.2
+_LOWEST_ROW_INCHES = 1.6
+# Where text is wrapped.
 _LETTERS_PER_INCH = 15
+_LABEL_MARGIN_INCHES = 0.2
+_LEGEND_LETTERS = 50
+_TICK_LETTERS = 14
+
+_BAR_POINTS = 0.6
+"""The thickness of an interval's bar."""
+_CONSTANT = 1e-5
+"""Values that vary by less than this share are a constant, which must not be magnified until its rounding shows."""
+_HEADROOM = 1.2
+"""A constant's axis runs from 0 to this many times its value."""
 
 
 def _properties(look: Look) -> dict[str, Any]:
@@ -25,27 +46,10 @@ def _properties(look: Look) -> dict[str, Any]:
 
 
 def marker_step(curve: Curve) -> int:
-    return max(1, curve.x.shape[1] // 15) if curve.x.shape[1] < 40 else curve.x.shape[1] // 10
-
-
-def plain_log_ticks(*ends: float) -> list[float]:
-    """Round values for a log axis that is too short for its powers of ten alone; otherwise none."""
-    low, high = sorted(ends)
-    if high > 300 * low:
-        return []
-    if high < 8 * low:
-        ticks = list(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high))
-    else:
-        ticks = [step * 10.0 ** (np.floor(np.log10(low)) + decade) for decade in range(4) for step in (1, 2, 5)]
-    return [float(tick) for tick in ticks if low <= tick * (1 + 1e-9) and tick * (1 - 1e-9) <= high]
-
-
-def tick_text(value: float) -> str:
-    """As mathematics."""
-    digits, _, power = (f"{value:.12g}" if value < 1e5 else np.format_float_scientific(value, 11, trim="-")).partition(
-        "e"
-    )
-    return digits + (rf"{{\times}}10^{{{int(power)}}}" if power else "")
+    """Every how many points a marker stands, so that a dense curve stays a line."""
+    points = curve.x.value.size
+    markers = 15 if points < 40 else 10
+    return max(1, points // markers)
 
 
 def _wrapped(text: str, width: int) -> str:
@@ -55,91 +59,126 @@ def _wrapped(text: str, width: int) -> str:
 def _across(chart: Chart) -> int:
     """Panels in a row. Those that differ only in a swept value share one, if they can."""
     count = len(chart.panels)
-    family = max(sum(panel.family == other.family for other in chart.panels) for panel in chart.panels)
     if chart.stacked or count == 1:
         return 1
-    return 3 if family % 3 == 0 or count % 2 else 2
+    largest_family = max(Counter(panel.family for panel in chart.panels).values())
+    return 3 if largest_family % 3 == 0 or count % 2 == 1 else 2
 
 
 def _height(chart: Chart) -> float:
     """Of a row of panels, in inches."""
     count = len(chart.panels)
     if count == 1 or _across(chart) == 2:
-        return 2.55
-    return float(np.clip(style.TALLEST_INCHES / count, 1.6, 2.2)) if chart.stacked else 2.2
+        return style.ROW_INCHES
+    if chart.stacked:
+        return float(np.clip(ieee.TALLEST_INCHES / count, _LOWEST_ROW_INCHES, _LOW_ROW_INCHES))
+    return _LOW_ROW_INCHES
 
 
 def y_lines(chart: Chart, panel: Panel) -> list[str]:
     """A label that is longer than its axis takes two lines."""
-    return _wrapped(panel.y_label, round(_LETTERS_PER_INCH * (_height(chart) - 0.2))).split("\n")
+    letters = round(_LETTERS_PER_INCH * (_height(chart) - _LABEL_MARGIN_INCHES))
+    return _wrapped(panel.y_label, letters).split("\n")
 
 
 @style.quietly()
 def draw(chart: Chart, warn: Warn) -> style.PaperFigure:
-    count, across, text = len(chart.panels), _across(chart), partial(for_matplotlib, warn=warn)
-    down = -(-count // across)
-    figure = style.new_figure(style.COLUMN_INCHES if across == 1 else style.PAGE_INCHES, _height(chart) * down)
-    # A short last row is centred, on a grid of half panels.
-    missing = across * down - count
-    cells = 2 if missing else 1
-    grid = figure.add_gridspec(down, across * cells)
-    families: dict[tuple[int, int], Axes] = {}
-    for index, panel in enumerate(chart.panels):
-        row, column = divmod(index, across)
-        first = column * cells + missing * (row == down - 1)
-        axes = figure.add_subplot(grid[row, first : first + cells], sharey=families.get(panel.family))
-        families.setdefault(panel.family, axes)
-        _draw_panel(axes, panel, text)
-        lines = filter(None, (panel.x_label, chart.caption(index)))
-        axes.set_xlabel("\n".join(map(text, lines)), linespacing=1.5)
-        axes.set_ylabel("\n".join(map(text, y_lines(chart, panel))))
-    for family, axes in families.items():
+    """The figure, whose `axes` are in the order of the chart's panels."""
+    escape = partial(for_matplotlib, warn=warn)
+    across = _across(chart)
+    down = math.ceil(len(chart.panels) / across)
+    width = ieee.COLUMN_INCHES if across == 1 else ieee.PAGE_INCHES
+    figure = style.new_figure(width, _height(chart) * down)
+
+    first_of_family: dict[PanelFamily, Axes] = {}
+    for index, place in enumerate(_places(figure, len(chart.panels), across, down)):
+        panel = chart.panels[index]
+        axes = figure.add_subplot(place, sharey=first_of_family.get(panel.family))
+        first_of_family.setdefault(panel.family, axes)
+        _draw_curves(axes, panel)
+        _set_x_axis(axes, panel, escape)
+        axes.set_xlabel("\n".join(map(escape, chart.x_lines(index))), linespacing=1.5)
+        axes.set_ylabel("\n".join(map(escape, y_lines(chart, panel))))
+    for family, axes in first_of_family.items():
         _set_y_range(axes, [panel for panel in chart.panels if panel.family == family])
-    for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis) if each.get_scale() == "log"):
-        if ticks := plain_log_ticks(*axis.get_view_interval()):
-            axis.set_major_locator(FixedLocator(ticks))
-            axis.set_major_formatter(lambda tick, _: f"${tick_text(tick)}$")
-            axis.set_minor_formatter(NullFormatter())
-    if chart.legend and chart.place != "none":
-        handles: list[Artist] = [Line2D([], [], **_properties(look)) for _, look in chart.legend]
-        style.add_legend(figure, handles, [text(_wrapped(label, 50)) for label, _ in chart.legend], chart.place)
+    for axes in figure.axes:
+        _tick_short_log_axis(axes.xaxis)
+        _tick_short_log_axis(axes.yaxis)
+
+    if chart.has_legend:
+        handles: list[Artist] = [Line2D([], [], **_properties(entry.look)) for entry in chart.legend]
+        labels = [escape(_wrapped(entry.label, _LEGEND_LETTERS)) for entry in chart.legend]
+        style.add_legend(figure, handles, labels, chart.place)
     return figure
 
 
-def _draw_panel(axes: Axes, panel: Panel, text: Callable[[str], str]) -> None:
+def _places(figure: Figure, count: int, across: int, down: int) -> Iterator[SubplotSpec]:
+    """Where each panel stands. A short last row is centred, on a grid of half panels."""
+    missing = across * down - count
+    cells_per_panel = 2 if missing else 1
+    grid = figure.add_gridspec(down, across * cells_per_panel)
+    for index in range(count):
+        row, column = divmod(index, across)
+        indent = missing if row == down - 1 else 0
+        first = indent + column * cells_per_panel
+        yield grid[row, first : first + cells_per_panel]
+
+
+def _draw_curves(axes: Axes, panel: Panel) -> None:
+    """The lines and their intervals, on the panel's scales."""
     for curve in panel.curves:
-        axes.plot(curve.x[0], curve.y[0], markevery=marker_step(curve), **_properties(curve.look))
-    of_values = axes.dataLim.frozen()
-    for curve in (curve for curve in panel.curves if curve.uncertain):
-        look = _properties(curve.look)
-        (x, left, right), (y, low, high) = curve.x, curve.y
-        if curve.banded:
-            axes.fill_between(x, low, high, color=look["color"], alpha=style.BAND_OPACITY, linewidth=0)
-        else:
-            axes.vlines(x, low, high, color=look["color"], linewidth=0.6)
-            axes.hlines(y, left, right, color=look["color"], linewidth=0.6)
-    for side, axis in (("intervalx", panel.x), ("intervaly", panel.y)):
-        if axis.positive:  # An interval that reaches 0 would stretch the axis without end.
-            setattr(axes.dataLim, side, getattr(of_values, side))
+        axes.plot(curve.x.value, curve.y.value, markevery=marker_step(curve), **_properties(curve.look))
+    range_of_values = axes.dataLim.frozen()
+    for curve in panel.curves:
+        if curve.uncertain:
+            _draw_intervals(axes, curve)
+    # An interval that reaches 0 would stretch a logarithmic axis without end.
+    if panel.x.positive:
+        axes.dataLim.intervalx = range_of_values.intervalx
+    if panel.y.positive:
+        axes.dataLim.intervaly = range_of_values.intervaly
     if panel.x.log:
         axes.set_xscale("log")
     if panel.y.log:
         axes.set_yscale("log")
-    xs = np.concatenate([[], *(curve.x[0] for curve in panel.curves)])
+
+
+def _draw_intervals(axes: Axes, curve: Curve) -> None:
+    colour = _properties(curve.look)["color"]
+    if curve.banded:
+        axes.fill_between(curve.x.value, curve.y.low, curve.y.high, color=colour, alpha=style.BAND_OPACITY, linewidth=0)
+    else:
+        axes.vlines(curve.x.value, curve.y.low, curve.y.high, color=colour, linewidth=_BAR_POINTS)
+        axes.hlines(curve.y.value, curve.x.low, curve.x.high, color=colour, linewidth=_BAR_POINTS)
+
+
+def _set_x_axis(axes: Axes, panel: Panel, escape: Escape) -> None:
+    values = np.array([value for curve in panel.curves for value in curve.x.value])
+    whole_numbers = np.allclose(values, values.round(), rtol=1e-9, atol=0)
     if panel.names:
-        labels = [text(_wrapped(name, 14)) for name in panel.names]
-        axes.set_xticks(range(len(labels)), labels, rotation=90 if len(labels) > 5 else 0)
+        labels = [escape(_wrapped(name, _TICK_LETTERS)) for name in panel.names]
+        axes.set_xticks(range(len(labels)), labels, rotation=panel.name_rotation)
         axes.set_xlim(-0.5, len(labels) - 0.5)
-    elif not panel.x.log and np.allclose(xs, xs.round(), rtol=1e-9, atol=0):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    elif whole_numbers and not panel.x.log:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=ROUND_STEPS, min_n_ticks=1))
     if panel.x.limits != (None, None):
         axes.set_xlim(*panel.x.limits)
 
 
-def _set_y_range(axes: Axes, panels: list[Panel]) -> None:
-    axis, values = panels[0].y, np.concatenate([curve.y[0] for panel in panels for curve in panel.curves])
-    low, high = np.nanmin(values), np.nanmax(values)
-    if not axis.log and high - low < 1e-5 * high:
-        axes.set_ylim(0, 1.2 * high)  # A constant must not be magnified until its rounding shows.
+def _set_y_range(axes: Axes, family: list[Panel]) -> None:
+    axis = family[0].y
+    values = np.concatenate([curve.y.value for panel in family for curve in panel.curves])
+    highest = np.nanmax(values)
+    if not axis.log and highest - np.nanmin(values) < _CONSTANT * highest:
+        axes.set_ylim(0, _HEADROOM * highest)
     if axis.limits != (None, None):
         axes.set_ylim(*axis.limits)
+
+
+def _tick_short_log_axis(axis: Axis) -> None:
+    if axis.get_scale() != "log":
+        return
+    if ticks := plain_log_ticks(*sorted(axis.get_view_interval())):
+        axis.set_major_locator(FixedLocator(ticks))
+        axis.set_major_formatter(lambda tick, _: f"${tick_text(tick)}$")
+        axis.set_minor_formatter(NullFormatter())

@@ -1,9 +1,10 @@
 """The look of every figure: one IEEE column wide, legible in grey, and the same bytes each time."""
 
 import io
+import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,18 +13,29 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from wpcn_sim.plotting import glyphs
+from wpcn_sim.plotting.text import Warn
 
-COLUMN_INCHES = 3.5
-PAGE_INCHES = 7.16
-TALLEST_INCHES = 8.0
-"""Of stacked panels, which leaves a page room for the legend and the caption."""
+ROW_INCHES = 2.55
+"""The height of a panel that is a column wide."""
 # Okabe and Ito's colour-blind-safe palette, without its yellow. Markers and dashes repeat the distinction for grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "^", "x", "D", "v", "P", "*", "<", ">", "h")
 DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.6), (1, 1.2), (5, 1.3, 1, 1.3), (8, 2), (3, 1, 1, 1, 1, 1))
 BAND_OPACITY = 0.2
+PLAIN_TICK_POWERS = (-3, 5)
+"""A linear axis whose values lie between these powers of ten has ticks without a power."""
+OUTSIDE_PLACES = {"above": "outside upper center", "below": "outside lower center", "right": "outside right upper"}
+"""The legend's places outside the panels, with matplotlib's name for each."""
+
+_MOST_LEGEND_COLUMNS = 6
+_LEGEND_MARGIN_INCHES = 0.1
+_LEAST_PANEL_INCHES = 2.2
+"""The width that a legend on the right leaves to the panels."""
+_THICKER_POINTS = 0.6
+_MOST_THICKENINGS = 2
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],  # Both ship with matplotlib; the first is like Times.
@@ -37,7 +49,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.limits": PLAIN_TICK_POWERS,
     "grid.color": "0.88",
     "grid.linewidth": 0.5,
     "lines.linewidth": 1.0,
@@ -47,10 +59,10 @@ _SETTINGS: dict[Any, Any] = {
     "ytick.direction": "in",
 }
 _FILE_SETTINGS: dict[Any, Any] = {
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # TrueType, since IEEE refuses Type 3.
     "ps.fonttype": 42,
     "svg.hashsalt": "wpcn-sim",
-}  # IEEE refuses Type 3.
+}
 _NO_DATE: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
@@ -91,49 +103,72 @@ def new_figure(width: float, height: float) -> PaperFigure:
 
 
 def line(dash: int) -> dict[str, Any]:
-    turn, index = divmod(dash, len(DASHES))
-    return {"linestyle": (0, DASHES[index]) if index else "-", "linewidth": 1.0 + 0.6 * min(turn, 2)}
+    """Matplotlib's properties for this index into `DASHES`. Past the end, the dashes repeat on a thicker line."""
+    repeats, index = divmod(dash, len(DASHES))
+    return {
+        "linestyle": (0, DASHES[index]) if index else "-",
+        "linewidth": 1.0 + _THICKER_POINTS * min(repeats, _MOST_THICKENINGS),
+    }
 
 
 def add_legend(figure: PaperFigure, handles: list[Artist], labels: list[str], place: str = "above") -> None:
-    """Outside the panels it can cover no curve, and takes as many columns as fit. Otherwise it is in the first."""
+    """Outside the panels it can cover no curve, and the figure grows to hold it. Otherwise it is in the first panel."""
     width, height = figure.get_size_inches()
-    outside = {"above": "outside upper center", "below": "outside lower center", "right": "outside right upper"}
-    for count in range(min(len(labels), 6) if place in ("above", "below") else 1, 0, -1):
-        rows = -(-len(labels) // count)
-        figure.legend_columns = -(-len(labels) // rows)
-        owner: Any = figure if place in outside else figure.axes[0]
-        legend = owner.legend(
-            handles,
-            [" "] * len(labels),
-            loc=outside.get(place, place),
-            ncols=figure.legend_columns,
-            frameon=place not in outside,
-            framealpha=1,
-            fancybox=False,
-            columnspacing=1.0,
-            handlelength=2.4,
-            handletextpad=0.5,
-            labelspacing=0.25,
-            borderpad=0 if place in outside else 0.35,
-        )
-        legend.get_frame().set_linewidth(0.5)
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set_text(label)  # Given directly, a label that starts with "_" would be dropped.
-        if place not in outside:
-            return
-        across, down = legend.get_window_extent().size / figure.dpi
-        if place == "right":
-            figure.set_size_inches(max(width, across + 2.2), max(height, down + 0.2))
-            return
-        if across <= width - 0.1 or count == 1:
-            figure.set_size_inches(max(width, across + 0.2), height + down)
-            return
+    margins = 2 * _LEGEND_MARGIN_INCHES
+    if place in ("above", "below"):
+        across, down = _inches(figure, _widest_legend(figure, handles, labels, place))
+        figure.set_size_inches(max(width, across + margins), height + down)
+    elif place == "right":
+        across, down = _inches(figure, _legend(figure, handles, labels, place, columns=1))
+        figure.set_size_inches(max(width, across + _LEAST_PANEL_INCHES), max(height, down + margins))
+    else:
+        _legend(figure, handles, labels, place, columns=1)
+
+
+def _inches(figure: Figure, legend: Legend) -> tuple[float, float]:
+    pixels = legend.get_window_extent()
+    return pixels.width / figure.dpi, pixels.height / figure.dpi
+
+
+def _widest_legend(figure: PaperFigure, handles: list[Artist], labels: list[str], place: str) -> Legend:
+    """The legend with as many columns as fit the figure's width, or else with one."""
+    for most_columns in range(min(len(labels), _MOST_LEGEND_COLUMNS), 1, -1):
+        rows = math.ceil(len(labels) / most_columns)
+        legend = _legend(figure, handles, labels, place, columns=math.ceil(len(labels) / rows))
+        across, _ = _inches(figure, legend)
+        if across <= figure.get_figwidth() - _LEGEND_MARGIN_INCHES:
+            return legend
         legend.remove()
+    return _legend(figure, handles, labels, place, columns=1)
+
+
+def _legend(figure: PaperFigure, handles: list[Artist], labels: list[str], place: str, columns: int) -> Legend:
+    """Add a legend to the figure. Only one inside a panel has a frame."""
+    outside = place in OUTSIDE_PLACES
+    owner: Any = figure if outside else figure.axes[0]
+    legend: Legend = owner.legend(
+        handles,
+        [" "] * len(labels),
+        loc=OUTSIDE_PLACES.get(place, place),
+        ncols=columns,
+        frameon=not outside,
+        framealpha=1,
+        fancybox=False,
+        columnspacing=1.0,
+        handlelength=2.4,
+        handletextpad=0.5,
+        labelspacing=0.25,
+        borderpad=0 if outside else 0.35,
+    )
+    legend.get_frame().set_linewidth(0.5)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)  # Given directly, a label that starts with "_" would be dropped.
+    figure.legend_columns = columns
+    return legend
 
 
 @contextmanager
-def quietly(warn: Callable[[str], None] | None = None) -> Iterator[None]:
+def quietly(warn: Warn | None = None) -> Iterator[None]:
     """In our style, with one message for all of matplotlib's warnings about missing characters."""
     with styled(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -143,26 +178,31 @@ def quietly(warn: Callable[[str], None] | None = None) -> Iterator[None]:
         warn(glyphs.MISSING)
 
 
-def render(figure: Figure, stem: str, formats: Sequence[str], warn: Callable[[str], None]) -> dict[str, bytes]:
+def render(figure: Figure, stem: str, formats: Sequence[str], warn: Warn) -> dict[str, bytes]:
     """The figure's files, by name."""
     files = {}
     with quietly(warn if formats else None):
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # All files then share one layout, computed once.
-        for kind in sorted(formats, key=lambda kind: kind == "eps"):
-            if kind == "eps":
-                _make_opaque(figure)
-            buffer = io.BytesIO()
-            figure.savefig(buffer, format=kind, dpi=300, metadata=_NO_DATE.get(kind))
-            content = buffer.getvalue()
-            files[f"{stem}.{kind}"] = (
-                re.sub(rb"%%CreationDate:.*\n", b"", content, count=1) if kind == "eps" else content
-            )
+        for kind in sorted(formats, key=lambda kind: kind == "eps"):  # EPS changes the figure, so it goes last.
+            files[f"{stem}.{kind}"] = _content(figure, kind)
     return files
+
+
+def _content(figure: Figure, kind: str) -> bytes:
+    """The file in this format, without a date."""
+    if kind == "eps":
+        _make_opaque(figure)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=300, metadata=_NO_DATE.get(kind))
+    if kind == "eps":
+        return re.sub(rb"%%CreationDate:.*\n", b"", buffer.getvalue(), count=1)
+    return buffer.getvalue()
 
 
 def _make_opaque(figure: Figure) -> None:
     """PostScript has no transparency, so bands get the colour that they have on white."""
-    for band in (each for axes in figure.axes for each in axes.collections if each.get_alpha()):
-        colour = np.array(band.get_facecolor())[0, :3]
-        band.set(alpha=None, facecolor=1 - BAND_OPACITY * (1 - colour), edgecolor="none", zorder=0.1)
+    bands = [collection for axes in figure.axes for collection in axes.collections if collection.get_alpha()]
+    for band in bands:
+        rgb = np.array(band.get_facecolor())[0, :3]
+        band.set(alpha=None, facecolor=1 - BAND_OPACITY * (1 - rgb), edgecolor="none", zorder=0.1)

@@ -48,6 +48,7 @@ FONTS |= {"mathbb", "mathfrak", "mathscr", "boldsymbol", "operatorname"}
 _ACCENTS = "acute bar breve check ddot dot grave hat mathring tilde vec widehat widetilde overline underline"
 ARGUMENTS = dict.fromkeys([*FONTS, *_ACCENTS.split(), "overleftarrow", "overrightarrow", "sqrt"], 1)
 ARGUMENTS |= dict.fromkeys(["frac", "dfrac", "binom", "overset", "underset"], 2)
+"""How many arguments each command takes."""
 WORDS = {"text": "text", "textrm": "text", "textnormal": "text", "mbox": "text", "textit": "mathit", "textbf": "mathbf"}
 """Commands whose argument is words, with matplotlib's name for each."""
 SIZES = {size + side for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r")}
@@ -66,6 +67,7 @@ SPELLINGS = {
 }  # fmt: skip
 """Commands that one of the two lacks, as both know them."""
 SWITCHES = {"rm": "mathrm", "bf": "mathbf", "it": "mathit", "sf": "mathsf", "tt": "mathtt", "cal": "mathcal"}
+"""Old font commands, which hold to the end of their group, with the command that replaces each."""
 
 STAND_INS = {
     "text": r"[1]{{\mathchoice{\mbox{#1}}{\mbox{#1}}{\mbox{\tiny#1}}{\mbox{\tiny#1}}}}",
@@ -81,20 +83,23 @@ STAND_INS = {
 }
 """Definitions for a document that hasn't loaded these commands' packages."""
 
+
+def _greek_command(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")  # Unicode spells it without the b.
+    return "\\" + (name.capitalize() if letter.isupper() else name)
+
+
 SIGNS = {"<": "<", ">": ">", "|": "|", "−": "-", "±": r"\pm", "×": r"\times", "·": r"\cdot", "≤": r"\leq", "≥": r"\geq"}
 SIGNS |= {"µ": r"\mu", "²": "^2", "³": "^3", "°": r"^\circ", "∞": r"\infty", "≈": r"\approx", "→": r"\rightarrow"}
-SIGNS |= {
-    letter: "\\"
-    + (str.capitalize if letter.isupper() else str.lower)(unicodedata.name(letter).split()[-1]).replace("amda", "ambda")
-    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-}
+SIGNS |= {letter: _greek_command(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"}
 """Characters that LaTeX has only as mathematics."""
-IN_T1 = dict(
-    zip("ÐÞðþĐđŊŋ«»", ["DH", "TH", "dh", "th", "DJ", "dj", "NG", "ng", "guillemotleft", "guillemotright"], strict=True)
-)
-IN_T1 |= {letter: f"k{{{unicodedata.normalize('NFD', letter)[0]}}}" for letter in "ĄąĘęĮįŲų"}
-"""Letters that LaTeX's usual font encoding lacks."""
+IN_T1 = {"Ð": "DH", "Þ": "TH", "ð": "dh", "þ": "th", "Đ": "DJ", "đ": "dj", "Ŋ": "NG", "ŋ": "ng"}
+IN_T1 |= {"«": "guillemotleft", "»": "guillemotright"}
+IN_T1 |= {letter: f"k{{{unicodedata.normalize('NFD', letter)[0]}}}" for letter in "ĄąĘęĮįŲų"}  # \k is the ogonek.
+"""Letters that LaTeX's usual font encoding lacks, with their commands in the encoding T1."""
+_AFTER_LATIN_EXTENDED_A = 0x180
 
 
 def in_pdflatex(character: str) -> bool:
-    return (ord(character) < 0x180 and character not in "ĦħĸĿŀŉŦŧſ") or character in "ȘșȚț–—‘’“”…"
+    """Whether pdfLaTeX can set it as it is typed."""
+    return (ord(character) < _AFTER_LATIN_EXTENDED_A and character not in "ĦħĸĿŀŉŦŧſ") or character in "ȘșȚț–—‘’“”…"

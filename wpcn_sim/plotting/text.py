@@ -11,8 +11,12 @@ from wpcn_sim.plotting import symbols
 from wpcn_sim.plotting.formulas import Unknown, rewritten
 
 Warn = Callable[[str], None]
+Escape = Callable[[str], str]
+"""Turns a user's text into what one kind of output needs."""
 
-_MATH = re.compile(r"(?<!\\)\$")
+_DOLLAR = re.compile(r"(?<!\\)\$")
+_OWN_SYMBOL = re.compile(r"[A-Z](_\{(\w|\\mathrm\{\w+\})\})?", re.A)
+"""Such as those of our own labels, which needn't wait for matplotlib's parser."""
 _SPECIAL = {c: f"\\{c}" for c in "%#&_{}"} | {
     "\\": r"\ensuremath{\backslash}",
     "$": r"\ensuremath{\$}",
@@ -27,22 +31,34 @@ _SPECIAL |= {sign: rf"\ensuremath{{{math}}}" for sign, math in symbols.SIGNS.ite
 _SPECIAL |= {letter: rf"{{\fontencoding{{T1}}\selectfont\{name}}}" for letter, name in symbols.IN_T1.items()}
 
 
-def _written(text: str, plain: Callable[[str], str], math: Callable[[str], str], warn: Warn, lines: bool) -> str:
-    """If any of the mathematics can't be set, all is plain. Only with `lines` is a line break kept."""
-    text = ("\n" if lines else " ").join(map(printable, unicodedata.normalize("NFC", text).split("\n")))
-    pieces = _MATH.split(text)
-    if len(pieces) % 2 and all(piece.strip() for piece in pieces[1::2]):
-        try:
-            return "".join(f"${math(p)}$" if i % 2 else plain(p.replace("\\$", "$")) for i, p in enumerate(pieces))
-        except Unknown as piece:
-            warn(f"{quoted(text)} is shown as it was typed, because of {piece}; write it with simpler mathematics")
-    return plain(text)
+def pieces_of(text: str) -> list[str]:
+    """Plain text and mathematics in turns, starting with plain text. With an unpaired dollar sign, all is plain."""
+    pieces = _DOLLAR.split(text)
+    return pieces if len(pieces) % 2 == 1 else [text]
+
+
+def _written(text: str, plain: Escape, math: Escape, warn: Warn, line_break: str = " ") -> str:
+    """The text, with each piece through `plain` or `math`. If any of the mathematics can't be set, all is plain."""
+    lines = unicodedata.normalize("NFC", text).split("\n")
+    text = line_break.join(map(printable, lines))
+    pieces = pieces_of(text)
+    unpaired = len(pieces) == 1 and _DOLLAR.search(text)
+    if unpaired or not all(formula.strip() for formula in pieces[1::2]):
+        return plain(text)
+    try:
+        return "".join(
+            f"${math(piece)}$" if index % 2 else plain(piece.replace("\\$", "$")) for index, piece in enumerate(pieces)
+        )
+    except Unknown as cause:
+        warn(f"{quoted(text)} is shown as it was typed, because of {cause}; write it with simpler mathematics")
+        return plain(text)
 
 
 @lru_cache(maxsize=1024)
 def _drawable(math: str) -> str:
+    """As matplotlib spells it. Raises Unknown now, where matplotlib would fail only as it draws."""
     math = rewritten(math)
-    if not re.fullmatch(r"[A-Z](_\{(\w|\\mathrm\{\w+\})\})?", math, re.A):  # Our own symbols need no parser.
+    if not _OWN_SYMBOL.fullmatch(math):
         from matplotlib.mathtext import MathTextParser
 
         try:
@@ -55,7 +71,7 @@ def _drawable(math: str) -> str:
 
 
 def for_matplotlib(text: str, warn: Warn) -> str:
-    return _written(text, lambda plain: plain.replace("$", r"\$"), _drawable, warn, lines=True)
+    return _written(text, lambda plain: plain.replace("$", r"\$"), _drawable, warn, line_break="\n")
 
 
 def for_markdown(text: str, warn: Warn) -> str:
@@ -63,10 +79,10 @@ def for_markdown(text: str, warn: Warn) -> str:
         return re.sub(r"[\\|*_`<>\[\]$~&]", r"\\\g<0>", words)
 
     def math(piece: str) -> str:
-        rewritten(piece)
+        rewritten(piece)  # Only to refuse what the other formats refuse.
         return piece.replace(r"\|", r"\Vert ").replace("|", r"\vert ")
 
-    return _written(text, plain, math, warn, lines=False)
+    return _written(text, plain, math, warn)
 
 
 def for_latex(text: str, warn: Warn) -> str:
@@ -78,7 +94,7 @@ def for_latex(text: str, warn: Warn) -> str:
     def math(piece: str) -> str:
         return rewritten(piece, plain) or "{}"
 
-    return _written(text, plain, math, warn, lines=False)
+    return _written(text, plain, math, warn)
 
 
 def definitions(latex: str, warn: Warn) -> list[str]:

@@ -8,21 +8,32 @@ from wpcn_sim.core.arrays import Array
 
 _MARGIN = 2.0
 """How far outside its axis a point may lie, in lengths of the axis."""
-_NARROW = {False: 1e-4, True: 0.1}
-"""The least range that pgfplots resolves, as a share of the values, on a linear and on a log axis."""
+# The least range that pgfplots resolves, as a share of the values.
+_LEAST_LINEAR_RANGE = 1e-4
+_LEAST_LOG_RANGE = 0.1
 
 
 class Side(NamedTuple):
-    """The range of an axis."""
+    """The range of an axis. A value's "share" is its place on it, from 0 at `low` to 1 at `high`."""
 
     low: float
     high: float
     log: bool
+    reverse: bool = False
+
+    @classmethod
+    def between(cls, start: float, end: float, log: bool) -> "Side":
+        return cls(min(start, end), max(start, end), log, reverse=start > end)
+
+    @property
+    def magnitude(self) -> float:
+        return max(abs(self.low), abs(self.high))
 
     @property
     def narrow(self) -> bool:
         """Such an axis is written from 0 to 1, with its true values as labels."""
-        return self.high - self.low < _NARROW[self.log] * max(abs(self.low), abs(self.high))
+        least_range = _LEAST_LOG_RANGE if self.log else _LEAST_LINEAR_RANGE
+        return self.high - self.low < least_range * self.magnitude
 
     def _scaled(self, values: Array) -> Array:
         return np.log(values) if self.log else values
@@ -32,6 +43,7 @@ class Side(NamedTuple):
         return np.asarray((self._scaled(values) - low) / (high - low))
 
     def written(self, shares: Array) -> Array:
+        """The coordinates that pgfplots is given for these shares."""
         if self.narrow:
             return shares
         low, high = self._scaled(np.array([self.low, self.high]))
@@ -40,18 +52,36 @@ class Side(NamedTuple):
 
 
 def within(x: Array, y: Array, sides: tuple[Side, Side]) -> Array:
-    """(2, n) points of a line that looks the same inside the axes, and runs along a margin where this one left it."""
+    """(2, m) points of a line that looks the same inside the axes, and runs along a margin where this one left it.
+
+    `x` and `y` are (n,). A point is added wherever the line crosses a margin, and then all are clipped to the margins.
+    """
     given = np.array([x, y])
     shares = np.array([side.shares(values) for side, values in zip(sides, given, strict=True)])
-    edges = np.array([-_MARGIN, 1 + _MARGIN])[:, None, None]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        along = (edges - shares[:, :-1]) / np.diff(shares)
-    crossing = (along > 0) & (along < 1)
-    segment, along = np.nonzero(crossing)[-1], along[crossing]
-    order = np.argsort(np.append(np.arange(x.size), segment + along), kind="stable")
-    shares = np.hstack([shares, shares[:, segment] + along * np.diff(shares)[:, segment]])
-    near = np.clip(shares, -_MARGIN, 1 + _MARGIN)
-    points = np.array([side.written(values) for side, values in zip(sides, near, strict=True)])
-    exact = (near == shares)[:, : x.size] & np.array([[not side.narrow] for side in sides])
-    points[:, : x.size][exact] = given[exact]
+    crossings, places = _crossings(shares)
+    clipped = np.clip(np.hstack([shares, crossings]), -_MARGIN, 1 + _MARGIN)
+    points = np.array([side.written(values) for side, values in zip(sides, clipped, strict=True)])
+
+    # A coordinate that hasn't moved is written as it was given, without the rounding of the way there and back.
+    for axis, side in enumerate(sides):
+        if not side.narrow:
+            unmoved = np.flatnonzero(clipped[axis, : x.size] == shares[axis])
+            points[axis, unmoved] = given[axis, unmoved]
+
+    order = np.argsort(np.append(np.arange(x.size), places), kind="stable")
     return points[:, order]
+
+
+def _crossings(shares: Array) -> tuple[Array, Array]:
+    """Where the line through the (2, n) `shares` crosses a margin: (2, c) points, and their (c,) places along it.
+
+    The place 2.5 is halfway from point 2 to point 3.
+    """
+    steps = np.diff(shares)
+    margins = np.array([-_MARGIN, 1 + _MARGIN])[:, None, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reached_at = (margins - shares[:, :-1]) / steps  # (margin, axis, segment), as a fraction of the segment
+    crosses = (reached_at > 0) & (reached_at < 1)
+    _, _, segment = np.nonzero(crosses)
+    fraction = reached_at[crosses]
+    return shares[:, segment] + fraction * steps[:, segment], segment + fraction

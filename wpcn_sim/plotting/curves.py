@@ -1,0 +1,193 @@
+"""From the rows of one panel to its curves, in the units shown."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.plotting import labels
+from wpcn_sim.terms import columns
+from wpcn_sim.terms.axis import Axis
+from wpcn_sim.terms.columns import Row
+from wpcn_sim.terms.plot_settings import View
+
+_FLOOR = 1e-20
+"""An interval that reaches 0 ends at this share of its value, far below a log axis."""
+
+
+class Look(NamedTuple):
+    """Indices into the style's lists. No `colour` is grey, and a dash past the list's end is drawn thicker."""
+
+    colour: int | None
+    marker: int | None
+    dash: int
+
+
+class Coordinates(NamedTuple):
+    """Where n points lie along one axis, in its unit. A point that the axis can't show is NaN."""
+
+    value: Array
+    """(n,)"""
+    low: Array
+    """(n,) the lower ends of the 95% intervals."""
+    high: Array
+    """(n,) their upper ends."""
+
+    @classmethod
+    def exact(cls, value: Array) -> "Coordinates":
+        return cls(value, low=value, high=value)
+
+    @property
+    def uncertain(self) -> bool:
+        return bool((self.low < self.high).any())
+
+    def at(self, chosen: Any) -> "Coordinates":
+        return Coordinates(self.value[chosen], self.low[chosen], self.high[chosen])
+
+
+@dataclass
+class Curve:
+    """One line of a panel."""
+
+    scheme: str
+    setting: str
+    """What tells it from the scheme's other curves, such as "K = 3"."""
+    x: Coordinates
+    y: Coordinates
+    level: bool = False
+    """Whether it is a level line, for a value that the x axis can't show."""
+    look: Look = field(default=Look(colour=None, marker=None, dash=0))
+
+    @property
+    def uncertain(self) -> bool:
+        return self.x.uncertain or self.y.uncertain
+
+    @property
+    def banded(self) -> bool:
+        """Whether a band can show its intervals. Otherwise bars do."""
+        return self.x.value.size > 1 and not self.x.uncertain
+
+    @property
+    def visible(self) -> Any:
+        """(n,) whether the axes can show each point."""
+        return np.isfinite(self.x.value + self.y.value)
+
+
+class _CurveKey(NamedTuple):
+    scheme: str
+    setting: str
+    y_column: str
+
+
+def x_names(view: View, rows: list[Row]) -> list[Any]:
+    """The x values, if they have no positions and so stand at equal steps. Otherwise none."""
+    values = list(dict.fromkeys(row.get(view.x_column) for row in rows))
+    words = {value for value in values if isinstance(value, str)}
+    if view.x.positive and len(values) > 1:
+        words.discard(columns.UNLIMITED)  # It becomes a level line.
+    return values if words else []
+
+
+def setting_of(view: View, row: Row, keys: Sequence[str]) -> str:
+    """The row's values of these swept keys, in words."""
+    return ", ".join(labels.setting_label(key, row[key], view.units.get(key)) for key in keys if row[key] is not None)
+
+
+def curves_in(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> list[Curve]:
+    """The curves of a panel whose y axis is `axis`. `names` are its `x_names`."""
+    if axis.is_cdf:
+        curves = [_cdf(view, axis, row) for row in rows]
+    else:
+        groups = _grouped(view, axis, rows, names)
+        numbers = [x for row in rows if isinstance(x := row[view.x_column], int | float)]
+        curves = [_curve(view, axis, key, points, names, numbers) for key, points in groups.items()]
+    if not view.bands:
+        for curve in curves:
+            curve.x = Coordinates.exact(curve.x.value)
+            curve.y = Coordinates.exact(curve.y.value)
+    return curves
+
+
+def _is_level(view: View, row: Row, names: list[Any]) -> bool:
+    return row[view.x_column] == columns.UNLIMITED and not names
+
+
+def _grouped(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> dict[_CurveKey, list[Row]]:
+    """The rows of each curve. A row with an empty cell on either axis belongs to none."""
+    groups = defaultdict(list)
+    for row in rows:
+        for y_column in axis.columns:
+            if row[y_column] is None or row[view.x_column] is None:
+                continue
+            keys = [*view.curves, view.x_column] if _is_level(view, row, names) else view.curves
+            words = [setting_of(view, row, keys)]
+            if len(axis.columns) > 1:
+                words.insert(0, labels.name(y_column).replace("Rate of user", "User"))
+            setting = ", ".join(filter(None, words))
+            groups[_CurveKey(str(row["scheme"]), setting, y_column)].append(row)
+    return groups
+
+
+def _curve(view: View, axis: Axis, key: _CurveKey, points: list[Row], names: list[Any], numbers: list[float]) -> Curve:
+    """The curve through the rows `points`. A level line spans `numbers`, the x values of the whole panel."""
+    x_column = view.x_column
+    along = view.along or x_column
+    level = _is_level(view, points[0], names)
+    if names:
+        points = sorted(points, key=lambda row: names.index(row[x_column]))
+        x = Coordinates.exact(np.array([names.index(row[x_column]) for row in points], dtype=np.float64))
+    else:
+        if all(isinstance(row[along], int | float) for row in points):
+            points = sorted(points, key=lambda row: _number(row[along]))
+        if level:
+            points = [points[0] | {x_column: end} for end in (min(numbers), max(numbers))]
+        x = _on_axis(view.x, [_estimate(row, x_column) for row in points])
+    y = _on_axis(axis, [_estimate(row, key.y_column) for row in points])
+    return Curve(key.scheme, key.setting, x, y, level)
+
+
+def _cdf(view: View, axis: Axis, row: Row) -> Curve:
+    """One row holds a whole CDF, with a column for each rate."""
+    rates = {column: rate for column in row if (rate := columns.cdf_rate(column)) is not None}
+    x = _on_axis(view.x, [_Estimate(rate, low=rate, high=rate) for rate in rates.values()])
+    y = _on_axis(axis, [_estimate(row, column) for column in rates])
+    return Curve(str(row["scheme"]), setting_of(view, row, view.curves), x, y)
+
+
+class _Estimate(NamedTuple):
+    """A value and the ends of its interval, in SI units."""
+
+    value: float
+    low: float
+    high: float
+
+
+def _number(cell: columns.Value | None) -> float:
+    return float(cell or 0)
+
+
+def _estimate(row: Row, column: str) -> _Estimate:
+    """The interval stays within the measure's range, and always holds the value."""
+    value = _number(row[column])
+    half_width = _number(row.get(columns.interval_column(column)))
+    low = value - half_width
+    high = value + half_width
+    if measure := columns.measure_of(column):
+        users = sum(name.startswith("rate_user_") and cell is not None for name, cell in row.items())
+        least, most = measure.limits(users)
+        low = max(low, least)
+        high = min(high, most)
+    return _Estimate(value, low=min(low, value), high=max(high, value))
+
+
+def _on_axis(axis: Axis, estimates: Sequence[_Estimate]) -> Coordinates:
+    value, low, high = np.array(estimates, dtype=np.float64).T
+    if axis.positive:
+        low = np.maximum(low, value * _FLOOR)
+        value, low, high = np.where(value <= 0, np.nan, [value, low, high])
+    if axis.unit:
+        value, low, high = axis.unit.from_si(np.array([value, low, high]))
+    return Coordinates(value, low, high)

@@ -1,0 +1,22 @@
+"""The sizes of an IEEEtran page, which figures and tables must fit."""
+
+import math
+
+COLUMN_POINTS = 252
+PAGE_POINTS = 516
+"""The width of both columns."""
+TABLE_LINES = 68
+"""The lines of a table that a page holds."""
+TALLEST_INCHES = 8.0
+"""Of stacked panels, which leaves a page room for the legend and the caption."""
+
+_POINTS_PER_INCH = 72
+
+
+def _inches(points: int) -> float:
+    """Rounded down to a hundredth."""
+    return math.floor(100 * points / _POINTS_PER_INCH) / 100
+
+
+COLUMN_INCHES = _inches(COLUMN_POINTS)
+PAGE_INCHES = _inches(PAGE_POINTS)
