@@ -4,9 +4,12 @@ import os
 import re
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import wpcn_sim as w
 from tests.helpers import cli, refusal, scenario
@@ -25,7 +28,8 @@ def cells(*estimates, column="sum_rate", **options):
 def test_a_table_has_a_scheme_per_column():
     Path("r.csv").write_text("users,scheme,sum_rate\n2,A|B,1.234567\n2,C,0.98765\n5,A|B,2.718281828\n")
     lines = [re.split(r"\s*(?<!\\)\|\s*", line)[1:-1] for line in cli("table r.csv").stdout.splitlines()[2:]]
-    assert [lines[0], *lines[2:]] == [["$K$", r"A\|B", "C"], ["2", "1.235", "0.988"], ["5", "2.718", "–"]]
+    assert lines[0] == ["$K$", r"A\|B", "C"]
+    assert lines[2:] == [["2", "1.235", "0.988"], ["5", "2.718", "–"]]
     latex = re.sub(" +", " ", cli("table r.csv --format latex --where users=2 --digits 2").stdout)
     assert "\\midrule\n2 & $1.2$ & $1.0$ \\\\\n\\bottomrule" in latex
     assert "from 1 to 12" in refusal("table r.csv --digits 0")
@@ -37,28 +41,71 @@ def test_a_table_has_a_scheme_per_column():
         ([(3.0447, 7e-5), (0.12, 4e-4)], {}, ["3.045", "0.120", "The widest 95% interval is ±0.0004."]),
         ([(3.0447, 7e-5), (0.12, 4e-4)], {"intervals": False}, ["3.045", "0.120"]),
         ([(3.0447, 7e-5), (0.12, 4e-4)], {"digits": 6}, ["3.04470 ± 0.00007", "0.12000 ± 0.00040"]),
-        ([(3.0447, 7e-5), (0.12, 0.031), (1, 0)], {}, ["3.045 ± 0.001", "0.120 ± 0.031", "1.000"]),
-        ([(3.0447, 0.04), (12.34, 0.96)], {}, ["3.04 ± 0.04", "12.34 ± 0.96"]),
+        ([(3.0447, 7e-5), (0.12, 0.031), (1, 0)], {}, ["3.04470 ± 0.00007", "0.12 ± 0.03", "1.000"]),
+        ([(3.0447, 0.04), (12.34, 0.96)], {}, ["3.04 ± 0.04", "12.3 ± 1.0"]),
         ([(3.0447, 0.4), (2.26, 0.5)], {}, ["3.0 ± 0.4", "2.3 ± 0.5"]),
-        ([(0.9244, 1.1e-4), (0.01, 1e-5)], {}, ["0.924", "0.010", "The widest 95% interval is ±0.0001."]),
+        ([(0.9244, 1.1e-4), (0.01, 1e-5)], {}, ["0.9244 ± 0.0001", "0.01000 ± 0.00001"]),
+        ([(1135.2, 3.1), (10.06, 0.02), (4.389, 0.006)], {}, ["1135 ± 3", "10.06 ± 0.02", "4.389 ± 0.006"]),
+        ([(1135.2, None), (10.06, None), (4.389, None)], {}, ["1135", "10.1", "4.39"]),
+        ([(3, 3e-11), (2.9, 0.1)], {}, ["3.000", "2.9 ± 0.1"]),
+        ([(3.0447, 7e-5), (0.12, 0.031)], {"digits": 3}, ["3.04 ± 0.01", "0.12 ± 0.03"]),
+        ([(0.31, None), (8.04e-6, None)], {"digits": 2}, ["0.31", "8.0 × 10⁻⁶"]),
         ([(9.99996, None), (0, None), (3e-17, None)], {}, ["10.00", "0.00", "0.00"]),
-        ([(0.31, 0.002), (8e-6, 1.2e-6), (0, 3e-5)], {}, ["0.310 ± 0.002", "(8 ± 1) × 10⁻⁶", "0.000 ± 0.001"]),
-        ([(2.346e-4, None), (8e-6, None), (0, None)], {}, ["2.35 × 10⁻⁴", "8.00 × 10⁻⁶", "0"]),
-        ([(8.6724e6, 40)], {}, ["8.67 × 10⁶", "The widest 95% interval is ±40."]),
+        ([(0.31, 0.002), (8e-6, 1.2e-6), (0, 3e-5)], {}, ["0.310 ± 0.002", "(8 ± 1) × 10⁻⁶", "(0 ± 3) × 10⁻⁵"]),
+        ([(2.346e-4, None), (8e-6, None), (0, None)], {}, ["2.346 × 10⁻⁴", "8.00 × 10⁻⁶", "0"]),
+        ([(8.6724e6, 40)], {}, ["8.672 × 10⁶", "The widest 95% interval is ±40."]),
         ([(0.3, 0.2), (0.04, 0.2)], {}, ["0.3 ± 0.2", "0.0 ± 0.2"]),
     ],
 )
-def test_values_have_the_same_decimals_unless_those_would_hide_them(estimates, options, shown):
+def test_a_value_ends_at_its_intervals_first_digit_or_at_the_tables_decimals(estimates, options, shown):
     assert cells(*estimates, **options) == shown
 
 
-def test_a_tiny_shortfall_from_the_bound_is_none():
-    assert cells((0.3561, None), (1e-9, None), column="below_bound") == ["35.61", "0.00"]
+def test_a_tiny_percentage_keeps_its_digits():
+    assert cells((0.3561, None), (1e-9, None), column="below_bound") == ["35.61", "1.00 × 10⁻⁷"]
+
+
+def read_back(text):
+    """A printed value and its half-width, as Decimals, which know their last digit."""
+    numbers, _, raised = text.partition(" × 10")
+    power = int(raised.translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")) or 0)
+    value, _, width = numbers.strip("()").partition(" ± ")
+    return Decimal(value).scaleb(power), Decimal(width).scaleb(power) if width else None
+
+
+@st.composite
+def any_estimate(draw):
+    value = draw(st.sampled_from([1, -1])) * 10 ** draw(st.floats(-5, 6.5))
+    share = draw(st.just(0) | st.floats(-8, 1).map(lambda power: 10**power))
+    return value, share * abs(value)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True, database=None)
+@given(st.lists(any_estimate(), min_size=1, max_size=5))
+def test_no_table_destroys_a_value_or_inflates_an_interval(estimates):
+    texts = cells(*estimates)
+    for (value, width), text in zip(estimates, texts, strict=False):
+        shown, shown_width = read_back(text)
+        error = abs(float(shown) - value)
+        third_digit = 10.0 ** (Decimal(value).adjusted() - 2)
+        assert error <= 0.51 * max(third_digit, width)
+        if width < 9.9 * third_digit:  # The interval supports three digits.
+            assert len(shown.as_tuple().digits) >= 3
+            assert error <= 0.51 * third_digit
+        if shown_width is None:
+            assert width < third_digit
+        else:
+            assert width / 2 <= shown_width <= 2 * width
+    for note in texts[len(estimates) :]:
+        widest = max(width for _, width in estimates)
+        bound, _ = read_back(note.partition("±")[2].removesuffix("."))
+        assert widest / 2 <= bound <= 2 * widest
 
 
 def test_redirected_output_is_utf_8_whatever_the_systems_encoding():
     Path("r.csv").write_text("users,scheme,sum_rate,sum_rate_ci95\n2,Đorđević,1.2,0.1\n", encoding="utf-8")
-    command, legacy = [sys.executable, "-m", "wpcn_sim", "table", "r.csv"], {"PYTHONIOENCODING": "cp1252"}
+    command = [sys.executable, "-m", "wpcn_sim", "table", "r.csv"]
+    legacy = {"PYTHONIOENCODING": "cp1252"}
     printed = subprocess.run(command, capture_output=True, check=True, env=os.environ | legacy).stdout.decode()
     assert "Đorđević" in printed
     assert "1.2 ± 0.1" in printed
@@ -73,11 +120,13 @@ def printed(monkeypatch, width, *arguments):
 
 def test_the_terminal_shows_the_sweeps_unit_and_drops_only_what_was_not_asked_for(monkeypatch):
     asks = "relative_to: Proposed\noutage_rate: 1\nplot: {y: jain_index}\nsweep: {network.average_power: [25 dBm]}"
-    arguments = scenario(more=asks), "--set", "network.bandwidth=10 MHz"
+    arguments = [scenario(more=asks), "--set", "network.bandwidth=10 MHz"]
     asked = ["sum_rate", "sum_rate_ci95", "jain_index", "relative_gain", "sum_throughput_Mbit/s", "outage_probability"]
     ((header, first, *_),) = printed(monkeypatch, 200, *arguments)
-    assert (header[:8], header[-1]) == (["average_power_dBm", "scheme", *asked], "epochs")
-    assert (first[0], first[5]) == ("25", "0")
+    assert header[:8] == ["average_power_dBm", "scheme", *asked]
+    assert header[-1] == "epochs"
+    assert first[0] == "25"
+    assert first[5] == "0"
     assert float(first[6]) == pytest.approx(10 * float(first[2]), rel=1e-4)
     assert not re.search(r"e[-+]\d", " ".join(first))
     assert [name for part in printed(monkeypatch, 80, *arguments) for name in part[0][2:]] == asked

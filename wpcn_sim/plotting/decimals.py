@@ -1,64 +1,91 @@
-"""Round a table's values and their intervals alike."""
+"""Round a table's values and their intervals.
 
-import math
+The rule: a value and its interval end at the interval's first digit. A value without one has the decimals that give
+the table's largest value four digits, or more if it needs them for three digits of its own.
+"""
+
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
-_DIGITS = 4
-_DIGITS_BEFORE_A_POWER = 3
-_ROUNDING = 1e-12
-"""A value that is this share of the largest is a rounded 0."""
-_PLAIN = 1e-2, 1e6
-"""A table whose largest value is outside this range has powers of ten throughout."""
+from wpcn_sim.terms.digits import last_power, leading_power
+
+_DIGITS_OF_LARGEST = 4
+_LEAST_DIGITS = 3
+_NEGLIGIBLE = 1e-6
+"""An interval below this share of its value comes from a solver's tolerance, and counts as none."""
+_NOISE = 1e-12
+"""This share of a table's largest value is what floating-point arithmetic may leave of an exact 0."""
+_PLAIN_POWERS = range(-3, 6)
+"""From 0.001 to 999999, a number is written without a power of ten."""
+_PLAIN_POWERS_ALONE = range(-5, 6)
+"""A single digit stays short with more zeros before it."""
 
 
 class Rounded(NamedTuple):
-    """(value ± width)·10^power. `slight` says that the width is less than the last digit."""
+    """(value ± width)·10^power."""
 
     value: str
-    width: str | None
-    power: int
-    slight: bool
+    width: str | None = None
+    power: int = 0
 
 
-def _exponent(number: float, digits: int) -> int:
-    """Of the first digit, once the number is rounded."""
-    return int(f"{number:.{digits - 1}e}".split("e")[1])
+def rounded(cells: Sequence[tuple[float, float]], digits: int | None) -> list[Rounded]:
+    """Each (value, half-width) by the rule above, or to the decimals that give the largest value `digits` digits.
 
+    If every interval is smaller than the last digit that its value would have without it, all are left out.
 
-def _to_places(value: float, width: float, places: int, power: int = 0) -> Rounded:
-    value, width, last = value / 10.0**power, width / 10.0**power, 10.0**-places
-    first, second = (f"{round(number, places) + 0:.{max(places, 0)}f}" for number in (value, max(width, last)))
-    return Rounded(first, second if width else None, power, width < last)
-
-
-def rounded(cells: Sequence[tuple[float, float]], digits: int | None, differences: bool = False) -> list[Rounded]:
-    """Each (value, half-width) to the same decimals, or with a power of ten if those would hide it.
-
-    Without `digits`, no decimal is shown that every interval swamps. Among `differences`, a small one counts as none.
-
-    >>> [cell[:3] for cell in rounded([(2.17963, 0.0042), (0.5, 0.0), (8e-6, 1.2e-6)], None)]
-    [('2.180', '0.004', 0), ('0.500', None, 0), ('8', '1', -6)]
+    >>> [tuple(cell) for cell in rounded([(1135.2, 3.1), (4.3891, 0.006), (8e-6, 1.2e-6), (0.5, 0)], None)]
+    [('1135', '3', 0), ('4.389', '0.006', 0), ('8', '1', -6), ('0.500', None, 0)]
     """
-    kept = digits or _DIGITS
-    largest = max((abs(value) for value, _ in cells), default=0.0) or 1.0
-    places = kept - 1 - _exponent(largest, kept)
-    least = 0.0 if differences else min(_PLAIN[0], 10.0 ** (1 - places))
-    if not _PLAIN[0] <= largest < _PLAIN[1]:
-        least, places = math.inf, 0
-    elif not digits:
-        narrowest = min((width for value, width in cells if value and abs(value) >= least), default=0.0)
-        places = max(min(places, -_exponent(narrowest, 1)) if narrowest else places, 0)
-        if largest < 1 and 1 <= max(width for _, width in cells or [(0, 0)]) * 10**places < 10:
-            places = max(places - 1, min(places, _DIGITS - 1))  # One decimal less spares every cell its interval.
+    largest = max((abs(value) for value, _ in cells), default=0.0)
+    cells = [(0.0, 0.0) if abs(value) + width <= _NOISE * largest else (value, width) for value, width in cells]
+    lasts = [_last_without_interval(value, width, largest, digits) for value, width in cells]
+    with_intervals = any(width and _first_power(width) >= last for (_, width), last in zip(cells, lasts, strict=True))
+    numbers = []
+    for (value, width), last in zip(cells, lasts, strict=True):
+        if not with_intervals or not width:
+            numbers.append(_ending_at(last, value))
+        elif digits:
+            numbers.append(_ending_at(last, value, max(width, 10.0**last)))  # No interval may be rounded to 0.
+        elif width < _NEGLIGIBLE * abs(value):
+            numbers.append(_ending_at(last, value))
+        else:
+            numbers.append(_ending_at(_first_power(width), value, width))
+    return numbers
 
-    def one(value: float, width: float) -> Rounded:
-        hidden = abs(value) < least or (not differences and width < abs(value) < 10.0**-places)
-        if not hidden or (abs(value) <= _ROUNDING * largest and not (width and least == math.inf)):
-            return _to_places(value, width, places)
-        before = digits or _DIGITS_BEFORE_A_POWER
-        power = _exponent(value or width, before)
-        supported = max(power - _exponent(width, 1), 0) if width and not digits else before
-        return _to_places(value, width, min(before - 1, supported), power)
 
-    return [one(*cell) for cell in cells]
+def rounded_alone(width: float) -> Rounded:
+    """A half-width that stands by itself, to one digit."""
+    return _ending_at(last_power(width, 1), width, plain_powers=_PLAIN_POWERS_ALONE)
+
+
+def _first_power(width: float) -> int:
+    """Of a half-width's first digit. A half-width of 0.1 may arrive as 0.0999..., so it is rounded first."""
+    return leading_power(width, digits=2)
+
+
+def _last_without_interval(value: float, width: float, largest: float, digits: int | None) -> int:
+    """The power of ten of the value's last digit, unless its interval sets that."""
+    common = last_power(largest, digits or _DIGITS_OF_LARGEST)
+    if digits:
+        would_vanish = width < abs(value) < 10.0**common
+        return last_power(value, digits) if would_vanish else common
+    return min(common, last_power(value, _LEAST_DIGITS)) if value else common
+
+
+def _ending_at(last: int, value: float, width: float = 0.0, plain_powers: range = _PLAIN_POWERS) -> Rounded:
+    """The value and its half-width as whole multiples of 10^last."""
+
+    def multiple(number: float) -> Decimal:
+        return Decimal(round(Decimal(number).scaleb(-last))).scaleb(last)
+
+    size = max(abs(multiple(value)), multiple(width))
+    if not size and last not in plain_powers:
+        return Rounded("0")
+    power = 0 if size.adjusted() in plain_powers else size.adjusted()
+
+    def text(number: float) -> str:
+        return f"{multiple(number).scaleb(-power):f}"
+
+    return Rounded(text(value), text(width) if width else None, power)
