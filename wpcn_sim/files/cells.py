@@ -8,89 +8,151 @@ from itertools import accumulate, islice
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.numerals import IMAGINARY, complex_value, is_number
-from wpcn_sim.files.rows import COMMENT, Cells, Row, make_row, starts_as_comment
+from wpcn_sim.files.rows import COMMENT, SAMPLED_ROWS, Cells, Row, make_row, starts_as_comment
 from wpcn_sim.files.text import ZIP, decode
 
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_JSON_START = re.compile(r'\s*(\[\s*[\[{]|\{\s*")')
+_DECLARED_SEPARATOR = re.compile(r'"?sep=([,;|\t])"?[,;\t]*', re.I)
+"""Excel's first line, `sep=;`."""
 _END_COMMENT = re.compile(r"^([-+.\d\s][^\"#]*?)\s#\s.*$")
+"""Numbers, and then ` # a remark`."""
 _WORD = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s?[(\[][^)\]]{0,30}[)\]])?|\S+)')
-_SPACES = " "
+"""A cell between spaces: text in quotes, or a word with its unit in brackets."""
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) {{0,12}}(\+ ?-|[-+]) ?(?={IMAGINARY}(?![\w.]))", re.I)
+"""The sign and the spaces in `1 + 2i`."""
+_BETWEEN_NUMBERS = re.compile(r"\d[^\d.eE+-]+(?=[-+.\d])")
+
+_SPACES = " "
+_SEPARATORS = ("\t", ";", "|", ",", _SPACES)
+"""Of those that fit equally well, the first is taken."""
+_SPACES_HANDICAP = 0.7
+"""Tabs are white space too, but splitting at them keeps empty cells and names with spaces."""
+
 _WIDEST = 50_000
 """Cells in a line: more than a trace has users, or a curve points."""
+_MOST_PIECES = 3 * _WIDEST
+"""A decimal comma or a complex number makes several pieces of one cell."""
+_HEAD_LINES = 50
+"""The header is looked for within these."""
+_MOST_WRAPPED_LINES = 9
+# These keep very long lines from being slow.
+_SAMPLED_CHARACTERS = 3000
+_SAMPLED_CELLS = 50
+_LONGEST_COMMENTED_LINE = 1000
 
 
 def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bool = True) -> Cells:
+    """The rows of a text file, or of a workbook's `sheet`. Without `comments`, a `#` or `%` is ordinary text."""
     if content.startswith(ZIP):
         from wpcn_sim.files.workbook import read_workbook
 
         return read_workbook(content, name, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_EXCEL):
         raise InputError(f"{name}: is an old or encrypted Excel workbook; save it as .xlsx or .csv")
     text, guessed = decode(content, name)
-    if name.casefold().endswith(".json") or re.match(r'\s*(\[\s*[\[{]|\{\s*")', text):
+    if name.casefold().endswith(".json") or _JSON_START.match(text):
         raise InputError(f"{name}: JSON is not read; save the numbers as a .csv table, or as .npy with numpy.save")
     lines = text.split("\n")
-    for first in range(min(len(lines), 50) if comments else 0):  # A header may be wrapped inside its brackets.
-        depths = list(accumulate(line.count("(") - line.count(")") for line in lines[first : first + 9]))
-        if depths[0] > 0 and 0 in depths and '"' not in lines[first] and not COMMENT.match(lines[first]):
-            last = first + depths.index(0) + 1
-            lines[first:last] = [" ".join(lines[first:last]), *[""] * (last - first - 1)]
-    for number, line in enumerate(lines[:50], 1):
-        if len(line) > _WIDEST and len(re.split(r"\d[^\d.eE+-]+(?=[-+.\d])", line, maxsplit=3 * _WIDEST)) > 3 * _WIDEST:
-            raise InputError(f"{name}, row {number}: has over {_WIDEST:,} cells; save the table with a row per reading")
-    if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\t]*', lines[0], re.I):
-        separator, lines[0] = declared[1], ""
+    if comments:
+        _join_wrapped_header(lines)
+    _refuse_too_wide(name, lines)
+    if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
+        separator = declared[1]
+        lines[0] = ""
     else:
-        separator = max("\t;|," + _SPACES, key=lambda candidate: _fitness(lines, candidate, comments))
+        separator = max(_SEPARATORS, key=lambda candidate: _fitness(lines, candidate, comments))
     try:
         return Cells(list(_split(lines, separator, comments)), guessed, separator=separator)
     except csv.Error as error:
         raise InputError(f"{name}, {error}; look for a quotation mark that is never closed") from None
 
 
+def _join_wrapped_header(lines: list[str]) -> None:
+    """A header may be wrapped inside its brackets. Blank lines replace its rest, to keep the rows' numbers."""
+    for first in range(min(len(lines), _HEAD_LINES)):
+        ahead = lines[first : first + _MOST_WRAPPED_LINES]
+        open_brackets = list(accumulate(line.count("(") - line.count(")") for line in ahead))
+        if open_brackets[0] > 0 and 0 in open_brackets and '"' not in lines[first] and not COMMENT.match(lines[first]):
+            length = open_brackets.index(0) + 1
+            lines[first : first + length] = [" ".join(ahead[:length])] + [""] * (length - 1)
+
+
+def _refuse_too_wide(name: str, lines: list[str]) -> None:
+    for number, line in enumerate(lines[:_HEAD_LINES], 1):
+        if len(line) > _WIDEST and len(_BETWEEN_NUMBERS.split(line, maxsplit=_MOST_PIECES)) > _MOST_PIECES:
+            raise InputError(f"{name}, row {number}: has over {_WIDEST:,} cells; save the table with a row per reading")
+
+
 def _fitness(lines: list[str], separator: str, comments: bool) -> float:
     """How much of the start of the file turns into numbers when split this way."""
-    rows = []
-    with suppress(csv.Error):  # It is reported once the separator is chosen.
-        starts = (line if '"' in line else line[:3000] for line in lines)
-        for row in islice(_split(starts, separator, comments), 300):
-            rows += [] if row.comment else [row.cells]
+    rows = _first_rows(lines, separator, comments)
     if separator == ",":
-        # In `north;1,5` the comma marks decimals. So it does in `north 1,5`, if the header has no comma either.
-        headers = [cells for cells in rows if not any(map(is_number, cells))]
-        marks = r";|\t " if headers and all(len(cells) == 1 for cells in headers) else r";|\t"
-        rows = [cells for cells in rows if not (len(cells) == 2 and re.search(rf"[{marks}][-+]?\d+$", cells[0]))]
-    # A comma inside `0,1+0,2i` leaves numbers on both its sides.
-    wholes = (cells for cells in rows if len(cells) > 1 or (separator == "\t" and complex_value(cells[0]) is not None))
-    score = sum(sum(map(is_number, cells[:50])) / len(cells[:50]) for cells in wholes)
-    # Tabs are white space too, but splitting at them keeps empty cells and names with spaces.
-    return score * 0.7 if separator == _SPACES else score
+        rows = _without_decimal_commas(rows)
+    score = 0.0
+    for cells in rows:
+        # A comma inside `0,1+0,2i` leaves numbers on both its sides, so a whole one counts for the tab.
+        if len(cells) > 1 or (separator == "\t" and complex_value(cells[0]) is not None):
+            sampled = cells[:_SAMPLED_CELLS]
+            score += sum(map(is_number, sampled)) / len(sampled)
+    return score * _SPACES_HANDICAP if separator == _SPACES else score
+
+
+def _first_rows(lines: list[str], separator: str, comments: bool) -> list[list[str]]:
+    """The cells of the first rows that are no comments."""
+    rows = []
+    starts = (line if '"' in line else line[:_SAMPLED_CHARACTERS] for line in lines)
+    with suppress(csv.Error):  # It is reported once the separator is chosen.
+        for row in islice(_split(starts, separator, comments), SAMPLED_ROWS):
+            if not row.comment:
+                rows.append(row.cells)
+    return rows
+
+
+def _without_decimal_commas(rows: list[list[str]]) -> list[list[str]]:
+    """In `north;1,5` the comma marks decimals. So it does in `north 1,5`, if the header has no comma either."""
+    headers = [cells for cells in rows if not any(map(is_number, cells))]
+    header_has_no_comma = headers and all(len(cells) == 1 for cells in headers)
+    separators = r";|\t " if header_has_no_comma else r";|\t"
+    whole_part = re.compile(rf"[{separators}][-+]?\d+$")
+    return [cells for cells in rows if not (len(cells) == 2 and whole_part.search(cells[0]))]
 
 
 def _split(lines: Iterable[str], separator: str, comments: bool) -> Iterator[Row]:
-    def split_line(line: str) -> list[str]:
-        if separator != _SPACES:
-            return [cell.strip('" ') for cell in line.split(separator)]
-        if re.search("[ijIJ]", line):
-            line = _SPACED_COMPLEX.sub(lambda sign: sign[1].replace(" ", ""), line)
-        if re.search(r"\S {2,}\S", line) and not is_number(line.split()[0]):  # Aligned names may hold a space.
-            return [cell.strip('"') for cell in re.split(r"\s{2,}", line.strip())]
-        return [in_quotes or bare for in_quotes, bare in _WORD.findall(line)]
-
-    source = iter(enumerate(lines, 1))
-    for number, line in source:
+    """The rows that aren't blank. A comment is split too, since it may be the header."""
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
         marker = COMMENT.match(line) if comments else None
-        if comments and not marker and "#" in line and len(line) < 1000:
-            line = _END_COMMENT.sub(r"\1", line)
         if marker:
-            cells = split_line(line[marker.end() :])
-        elif '"' in line and separator != _SPACES:
-            cells = _quoted_record(number, line, source, separator)
+            cells = _split_line(line[marker.end() :], separator)
         else:
-            cells = split_line(line)
-        if row := make_row(number, cells, bool(marker) or (comments and starts_as_comment(cells))):
-            quoted_label = line.startswith('"') and not line.endswith('"')
-            yield row._replace(line=line * ("=" in line), labelled=quoted_label) if quoted_label or "=" in line else row
+            if comments and "#" in line and len(line) < _LONGEST_COMMENTED_LINE:
+                line = _END_COMMENT.sub(r"\1", line)
+            if '"' in line and separator != _SPACES:
+                cells = _quoted_record(number, line, numbered, separator)
+            else:
+                cells = _split_line(line, separator)
+        is_comment = marker is not None or (comments and starts_as_comment(cells))
+        if row := make_row(number, cells, is_comment):
+            yield _with_line(row, line) if "=" in line or line.startswith('"') else row
+
+
+def _with_line(row: Row, line: str) -> Row:
+    """The row, with what its cells no longer show of its line."""
+    labelled = line.startswith('"') and not line.endswith('"')
+    if "=" in line:
+        return row._replace(line=line, labelled=labelled)
+    return row._replace(labelled=True) if labelled else row
+
+
+def _split_line(line: str, separator: str) -> list[str]:
+    if separator != _SPACES:
+        return [cell.strip('" ') for cell in line.split(separator)]
+    if re.search("[ijIJ]", line):
+        line = _SPACED_COMPLEX.sub(lambda sign: sign[1].replace(" ", ""), line)
+    if re.search(r"\S {2,}\S", line) and not is_number(line.split()[0]):  # Aligned names may hold a space.
+        return [cell.strip('"') for cell in re.split(r"\s{2,}", line.strip())]
+    return [in_quotes or bare for in_quotes, bare in _WORD.findall(line)]
 
 
 def _quoted_record(number: int, line: str, following: Iterator[tuple[int, str]], separator: str) -> list[str]:

@@ -1,21 +1,35 @@
 """Where a table's data begin, and what the rows above call its columns. No header is dropped or shifted on a guess."""
 
 import re
+import statistics
 from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise, zip_longest
+from typing import NamedTuple
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.numerals import is_number
 from wpcn_sim.files.roles import Role, fold, header_unit, heading
-from wpcn_sim.files.rows import Row
+from wpcn_sim.files.rows import SAMPLED_ROWS, Row
 from wpcn_sim.files.units import Unit, find_unit, plain
 
 STEP = re.compile(r"\W*(\.?step\b|[^\W\d][\w .()/]{0,40}(:[\w ]*)?=)", re.I)
 """A simulator's line between two sweeps."""
 BROKEN_NUMBER = re.compile(r"[-+]?\.?\d|[-+]?(nan|inf(inity)?|n/?a|null|none|-*)$|#", re.I)
+"""The start of a cell that was meant to be a number, such as `-2O`, `NaN` or `#DIV/0!`."""
 _LABELS = (Role.CLOCK, Role.COUNTER, Role.REPEAT, Role.NODE, Role.NOTE, Role.DOUBTFUL)
 _SPLIT = re.compile(r"(^|,)[-+]?\d+,\d{3}(\.\d+)?(,|$)|^[^.]*$")
 """A row in which a comma may mark thousands or decimals."""
+_MATLAB_SCALE = re.compile(r"1[.,]0e[-+]\d+ ?\*")
+"""The line `1.0e-05 *` over a matrix that MATLAB has displayed."""
+_ENDS_IN_A_VALUE = re.compile(r"(^|[\s=:])[-\d.,]+ ?[^\W\d_]*%?$")
+_XY_HEADER_ROWS = 20
+"""How far down an `X,Y` header may stand."""
+_PATTERN_ROWS = 1000
+"""The rows that show which columns hold numbers. They must outnumber a long preamble."""
+_HEADER_LOOKAHEAD = 30
+"""How far below a title with a number in it the header may stand."""
+_LONGEST_UNIT = 8
 
 
 def is_xy_header(cells: list[str]) -> bool:
@@ -24,80 +38,151 @@ def is_xy_header(cells: list[str]) -> bool:
 
 
 def numeric_width(row: Row) -> int:
+    """How many cells the row has, up to its last number."""
     return next((i + 1 for i in reversed(range(len(row.cells))) if is_number(row.cells[i])), 0)
 
 
+def usual_width(data: list[Row]) -> int:
+    return statistics.mode(map(numeric_width, data[:SAMPLED_ROWS]))
+
+
+def padded(names: list[str], width: int) -> list[str]:
+    """With "" for each column that has no name."""
+    return names + [""] * (width - len(names))
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _has_unit(row: Row) -> bool:
+    return any(map(_unit_in, row.cells))
+
+
 def first_data_row(rows: list[Row]) -> int:
-    """The first row with numbers where most rows have them. A broken number counts, so that it is reported."""
-    if xy := [i for i, row in enumerate(rows[:20]) if is_xy_header(row.cells)]:
-        return xy[0] + 1
-    patterns = Counter(
-        tuple(i for i, cell in enumerate(row.cells) if is_number(cell)) for row in rows[:1000] if not row.comment
-    )
-    numeric = max(patterns, key=lambda pattern: len(pattern) * patterns[pattern], default=())
+    """The index of the first row with numbers where most rows have them, or `len(rows)` if there is none."""
+    for index, row in enumerate(rows[:_XY_HEADER_ROWS]):
+        if is_xy_header(row.cells):
+            return index + 1
+    numeric = _numeric_columns(rows)
     for index, row in enumerate(rows):
-        cells = [row.cells[i] for i in numeric if i < len(row.cells) and row.cells[i]]
-        if row.comment or not cells or STEP.match(row.text):
-            continue
-        text = [plain(cell) for cell in cells if not is_number(cell)]
-        if len(text) < len(cells):
-            # A row with some numbers may still be a title or a header, but not once there has been a header.
-            after_header = index > 0 and _names_only(rows[index - 1], numeric) and len(cells) == len(numeric)
-            before_header = any(_names_only(later, numeric) for later in rows[index + 1 : index + 30])
-            dirty = all(BROKEN_NUMBER.match(cell) or re.search(r"\d", cell) for cell in text)
-            if not text or ((dirty or after_header) and not before_header):
-                return index
-        elif all(BROKEN_NUMBER.match(cell) and not re.search(r"[\d#]", cell) for cell in text) and len(numeric) == 1:
+        if not row.comment and not STEP.match(row.text) and _starts_data(rows, index, numeric):
             return index
     return len(rows)
+
+
+def _numeric_columns(rows: list[Row]) -> tuple[int, ...]:
+    """Of the sets of columns in which a row has its numbers, the one that holds the most numbers in all."""
+    patterns = Counter(
+        tuple(column for column, cell in enumerate(row.cells) if is_number(cell))
+        for row in rows[:_PATTERN_ROWS]
+        if not row.comment
+    )
+    return max(patterns, key=lambda pattern: len(pattern) * patterns[pattern], default=())
+
+
+def _starts_data(rows: list[Row], index: int, numeric: tuple[int, ...]) -> bool:
+    """Whether this row is data, by its cells in the `numeric` columns. A broken number counts, to be reported."""
+    row = rows[index]
+    cells = [row.cells[column] for column in numeric if column < len(row.cells) and row.cells[column]]
+    if not cells:
+        return False
+    texts = [plain(cell) for cell in cells if not is_number(cell)]
+    if not texts:
+        return True
+    if len(texts) == len(cells):
+        return len(numeric) == 1 and _is_missing_value(texts[0])
+    # A row with some numbers may still be a title or a header, but not once there has been a header.
+    if any(_names_only(later, numeric) for later in rows[index + 1 : index + _HEADER_LOOKAHEAD]):
+        return False
+    after_header = index > 0 and _names_only(rows[index - 1], numeric) and len(cells) == len(numeric)
+    return after_header or all(map(_is_spoilt_number, texts))
+
+
+def _is_missing_value(text: str) -> bool:
+    """As `NaN` or `--`."""
+    return bool(BROKEN_NUMBER.match(text)) and not re.search(r"[\d#]", text)
+
+
+def _is_spoilt_number(text: str) -> bool:
+    return bool(BROKEN_NUMBER.match(text) or re.search(r"\d", text))
 
 
 def _names_only(row: Row, columns: tuple[int, ...]) -> bool:
     return not row.comment and all(i < len(row.cells) and row.cells[i] and not is_number(row.cells[i]) for i in columns)
 
 
-def usual_width(data: list[Row]) -> int:
-    return Counter(map(numeric_width, data[:300])).most_common(1)[0][0]
+class Header(NamedTuple):
+    names: list[str]
+    """With "" for a column that has none."""
+    titles: list[Row]
+    """The rows before the names."""
 
 
-def header_over(name: str, above: list[Row], data: list[Row], separator: str | None) -> tuple[list[str], list[Row]]:
-    """The columns' names, with "" for a column that has none, and the rows before them."""
-    width, lines = usual_width(data), [row for row in above if not row.comment and not _is_remark(row)]
-    for row in (row for row in above if re.fullmatch(r"1[.,]0e[-+]\d+ ?\*", row.text.strip())):
-        raise InputError(f"{name}, row {row.number}: is MATLAB's rounded display; save the matrix with writematrix")
-    last = lines[-1] if lines and not any(map(is_number, lines[-1].cells)) else Row(0, [])
-    if len(lines) > 1 and len(lines[-2].cells) >= len(last.cells) >= width and _is_failed_reading(lines, data[0]):
-        raise InputError(f"{name}, row {last.number}: has text where the numbers begin; correct it or delete the row")
-    one_short = last.span < data[0].span and all(len(row.cells) == width == len(last.cells) + 1 for row in data[:300])
-    if separator and last.cells and one_short and _has_row_names(name, last, data[:300], separator):
-        return ["", *last.cells], above[: above.index(last)]
+def header_over(name: str, above: list[Row], data: list[Row], separator: str | None) -> Header:
+    """The header of the `data`, from the rows `above` them in the file `name`. A workbook has no `separator`."""
+    sample = data[:SAMPLED_ROWS]
+    width = usual_width(sample)
+    _refuse_matlab_display(name, above)
+    lines = [row for row in above if not row.comment and not _is_remark(row)]
+    if lines and not _has_number(lines[-1]):
+        last = lines[-1]
+        if len(lines) > 1 and _is_failed_reading(last, previous=lines[-2], first_data=data[0], width=width):
+            raise InputError(
+                f"{name}, row {last.number}: has text where the numbers begin; correct it or delete the row"
+            )
+        if separator and _is_one_short(last, sample, width) and _has_row_names(name, last, sample, separator):
+            return Header(["", *last.cells], above[: above.index(last)])
     names, titles = names_in(name, above, width)
-    declared = max((row.span for row in above[len(titles) :]), default=0) >= width
-    may_be_split = separator == "," and all(_SPLIT.search(",".join(row.cells)) for row in data[:300])
-    return names + [""] * (width - len(names)) * bool(names and (declared or not may_be_split)), titles
+    header_rows = above[len(titles) :]
+    if names and not _may_have_split_numbers(header_rows, sample, width, separator):
+        names = padded(names, width)
+    return Header(names, titles)
 
 
-def _is_failed_reading(lines: list[Row], first: Row) -> bool:
-    """Whether the last line is dated as the data are, or holds errors under a header with units."""
-    cells = [cell for cell in lines[-1].cells if cell]
-    shapes = [re.sub(r"\d", "0", row.cells[0]) for row in (lines[-1], first)]
-    errors = any(cell.startswith("#") and cell[1:2].isalpha() for cell in cells) or len(set(cells)) == 1 < len(cells)
-    dated = shapes[0] == shapes[1] and shapes[0].startswith("00")
-    return dated or (errors and any(map(_unit_in, lines[-2].cells)) and not _only_units(cells))
+def _refuse_matlab_display(name: str, above: list[Row]) -> None:
+    for row in above:
+        if _MATLAB_SCALE.fullmatch(row.text.strip()):
+            raise InputError(f"{name}, row {row.number}: is MATLAB's rounded display; save the matrix with writematrix")
+
+
+def _may_have_split_numbers(header_rows: list[Row], data: list[Row], width: int, separator: str | None) -> bool:
+    """Whether the data may be wider than their header only because commas in their numbers have split them."""
+    if separator != "," or any(row.span >= width for row in header_rows):
+        return False
+    return all(_SPLIT.search(",".join(row.cells)) for row in data)
+
+
+def _is_failed_reading(row: Row, previous: Row, first_data: Row, width: int) -> bool:
+    """Whether a row of text just above the data is dated as they are, or holds errors under a header with units."""
+    if not len(previous.cells) >= len(row.cells) >= width:
+        return False
+    shape = re.sub(r"\d", "0", row.cells[0])
+    if shape.startswith("00") and shape == re.sub(r"\d", "0", first_data.cells[0]):
+        return True
+    cells = [cell for cell in row.cells if cell]
+    has_error_code = any(cell.startswith("#") and cell[1:2].isalpha() for cell in cells)
+    repeats_one_word = len(cells) > 1 and len(set(cells)) == 1
+    return (has_error_code or repeats_one_word) and _has_unit(previous) and not _only_units(cells)
+
+
+def _is_one_short(header: Row, data: list[Row], width: int) -> bool:
+    """Whether every data row has just one cell more than the header."""
+    if header.span >= data[0].span or len(header.cells) != width - 1:
+        return False
+    return all(len(row.cells) == width for row in data)
 
 
 def _has_row_names(name: str, header: Row, data: list[Row], separator: str) -> bool:
     """R's write.table names every column but the first. A header is taken so only if nothing else fits."""
-    firsts, (first, *others) = [row.cells[0] for row in data], header.cells
+    firsts = [row.cells[0] for row in data]
     numbered = firsts == [str(number) for number in range(1, len(firsts) + 1)]
-    # In `1,0,5` under a header of two, the second comma may mark decimals.
-    split = separator == "," and all(re.fullmatch(r"-?\d+ \d+(e[-+]?\d+)?", " ".join(r.cells[-2:]), re.I) for r in data)
-    if not (numbered and not split) and any(map(is_number, firsts)):
+    if any(map(is_number, firsts)) and (not numbered or _may_end_in_decimals(data, separator)):
         return False
-    role, unit = heading(first)
-    alike = all(len(other) == len(first) or other[:2] == first[:2] for other in others)
-    fits_as_written = role in _LABELS or (numbered and unit is not None) or not (role or unit or alike)
-    if not fits_as_written or (data[0].labelled and (numbered or role not in _LABELS)):
+    if not _may_name_first_column(header, numbered):
+        return True
+    role, unit = heading(header.cells[0])
+    if data[0].labelled and (numbered or role not in _LABELS):
         return True
     if numbered and (unit or role is Role.CLOCK):
         raise InputError(
@@ -107,56 +192,111 @@ def _has_row_names(name: str, header: Row, data: list[Row], separator: str) -> b
     return False
 
 
-def names_in(name: str, above: list[Row], width: int) -> tuple[list[str], list[Row]]:
-    """The names that these rows give, and the rows before them. Every row with units has its part in the names."""
+def _may_end_in_decimals(data: list[Row], separator: str) -> bool:
+    """In `1,0,5` under a header of two, the second comma may mark decimals."""
+    endings = (" ".join(row.cells[-2:]) for row in data)
+    return separator == "," and all(re.fullmatch(r"-?\d+ \d+(e[-+]?\d+)?", ending, re.I) for ending in endings)
+
+
+def _may_name_first_column(header: Row, numbered: bool) -> bool:
+    """Whether the header's first name suits a column of labels, or of 1, 2, 3... if the rows are `numbered`."""
+    first, *others = header.cells
+    role, unit = heading(first)
+    if role in _LABELS or (numbered and unit):
+        return True
+    is_like_the_others = all(len(other) == len(first) or other[:2] == first[:2] for other in others)
+    return not (role or unit or is_like_the_others)
+
+
+def names_in(name: str, above: list[Row], width: int) -> Header:
+    """The names that these rows give to `width` columns. Every row with units has its part in the names."""
     rows = [row for row in above if not _is_remark(row)]
-    texts = [row for row in rows if len(row.cells) >= min(width, 2) and not any(map(is_number, row.cells))]
-    with_units = [row for row in texts if not row.comment and any(map(_unit_in, row.cells))]
-    fitting = [row for row in rows if len(row.cells) >= width or row in with_units]
-    short = [row for row in texts if row.span >= width or len(row.cells) == width - 1]
-    fitting = fitting or [row for row in short if " " not in "".join(row.cells) or "rss" in fold(row.text)]
-    if not (fitting := fitting + [row for row in texts if _only_units(row.cells) and len(row.cells) > 1]):
-        return [], rows
-    main = max(fitting, key=lambda row: (not row.comment, row.number))
+    texts = [row for row in rows if len(row.cells) >= min(width, 2) and not _has_number(row)]
+    with_units = [row for row in texts if not row.comment and _has_unit(row)]
+    candidates = _header_candidates(rows, texts, with_units, width)
+    if not candidates:
+        return Header([], rows)
+    # The last one is the header, but a comment only if all are comments.
+    main = max(candidates, key=lambda row: (not row.comment, row.number))
+    lines = _header_lines(rows, main, with_units, width)
+    top, *lower = lines
+    columns = list(zip_longest(top.cells, *map(_bracketed, lower), fillvalue=""))
+    if any(map(_has_two_units, columns)):
+        raise InputError(f"{name}, rows {top.number} to {main.number}: give a column two units; keep one header")
+    return Header([_joined(parts) for parts in columns], rows[: rows.index(top)])
+
+
+def _header_candidates(rows: list[Row], texts: list[Row], with_units: list[Row], width: int) -> list[Row]:
+    """The rows that may be the header. `texts` are those without numbers."""
+    candidates = [row for row in rows if len(row.cells) >= width or row in with_units]
+    if not candidates:
+        candidates = [row for row in texts if _is_short_header(row, width)]
+    return candidates + [row for row in texts if _only_units(row.cells) and len(row.cells) > 1]
+
+
+def _is_short_header(row: Row, width: int) -> bool:
+    """A header may leave its last columns unnamed. Spaces in its cells make it a title, unless it names an RSS."""
+    nearly_fits = row.span >= width or len(row.cells) == width - 1
+    return nearly_fits and (" " not in "".join(row.cells) or "rss" in fold(row.text))
+
+
+def _header_lines(rows: list[Row], main: Row, with_units: list[Row], width: int) -> list[Row]:
+    """The rows that make the header, in order: `main`, those with units, and the names over a row of units."""
     # A short row over a header that has its own units is a title with a comma in it.
     used = [main, *(row for row in with_units if len(row.cells) >= width or main not in with_units)]
-    under = [
-        (a, b) for a, b in pairwise(rows) if b in used and _only_units(b.cells) and len(a.cells) >= len(b.cells) > 1
+    over_units = [
+        upper
+        for upper, lower in pairwise(rows)
+        if lower in used and _only_units(lower.cells) and len(upper.cells) >= len(lower.cells) > 1
     ]
-    lines = [row for row in rows if row in used or any(row is names for names, _ in under)]
-    columns = list(zip_longest(lines[0].cells, *map(_bracketed, lines[1:]), fillvalue=""))
-    if any(len(set(filter(None, map(_unit_in, parts)))) > 1 for parts in columns):
-        raise InputError(f"{name}, rows {lines[0].number} to {main.number}: give a column two units; keep one header")
-    ordered = (sorted(map(_first_line, parts), key=lambda p: p[:1] == "(" or bool(_unit_in(p))) for parts in columns)
-    return [" ".join(filter(None, parts)) for parts in ordered], rows[: rows.index(lines[0])]
+    return [row for row in rows if row in used or row in over_units]
+
+
+def _has_two_units(parts: Sequence[str]) -> bool:
+    return len({_unit_in(part) for part in parts} - {None}) > 1
+
+
+def _joined(parts: Sequence[str]) -> str:
+    """One column's name from its cell in each line of the header. The unit goes last."""
+    ordered = sorted(map(_first_line, parts), key=lambda part: part.startswith("(") or bool(_unit_in(part)))
+    return " ".join(filter(None, ordered))
 
 
 def _bracketed(row: Row) -> list[str]:
-    return (
-        [f"({c.strip('()[] ')})" * bool(c.strip("()[] -")) for c in row.cells] if _only_units(row.cells) else row.cells
-    )
+    """The cells of a header's lower line. In a row of units each gets brackets, and a dash means none."""
+    if not _only_units(row.cells):
+        return row.cells
+    return [f"({cell.strip('()[] ')})" if cell.strip("()[] -") else "" for cell in row.cells]
 
 
 def _unit_in(cell: str) -> Unit | None:
     """A column's unit. In `sent at 30 dBm` it is a setting's."""
-    unit = None if re.search(r"(^|[\s=:])[-\d.,]+ ?[^\W\d_]*%?$", cell) else header_unit(cell)
+    unit = None if _ENDS_IN_A_VALUE.search(cell) else header_unit(cell)
     return unit if unit and unit.dimension != "length" else None
+
+
+def is_rule(row: Row) -> bool:
+    """Whether it is only a line of dashes or the like."""
+    return not row.text.strip("-=_#* ")
 
 
 def _is_remark(row: Row) -> bool:
     """A step line or a rule of dashes may have as many cells as the header, which may hold an `=` of its own."""
-    is_step = (
-        "=" in row.text
-        and STEP.match(row.text)
-        and ("=" in row.cells[0] or row.cells[1:2] == ["="] or fold(row.text).startswith("step"))
-    )
-    return bool(is_step and not all(map(header_unit, row.cells))) or not row.text.strip("-=_#* ")
+    if is_rule(row):
+        return True
+    if "=" not in row.text or not STEP.match(row.text):
+        return False
+    starts_as_step = "=" in row.cells[0] or row.cells[1:2] == ["="] or fold(row.text).startswith("step")
+    return starts_as_step and not all(map(header_unit, row.cells))
 
 
 def _only_units(cells: list[str]) -> bool:
+    """Whether these are a row of units. One such as `V` or `s` may be a name, so it counts only among other units."""
     units = [cell.strip("()[] ") for cell in cells]
-    every = all(unit in ("", "-") or find_unit(unit, every=True) for unit in units)
-    return any(find_unit(unit, every) for unit in units) and all(len(unit) <= 8 and " " not in unit for unit in units)
+    if any(len(unit) > _LONGEST_UNIT or " " in unit for unit in units):
+        return False
+    all_known = all(unit in ("", "-") or find_unit(unit, every=True) for unit in units)
+    return any(find_unit(unit, every=all_known) for unit in units)
 
 
 def _first_line(name: str) -> str:

@@ -9,16 +9,27 @@ from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.files.units import Unit, find_unit, plain
 
 _CELL = re.compile(r"'?([-+]?[.,]?\d[\d.,' ]*(?<![' ])(?:[ed][-+]?\d+)?)\s*(\D*)", re.I | re.A)
+"""A numeral, and what follows it. A spreadsheet may put a `'` in front, and Fortran writes `1d-3`."""
 _REAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
+_REAL_DIGITS = re.compile(_REAL, re.I)
 IMAGINARY = rf"(?:{_REAL}(?:\s?\*\s?1?)?[ij]|[ij]\*?{_REAL})"
-_COMPLEX = re.compile(rf"\(?\s*(?:([-+]?{_REAL})\s*(?=[-+]))?([-+]?\s*[-+]?)\s*({IMAGINARY})\s*\)?", re.I | re.A)
+_COMPLEX = re.compile(
+    rf"\(?\s*(?:(?P<real>[-+]?{_REAL})\s*(?=[-+]))?(?P<signs>[-+]?\s*[-+]?)\s*(?P<imaginary>{IMAGINARY})\s*\)?",
+    re.I | re.A,
+)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""As in `1,234`, whose mark may be for decimals or for thousands."""
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
 }
+"""Numerals with grouped thousands, by their decimal mark."""
 _PLAIN = re.compile(r"-?\d{1,30}(\.\d{1,30})?(e[-+]?\d{1,3})?", re.A)
 _DECIMAL = re.compile(r"[-+]?(\d+([.,])?\d*|([.,])\d+)([ed][-+]?\d+)?", re.I)
+"""A numeral without grouping. Its mark is in group 2 or 3."""
+_LONGEST_REAL = 80
+_LONGEST_COMPLEX = 120
+"""In characters. Longer cells are text, and would be slow to match."""
 
 
 class Typed(str):
@@ -29,28 +40,35 @@ class Typed(str):
 
     def __new__(cls, value: float, percent: bool = False) -> "Typed":
         cell = super().__new__(cls, f"{100 * value:.15g}%" if percent else repr(value))
-        cell.value, cell.unit = (float(cell[:-1]), find_unit("%")) if percent else (float(value), None)
+        cell.value = float(cell.removesuffix("%")) if percent else float(value)
+        cell.unit = find_unit("%") if percent else None
         return cell
 
 
 def _parts(cell: str) -> tuple[str, Unit | None] | None:
     """The numeral and the unit of a cell that is a number."""
-    match = _CELL.fullmatch(plain(cell)) if len(cell) < 80 else None
+    match = _CELL.fullmatch(plain(cell)) if len(cell) < _LONGEST_REAL else None
     if match is None:
         return None
-    numeral, unit = match[1], find_unit(match[2], every=match[2].endswith("V")) if match[2] else None
-    readable = _DECIMAL.fullmatch(numeral) or any(pattern.fullmatch(numeral) for pattern in _GROUPED.values())
-    return (numeral, unit) if readable and (unit or not match[2]) else None
+    numeral, ending = match.groups()
+    if not (_DECIMAL.fullmatch(numeral) or any(pattern.fullmatch(numeral) for pattern in _GROUPED.values())):
+        return None
+    if not ending:
+        return numeral, None
+    unit = find_unit(ending, every=ending.endswith("V"))
+    return (numeral, unit) if unit else None
 
 
 def complex_value(cell: str) -> complex | None:
     """The value of a cell such as `1e-3+2e-4i`, `(1+-2j)`, `1 - j2` or `0,1+0,2*I`."""
-    match = _COMPLEX.fullmatch(plain(cell)) if len(cell) < 120 else None
+    match = _COMPLEX.fullmatch(plain(cell)) if len(cell) < _LONGEST_COMPLEX else None
     if match is None:
         return None
-    imaginary = re.search(_REAL, match[3], re.I)
-    real, size = (float(text.replace(",", ".")) for text in (match[1] or "0", imaginary[0] if imaginary else "0"))
-    return complex(real, size * (-1) ** match[2].count("-"))
+    real = match["real"] or "0"
+    digits = _REAL_DIGITS.search(match["imaginary"])
+    imaginary = digits[0] if digits else "0"
+    sign = (-1) ** match["signs"].count("-")
+    return complex(float(real.replace(",", ".")), sign * float(imaginary.replace(",", ".")))
 
 
 def is_number(cell: str) -> bool:
@@ -59,7 +77,10 @@ def is_number(cell: str) -> bool:
 
 def unit_of(cell: str) -> Unit | None:
     parts = _parts(cell)
-    return parts[1] if parts else None
+    if parts is None:
+        return None
+    _, unit = parts
+    return unit
 
 
 @dataclass(frozen=True)
@@ -71,17 +92,22 @@ class Numerals:
 
     @classmethod
     def of(cls, cells: Iterable[str]) -> "Numerals":
+        """The marks that these cells show beyond doubt."""
         decimal: set[str] = set()
         grouping: set[str] = set()
         for cell in cells:
-            if isinstance(cell, Typed) or ("," not in cell and "." in decimal and cell.count(".") < 2):
+            shows_nothing_new = "," not in cell and "." in decimal and cell.count(".") < 2
+            if shows_nothing_new or isinstance(cell, Typed):
                 continue
             parts = _parts(cell)
-            if parts is None or _EITHER.fullmatch(parts[0]):
+            if parts is None:
                 continue
-            mark = _decimal_mark(parts[0])
-            decimal |= {mark} & set(parts[0])
-            grouping |= (set(".,") - {mark}) & set(parts[0])
+            numeral, _ = parts
+            if not _EITHER.fullmatch(numeral):
+                marks = {".", ","}.intersection(numeral)
+                decimal_mark = {_decimal_mark(numeral)}
+                decimal |= marks & decimal_mark
+                grouping |= marks - decimal_mark
         return cls(frozenset(decimal), frozenset(grouping))
 
     def read(self, cell: str) -> tuple[float, Unit | None]:
@@ -90,7 +116,8 @@ class Numerals:
             return cell.value, cell.unit
         if not self.grouping_marks and "," not in self.decimal_marks and "_" not in cell:
             try:  # The usual case, and many times faster.
-                if math.isfinite(value := float(cell)):
+                value = float(cell)
+                if math.isfinite(value):
                     return value, None
             except ValueError:
                 pass
@@ -106,15 +133,21 @@ class Numerals:
         return value, unit
 
     def _mark_of_either(self, numeral: str) -> str:
-        used, other = (",", ".") if "," in numeral else (".", ",")
-        decimal = used in self.decimal_marks or (used == "." and not self.decimal_marks | self.grouping_marks)
-        decimal = decimal or other in self.grouping_marks
-        if decimal == (used in self.grouping_marks) or len(self.decimal_marks) > 1:
+        """The decimal mark by which `1,234` or `1.234` is read. Where the file shows none, a point marks decimals."""
+        used = "," if "," in numeral else "."
+        other = "." if used == "," else ","
+        shows_no_marks = not self.decimal_marks and not self.grouping_marks
+        is_decimal = used in self.decimal_marks or other in self.grouping_marks or (used == "." and shows_no_marks)
+        is_grouping = used in self.grouping_marks
+        if is_decimal == is_grouping or len(self.decimal_marks) > 1:
             raise InputError(
                 f"the `{used}` in `{numeral}` could mark decimals or thousands, "
                 "so the file needs decimal points and no thousands separators"
             )
-        return used if decimal else other
+        return used if is_decimal else other
+
+
+DECIMAL_POINT = Numerals(decimal_marks=frozenset("."), grouping_marks=frozenset())
 
 
 def _decimal_mark(numeral: str) -> str:
@@ -125,5 +158,9 @@ def _decimal_mark(numeral: str) -> str:
 
 def last_place(value: float, cell: str, least_digits: int = 1) -> float:
     """Half a unit of the cell's last digit: how far rounding may have moved its value."""
-    digits = len(re.sub(r"\D", "", re.split("[eEdD]", cell)[0]).lstrip("0"))
-    return 0.5 * 10.0 ** (math.floor(math.log10(abs(value))) + 1 - max(digits, least_digits)) if value else 0.0
+    if not value:
+        return 0.0
+    mantissa = re.split("[eEdD]", cell)[0]
+    significant_digits = len(re.sub(r"\D", "", mantissa).lstrip("0"))
+    leading_place = math.floor(math.log10(abs(value)))
+    return 0.5 * 10.0 ** (leading_place + 1 - max(significant_digits, least_digits))

@@ -3,11 +3,13 @@
 import enum
 import re
 import unicodedata
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 from wpcn_sim.files.numerals import unit_of
 from wpcn_sim.files.units import Unit, find_unit, plain
+
+_BRACKET = re.compile(r"[(\[{]\s*(?:in )?([^()\[\]{}]*)[)\]}]")
 
 
 class Role(enum.Enum):
@@ -46,13 +48,20 @@ def slug(name: str) -> str:
 def header_unit(name: str, every: bool = False) -> Unit | None:
     """The unit in a column's name: all of a bracket, or else the last word."""
     name = plain(name)
-    find = partial(find_unit, every=every)
-    brackets = re.findall(r"[(\[{]\s*(?:in )?([^()\[\]{}]*)[)\]}]", name)
-    units = {unit for text in brackets if (unit := find(text))}
-    if not units and not (brackets and name[-1] in ")]}" and re.search(r"\d", brackets[-1]) is None):
-        bare = re.sub(r"[(\[{].*?[)\]}]", " ", name).strip()
-        units = {unit} if (unit := find(re.split(r"[\s_/,.:-]|(?=%)", bare)[-1])) else set()
-    return units.pop() if len(units) == 1 else None
+    brackets = _BRACKET.findall(name)
+    units = {find_unit(text, every) for text in brackets} - {None}
+    if units:
+        return units.pop() if len(units) == 1 else None
+    if brackets and name[-1] in ")]}" and not re.search(r"\d", brackets[-1]):
+        return None  # The last bracket holds a unit that we don't know. With a digit it would hold a setting.
+    outside = re.sub(r"[(\[{].*?[)\]}]", " ", name).strip()
+    last_word = re.split(r"[\s_/,.:-]|(?=%)", outside)[-1]
+    return find_unit(last_word, every)
+
+
+def before_bracket(name: str) -> str:
+    """`Pin (dBm)` as `Pin `."""
+    return re.sub(r"[(\[].*", "", name)
 
 
 def _words(text: str) -> frozenset[str]:
@@ -103,6 +112,11 @@ _OTHER = _words(
     " phase deg rad snr sinr lqi noise current delay doppler"
 )
 _FILLERS = _words("no nr num number id of the in since start stamp local gps rx tx bs x y z t m s n")
+_WHOLE_NAME_WORDS = _FILLERS.union(*_WHOLE_NAMES.values())
+_SQUARED = re.compile(r"[\^*]\s*2|²|squared|sq\b|abs2|mag2")
+_IN_AMPERES = re.compile(r"[(\[_ ][muμn]?a[)\]]$")
+_POWER_FORMULA = re.compile(r"[*^²]|/\s*r")
+"""As in `V*I` or `V^2/R`."""
 _DOUBTFUL = re.compile(r"[dfiknrtxyz]|[xyz]\d+|id|no|nr|num|channel|ch|second|long|unnamed \d+")
 _BARE_PARTS = {"re": Role.REAL, "real": Role.REAL, "im": Role.IMAGINARY, "imag": Role.IMAGINARY}
 _BARE_PARTS |= {"realteil": Role.REAL, "imaginary": Role.IMAGINARY, "imaginarteil": Role.IMAGINARY}
@@ -115,51 +129,84 @@ class Heading(NamedTuple):
 
 
 def _split(name: str) -> list[str]:
+    """The words of a name, in lower case and without accents. `rxPower` and `nodeID` are two words each."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ID\b)", " ", name)
     bare = "".join(c for c in unicodedata.normalize("NFD", fold(spaced)) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFC", bare))
 
 
+def _stem(word: str) -> str:
+    """`gain2` as `gain`."""
+    return word.rstrip("0123456789")
+
+
+def _stems(words: list[str]) -> set[str]:
+    return set(map(_stem, words))
+
+
 def _unit(name: str) -> Unit | None:
     """In `at 5 m` or `3.3 V` the unit belongs to a setting, and in `V` or `s` the letter is the name."""
-    if (unit := header_unit(name)) and unit.dimension != "length":
+    unit = header_unit(name)
+    if unit and unit.dimension != "length":
         return unit
     if re.search(r"\d\s*[^\W\d_]+$|^[^\W_]+$", plain(name)):
         return None
     return header_unit(name, every=True)
 
 
-@lru_cache(maxsize=4096)
-def _heading(name: str, cell_unit: Unit | None) -> Heading:
-    unit, words = cell_unit or _unit(name), _split(name)
-    if len(words) > 2 and words[-2] == "in" and find_unit(words[-1]) and words[:-2] not in (["p"], ["pwr"]):
-        del words[-2]  # As in "power in mW".
-    stems = {word.rstrip("0123456789") for word in words}
-    dimension = unit.dimension if unit else None
-    if _EFFICIENCY & stems:
-        return Heading(Role.EFFICIENCY, unit)
-    named_power = (_RECEIVED | _POWER - {"p"}) & stems or _is_power_name(name, words)
-    is_gain = _GAIN & stems or ("channel" in stems and not _RECEIVED & stems and not stems & {"rx", "received"})
-    if dimension == "power" or (named_power and dimension in (None, "gain") and not is_gain):
-        return Heading(_power_role(words, stems), unit)
-    if part := next((_BARE_PARTS[stem] for stem in stems if stem in _BARE_PARTS), None):
-        return Heading(part, unit)
-    if (_AMPLITUDE & stems or re.search(r"\|.+\|", name)) and not re.search(
-        r"[\^*]\s*2|²|squared|sq\b|abs2|mag2", fold(name)
-    ):
-        return Heading(Role.AMPLITUDE, unit)
-    if _GAIN & stems:
-        return Heading(Role.GAIN, unit)
-    if _OTHER & stems or dimension == "frequency" or re.search(r"[(\[_ ][muμn]?a[)\]]$", fold(name)):
-        return Heading(Role.OTHER, unit)
-    if dimension in _BY_DIMENSION:
-        return Heading(_BY_DIMENSION[dimension], unit)
-    return Heading(_plain_role(name), unit)
-
-
 def heading(name: str, first_cell: str = "") -> Heading:
     """A unit in the cells wins over the header's."""
     return _heading(name, unit_of(first_cell))
+
+
+@lru_cache(maxsize=4096)
+def _heading(name: str, cell_unit: Unit | None) -> Heading:
+    unit = cell_unit or _unit(name)
+    return Heading(_role(name, unit.dimension if unit else None), unit)
+
+
+def _role(name: str, dimension: str | None) -> Role | None:
+    """The role of a column with this name, whose unit has this dimension. The first rule that fits decides."""
+    words = _without_in_before_unit(_split(name))
+    stems = _stems(words)
+    if _EFFICIENCY & stems:
+        return Role.EFFICIENCY
+    if _is_power(name, words, dimension):
+        return _power_role(words)
+    for stem in map(_stem, words):
+        if stem in _BARE_PARTS:
+            return _BARE_PARTS[stem]
+    if _is_amplitude(name, stems):
+        return Role.AMPLITUDE
+    if _GAIN & stems:
+        return Role.GAIN
+    if _OTHER & stems or dimension == "frequency" or _IN_AMPERES.search(fold(name)):
+        return Role.OTHER
+    if dimension in _BY_DIMENSION:
+        return _BY_DIMENSION[dimension]
+    return _plain_role(name)
+
+
+def _without_in_before_unit(words: list[str]) -> list[str]:
+    """The `in` of `power in mW` names no input. That of `P in mW` does."""
+    if len(words) <= 2:
+        return words
+    *name, preposition, unit = words
+    if preposition == "in" and find_unit(unit) and name not in (["p"], ["pwr"]):
+        return [*name, unit]
+    return words
+
+
+def _is_power(name: str, words: list[str], dimension: str | None) -> bool:
+    """A unit of power decides. With no unit or with dB the name does, unless it is like `channel power gain`."""
+    if dimension not in (None, "gain"):
+        return dimension == "power"
+    stems = _stems(words)
+    is_received = stems & (_RECEIVED | {"rx", "received"})
+    if _GAIN & stems or ("channel" in stems and not is_received):
+        return False
+    power_words = _RECEIVED | (_POWER - {"p"})
+    return bool(power_words & stems) or _is_power_name(name, words)
 
 
 def _is_power_name(name: str, words: list[str]) -> bool:
@@ -168,30 +215,47 @@ def _is_power_name(name: str, words: list[str]) -> bool:
     return known and bool((_INPUT | _OUTPUT) & set(words))
 
 
-def _power_role(words: list[str], stems: set[str]) -> Role:
-    if (_SENT | _OTHER - {"temp", "freq", "frequency"}) & stems and not (_INPUT | _OUTPUT | _RECEIVED | {"rx"}) & stems:
+def _power_role(words: list[str]) -> Role:
+    """Which power it is. One that is sent, or that of the noise, is no reading."""
+    stems = _stems(words)
+    foreign_words = _SENT | (_OTHER - {"temp", "freq", "frequency"})
+    reading_words = _INPUT | _OUTPUT | _RECEIVED | {"rx"}
+    if foreign_words & stems and not reading_words & stems:
         return Role.OTHER
-    sides = [role for role, known in ((Role.OUTPUT, _OUTPUT), (Role.INPUT, _INPUT)) if known & set(words)]
-    return sides[0] if len(sides) == 1 else Role.POWER
+    is_input = not _INPUT.isdisjoint(words)
+    is_output = not _OUTPUT.isdisjoint(words)
+    if is_input == is_output:
+        return Role.POWER
+    return Role.INPUT if is_input else Role.OUTPUT
+
+
+def _is_amplitude(name: str, stems: set[str]) -> bool:
+    """`abs h` and `|h|` are amplitudes, but `|h|^2` is a gain."""
+    says_so = _AMPLITUDE & stems or re.search(r"\|.+\|", name)
+    return bool(says_so) and not _SQUARED.search(fold(name))
 
 
 def _plain_role(name: str) -> Role | None:
-    words = _split(re.sub(r"[(\[].*", "", name))
-    if _DOUBTFUL.fullmatch(" ".join(words)):
+    """The role of a column that is no power or gain, and whose unit doesn't tell."""
+    in_order = _split(before_bracket(name))
+    words = set(in_order)
+    if not words:
+        return None
+    if _DOUBTFUL.fullmatch(" ".join(in_order)):
         return Role.DOUBTFUL
-    if set(words) & _VOLTAGE and not re.search(r"[*^²]|/\s*r", fold(name)):
+    if words & _VOLTAGE and not _POWER_FORMULA.search(fold(name)):
         return Role.VOLTAGE
-    if words and set(words) <= _LOAD | {"r"} and words != ["r"]:
+    if words <= _LOAD | {"r"}:  # A lone `r` is doubtful.
         return Role.LOAD
-    if words and set(words) <= _NOTE:
+    if words <= _NOTE:
         return Role.NOTE
-    vocabulary = _FILLERS.union(*_WHOLE_NAMES.values())
     for role, known in _WHOLE_NAMES.items():
-        if known & set(words) and set(words) <= vocabulary:
+        if words & known and words <= _WHOLE_NAME_WORDS:
             return role
-    numbered = {word.rstrip("0123456789") for word in words} - {""}
-    doubtful = numbered and numbered <= _WHOLE_NAMES[Role.POSITION] | {"x", "y", "z"}
-    return Role.DOUBTFUL if doubtful else None
+    stems = _stems(in_order) - {""}
+    if stems and stems <= _WHOLE_NAMES[Role.POSITION] | {"x", "y", "z"}:  # As in `pos1`.
+        return Role.DOUBTFUL
+    return None
 
 
 def is_bare_power(name: str) -> bool:

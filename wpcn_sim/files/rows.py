@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 from wpcn_sim.files.numerals import Typed
 
+SAMPLED_ROWS = 300
+"""A table's layout is judged from this many rows, so that the judging costs no more for a long file."""
 COMMENT = re.compile(r"\s*(?:#(?!N/A|DIV/|VALUE|REF|NUM|NAME)|%(?![,;\t|])|//|!)+", re.I)
+"""The mark that starts a comment. A spreadsheet's `#N/A` is none, and nor is a `%` that fills its cell."""
 
 
 class Row(NamedTuple):
@@ -41,7 +44,9 @@ def starts_as_comment(cells: list[str]) -> bool:
 
 
 def make_row(number: int, cells: list[str], comment: bool) -> Row | None:
-    span, cells = len(cells), [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
+    """The row with its cells trimmed, or None if it is blank."""
+    span = len(cells)
+    cells = [cell if isinstance(cell, Typed) else cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return Row(number, cells, comment, span=span) if cells else None

@@ -4,16 +4,35 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
+from typing import NamedTuple, NoReturn
 
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.cells import read_cells
-from wpcn_sim.files.header import BROKEN_NUMBER, STEP, first_data_row, header_over, names_in, numeric_width, usual_width
+from wpcn_sim.files.header import (
+    BROKEN_NUMBER,
+    STEP,
+    Header,
+    first_data_row,
+    header_over,
+    names_in,
+    numeric_width,
+    padded,
+    usual_width,
+)
 from wpcn_sim.files.numerals import Numerals, is_number
-from wpcn_sim.files.roles import fold, slug
+from wpcn_sim.files.roles import before_bracket, fold, slug
 from wpcn_sim.files.rows import Row
 from wpcn_sim.files.units import Unit
 
 TABLE_MEGABYTES = 64
+_MOST_CELLS = 50_000_000
+
+
+class Words(NamedTuple):
+    """What a file calls the sheet's rows and columns, for messages."""
+
+    row: str = "row"
+    column: str = "column"
 
 
 @dataclass(frozen=True)
@@ -32,8 +51,8 @@ class Sheet:
     above: list[Row] = field(default_factory=list)
     between: Mapping[int, list[Row]] = field(default_factory=dict)
     unsaved: Mapping[int, int] = field(default_factory=dict)
-    words: tuple[str, str] = ("row", "column")
-    """What the file calls the rows and columns."""
+    """For each column with formulas whose values weren't saved, the first such row."""
+    words: Words = field(default_factory=Words)
 
     def with_rows(self, rows: list[Row]) -> "Sheet":
         return replace(self, rows=rows)
@@ -44,18 +63,22 @@ class Sheet:
         return replace(self, numerals=own) if own.decimal_marks or own.grouping_marks else self
 
     def label(self, column: int) -> str:
-        return f"{self.words[1]} {column + 1}" + (f" {quoted(self.columns[column])}" if self.columns[column] else "")
+        """The column as a message names it."""
+        numbered = f"{self.words.column} {column + 1}"
+        return f"{numbered} {quoted(self.columns[column])}" if self.columns[column] else numbered
 
     def header_in(self, rows: list[Row]) -> list[str] | None:
         """The column names that rows between the data give, if they give any."""
         width = numeric_width(self.rows[0])
         fitting = [row for row in rows if "=" not in row.text and width <= len(row.cells) <= len(self.columns)]
-        names = names_in(self.name, [row for row in fitting if not any(map(is_number, row.cells))], width)[0]
-        return names + [""] * (len(self.columns) - len(names)) if names else None
+        texts = [row for row in fitting if not any(map(is_number, row.cells))]
+        names = names_in(self.name, texts, width).names
+        return padded(names, len(self.columns)) if names else None
 
     def refuse_unsaved(self, *columns: int) -> None:
-        for column in (column for column in columns if column in self.unsaved):
-            raise _unsaved(self.name, self.unsaved[column], self.label(column))
+        for column in columns:
+            if column in self.unsaved:
+                raise _unsaved(self.name, self.unsaved[column], self.label(column))
 
     def describe(self) -> str:
         """The columns with their first values, for a message that asks which to use."""
@@ -63,20 +86,23 @@ class Sheet:
         return listing((f"{self.label(i)} (first value {quoted(cell)})" for i, cell in enumerate(first)), 20)
 
     def has(self, wanted: str) -> bool:
-        bare = [re.sub(r"[(\[].*", "", name) for name in self.columns]
-        return wanted.isdecimal() or slug(wanted) in map(slug, [*self.columns, *bare])
+        """Whether `wanted` is a number, or a column's name with or without its unit."""
+        names = [*self.columns, *map(before_bracket, self.columns)]
+        return wanted.isdecimal() or slug(wanted) in map(slug, names)
 
     def find(self, wanted: str) -> int:
-        """The column with this name or number from 1. The name may leave out the unit in brackets."""
-        for key in (fold, slug, lambda name: slug(re.sub(r"[(\[].*", "", name))):
-            found = [i for i, name in enumerate(self.columns) if key(name) and key(name) == key(wanted)]
-            if len(found) == 1:
-                return found[0]
-            if found:
+        """The index of the column with this name, or this number from 1. The name may leave out the unit."""
+        for simplified in (fold, slug, _slug_without_unit):  # From the strictest match to the loosest.
+            key = simplified(wanted)
+            matches = [i for i, name in enumerate(self.columns) if key and simplified(name) == key]
+            if len(matches) > 1:
                 raise InputError(f"{self.name}: several columns are named {quoted(wanted)}; give the column's number")
+            if matches:
+                return matches[0]
         if re.fullmatch(r"[0-9]{1,6}", wanted) and 1 <= int(wanted) <= len(self.columns):
             return int(wanted) - 1
-        for cells in (list(map(fold, row.cells)) for row in self.above[len(self.titles) :]):  # One line of several.
+        for row in self.above[len(self.titles) :]:  # The name may be from one line of a header of several.
+            cells = list(map(fold, row.cells))
             if cells.count(fold(wanted)) == 1 and len(cells) <= len(self.columns):
                 return cells.index(fold(wanted))
         raise InputError(
@@ -96,7 +122,11 @@ class Sheet:
         return value
 
     def error(self, row: Row, column: int, message: str) -> InputError:
-        return InputError(f"{self.name}, {self.words[0]} {row.number}, {self.label(column)}: {message}")
+        return InputError(f"{self.name}, {self.words.row} {row.number}, {self.label(column)}: {message}")
+
+
+def _slug_without_unit(name: str) -> str:
+    return slug(before_bracket(name))
 
 
 def _unsaved(name: str, row: int, label: str) -> InputError:
@@ -108,68 +138,117 @@ def _unsaved(name: str, row: int, label: str) -> InputError:
 
 def read_sheet(content: bytes, name: str, sheet: str | None = None, header_has: str | None = None) -> Sheet:
     """Read a table. With `header_has`, the header is the row with that cell, and no line is a comment."""
-    rows, guessed, unsaved, separator = read_cells(content, name, sheet, comments=header_has is None)
-    if header_has is None:
-        start = first_data_row(rows)
-    else:
-        start = next((i + 1 for i, row in enumerate(rows) if header_has in map(slug, row.cells)), len(rows))
-    data, between = _data_rows(rows[:start], rows[start:], only_repeats=header_has is not None)
+    cells = read_cells(content, name, sheet, comments=header_has is None)
+    start = first_data_row(cells.rows) if header_has is None else _row_after(cells.rows, header_has)
+    above = cells.rows[:start]
+    data, between = _data_rows(above, cells.rows[start:], only_repeats=header_has is not None)
     if not data:
-        for column, row_number in unsaved.items():
-            raise _unsaved(name, row_number, f"column {column + 1}")
-        wanted = f"rows under a header with `{header_has}`" if header_has else "rows of numbers"
-        raise InputError(f"{name}: has no {wanted}; check that it is the right file, and that it isn't empty")
-    columns, titles = (
-        (rows[start - 1].cells, rows[: start - 1]) if header_has else header_over(name, rows[:start], data, separator)
-    )
-    _refuse_split_numbers(name, data, len(columns), separator)
-    width = max(len(columns), max(len(row.cells) for row in data), max(unsaved, default=-1) + 1)
-    if width * len(data) > 50_000_000:
-        raise InputError(f"{name}: spans over 50,000,000 cells; trim it")
+        _refuse_empty(name, cells.unsaved, header_has)
+    if header_has:
+        header = Header(names=above[-1].cells, titles=above[:-1])
+    else:
+        header = header_over(name, above, data, cells.separator)
+    if cells.separator:
+        _refuse_split_numbers(name, data, len(header.names), cells.separator)
+    width = max(len(header.names), max(len(row.cells) for row in data), max(cells.unsaved, default=-1) + 1)
+    if width * len(data) > _MOST_CELLS:
+        raise InputError(f"{name}: spans over {_MOST_CELLS:,} cells; trim it")
     for row in data:
         row.cells.extend([""] * (width - len(row.cells)))
-    numerals = Numerals.of(cell for row in data for cell in row.cells)
-    columns = columns + [""] * (width - len(columns))
-    return Sheet(name, columns, titles, data, numerals, guessed, rows[:start], between, unsaved)
+    return Sheet(
+        name,
+        columns=padded(header.names, width),
+        titles=header.titles,
+        rows=data,
+        numerals=Numerals.of(cell for row in data for cell in row.cells),
+        guessed_encoding=cells.guessed_encoding,
+        above=above,
+        between=between,
+        unsaved=cells.unsaved,
+    )
 
 
-def _refuse_split_numbers(name: str, data: list[Row], named: int, separator: str | None) -> None:
+def _row_after(rows: list[Row], header_has: str) -> int:
+    return next((index + 1 for index, row in enumerate(rows) if header_has in map(slug, row.cells)), len(rows))
+
+
+def _refuse_empty(name: str, unsaved: Mapping[int, int], header_has: str | None) -> NoReturn:
+    if unsaved:
+        column = next(iter(unsaved))
+        raise _unsaved(name, unsaved[column], f"column {column + 1}")
+    wanted = f"rows under a header with `{header_has}`" if header_has else "rows of numbers"
+    raise InputError(f"{name}: has no {wanted}; check that it is the right file, and that it isn't empty")
+
+
+def _refuse_split_numbers(name: str, data: list[Row], named: int, separator: str) -> None:
+    """Refuse a row with numbers beyond the `named` columns, or without a header beyond the usual width."""
     allowed = named or usual_width(data)
-    for row in (row for row in data if len(row.cells) > allowed and numeric_width(row) > allowed and separator):
-        commas = "if commas mark decimals or thousands there, write the numbers with decimal points only"
-        fix = commas if separator == "," else "give each column a name in the header, or delete the extra cells"
-        raise InputError(f"{name}, row {row.number}: has {len(row.cells)} cells for {allowed} columns; {fix}")
+    if separator == ",":
+        fix = "if commas mark decimals or thousands there, write the numbers with decimal points only"
+    else:
+        fix = "give each column a name in the header, or delete the extra cells"
+    for row in data:
+        if len(row.cells) > allowed and numeric_width(row) > allowed:
+            raise InputError(f"{name}, row {row.number}: has {len(row.cells)} cells for {allowed} columns; {fix}")
 
 
 def _data_rows(above: list[Row], rows: list[Row], only_repeats: bool) -> tuple[list[Row], dict[int, list[Row]]]:
-    """Set comments, repeated headers and titles apart. Text with a number, or at the end, stays to be reported."""
+    """Set comments, repeated headers and titles apart. Text with a number, or at the end, stays to be reported.
+
+    Returns the data, and `Sheet.between`. With `only_repeats`, only rows that repeat one `above` are set apart.
+    """
     repeats = {tuple(row.cells) for row in above}
-    keys = {fold(row.cells[0]) for row in above if len(row.cells) == 2 and is_number(row.cells[1]) and row.cells[0]}
+    settings = _setting_names(above)
     data: list[Row] = []
     between: dict[int, list[Row]] = {}
     waiting: list[Row] = []
     for row in rows:
-        apart = tuple(row.cells) in repeats or (row.comment and not only_repeats)
-        if not (apart or only_repeats or (is_number(row.cells[-1]) and is_number(row.cells[0]))):
-            broken = any(is_number(cell) or (cell and BROKEN_NUMBER.match(cell)) for cell in row.cells)
-            apart = not broken or bool(STEP.match(row.text)) or (len(row.cells) == 2 and fold(row.cells[0]) in keys)
-        if apart:
+        if tuple(row.cells) in repeats or (not only_repeats and _is_aside(row, settings)):
             waiting.append(row)
             continue
         data.append(row)
         if waiting:
-            between[row.number], waiting = waiting, []
-    return data + [row for row in waiting if not row.comment and tuple(row.cells) not in repeats], between
+            between[row.number] = waiting
+            waiting = []
+    trailing = [row for row in waiting if not row.comment and tuple(row.cells) not in repeats]
+    return data + trailing, between
+
+
+def _setting_names(above: list[Row]) -> set[str]:
+    """The names in rows such as `Frequency,915`, which may come again before another sweep."""
+    pairs = (row.cells for row in above if len(row.cells) == 2)
+    return {fold(name) for name, value in pairs if name and is_number(value)}
+
+
+def _is_aside(row: Row, settings: set[str]) -> bool:
+    """Whether a row among the data is a comment, a title, a step line, or one of the `settings` again."""
+    if row.comment:
+        return True
+    if is_number(row.cells[-1]) and is_number(row.cells[0]):  # The usual case, which needs no more looks.
+        return False
+    if not any(is_number(cell) or (cell and BROKEN_NUMBER.match(cell)) for cell in row.cells):
+        return True
+    return bool(STEP.match(row.text)) or (len(row.cells) == 2 and fold(row.cells[0]) in settings)
 
 
 def transposed(sheet: Sheet) -> Sheet:
     """A table whose rows are its columns. The text that leads a row is its name."""
-    names, lines = [], []
-    for row in sheet.rows:
-        leading = list(takewhile(lambda cell: not is_number(cell), row.cells))
-        name, *units = [cell for cell in leading if cell] or [""]
-        names.append(" ".join([name, *(f"({unit.strip('()[]')})" for unit in units)]))
-        lines.append(row.cells)
-    skip = min(next((i for i, cell in enumerate(cells) if is_number(cell)), len(cells)) for cells in lines)
-    rows = [Row(number, list(cells)) for number, cells in enumerate(zip(*lines, strict=True), 1) if number > skip]
-    return Sheet(sheet.name, names, [], rows, sheet.numerals, above=sheet.above, words=sheet.words[::-1])
+    leads = [list(takewhile(lambda cell: not is_number(cell), row.cells)) for row in sheet.rows]
+    name_columns = min(map(len, leads))
+    columns = zip(*(row.cells for row in sheet.rows), strict=True)
+    rows = [Row(number, list(cells)) for number, cells in enumerate(columns, 1) if number > name_columns]
+    return Sheet(
+        sheet.name,
+        columns=[_row_name(lead) for lead in leads],
+        titles=[],
+        rows=rows,
+        numerals=sheet.numerals,
+        above=sheet.above,
+        words=Words(row=sheet.words.column, column=sheet.words.row),
+    )
+
+
+def _row_name(lead: list[str]) -> str:
+    """The cells `Pin`, `dBm` as `Pin (dBm)`."""
+    name, *units = [cell for cell in lead if cell] or [""]
+    return " ".join([name, *(f"({unit.strip('()[]')})" for unit in units)])

@@ -14,19 +14,22 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SNIFFED_BYTES = 400
 GUESSED_ENCODING = "is not Unicode, so its text was read as Windows-1252; if a name looks wrong, save it as UTF-8"
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
+    """The content of a file of at most this size."""
+    limit = megabytes * 2**20
     try:
         with path.open("rb") as file:
-            content = file.read(megabytes * 2**20 + 1)
+            content = file.read(limit + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; {_nearby(path)}") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: can't be read ({reason}); give the path of a readable file") from None
-    if len(content) > megabytes * 2**20:
+    if len(content) > limit:
         raise InputError(
             f"{path}: is larger than the limit of {megabytes} MB for such a file; check the path, or trim it"
         )
@@ -43,21 +46,33 @@ def _nearby(path: Path) -> str:
 
 def decode(content: bytes, name: str) -> tuple[str, bool]:
     """The text with plain line ends, and whether the encoding had to be guessed."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    start = content[:400]
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    encoding = _evident_encoding(content)
     guessed = False
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text, guessed = content.decode(encoding or "cp1252", errors="replace"), True
-    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+        text = content.decode(encoding or "cp1252", errors="replace")
+        guessed = True
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")  # Padding, DOS's end mark, and the marks of joined files.
     if "\x00" in text:
         raise InputError(f"{name}: is not a text file; save it as UTF-8 text (a table may also be .xlsx)")
-    text = (
-        re.sub(r"\r+\n?", lambda end: "\n" if "\n" in end[0] else end[0], text)
-        if "\r\r\n" in text
-        else text.replace("\r\n", "\n")
-    )
-    return text.replace("\r", "\n"), guessed
+    return _with_plain_line_ends(text), guessed
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    """By its byte-order mark, or by the zero that UTF-16 puts beside each Latin letter."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:_SNIFFED_BYTES]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
+def _with_plain_line_ends(text: str) -> str:
+    if "\r\r\n" in text:  # Python's csv module writes this on Windows. It is one line end.
+        text = re.sub(r"\r+\n?", lambda end: "\n" if "\n" in end[0] else end[0], text)
+    else:
+        text = text.replace("\r\n", "\n")
+    return text.replace("\r", "\n")

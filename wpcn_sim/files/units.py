@@ -13,6 +13,10 @@ from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.parameters import Kind
 from wpcn_sim.errors import InputError, quoted
 
+_HIGHEST_EXPONENT = 300
+"""An absurd level in dB stays finite, so that the check of its range can refuse it."""
+_LONGEST_QUANTITY = 100
+
 
 class Unit(NamedTuple):
     """SI value = number·10^exponent, or 10^(number/10 + exponent) for a unit in decibels."""
@@ -24,7 +28,7 @@ class Unit(NamedTuple):
 
     def to_si(self, number: Decimal) -> float:
         if self.decibels:
-            return float(10.0 ** min(float(number / 10 + self.exponent), 300))
+            return float(10.0 ** min(float(number / 10 + self.exponent), _HIGHEST_EXPONENT))
         return float(number.scaleb(self.exponent))
 
     def from_si(self, values: ArrayLike) -> Array:
@@ -94,7 +98,9 @@ _SPELLINGS = (
     (r"w(\*\*)?2$", "w^2"),
     (r"^(\w?w)\^?-1$", r"/\1"),
 )
+"""(pattern, replacement): applied in turn, they bring other spellings to a unit's name."""
 _SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff"))
+"""Every dash becomes a minus, and invisible characters go."""
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:_\d+)*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d{1,4})?)\s*(.*)", re.I | re.A | re.S)
 
 
@@ -134,7 +140,7 @@ def split_quantity(value: object, example: str) -> Written:
     if not isinstance(value, str):
         raise InputError(f"needs a single value, such as {example}")
     text = plain(value)
-    match = _QUANTITY.fullmatch(text) if len(text) <= 100 else None
+    match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST_QUANTITY else None
     if match is None:
         raise InputError(f"{quoted(value)} is not a finite number; write one such as {example}")
     number, written = match.groups()
@@ -170,20 +176,31 @@ def parse_quantity(value: object, kind: Kind) -> Quantity:
     if kind.dimension == "decibels" and unit and unit.name == "dB":  # A spread in dB has no linear form.
         unit = None
     if unit and unit.dimension != kind.dimension:
-        names = "dB" if kind.dimension == "decibels" else unit_names(kind.dimension)
-        fix = f"use {names}" if names else "write a bare number"
-        if unit.name == "dB" and kind.dimension == "power":
-            fix = f"dB is a ratio, not a power, so use dBm or W (units: {names})"
-        raise InputError(f"{quoted(value)} has the wrong unit; {fix}")
-    quantity = Quantity((unit.to_si(number) if unit else float(number)) + 0.0)
-    quantity.dimension, quantity.unit = kind.dimension, unit
+        raise InputError(f"{quoted(value)} has the wrong unit; {_unit_fix(unit, kind)}")
+    si_value = unit.to_si(number) if unit else float(number)
+    quantity = Quantity(si_value + 0.0)  # The sum turns -0.0 into 0.0.
+    quantity.dimension = kind.dimension
+    quantity.unit = unit
     if fault := kind.fault(quantity):
-        guesses = {"power": "dBm", "gain": "dB"} if number <= 0 else {"fraction": "%"}
-        guess = None if unit else find_unit(guesses.get(kind.dimension, ""))
-        if guess and not kind.fault(guess.to_si(number)):
-            raise InputError(f"{fault}; did you mean `{number} {guess.name}`?")
+        forgotten = None if unit else _forgotten_unit(number, kind)
+        if forgotten:
+            raise InputError(f"{fault}; did you mean `{number} {forgotten.name}`?")
         raise InputError(f"{fault}; write a value such as {kind.example}")
     return quantity
+
+
+def _unit_fix(wrong: Unit, kind: Kind) -> str:
+    names = "dB" if kind.dimension == "decibels" else unit_names(kind.dimension)
+    if wrong.name == "dB" and kind.dimension == "power":
+        return f"dB is a ratio, not a power, so use dBm or W (units: {names})"
+    return f"use {names}" if names else "write a bare number"
+
+
+def _forgotten_unit(number: Decimal, kind: Kind) -> Unit | None:
+    """The unit that would make a bare number valid, such as dBm for a power of -90, or % for an efficiency of 20."""
+    likely = {"power": "dBm", "gain": "dB"} if number <= 0 else {"fraction": "%"}
+    unit = find_unit(likely.get(kind.dimension, ""))
+    return unit if unit and not kind.fault(unit.to_si(number)) else None
 
 
 def parse_count(value: object, low: int, high: int) -> int:
