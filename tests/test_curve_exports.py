@@ -28,7 +28,8 @@ def points(*columns):
     return [list(row) for row in zip(*columns, strict=True)]
 
 
-OURS, OTHER = points(DBM, PERCENT), points(DBM, PERCENT / 2)
+OURS = points(DBM, PERCENT)
+OTHER = points(DBM, PERCENT / 2)
 VOLTS = np.sqrt(OUTPUTS * 2000)
 
 
@@ -38,7 +39,8 @@ def read(rows, dialect=DIALECTS[0], **keys):
 
 
 def assert_is_the_curve(table):
-    np.testing.assert_allclose([table.input_power, table.output_power], [INPUTS, OUTPUTS], rtol=1e-9)
+    np.testing.assert_allclose(table.input_power, INPUTS, rtol=1e-9)
+    np.testing.assert_allclose(table.output_power, OUTPUTS, rtol=1e-9)
 
 
 SEVERAL = {
@@ -93,7 +95,8 @@ def test_a_parameter_that_a_block_names_picks_it(kind):
 @pytest.mark.parametrize("kind", SINGLE)
 @pytest.mark.filterwarnings("error")
 def test_each_kind_of_single_curve_in_each_dialect(kind, dialect):
-    assert_is_the_curve(read(SINGLE[kind][0], dialect, **SINGLE[kind][1]))
+    rows, keys = SINGLE[kind]
+    assert_is_the_curve(read(rows, dialect, **keys))
 
 
 @pytest.mark.parametrize("keys", [{}, {"output": {"column": 2, "unit": "mW"}}])
@@ -169,7 +172,9 @@ def test_a_curve_far_past_the_limit_is_refused_from_a_sample():
     st.sampled_from(DIALECTS),
 )
 def test_any_stack_of_curves_gives_the_chosen_one_or_an_input_error(seed, breaks, dialect):
-    rng, rows, curves = np.random.default_rng(seed), [HEADER], []
+    rng = np.random.default_rng(seed)
+    rows = [HEADER]
+    curves = []
     for number, lines in enumerate([[], *breaks]):
         dbm = np.sort([-rng.uniform(11, 30), *rng.uniform(-10, 0, rng.integers(0, 9)), rng.uniform(1, 5)]).round(3)
         curves.append(dict(zip(dbm, (rng.uniform(60, 70, dbm.size) / 2**number).round(2), strict=True)))

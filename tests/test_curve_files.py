@@ -28,9 +28,8 @@ def read(content, **keys):
 
 
 def assert_is_the_curve(table):
-    np.testing.assert_allclose(
-        [table.input_power, table.output_power], [[1e-5, 1e-4, 1e-3], [1.5e-6, 30.25e-6, 4e-4]], rtol=1e-9
-    )
+    np.testing.assert_allclose(table.input_power, [1e-5, 1e-4, 1e-3], rtol=1e-9)
+    np.testing.assert_allclose(table.output_power, [1.5e-6, 30.25e-6, 4e-4], rtol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -69,6 +68,7 @@ def test_the_header_tells(content):
         (BARE.replace(",", "; ").replace(".", ","), UNITS),
         ("Pin,Eff\n-20,.15\n-10,.3025\n0,.4\n", {"input": {"unit": "dBm"}, "output": {"unit": "fraction"}}),
         (WIDE, UNITS | {"where": {"dataset": "B"}}),
+        (WIDE.replace("b", "a"), UNITS | {"where": {"dataset": 2}}),
         (WIDE, {"input": {"column": 3, "unit": "dBm"}, "output": {"column": 4, "unit": "%"}}),
         ("x,y,Freq (MHz)\n-20,9,868\n-10,9,868\n" + BARE.replace("\n", ",915.0\n"), UNITS | {"where": {"freq": 915}}),
     ],
@@ -158,7 +158,10 @@ def test_energy_from_outside_the_range_of_a_rising_curve_draws_a_warning(last, d
     read(CLEAN.replace("400", str(last)))
     w.run(scenario(), overrides={"harvester": {"model": "table", "file": "c.csv"}, "network.distance": distance})
     doubts = [str(warning.message) for warning in recwarn if "harvested energy" in str(warning.message)]
-    assert any(message in doubt for doubt in doubts) if message else not doubts
+    if message:
+        assert any(message in doubt for doubt in doubts)
+    else:
+        assert not doubts
 
 
 @pytest.mark.filterwarnings("ignore:.*clipped")
@@ -187,7 +190,8 @@ def test_energy_from_outside_the_range_of_a_rising_curve_draws_a_warning(last, d
 def test_real_files(data, name, keys, points, first):
     file = data / "curves" / f"{name}.csv"
     table = w.read_curve(file, **keys)
-    assert (len(table.input_power), table.output_power[0]) == (points, pytest.approx(first, rel=1e-3, abs=0))
+    assert len(table.input_power) == points
+    assert table.output_power[0] == pytest.approx(first, rel=1e-3, abs=0)
     if keys:
         with pytest.raises(w.InputError, match="several curves" if "where" in keys else "doesn't tell"):
             w.read_curve(file)

@@ -1,8 +1,9 @@
 """Curves that follow one another, parted by blank lines, comments, step lines or a repeated header."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,61 +11,87 @@ import numpy as np
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.curve.rows import fix, marks_repeats
+from wpcn_sim.files.header import is_rule
 from wpcn_sim.files.numerals import is_number
-from wpcn_sim.files.roles import Role, fold, heading, slug
+from wpcn_sim.files.roles import Role, before_bracket, fold, heading, slug
 from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet
-from wpcn_sim.files.units import plain
+from wpcn_sim.files.units import Unit, plain
 
 REPEAT_TOLERANCE = 0.1
 """Repeats of a measurement typically lie within this share of their mean."""
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _VALUE = rf"{_NUMBER}(?: ?(?:[kmg]?hz|[kmμ]?(?:ohms?|Ω)|m?v|[pnuμ]f|dbm?)\b|[^\W\d_]*)"
 _PARAMETER = re.compile(
-    rf"([^\W\d][\w.]*)(?: ?[(\[][^)\]]*[)\]])?\s*(?:=\s*[\"']?({_VALUE}|\w+)|:\s*({_VALUE})(?![\d:/-]))", re.I
+    r"(?P<name>[^\W\d][\w.]*)(?: ?[(\[][^)\]]*[)\]])?\s*"
+    rf"(?:=\s*[\"']?(?P<after_equals>{_VALUE}|\w+)|:\s*(?P<after_colon>{_VALUE})(?![\d:/-]))",
+    re.I,
 )
-_SETTING = re.compile(rf"(?<![\w.])({_NUMBER} ?[kmg]?(hz|ohms?|Ω))(?!\w)", re.I)
+"""As in `RL=3K` or `Frequency (MHz): 915`, but not a time or a date."""
+_SETTING = re.compile(rf"(?<![\w.])(?P<value>{_NUMBER} ?[kmg]?(?P<unit>hz|ohms?|Ω))(?!\w)", re.I)
+"""A frequency or a load without a name."""
+_REPEAT_TITLE = re.compile(r"run|repeat|trial|pass", re.I)
+_COUNTING = (Role.REPEAT, Role.CLOCK, Role.COUNTER, Role.NOTE)
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 
 
 @dataclass
-class Stretch:
-    """Rows with their inputs and outputs, the header over them, and the lines that introduce them."""
+class RowBlock:
+    """Rows that belong together, the header over them, and the lines that introduce them."""
 
-    rows: list[Row]
-    x: list[float]
-    y: list[float]
     header: list[str]
     lines: list[Row]
     parameters: dict[str, str]
+    """What these lines and earlier ones name, such as a load."""
+    rows: list[Row] = field(default_factory=list)
+    x: list[float] = field(default_factory=list)
+    y: list[float] = field(default_factory=list)
+    """Each row's input and output, in watts."""
     doubts: list[str] = field(default_factory=list)
 
-    def extend(self, other: "Stretch") -> None:
+    def add(self, row: Row, x: float, y: float) -> None:
+        self.rows.append(row)
+        self.x.append(x)
+        self.y.append(y)
+
+    def extend(self, other: "RowBlock") -> None:
         self.rows += other.rows
         self.x += other.x
         self.y += other.y
         self.parameters = other.parameters
 
-    def overlaps(self, other: "Stretch") -> bool:
+    def overlaps(self, other: "RowBlock") -> bool:
         return min(self.x) < max(other.x) and min(other.x) < max(self.x)
 
     @property
     def title(self) -> str:
-        return " ".join(row.text.strip("#%!/ ") for row in self.lines if row.text.strip("-=_#* "))
+        return " ".join(row.text.strip("#%!/ ") for row in self.lines if not is_rule(row))
+
+    @property
+    def units(self) -> list[Unit | None]:
+        return [heading(name).unit for name in self.header]
 
 
 def _parameters(lines: list[Row]) -> dict[str, str]:
     """What these lines name, but for what only counts or dates a run."""
-    found: dict[str, str] = {}
-    for row in lines:
-        text = plain(row.text)
-        named = {match[1]: match[2] or match[3] for match in _PARAMETER.finditer(text)}
-        if not named and len(row.cells) == 2 and is_number(row.cells[1]) and not row.comment:
-            named = {re.sub(r"[(\[].*", "", row.cells[0]): row.cells[1]}
-        named = named or {"frequency" if m[2].lower() == "hz" else "load": m[1] for m in _SETTING.finditer(text)}
-        found |= {slug(key): value for key, value in named.items()}
-    counting = (Role.REPEAT, Role.CLOCK, Role.COUNTER, Role.NOTE)
-    return {key: value for key, value in found.items() if heading(key).role not in counting}
+    parameters = {slug(name): value for row in lines for name, value in _named_in(row).items()}
+    return {name: value for name, value in parameters.items() if heading(name).role not in _COUNTING}
+
+
+def _named_in(row: Row) -> dict[str, str]:
+    """A line's parameters: written as `RL=3K`, or as a name and a number in two cells, or as a bare `915 MHz`."""
+    text = plain(row.text)
+    named = {match["name"]: match["after_equals"] or match["after_colon"] for match in _PARAMETER.finditer(text)}
+    if named:
+        return named
+    if len(row.cells) == 2 and not row.comment:
+        name, value = row.cells
+        if is_number(value):
+            return {before_bracket(name): value}
+    for match in _SETTING.finditer(text):
+        name = "frequency" if match["unit"].lower() == "hz" else "load"
+        named[name] = match["value"]
+    return named
 
 
 def _meaning(text: str) -> float | str:
@@ -72,9 +99,10 @@ def _meaning(text: str) -> float | str:
     match = re.fullmatch(rf"({_NUMBER}) ?(\w*)", plain(text), re.I)
     if match is None:
         return fold(text)
-    number, ending = float(match[1].replace(",", ".")), match[2]
+    numeral, ending = match.groups()
     factor = 1e6 if ending.lower().startswith(("meg", "mhz")) else _PREFIXES.get(ending[:1], 1.0)
-    return float(f"{number * factor:.12g}")
+    value = float(numeral.replace(",", ".")) * factor
+    return float(f"{value:.12g}")  # Without the product's rounding error.
 
 
 def _is(written: str, wanted: str) -> bool:
@@ -82,27 +110,30 @@ def _is(written: str, wanted: str) -> bool:
     return _meaning(written) == _meaning(wanted) or re.sub(r" ?[^\W\d]+$", "", written) == wanted.strip()
 
 
-def _segments(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[Stretch]:
+def _segments(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[RowBlock]:
     """The rows with a point, cut at every break. Blank lines count only beyond those that follow every row."""
     steps = [later.number - row.number for row, later in pairwise(whole.rows)]
-    usual = int(np.median(steps)) if len(steps) > 3 else min(steps, default=1)
-    header, parameters, lines = whole.columns, _parameters(whole.above), list(whole.above)
-    segments: list[Stretch] = []
-    broken = True
+    usual_step = int(np.median(steps)) if len(steps) > 3 else min(steps, default=1)
+    header = whole.columns
+    parameters = _parameters(whole.above)
+    lines = list(whole.above)
+    segments: list[RowBlock] = []
+    after_break = True
     for row, step in zip(whole.rows, [0, *steps], strict=True):
         if between := whole.between.get(row.number):
             names = whole.header_in(between)
             if names and not _is_only_prose(names, header):
                 header = names
-            parameters, lines = parameters | _parameters(between), between
-        broken |= bool(between) or step > usual
+            parameters = parameters | _parameters(between)
+            lines = between
+        if between or step > usual_step:
+            after_break = True
         if row.number in points:
-            if broken:
-                segments.append(Stretch([], [], [], header, lines, parameters))
-                broken, lines = False, []
-            segments[-1].extend(
-                Stretch([row], [points[row.number][0]], [points[row.number][1]], header, [], parameters)
-            )
+            if after_break:
+                segments.append(RowBlock(header, lines, parameters))
+                after_break = False
+                lines = []
+            segments[-1].add(row, *points[row.number])
     return segments
 
 
@@ -112,33 +143,47 @@ def _is_only_prose(names: list[str], header: list[str]) -> bool:
     return not kept and not any(heading(name).unit or heading(name).role is Role.EFFICIENCY for name in names)
 
 
-def _always_parted(first: Stretch, second: Stretch) -> bool:
+def _always_parted(first: RowBlock, second: RowBlock) -> bool:
+    """Other parameters or other units make another curve, however close its points are."""
     changed = any(_meaning(value) != _meaning(second.parameters[key]) for key, value in first.parameters.items())
-    units = [[heading(name).unit for name in block.header] for block in (first, second)]
-    return changed or units[0] != units[1]
+    return changed or first.units != second.units
 
 
 def typical_difference(x: Array, y: Array, other_x: Array, other_y: Array) -> float:
-    """The median distance of two sweeps from their mean: at the inputs that they share, or else between points."""
+    """The median distance of two sweeps from their mean, as a share of it.
+
+    It is taken at the inputs that they share, or else between points, over the range that both cover.
+    """
     at = np.intersect1d(x, other_x)
     if at.size < 2:
         at = np.union1d(x, other_x)
         at = at[(at >= max(x.min(), other_x.min())) & (at <= min(x.max(), other_x.max()))]
-    first, second = (np.interp(at, np.sort(a), b[np.argsort(a)]) for a, b in ((x, y), (other_x, other_y)))
-    some = first + second > 0
-    return float(np.median(np.abs(first - second)[some] / (first + second)[some])) if some.any() else 0.0
+    first = _interpolated(at, x, y)
+    second = _interpolated(at, other_x, other_y)
+    total = first + second
+    positive = total > 0
+    if not positive.any():
+        return 0.0
+    return float(np.median(np.abs(first - second)[positive] / total[positive]))
 
 
-def _repeats(sheet: Sheet, first: Stretch, second: Stretch) -> bool:
-    for column in (column for column, name in enumerate(sheet.columns) if marks_repeats(name)):
-        if first.rows[-1].cells[column] != second.rows[0].cells[column]:
-            return True
+def _interpolated(at: Array, x: Array, y: Array) -> Array:
+    order = np.argsort(x)
+    return np.interp(at, x[order], y[order])
+
+
+def _repeats(sheet: Sheet, first: RowBlock, second: RowBlock) -> bool:
+    """Whether `second` measures the same curve again. If only their closeness says so, `first` gets a doubt."""
+    run_columns = [column for column, name in enumerate(sheet.columns) if marks_repeats(name)]
+    if any(first.rows[-1].cells[column] != second.rows[0].cells[column] for column in run_columns):
+        return True
     if list(map(fold, first.header)) != list(map(fold, second.header)):
         return False
     if typical_difference(*map(np.array, (first.x, first.y, second.x, second.y))) > REPEAT_TOLERANCE:
         return False
-    new_title = {row.text for row in second.lines} - {row.text for row in first.lines}
-    if len(set(first.x) & set(second.x)) < 2 or not all(re.search(r"(?i)run|repeat|trial|pass", t) for t in new_title):
+    shared_inputs = set(first.x) & set(second.x)
+    new_titles = {row.text for row in second.lines} - {row.text for row in first.lines}
+    if len(shared_inputs) < 2 or not all(map(_REPEAT_TITLE.search, new_titles)):
         first.doubts.append(
             f"the rows from {second.rows[0].number} on are close to those before, so both are read as one curve; "
             "if they are different curves, keep only one"
@@ -146,55 +191,73 @@ def _repeats(sheet: Sheet, first: Stretch, second: Stretch) -> bool:
     return True
 
 
-def split(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[Stretch]:
-    """The different curves among the rows whose numbers are in `points`."""
-    sweeps: list[Stretch] = []
-    for segment in _segments(whole, points):
-        if sweeps and not _always_parted(sweeps[-1], segment) and not sweeps[-1].overlaps(segment):
-            sweeps[-1].extend(segment)
-        else:
-            sweeps.append(segment)
-    curves = sweeps[:1]
-    for sweep in sweeps[1:]:
-        last = curves[-1]
-        if _always_parted(last, sweep) or (min(len(last.x), len(sweep.x)) > 1 and not _repeats(whole, last, sweep)):
-            curves.append(sweep)
-        else:
-            last.extend(sweep)
-    return curves
+def split(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[RowBlock]:
+    """The different curves. `points` has the input and output, in watts, of the rows that count, by their numbers."""
+    sweeps = _joined(_segments(whole, points), _continues)
+    return _joined(sweeps, partial(_is_same_curve, whole))
 
 
-def choose(sheet: Sheet, curves: list[Stretch], where: Mapping[str, str]) -> list[Stretch]:
+def _joined(blocks: list[RowBlock], belong_together: Callable[[RowBlock, RowBlock], bool]) -> list[RowBlock]:
+    """The blocks, with each added to the one before it where they belong together."""
+    joined: list[RowBlock] = []
+    for block in blocks:
+        if joined and belong_together(joined[-1], block):
+            joined[-1].extend(block)
+        else:
+            joined.append(block)
+    return joined
+
+
+def _continues(first: RowBlock, second: RowBlock) -> bool:
+    """Whether one sweep goes on after a break."""
+    return not _always_parted(first, second) and not first.overlaps(second)
+
+
+def _is_same_curve(sheet: Sheet, first: RowBlock, second: RowBlock) -> bool:
+    if _always_parted(first, second):
+        return False
+    has_lone_point = min(len(first.x), len(second.x)) == 1
+    return has_lone_point or _repeats(sheet, first, second)
+
+
+def choose(sheet: Sheet, curves: list[RowBlock], where: Mapping[str, str]) -> list[RowBlock]:
     """The curves with these parameters, or with this number or name as `dataset`."""
-    for key, wanted in sorted(where.items(), key=lambda item: item[0] == "dataset"):
-        if any(slug(key) in curve.parameters for curve in curves):
-            found = [curve for curve in curves if _is(curve.parameters.get(slug(key), ""), wanted)]
-            choices = listing(dict.fromkeys(curve.parameters.get(slug(key), "none") for curve in curves), 40)
+    for key in sorted(where, key=lambda key: key == "dataset"):  # It counts among those that the parameters leave.
+        wanted = where[key]
+        parameter = slug(key)
+        if any(parameter in curve.parameters for curve in curves):
+            matching = [curve for curve in curves if _is(curve.parameters.get(parameter, ""), wanted)]
+            choices = listing(dict.fromkeys(curve.parameters.get(parameter, "none") for curve in curves), 40)
         elif key == "dataset":
-            found = [curve for number, curve in enumerate(curves, 1) if str(number) == wanted]
-            word = re.compile(rf"(?<!\w){re.escape(fold(wanted))}(?!\w)")
-            found = found or [curve for curve in curves if word.search(fold(curve.title))]
+            matching = _by_number_or_title(curves, wanted)
             choices = _described(curves)
         else:
-            sheet.find(key)
+            sheet.find(key)  # Its error lists the columns.
             raise InputError(f"{sheet.name}: has no column or parameter {quoted(key)}; remove it from `where`")
-        if not found:
+        if not matching:
             raise InputError(f"{sheet.name}: no curve has {quoted(key)} = {quoted(wanted)}; choose from {choices}")
-        curves = found
+        curves = matching
     return curves
 
 
-def _described(curves: list[Stretch]) -> str:
+def _by_number_or_title(curves: list[RowBlock], wanted: str) -> list[RowBlock]:
+    numbered = [curve for number, curve in enumerate(curves, 1) if str(number) == wanted]
+    whole_word = re.compile(rf"(?<!\w){re.escape(fold(wanted))}(?!\w)")
+    return numbered or [curve for curve in curves if whole_word.search(fold(curve.title))]
+
+
+def _described(curves: list[RowBlock]) -> str:
+    """Each curve's number, its rows, and the parameters in which the curves differ."""
     varying = [key for key in curves[-1].parameters if len({curve.parameters.get(key) for curve in curves}) > 1]
 
-    def one(number: int, curve: Stretch) -> str:
+    def one(number: int, curve: RowBlock) -> str:
         named = "".join(f", {key} = {curve.parameters[key]}" for key in varying if key in curve.parameters)
         return f"{number} (rows {curve.rows[0].number} to {curve.rows[-1].number}{named})"
 
     return listing((one(number, curve) for number, curve in enumerate(curves, 1)), 20)
 
 
-def the_only(sheet: Sheet, curves: list[Stretch]) -> Sheet:
+def the_only(sheet: Sheet, curves: list[RowBlock]) -> Sheet:
     if len(curves) > 1:
         raise InputError(
             f"{sheet.name}: holds several curves, one after another, with `dataset` = {_described(curves)}; "

@@ -1,7 +1,7 @@
 """Which columns of a sheet hold a curve's input and output, and in which units. No unit is ever guessed."""
 
 import re
-from contextlib import suppress
+from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -17,8 +17,20 @@ from wpcn_sim.files.sheet import Sheet
 from wpcn_sim.files.units import Unit, find_unit, parse_quantity, unit_names
 
 _RESISTANCE = Kind("resistance", 1e-6, 1e15, "2 kohm")
-_AGREE = 0.002
 _OHM = Unit("ohm", "resistance")
+_HUGE = 1e100
+"""Values are clipped to this, so that their squares and products stay finite until they are refused."""
+_DIMENSIONS = {"input": ("power",), "output": ("power", "fraction", "voltage")}
+_POWER_ROLES = {Role.INPUT, Role.OUTPUT, Role.POWER, Role.EFFICIENCY}
+_INPUT_VOLTAGE = re.compile(r"^v\W?in|input", re.I)
+
+_COMPARED_ROWS = 2000
+_AGREE = 0.002
+"""Two columns of one power may differ by this share beyond their rounding, as after a conversion by hand."""
+_COARSEST_DB = 0.05
+"""A level written as -20 is taken to mean -20.0."""
+_SHARE_PER_DB = 0.25
+"""A small step of x dB changes a power by the share 0.23·x, here rounded up."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,8 @@ class Column(NamedTuple):
 
 
 class Columns(NamedTuple):
+    """A curve's input `x` and output `y`."""
+
     x: Column
     y: Column
     load: Column | float | None
@@ -43,133 +57,207 @@ class Columns(NamedTuple):
     warnings: list[str]
 
 
+class _Side(NamedTuple):
+    """What is known of the input or the output. Where the header doesn't tell, it is None."""
+
+    name: str
+    position: int | None
+    unit: Unit | None
+
+
 def values(sheet: Sheet, column: Column) -> Array:
     """The column in SI units."""
-    found = []
+    in_si = []
+    is_load = column.unit.dimension == "resistance"
     for row in sheet.rows:
-        cell = row.cells[column.position]
-        if column.unit.dimension == "resistance" and (ohms := _ohms(cell, bare=False)):
-            found.append(ohms)
+        ohms = _ohms(row.cells[column.position], bare=False) if is_load else None
+        if ohms:
+            in_si.append(ohms)
             continue
         number, unit = sheet.quantity(row, column.position)
         if unit and unit.dimension != column.unit.dimension:
             raise sheet.error(row, column.position, f"is in {unit.name}; write it in {column.unit.name}")
-        found.append((unit or column.unit).to_si(Decimal(repr(number))))
-    return np.clip(found, -1e100, 1e100)
+        in_si.append((unit or column.unit).to_si(Decimal(repr(number))))
+    return np.clip(in_si, -_HUGE, _HUGE)
 
 
 def _ohms(text: str, bare: bool) -> float | None:
     """`2 kohm` or `2k`; or a `bare` number."""
-    with suppress(InputError):
+    try:
         ohms = parse_quantity(re.sub(r"(?<=[kKM])$", "ohm", text.strip()), _RESISTANCE)
-        return float(ohms) if ohms.unit or bare else None
-    return None
+    except InputError:
+        return None
+    return float(ohms) if ohms.unit or bare else None
 
 
 def _heading(sheet: Sheet, column: int) -> Heading:
+    """The column's heading, without the role of a power if its name might mean some other power."""
     name = sheet.columns[column]
     role, unit = heading(name, sheet.rows[0].cells[column])
-    if role in (Role.INPUT, Role.OUTPUT) and not (unit and unit.dimension == "power") and not names_a_side(name):
-        role = None
-    return Heading(None if role is Role.POWER and not (unit and is_bare_power(name)) else role, unit)
+    in_watts = unit is not None and unit.dimension == "power"
+    if role in (Role.INPUT, Role.OUTPUT) and not (in_watts or names_a_side(name)):
+        return Heading(None, unit)
+    if role is Role.POWER and not (unit and is_bare_power(name)):
+        return Heading(None, unit)
+    return Heading(role, unit)
 
 
 def choose_columns(sheet: Sheet, given_input: Choice, given_output: Choice) -> Columns:
+    """What the user gave decides, and the header tells the rest. If something stays open, the error asks for it."""
     if given_input.load:
         raise InputError(f"{sheet.name}: `load` belongs to `output`; move it there")
-    x, y = (None if choice.column is None else sheet.find(choice.column) for choice in (given_input, given_output))
-    headings = {column: _heading(sheet, column) for column in range(len(sheet.columns)) if column not in (x, y)}
-
-    def only(*preferred: Role) -> int | None:
-        """The one column with the first of these roles that any column has."""
-        for role in preferred:
-            found = [column for column, its in headings.items() if its.role is role and column != x]
-            if (
-                role is Role.OUTPUT
-                and not given_output.unit
-                and any(h.role is Role.EFFICIENCY for h in headings.values())
-            ):
-                found = [column for column in found if headings[column].unit]
-            if role is Role.VOLTAGE:
-                found = [column for column in found if not re.search(r"(?i)^v\W?in|input", sheet.columns[column])]
-            if found:
-                return found[0] if len(found) == 1 else _one_of_equals(sheet, {c: headings[c].unit for c in found})
-        return None
-
-    if x is None:
-        x = only(Role.INPUT, Role.POWER)
-    if y is None:
-        unit = find_unit(given_output.unit or "", every=True)
-        dimension = "voltage" if given_output.load else unit.dimension if unit else ""
-        by_unit = {"fraction": [Role.EFFICIENCY], "voltage": [Role.VOLTAGE]}
-        y = only(*by_unit.get(dimension, [Role.OUTPUT, Role.POWER, Role.EFFICIENCY, Role.VOLTAGE]))
-    claimed = {Role.INPUT, Role.OUTPUT, Role.POWER, Role.EFFICIENCY} & {each.role for each in headings.values()}
-    if len(sheet.columns) == 2 and given_input.unit and given_output.unit and not claimed:
-        x = (0 if y is None else 1 - y) if x is None else x
-        y = 1 - x if y is None else y
+    x, y = _positions(sheet, given_input, given_output)
     warnings: list[str] = []
-    found_x = _with_unit(sheet, "input", x, given_input.unit, ("power",), warnings)
-    found_y = _with_unit(sheet, "output", y, given_output.unit, ("power", "fraction", "voltage"), warnings)
-    if found_x is None or found_y is None:
+    x_unit = _unit(sheet, "input", x, given_input.unit, warnings)
+    y_unit = _unit(sheet, "output", y, given_output.unit, warnings)
+    if x is None or y is None or x_unit is None or y_unit is None:
         sheet.refuse_unsaved(*(column for column in (x, y) if column is not None))
-        raise InputError(_question(sheet, (x, found_x), (y, found_y)))
+        raise InputError(_question(sheet, _Side("input", x, x_unit), _Side("output", y, y_unit)))
     if x == y:
-        raise InputError(f"{sheet.name}: `input` and `output` are both {sheet.label(found_x.position)}; change one")
-    sheet.refuse_unsaved(found_x.position, found_y.position)
-    loads = {column: its.unit for column, its in headings.items() if its.role is Role.LOAD and column not in (x, y)}
-    return Columns(found_x, found_y, _load(sheet, found_y, given_output.load, loads), warnings)
+        raise InputError(f"{sheet.name}: `input` and `output` are both {sheet.label(x)}; change one")
+    sheet.refuse_unsaved(x, y)
+    output = Column(y, y_unit)
+    load = _load(sheet, output, given_output.load, _headings(sheet, without=(x, y)))
+    return Columns(Column(x, x_unit), output, load, warnings)
+
+
+def _headings(sheet: Sheet, without: Collection[int | None]) -> dict[int, Heading]:
+    return {column: _heading(sheet, column) for column in range(len(sheet.columns)) if column not in without}
+
+
+def _positions(sheet: Sheet, given_input: Choice, given_output: Choice) -> tuple[int | None, int | None]:
+    """The input's column and the output's, as far as the user or the header tells."""
+    x = None if given_input.column is None else sheet.find(given_input.column)
+    y = None if given_output.column is None else sheet.find(given_output.column)
+    free = _headings(sheet, without=(x, y))
+    roles = {each.role for each in free.values()}
+    if Role.EFFICIENCY in roles and not given_output.unit:
+        # An output whose unit is unknown gives way to the efficiency.
+        free = {column: its for column, its in free.items() if its.role is not Role.OUTPUT or its.unit}
+    if x is None:
+        x = _only_column(sheet, free, [Role.INPUT, Role.POWER])
+    if y is None:
+        others = {column: its for column, its in free.items() if column != x}
+        y = _only_column(sheet, others, _output_roles(given_output))
+    if len(sheet.columns) == 2 and given_input.unit and given_output.unit and not roles & _POWER_ROLES:
+        return _both_of_two(x, y)
+    return x, y
+
+
+def _both_of_two(x: int | None, y: int | None) -> tuple[int, int]:
+    """Of two columns, one side has what the other leaves. If neither is known, the input comes first."""
+    if x is None:
+        x = 1 if y == 0 else 0
+    if y is None:
+        y = 1 - x
+    return x, y
+
+
+def _output_roles(given: Choice) -> list[Role]:
+    """The roles that may be the output, best first. A given unit or load narrows them."""
+    unit = find_unit(given.unit or "", every=True)
+    dimension = unit.dimension if unit else None
+    if given.load or dimension == "voltage":
+        return [Role.VOLTAGE]
+    if dimension == "fraction":
+        return [Role.EFFICIENCY]
+    return [Role.OUTPUT, Role.POWER, Role.EFFICIENCY, Role.VOLTAGE]
+
+
+def _only_column(sheet: Sheet, headings: dict[int, Heading], preferred: list[Role]) -> int | None:
+    """The one column with the first of the `preferred` roles that any column has. None if several differ."""
+    for role in preferred:
+        columns = [column for column, its in headings.items() if its.role is role]
+        if role is Role.VOLTAGE:
+            columns = [column for column in columns if not _INPUT_VOLTAGE.search(sheet.columns[column])]
+        if len(columns) == 1:
+            return columns[0]
+        if columns:
+            return _one_of_equals(sheet, {column: headings[column].unit for column in columns})
+    return None
+
+
+class _Powers(NamedTuple):
+    """A column of powers. Each array has an entry per row."""
+
+    column: Column
+    written: Array
+    """In the column's unit."""
+    watts: Array
+    rounding: Array
+    """How far each cell's digits leave its power open, in watts."""
+
+    def agrees_with(self, other: "_Powers") -> bool:
+        allowed = self.rounding + other.rounding + _AGREE * np.abs(other.watts)
+        return not (np.abs(self.watts - other.watts) > allowed).any()
+
+
+def _read_powers(sheet: Sheet, column: Column) -> _Powers:
+    watts = values(sheet, column)
+    written = []
+    last_places = []
+    for row in sheet.rows:
+        number, _ = sheet.quantity(row, column.position)
+        written.append(number)
+        last_places.append(last_place(number, row.cells[column.position]))
+    if column.unit.decibels:
+        rounding = watts * np.minimum(last_places, _COARSEST_DB) * _SHARE_PER_DB
+    else:
+        rounding = np.array(last_places) * 10.0**column.unit.exponent
+    return _Powers(column, np.array(written), watts, rounding)
 
 
 def _one_of_equals(sheet: Sheet, units: dict[int, Unit | None]) -> int | None:
-    """Columns that give one power in two units, to their digits, are one. The one that was set is kept."""
+    """Columns that give one power in two units, to their digits, are one. None if these columns are not so."""
     columns = [Column(position, unit) for position, unit in units.items() if unit and unit.dimension == "power"]
-    sheet = sheet.with_rows([row for row in sheet.rows[:2000] if all(row.cells[column] for column in units)])
-    if len({column.unit for column in columns}) < len(units) or not sheet.rows:
+    filled = [row for row in sheet.rows[:_COMPARED_ROWS] if all(row.cells[column] for column in units)]
+    if len({column.unit for column in columns}) < len(units) or not filled:
         return None
     try:
-        watts = np.array([values(sheet, column) for column in columns])
-        numbers = np.array([[sheet.quantity(row, column.position)[0] for row in sheet.rows] for column in columns])
+        powers = [_read_powers(sheet.with_rows(filled), column) for column in columns]
     except InputError:
         return None
-    slack = np.array([_rounding(sheet, *each) for each in zip(columns, numbers, watts, strict=True)])
-    if (np.abs(watts - watts[0]) > slack + slack[0] + _AGREE * np.abs(watts[0])).any():
+    if not all(each.agrees_with(powers[0]) for each in powers):
         return None
-    # Whole or half decibels were set on the generator. Otherwise the watts were.
-    stepped = [
-        column
-        for column, each in zip(columns, numbers, strict=True)
-        if column.unit.decibels and not (4 * each % 1).any()
-    ]
-    linear = [column for _, column in sorted(zip(slack.sum(axis=1), columns, strict=True)) if not column.unit.decibels]
-    return [*stepped, *linear, *columns][0].position
+    return _the_one_set(powers).column.position
 
 
-def _rounding(sheet: Sheet, column: Column, numbers: Array, watts: Array) -> Array:
-    """How far each cell's digits leave its power open, in watts."""
-    places = np.array([last_place(n, row.cells[column.position]) for n, row in zip(numbers, sheet.rows, strict=True)])
-    slack: Array = watts * np.minimum(places, 0.05) / 4 if column.unit.decibels else places * 10.0**column.unit.exponent
-    return slack
+def _the_one_set(powers: list[_Powers]) -> _Powers:
+    """Decibels in steps of a quarter were set on the generator. Otherwise the watts with the most digits were."""
+    for each in powers:
+        if each.column.unit.decibels and not (4 * each.written % 1).any():
+            return each
+    linear = [each for each in powers if not each.column.unit.decibels]
+    return min(linear, key=lambda each: each.rounding.sum(), default=powers[0])
 
 
-def _with_unit(
-    sheet: Sheet, role: str, column: int | None, given: str | None, dimensions: tuple[str, ...], warnings: list[str]
-) -> Column | None:
-    stated = Heading(None, None) if column is None else _heading(sheet, column)
-    unit = stated.unit if given is None else find_unit(given, every=True)
-    if given is not None and (unit is None or unit.dimension not in dimensions):
-        raise InputError(f"{sheet.name}: {quoted(given)} is no unit for the {role}; use {unit_names(*dimensions)}")
-    if column is None or unit is None or unit.dimension not in dimensions:
+def _unit(sheet: Sheet, side: str, column: int | None, given: str | None, warnings: list[str]) -> Unit | None:
+    """The unit of the input's or the output's column: the `given` one, or else the header's. None if neither tells."""
+    dimensions = _DIMENSIONS[side]
+    asked = None if given is None else find_unit(given, every=True)
+    if given is not None and (asked is None or asked.dimension not in dimensions):
+        raise InputError(f"{sheet.name}: {quoted(given)} is no unit for the {side}; use {unit_names(*dimensions)}")
+    if column is None:
         return None
-    if stated.role is Role.VOLTAGE and unit.dimension != "voltage":
-        fix = _load_fix(column, stated.unit) if role == "output" else "choose a column of input powers"
-        raise InputError(f"{sheet.name}: {sheet.label(column)} is a voltage, so it is not in {unit.name}; {fix}")
+    stated = _heading(sheet, column)
+    unit = asked or stated.unit
+    if unit is None or unit.dimension not in dimensions:
+        return None
+    _refuse_voltage_as_power(sheet, side, Column(column, unit), stated)
     if stated.unit and stated.unit != unit:
         if unit_of(sheet.rows[0].cells[column]):
             raise InputError(
                 f"{sheet.name}: the cells of {sheet.label(column)} are in {stated.unit.name}; give that unit"
             )
         warnings.append(f"{sheet.label(column)} says {stated.unit.name}, but is read as {unit.name}, as asked")
-    return Column(column, unit)
+    return unit
+
+
+def _refuse_voltage_as_power(sheet: Sheet, side: str, column: Column, stated: Heading) -> None:
+    if stated.role is Role.VOLTAGE and column.unit.dimension != "voltage":
+        fix = _load_fix(column.position, stated.unit) if side == "output" else "choose a column of input powers"
+        label = sheet.label(column.position)
+        raise InputError(f"{sheet.name}: {label} is a voltage, so it is not in {column.unit.name}; {fix}")
 
 
 def _load_fix(column: int, unit: Unit | None) -> str:
@@ -181,33 +269,42 @@ def _load_fix(column: int, unit: Unit | None) -> str:
     )
 
 
-def _load(sheet: Sheet, y: Column, given: str | None, loads: dict[int, Unit | None]) -> Column | float | None:
+def _load(sheet: Sheet, y: Column, given: str | None, others: dict[int, Heading]) -> Column | float | None:
+    """The load across a voltage: `given` in ohms or as a column, or else the one load among the `others`."""
     if y.unit.dimension != "voltage":
         if given:
             raise InputError(f"{sheet.name}: {sheet.label(y.position)} is no voltage, so it needs no `load`; remove it")
         return None
     if given and re.match(r"[-+.\d]", given):
-        if (ohms := _ohms(given, bare=True)) is None:
+        ohms = _ohms(given, bare=True)
+        if ohms is None:
             raise InputError(f"{sheet.name}: the load {quoted(given)} is no resistance; write one such as 2 kohm")
         return ohms
-    if given:
-        position = sheet.find(given)
-        loads = {position: _heading(sheet, position).unit}
+    loads = [sheet.find(given)] if given else [column for column, its in others.items() if its.role is Role.LOAD]
     if len(loads) != 1:
-        raise InputError(f"{sheet.name}: {sheet.label(y.position)} is a voltage; {_load_fix(*y)}")
-    ((position, unit),) = loads.items()
+        raise InputError(f"{sheet.name}: {sheet.label(y.position)} is a voltage; {_load_fix(y.position, y.unit)}")
+    (position,) = loads
     sheet.refuse_unsaved(position)
+    unit = _heading(sheet, position).unit
     return Column(position, unit if unit and unit.dimension == "resistance" else _OHM)
 
 
-def _question(sheet: Sheet, *sides: tuple[int | None, Column | None]) -> str:
-    missing, keys, options = [], [], []
-    for role, (column, found) in zip(("input", "output"), sides, strict=True):
-        if found is None:
-            missing.append(f"which column is the {role}" if column is None else f"the unit of {sheet.label(column)}")
-            number = "COLUMN" if column is None else column + 1
-            keys.append(f"`{role}: {{column: {number}, unit: UNIT}}`")
-            options.append(f"--{role} {number} --{role}-unit UNIT")
+def _question(sheet: Sheet, *sides: _Side) -> str:
+    """The message that asks for what the header doesn't tell, as a scenario's keys and as options."""
+    missing = []
+    keys = []
+    options = []
+    for side in sides:
+        if side.position is None:
+            missing.append(f"which column is the {side.name}")
+            number = "COLUMN"
+        elif side.unit is None:
+            missing.append(f"the unit of {sheet.label(side.position)}")
+            number = str(side.position + 1)
+        else:
+            continue
+        keys.append(f"`{side.name}: {{column: {number}, unit: UNIT}}`")
+        options.append(f"--{side.name} {number} --{side.name}-unit UNIT")
     return (
         f"{sheet.name}: the header doesn't tell {' or '.join(missing)}. It has {sheet.describe()}. "
         f"Say so with {' and '.join(keys)} (for `wpcn-sim fit`: {' '.join(options)}), "

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,11 @@ from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet
 from wpcn_sim.files.text import ZIP
 from wpcn_sim.files.units import dbm
+
+_SAME_POWER = 0.01
+"""An output within this share of the input at every point is the input again, as a meter has read it."""
+_LEAST_OHMS = 1e-6
+_HEADERS_TRIED = 100
 
 
 @dataclass(frozen=True)
@@ -39,37 +45,14 @@ def read_curve(
     where: Mapping[str, str],
     worksheet: str | None = None,
 ) -> CurveFile:
+    """The curve in the file `name`. Of several curves, `where` picks one by a column's or a parameter's value."""
     conditions = {key.casefold(): value for key, value in where.items()}
     _refuse_oversize(content, name, conditions)
     whole = curve_sheet(content, name, worksheet, given_input, given_output)
     whole, given_input, given_output = narrow_wide(whole, conditions, given_input, given_output)
-    by_column, by_block = _by_column(whole, conditions)
-    sheet = select(whole, by_column)
-    columns = _first_columns(sheet, given_input, given_output)
-    skipped: list[Row] = []
-    sheet = _complete_rows(sheet, columns, skipped)
-    x, y = _powers(sheet, columns)
-    curves = blocks.split(
-        whole, {row.number: point for row, point in zip(sheet.rows, zip(x, y, strict=True), strict=True)}
-    )
-    if not by_block:
-        refuse_stacked(sheet, x, (columns.x.position, columns.y.position))
-    chosen = blocks.choose(whole, curves, by_block)
-    sheet = blocks.the_only(sheet, chosen)
-    if by_block:  # Its own header may give other columns or units.
-        columns = choose_columns(sheet, given_input, given_output)
-        x, y = _powers(sheet, columns)
-        refuse_stacked(sheet, x, (columns.x.position, columns.y.position))
-    if not 2 <= len(sheet.rows) <= MOST_POINTS:
-        raise _wrong_length(name, f"{len(sheet.rows):,}")
-
-    warnings = [*columns.warnings, *chosen[0].doubts[:1]]
-    # Text that parts nothing may be a point that was mistyped.
-    inside = (row for later in sheet.rows[1:] for row in whole.between.get(later.number, ()))
-    skipped += [row for row in inside if not row.comment and row.cells not in [each.cells for each in whole.above]]
-    if skipped:
-        warnings.append(f"skipped row(s) {listing(sorted(row.number for row in skipped))}, which hold no whole point")
-    if given_output.column is None and columns.y.unit.dimension == "power" and np.allclose(x, y, rtol=0.01, atol=0):
+    sheet, columns, x, y, warnings = _one_curve(whole, conditions, given_input, given_output)
+    repeats_input = columns.y.unit.dimension == "power" and np.allclose(x, y, rtol=_SAME_POWER, atol=0)
+    if repeats_input and given_output.column is None:
         raise InputError(f"{name}: {sheet.label(columns.y.position)} repeats the input; name the `output` column")
     notes: list[str] = []
     table = checked_table(sheet, columns, x, y, notes, warnings)
@@ -80,6 +63,50 @@ def read_curve(
         *notes,
     ]
     return CurveFile(table, "; ".join(reading), tuple(warnings))
+
+
+class _Chosen(NamedTuple):
+    """The rows of one curve, with each row's input `x` and output `y` in watts, not yet checked."""
+
+    sheet: Sheet
+    columns: Columns
+    x: Array
+    y: Array
+    warnings: list[str]
+
+
+def _one_curve(whole: Sheet, conditions: Mapping[str, str], given_input: Choice, given_output: Choice) -> _Chosen:
+    """Narrow the sheet by the conditions on columns, and then by those on blocks. Several curves left are an error."""
+    by_column, by_block = _by_column(whole, conditions)
+    sheet = select(whole, by_column)
+    columns = _first_columns(sheet, given_input, given_output)
+    sheet, incomplete = _complete_rows(sheet, columns)
+    x, y = _powers(sheet, columns)
+    points = {row.number: point for row, point in zip(sheet.rows, zip(x, y, strict=True), strict=True)}
+    curves = blocks.split(whole, points)
+    if not by_block:
+        refuse_stacked(sheet, x, used=(columns.x.position, columns.y.position))
+    chosen = blocks.choose(whole, curves, by_block)
+    sheet = blocks.the_only(sheet, chosen)
+    if by_block:  # Its own header may give other columns or units.
+        columns = choose_columns(sheet, given_input, given_output)
+        x, y = _powers(sheet, columns)
+        refuse_stacked(sheet, x, used=(columns.x.position, columns.y.position))
+    if not 2 <= len(sheet.rows) <= MOST_POINTS:
+        raise _wrong_length(sheet.name, f"{len(sheet.rows):,}")
+
+    (curve,) = chosen
+    warnings = [*columns.warnings, *curve.doubts[:1]]
+    if skipped := incomplete + _text_among(whole, sheet.rows):
+        warnings.append(f"skipped row(s) {listing(sorted(row.number for row in skipped))}, which hold no whole point")
+    return _Chosen(sheet, columns, x, y, warnings)
+
+
+def _text_among(whole: Sheet, rows: list[Row]) -> list[Row]:
+    """Text that parts nothing, and is no comment or repeated header, may be a point that was mistyped."""
+    headers = [row.cells for row in whole.above]
+    among = (text for row in rows[1:] for text in whole.between.get(row.number, ()))
+    return [text for text in among if not text.comment and text.cells not in headers]
 
 
 def _wrong_length(name: str, points: str) -> InputError:
@@ -93,15 +120,21 @@ def _by_column(sheet: Sheet, conditions: Mapping[str, str]) -> tuple[dict[str, s
 
 
 def _refuse_oversize(content: bytes, name: str, conditions: Mapping[str, str]) -> None:
-    def points(sample: Sheet) -> int:
-        by_column, by_block = _by_column(sample, conditions)
-        with suppress(InputError):
-            return 0 if by_block else len(select(sample, by_column).rows)
-        return 0
+    """Refuse far too many points from a sample of the file, where a sample can tell."""
 
-    measurable = not holds_arrays(content, name) and not (conditions and content.startswith(ZIP))
-    if measurable and (about := size.estimate(content, name, points)) > MOST_POINTS:
-        raise InputError(f"{_wrong_length(name, f'some {about:,}')}, so thin it, or choose one curve with `where`")
+    def count_points(sample: Sheet) -> int:
+        by_column, by_block = _by_column(sample, conditions)
+        try:
+            return 0 if by_block else len(select(sample, by_column).rows)
+        except InputError:
+            return 0
+
+    if holds_arrays(content, name) or (conditions and content.startswith(ZIP)):
+        return
+    points = size.estimate(content, name, count_points)
+    if points > MOST_POINTS:
+        too_long = _wrong_length(name, f"some {points:,}")
+        raise InputError(f"{too_long}, so thin it, or choose one curve with `where`")
 
 
 def _first_columns(sheet: Sheet, x: Choice, y: Choice) -> Columns:
@@ -109,43 +142,68 @@ def _first_columns(sheet: Sheet, x: Choice, y: Choice) -> Columns:
     try:
         return choose_columns(sheet, x, y)
     except InputError:
-        for names in filter(None, map(sheet.header_in, list(sheet.between.values())[:100])):
-            with suppress(InputError):
-                return choose_columns(replace(sheet, columns=names), x, y)
+        for lines in list(sheet.between.values())[:_HEADERS_TRIED]:
+            if names := sheet.header_in(lines):
+                with suppress(InputError):
+                    return choose_columns(replace(sheet, columns=names), x, y)
         raise
 
 
-def _complete_rows(sheet: Sheet, columns: Columns, skipped: list[Row]) -> Sheet:
-    """Drop rows that lack a value, and remarks below the table. Text among the data stays, to be refused."""
-    x, y = columns.x.position, columns.y.position
+def _complete_rows(sheet: Sheet, columns: Columns) -> tuple[Sheet, list[Row]]:
+    """The sheet without rows that lack an output or are remarks below the table, and those rows.
+
+    Text among the data is refused, here or when its row is read.
+    """
+    x = columns.x.position
+    y = columns.y.position
     rows = [row for row in sheet.rows if row.cells[x] or row.cells[y]]
-    while rows and not (rows[-1].cells[y] and any(c.isdigit() for c in rows[-1].cells[x])):
+    skipped = []
+    while rows and not (rows[-1].cells[y] and any(map(str.isdigit, rows[-1].cells[x]))):
         skipped.append(rows.pop())
-    skipped += [row for row in rows if not row.cells[y] and sheet.quantity(row, x)]
-    rows = [row for row in rows if row.cells[y]]
-    if len(rows) < 2:
-        raise _wrong_length(sheet.name, str(len(rows)))
-    return sheet.with_rows(rows)
+    complete = []
+    for row in rows:
+        if row.cells[y]:
+            complete.append(row)
+        else:
+            sheet.quantity(row, x)  # It refuses text.
+            skipped.append(row)
+    if len(complete) < 2:
+        raise _wrong_length(sheet.name, str(len(complete)))
+    return sheet.with_rows(complete), skipped
 
 
 def _powers(sheet: Sheet, columns: Columns) -> tuple[Array, Array]:
-    """The input and the output, in watts."""
+    """Each row's input and output, in watts."""
     sheet = sheet.numbered_as(columns.x.position, columns.y.position)
-    x, y = values(sheet, columns.x), values(sheet, columns.y)
-    if isinstance(load := columns.load, Column):
-        ohms = values(sheet, load)
-        for at in np.flatnonzero(ohms < 1e-6)[:1]:
-            raise sheet.error(sheet.rows[at], load.position, "is no load; correct it, or give `load` in `output`")
-        return x, y**2 / ohms
-    return x, y**2 / load if load else y * x if columns.y.unit.dimension == "fraction" else y
+    x = values(sheet, columns.x)
+    y = values(sheet, columns.y)
+    if isinstance(columns.load, Column):
+        return x, y**2 / _loads(sheet, columns.load)
+    if columns.load is not None:
+        return x, y**2 / columns.load
+    if columns.y.unit.dimension == "fraction":
+        return x, y * x
+    return x, y
+
+
+def _loads(sheet: Sheet, column: Column) -> Array:
+    ohms = values(sheet, column)
+    too_small = ohms < _LEAST_OHMS
+    if too_small.any():
+        row = sheet.rows[int(too_small.argmax())]
+        raise sheet.error(row, column.position, "is no load; correct it, or give `load` in `output`")
+    return ohms
 
 
 def _columns_read(sheet: Sheet, columns: Columns) -> list[str]:
-    x, y, load, _ = columns
-    output = (
-        f"{'efficiency' if y.unit.dimension == 'fraction' else 'output'} {sheet.label(y.position)} in {y.unit.name}"
-    )
-    if load is not None:
-        across = f"{sheet.label(load.position)} in {load.unit.name}" if isinstance(load, Column) else f"{load:g} ohm"
+    """How the input and the output were read, for the account of the file."""
+
+    def described(column: Column) -> str:
+        return f"{sheet.label(column.position)} in {column.unit.name}"
+
+    quantity = "efficiency" if columns.y.unit.dimension == "fraction" else "output"
+    output = f"{quantity} {described(columns.y)}"
+    if columns.load is not None:
+        across = described(columns.load) if isinstance(columns.load, Column) else f"{columns.load:g} ohm"
         output += f", as V^2/R across {across}"
-    return [f"input {sheet.label(x.position)} in {x.unit.name}", output]
+    return [f"input {described(columns.x)}", output]
