@@ -92,7 +92,8 @@ def test_a_reading_that_no_channel_gives_is_named(text, keys, message):
 
 def test_minus_infinity_in_decibels_is_a_blocked_path():
     found = trace("a,b|-60,-70|-inf,-80|-60,-inf", trace_unit="dB")
-    assert (found.gains.tolist(), found.warnings) == ([[1e-6, 0, 1e-6], [1e-7, 1e-8, 0]], [])
+    assert found.gains.tolist() == [[1e-6, 0, 1e-6], [1e-7, 1e-8, 0]]
+    assert found.warnings == []
 
 
 @pytest.mark.parametrize(("epochs", "users", "warns"), [(3, 14, True), (1, 14, False), (4, 2, False), (5000, 9, False)])
@@ -100,7 +101,8 @@ def test_rayleigh_gains_of_near_and_far_users_warn_only_if_they_may_be_transpose
     for seed in range(20):
         np.save("t.npy", rayleigh(epochs, users, seed) * np.geomspace(1e-4, 1e2, users))
         said = load(scenario(), {"channel.trace": "t.npy", "network.users": None}).warnings
-        assert ["transposing" in warning for warning in said] == [True] * warns
+        assert len(said) == (1 if warns else 0)
+        assert all("transposing" in warning for warning in said)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +128,8 @@ def test_a_last_point_that_leaps_draws_a_warning_but_a_curve_that_turns_on_does_
 @pytest.mark.parametrize("ending", ["npz", "mat"])
 def test_only_the_variable_that_is_asked_for_is_unpacked(ending, monkeypatch):
     monkeypatch.setattr("wpcn_sim.files.arrays.ARRAY_MEGABYTES", 10)
-    gains, big = rayleigh(5, 2), np.zeros((10**6, 2))
+    gains = rayleigh(5, 2)
+    big = np.zeros((10**6, 2))
     if ending == "npz":
         np.savez_compressed("t.npz", h=gains, big=big)
     else:
@@ -138,7 +141,8 @@ def test_only_the_variable_that_is_asked_for_is_unpacked(ending, monkeypatch):
         read_trace(content, f"t.{ending}", Keys(variable="big"))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (found.gains.T.tolist(), peak < big.nbytes / 2) == (gains.tolist(), True)
+    assert found.gains.T.tolist() == gains.tolist()
+    assert peak < big.nbytes / 2
 
 
 # What the reading, the warning or the refusal of each outside file must say.
@@ -169,18 +173,19 @@ def test_the_outside_files_come_out_right(data):
     assert len(cases) >= 20
     keys = {}
     for name, written in cases:
-        keys, path = keys if written == "the same" else yaml.safe_load(written) or {}, data / "misread" / name
-        section = (
-            {"channel": {"trace": path, **keys}}
-            if "trace" in name
-            else {"harvester": {"model": "table", "file": path, **keys}}
-        )
+        if written != "the same":
+            keys = yaml.safe_load(written) or {}
+        path = data / "misread" / name
+        if "trace" in name:
+            changes = {"channel": {"trace": path, **keys}, "network.users": None}
+        else:
+            changes = {"harvester": {"model": "table", "file": path, **keys}}
         try:
-            plan = load(scenario(), section | ({"network.users": None} if "trace" in name else {}))
+            plan = load(scenario(), changes)
             said = " ".join(plan.notes + plan.warnings)
         except w.InputError as error:
             said = str(error)
         if name in OUTSIDE:
             assert OUTSIDE[name] in said
         else:
-            assert 10 * np.log10(plan.points[0].channel.gains(0)[0][:, 0]) == pytest.approx([-91, -100])
+            assert 10 * np.log10(plan.points[0].channel.gains(0).downlink[:, 0]) == pytest.approx([-91, -100])

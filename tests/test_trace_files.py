@@ -27,7 +27,8 @@ LOG = [(step / 2, node, GAINS[step, k]) for step in STEPS for k, node in enumera
 def table(header, *columns):
     """Rows of cells. A matrix gives several columns."""
     flat = [part for column in columns for part in (column.T if np.ndim(column) == 2 else [column])]
-    return [header.split(",")] * bool(header) + [list(row) for row in zip(*flat, strict=True)]
+    rows = [list(row) for row in zip(*flat, strict=True)]
+    return [header.split(","), *rows] if header else rows
 
 
 def read(content, name="t.csv", **keys):
@@ -174,7 +175,8 @@ def test_a_trace_far_past_the_limit_is_refused_from_a_sample(monkeypatch):
     st.sampled_from(DIALECTS),
 )
 def test_any_log_gives_its_gains_or_an_input_error(seed, epochs, users, extras, headed, dialect):
-    rng, steps = np.random.default_rng(seed), np.arange(epochs)
+    rng = np.random.default_rng(seed)
+    steps = np.arange(epochs)
     gains = rayleigh(epochs, users, seed) * 10 ** rng.uniform(-2, 2, users)
     others = {
         "time": rng.uniform(0, 9) + steps * rng.choice([0.01, 1, 60]),
@@ -187,8 +189,9 @@ def test_any_log_gives_its_gains_or_an_input_error(seed, epochs, users, extras, 
     for name in extras:
         columns.insert(rng.choice([0, len(columns)]), (name, others[name]))
     names, values = zip(*columns, strict=True)
+    header = ",".join(names) if headed else ""
     with suppress(w.InputError):
-        found = read(saved_as(table(",".join(names) * headed, *values), *dialect))
+        found = read(saved_as(table(header, *values), *dialect))
         np.testing.assert_allclose(found.gains.T, gains, rtol=1e-9)
 
 

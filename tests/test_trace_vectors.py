@@ -92,7 +92,8 @@ def test_noma_on_a_trace_equals_noma_on_a_function_that_returns_its_vectors():
 
 def test_a_recorded_downlink_goes_with_a_drawn_uplink():
     channel = load(study(channel={"uplink": {"distance": 10}})).points[0].channel
-    first, second = channel.gains(0), channel.gains(1)
+    first = channel.gains(0)
+    second = channel.gains(1)
     np.testing.assert_allclose(second.downlink.T, eigen_gains(H, second.uplink.T))
     assert (first.uplink != second.uplink).all()
 

@@ -48,7 +48,8 @@ def run(name, content, **keys):
 def test_a_trace_is_one_block_of_its_gains(name, content, keys):
     row = run(name, content, **keys)
     assert [row["rate_user_1"], row["rate_user_2"]] == pytest.approx(user_rates(GAINS, PAPER, **LIMITS)[0], rel=1e-9)
-    assert (row["epochs"], row["sum_rate_ci95"]) == (6, None)
+    assert row["epochs"] == 6
+    assert row["sum_rate_ci95"] is None
 
 
 @pytest.mark.parametrize(

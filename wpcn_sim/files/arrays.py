@@ -2,10 +2,8 @@
 
 import io
 import math
-import struct
 import warnings
 import zipfile
-import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -15,16 +13,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wpcn_sim.errors import InputError, listing, quoted
+from wpcn_sim.files.matlab import list_variables, load_variable
 from wpcn_sim.files.text import ZIP
 
 ARRAY_ENDINGS = (".npy", ".npz", ".mat")
 ARRAY_MEGABYTES = 200
 """The limit on such a file, and on what is unpacked from it."""
-_COMPRESSED, _LOGICAL, _CELL_AND_STRUCT, _NUMERIC = 15, 0x200, (1, 2), range(6, 16)
-"""Codes of the MAT format. Its first two numeric classes are floats."""
+_NPY = b"\x93NUMPY"
+_MAT = b"MATLAB 5.0 MAT-file"
+_OLD_WORKBOOK = b"\xd0\xcf"
+"""How such files begin."""
+_MATLAB_5_TO_7 = 1
+"""SciPy's number for these versions."""
+_NUMERIC_KINDS = "iufc"
+_FLOAT_KINDS = "fc"
+"""NumPy's letters for signed and unsigned integers, floats and complex numbers."""
+_MOST_ITEMS = 1000
+"""A longer struct or cell array is a list of records, and no place for a curve or a trace."""
 
 
 class Variable(NamedTuple):
+    """An array in a file. Its values are unpacked only by `load`."""
+
     shape: tuple[int, ...]
     load: Callable[[], NDArray[Any]]
     plain: bool
@@ -32,13 +42,16 @@ class Variable(NamedTuple):
 
 
 def holds_arrays(content: bytes, name: str, sheet: str | None = None) -> bool:
-    holds = name.casefold().endswith(ARRAY_ENDINGS) or content.startswith((b"\x93NUMPY", b"MATLAB 5.0 MAT-file"))
-    if sheet is not None and (holds or not content.startswith((ZIP, b"\xd0\xcf"))):
+    """Whether it is a file of arrays, and no table. A `sheet` is refused for anything but a workbook."""
+    holds = name.casefold().endswith(ARRAY_ENDINGS) or content.startswith((_NPY, _MAT))
+    is_workbook = not holds and content.startswith((ZIP, _OLD_WORKBOOK))
+    if sheet is not None and not is_workbook:
         raise InputError(f"{name}: is not a workbook, so it has no sheets; remove `sheet`")
     return holds
 
 
 def describe(variables: dict[str, Variable]) -> str:
+    """The names and shapes, for a message."""
     return listing(f"{quoted(key)} ({'x'.join(map(str, each.shape))})" for key, each in variables.items())
 
 
@@ -47,13 +60,15 @@ class ArrayFile:
 
     def __init__(self, content: bytes, name: str, wanted: Collection[str]) -> None:
         """Structs must be unpacked to be listed, so they are left shut if the `wanted` names lie outside them."""
-        self._name, self._room = name, ARRAY_MEGABYTES * 2**20
-        self._numpy = content.startswith((b"\x93NUMPY", ZIP)) or name.casefold().endswith((".npy", ".npz"))
+        self._name = name
+        self._bytes_left = ARRAY_MEGABYTES * 2**20
+        self._numpy = content.startswith((_NPY, ZIP)) or name.casefold().endswith((".npy", ".npz"))
         with self._reading():
             self.variables = dict(self._of_numpy(content) if self._numpy else self._of_matlab(content, wanted))
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn whatever a library raises into one InputError."""
         try:
             with warnings.catch_warnings(action="ignore"):
                 yield
@@ -65,12 +80,13 @@ class ArrayFile:
             raise InputError(f"{self._name}: {what} ({error}); save it {fix}") from None
 
     def _unpack(self, key: str, size: int, load: Callable[[], Any]) -> Any:
-        if size > self._room:
+        """Call `load` if its `size` in bytes is still within the limit."""
+        if size > self._bytes_left:
             raise InputError(
                 f"{self._name}: with {quoted(key)} it unpacks to more than the limit of {ARRAY_MEGABYTES} MB; "
                 "save what you need in a file of its own"
             )
-        self._room -= size
+        self._bytes_left -= size
         with self._reading():
             return load()
 
@@ -80,65 +96,54 @@ class ArrayFile:
             return
         archive = zipfile.ZipFile(io.BytesIO(content))
         for entry in archive.namelist():
-            with suppress(TypeError):
+            with suppress(TypeError):  # An array of text or objects is passed over.
                 yield self._npy(entry.removesuffix(".npy"), partial(archive.open, entry))
 
     def _npy(self, key: str, opened: Callable[[], IO[bytes]]) -> tuple[str, Variable]:
+        """One array of NumPy's, of which only the header is read. Raises TypeError unless it holds numbers."""
         npy = np.lib.format
         with opened() as file:
             read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
             shape, _, dtype = read_header(file)
-        if dtype.kind not in "iufc":
+        if dtype.kind not in _NUMERIC_KINDS:
             raise TypeError(f"it holds {dtype}")
         size = math.prod(shape) * dtype.itemsize
         load = partial(self._unpack, key, size, lambda: npy.read_array(opened(), allow_pickle=False))
-        return key, Variable(shape, load, dtype.kind in "fc")
+        return key, Variable(shape, load, plain=dtype.kind in _FLOAT_KINDS)
 
     def _of_matlab(self, content: bytes, wanted: Collection[str]) -> Iterator[tuple[str, Variable]]:
+        """The numeric variables, and the numeric fields of those structs and cell arrays that may be `wanted`."""
         from scipy.io import matlab
 
-        if matlab.matfile_version(cast(Any, io.BytesIO(content)))[0] != 1:  # Version 4 packs nothing.
+        major_version, _ = matlab.matfile_version(cast(Any, io.BytesIO(content)))
+        if major_version != _MATLAB_5_TO_7:  # Version 4 packs nothing, and SciPy refuses version 7.3.
             for key, value in matlab.loadmat(cast(Any, io.BytesIO(content))).items():
-                yield from ((name, each._replace(plain=True)) for name, each in _fields(key, value))
+                for name, variable in _fields(key, value):
+                    yield name, variable._replace(plain=True)
             return
-        entries, asked = list(_entries(content)), {name.partition(".")[0] for name in wanted}
-        for key, kind, shape, size, stored in entries:
-            load = partial(self._unpack, key, size, partial(_load_entry, content, stored, key))
-            if kind in _NUMERIC:
-                yield key, Variable(shape, load, kind in _NUMERIC[:2])
-            elif kind in _CELL_AND_STRUCT and (key in asked or asked - {entry[0] for entry in entries}):
-                yield from _fields(key, load())
-
-
-def _entries(content: bytes) -> Iterator[tuple[str, int, tuple[int, ...], int, slice]]:
-    """Each MATLAB variable's name, class, shape, unpacked size and bytes. SciPy's own list unpacks up to 130 MB."""
-    order, end = "<" if content[126:128] == b"IM" else ">", 128
-    while (start := end) < len(content):
-        packing, length = struct.unpack_from(f"{order}II", content, start)
-        end, head = start + 8 + length, content[start : start + 4096]
-        head = zlib.decompressobj().decompress(head[8:], 4096) if packing == _COMPRESSED else head
-        _, size, _, _, flags, _, _, dimensions = struct.unpack_from(f"{order}8I", head)
-        if flags & 0xFF in (*_NUMERIC, *_CELL_AND_STRUCT) and not flags & _LOGICAL:
-            at = 32 + -(-dimensions // 8) * 8
-            tag, long = struct.unpack_from(f"{order}II", head, at)  # A short name lies within its tag.
-            key = (head[at + 4 :][: tag >> 16] if tag >> 16 else head[at + 8 :][:long]).decode("latin-1")
-            shape = struct.unpack_from(f"{order}{dimensions // 4}i", head, 32)
-            yield from [(key, flags & 0xFF, shape, size, slice(start, end))] * bool(key)
-
-
-def _load_entry(content: bytes, stored: slice, key: str) -> Any:
-    from scipy.io import loadmat
-
-    return loadmat(cast(Any, io.BytesIO(content[:128] + content[stored])))[key]
+        listed = list(list_variables(content))
+        asked = {name.partition(".")[0] for name in wanted}
+        may_be_in_any_struct = not asked <= {entry.name for entry in listed}
+        for entry in listed:
+            load = partial(self._unpack, entry.name, entry.size, partial(load_variable, content, entry))
+            if entry.numeric:
+                yield entry.name, Variable(entry.shape, load, plain=entry.of_floats)
+            elif entry.name in asked or may_be_in_any_struct:
+                yield from _fields(entry.name, load())
 
 
 def _fields(key: str, value: Any) -> Iterator[tuple[str, Variable]]:
-    if isinstance(value, np.ndarray) and value.dtype.kind in "iufc":
-        yield key, Variable(value.shape, lambda: value, False)
-    elif type(value) is np.ndarray and value.size <= 1000:
-        for number, item in enumerate(value.flat, 1):
-            own = key if value.size == 1 else f"{key}.{number}"
-            for field in value.dtype.names or ():
-                yield from _fields(f"{own}.{field}", item[field])
-            if value.dtype.hasobject and not value.dtype.names:
-                yield from _fields(own, item)
+    """The numeric arrays within a value that SciPy has read. The items of a struct or cell array count from 1."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC_KINDS:
+        yield key, Variable(value.shape, lambda: value, plain=False)
+        return
+    # SciPy's subclasses of ndarray are MATLAB's objects and functions.
+    if type(value) is not np.ndarray or value.size > _MOST_ITEMS:
+        return
+    for number, item in enumerate(value.flat, 1):
+        item_key = key if value.size == 1 else f"{key}.{number}"
+        if value.dtype.names:
+            for field in value.dtype.names:
+                yield from _fields(f"{item_key}.{field}", item[field])
+        elif value.dtype.hasobject:
+            yield from _fields(item_key, item)

@@ -32,9 +32,12 @@ class TraceFile(NamedTuple):
 
 
 class Inputs:
+    """Every sweep point asks for its files. `records` and `warnings` tell of each reading once."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._read: dict[str, object] = {}
+        """What each set of keys gave: a curve, a trace or an InputError."""
         self._axes: dict[str, int] = {}
         """How many axes each trace had when it was first read: 2 for power gains, and 3 for vectors."""
         self.records: list[dict[str, str]] = []
@@ -42,8 +45,11 @@ class Inputs:
         self.paths: set[Path] = set()
 
     def curve(self, spec: dict[str, Any], from_option: bool) -> Table:
+        """The curve that the keys of a `model: table` describe. `from_option` says that `--set` gave the path."""
+
         def parse(content: bytes, name: str) -> tuple[Table, str]:
-            x, y = (Choice(**spec.get(side, {})) for side in ("input", "output"))
+            x = Choice(**spec.get("input", {}))
+            y = Choice(**spec.get("output", {}))
             curve = read_curve(content, name, x, y, spec.get("where", {}), spec.get("sheet"))
             self.warnings += [f"{portable(spec['file'])}: {warning}" for warning in curve.warnings]
             return curve.table, curve.reading
@@ -74,18 +80,24 @@ class Inputs:
     def _once(
         self, spec: object, name: str, from_option: bool, megabytes: int, parse: Callable[[bytes, str], tuple[_T, str]]
     ) -> _T:
+        """What `parse` makes of the file `name`, kept for the next call with this `spec`.
+
+        `parse` takes the file's bytes and path, and returns its result and a line on how it read them.
+        """
         key = repr(spec)
         if key not in self._read:
             try:
                 path = self._locate(name, from_option)
                 content = read_bytes(path, megabytes)
-                self._read[key], reading = parse(content, str(path))
+                result, reading = parse(content, str(path))
+                self._read[key] = result
                 self.paths.add(path.resolve())
                 digest = hashlib.sha256(content).hexdigest()
                 self.records.append({"file": portable(name), "sha256": digest, "read_as": reading})
             except InputError as error:
                 self._read[key] = error
-        if isinstance(found := self._read[key], InputError):
+        found = self._read[key]
+        if isinstance(found, InputError):
             raise InputError(str(found))
         return cast(_T, found)
 

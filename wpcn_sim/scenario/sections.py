@@ -34,6 +34,9 @@ from wpcn_sim.terms.columns import UNLIMITED
 
 MOST_USERS = 10_000
 MOST_CDF_RATES = 1000
+_LONGEST_NAME = 200
+_NOT_IN_A_LINE = ("Cc", "Cs", "Zl", "Zp")
+"""Unicode's categories of control characters, surrogates, and line and paragraph breaks."""
 _DENSITY = Kind("density", 1e-40, 1e30, "-160 dBm/Hz")
 _ANTENNA_GAIN = Kind("gain", 1e-12, 1e12, "6 dBi")
 _RATE = Kind("number", 0, 1e6, "0.1")
@@ -41,10 +44,13 @@ _TEXT: dict[str, Any] = {"type": ["string", "number"]}
 
 
 def _or_unlimited(kind: Kind) -> Callable[[object], float | str]:
+    """A reader of a quantity that may also be `unlimited`."""
+
     def parse(value: object) -> float | str:
-        if isinstance(value, str) and value.strip().casefold().lstrip("+.") in (UNLIMITED, "inf", "infinity", "∞"):
+        word = value.strip().casefold() if isinstance(value, str) else ""
+        if word.lstrip("+.") in (UNLIMITED, "inf", "infinity", "∞"):
             return UNLIMITED
-        if isinstance(value, str) and value.strip().casefold() == "none" and kind is POWER:  # As in "no limit".
+        if word == "none" and kind is POWER:  # As in "no limit". For a battery it could mean no battery.
             return UNLIMITED
         if value is None:
             raise InputError(f"needs a value such as {kind.example}, or `unlimited`")
@@ -54,7 +60,8 @@ def _or_unlimited(kind: Kind) -> Callable[[object], float | str]:
 
 
 def _noise(value: object) -> float:
-    unit = split_quantity(value, POWER.example)[1]
+    """A power, or a density if its unit is one."""
+    _, unit = split_quantity(value, POWER.example)
     return parse_quantity(value, _DENSITY if unit and unit.dimension == "density" else POWER)
 
 
@@ -64,6 +71,7 @@ def _distance(value: object) -> Any:
 
 
 def _rates(value: object) -> list[float]:
+    """The rates of `rate_cdf`, sorted, and rounded as their columns' names show them."""
     rates = sorted({float(columns.shown(parse_quantity(text, _RATE))) for text in expand(value)})
     if len(rates) > MOST_CDF_RATES:
         raise InputError(f"has {len(rates):,} rates, above the limit of {MOST_CDF_RATES:,}; use a coarser step")
@@ -72,12 +80,13 @@ def _rates(value: object) -> list[float]:
 
 def parse_name(value: object) -> str:
     name = parse_text(value)
-    if len(name) > 200 or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in name):
-        raise InputError("must be one line of at most 200 characters")
+    if len(name) > _LONGEST_NAME or any(unicodedata.category(character) in _NOT_IN_A_LINE for character in name):
+        raise InputError(f"must be one line of at most {_LONGEST_NAME} characters")
     return name
 
 
 def _column(value: object) -> dict[str, str]:
+    """A curve's `input` or `output`. A bare value names its column."""
     given = value if isinstance(value, Mapping) else {"column": value}
     for key in given:
         if key not in vars(Choice()):
@@ -92,6 +101,8 @@ def _where(value: object) -> dict[str, str]:
 
 
 Text = Annotated[str, Read(parse_text, _TEXT)]
+OptionalText = Annotated[str | None, Read(parse_text, _TEXT)]
+OptionalName = Annotated[str | None, Read(parse_name, _TEXT)]
 ColumnChoice = Annotated[
     dict[str, str] | None,
     Read(
@@ -113,7 +124,7 @@ class Scenario(Section):
     sampling: Annotated[str, choice(*SAMPLINGS)] = "random"
     seed: Annotated[int, count(0, 10**15 - 1)] = 1  # A spreadsheet keeps 15 digits.
     precision: Annotated[float | None, quantity(Kind("fraction", 1e-9, 0.5, "0.1%"))] = None
-    relative_to: Annotated[str | None, Read(parse_name, _TEXT)] = None
+    relative_to: OptionalName = None
     outage_rate: Annotated[float | None, quantity(_RATE)] = None
     rate_cdf: Annotated[list[float] | None, Read(_rates, {"type": ["string", "number", "array", "object"]})] = None
     network: Annotated[Any, nested("network")]
@@ -176,8 +187,8 @@ class TraceKeys(Section):
     ] = None
     transmit_power: Annotated[float | None, quantity(POWER)] = None
     columns: Annotated[str | list[str] | None, one_or_list(parse_text, _TEXT)] = None
-    variable: Annotated[str | None, Read(parse_text, _TEXT)] = None
-    sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
+    variable: OptionalText = None
+    sheet: OptionalText = None
     where: Where = None
     align: Annotated[str | None, choice("time", "order")] = None
 
@@ -195,11 +206,11 @@ class _TableFile(_Model):
     input: ColumnChoice = None
     output: ColumnChoice = None
     where: Where = None
-    sheet: Annotated[str | None, Read(parse_text, _TEXT)] = None
+    sheet: OptionalText = None
 
 
 class _Scheme(Section):
-    name: Annotated[str | None, Read(parse_name, _TEXT)] = None
+    name: OptionalName = None
     allocator: Text
 
 

@@ -1,1 +1,8 @@
-"""A channel trace from a file: which columns are users, what they hold, and the gains. `read.py` is the way in."""
+"""A channel trace from a file. `read.py` is the way in, and takes these steps:
+
+1. `sheets.py` turns a table, and `matrices.py` an array, into the columns of `tables.py`. An array of channel vectors
+   goes to `vectors.py` instead.
+2. `users.py` finds the users' columns, from their headers and from the `patterns.py` in their values.
+3. For a log, `nodes.py` finds the column of nodes, `receivers.py` refuses mixed readings, and `pivot.py` lines them up.
+4. `gains.py` turns the values into power gains.
+"""

@@ -13,126 +13,206 @@ from wpcn_sim.files.units import Unit, find_unit, format_power
 
 _POWERS = (Role.POWER, Role.INPUT, Role.OUTPUT)
 _KINDS = {"linear": "linear power gains", "dB": "power gains in dB", "amplitude": "amplitudes |h|, read as gains |h|^2"}
-_AS_POWERS = "`transmit_power`, the power that was sent"
+_TRANSMIT_POWER = "`transmit_power`, the power that was sent"
+_POWER_UNIT = "their unit, as `trace_unit: dBm` or `trace_unit: W`"
 _LEAP_DB = 25
+"""Fading leaves no gap this wide between the upper half of a user's sorted readings."""
 _BLOCKED = 1e-20
 """A lower gain stands for no path at all."""
+_MOST_GAIN = 1e30
+"""Even normalised gains stay below this, and the solvers need them to."""
+_CEILING = 1e100
+_CEILING_DB = 1000
+"""Values are cut to these before they are squared or converted, so that they are refused, and don't overflow."""
 
 
 class Form(NamedTuple):
-    """`kind` is one of `_KINDS`, or "power" with its `unit` if that is known."""
+    """What a column's values are. `kind` is one of `_KINDS`, or "power" with its `unit` if that is known."""
 
     kind: str
     unit: Unit | None = None
 
     def __str__(self) -> str:
-        return _KINDS.get(self.kind) or f"received powers{f' in {self.unit.name}' if self.unit else ''}"
+        if self.kind in _KINDS:
+            return _KINDS[self.kind]
+        return f"received powers in {self.unit.name}" if self.unit else "received powers"
+
+    @property
+    def in_decibels(self) -> bool:
+        return self.kind == "dB" or bool(self.unit and self.unit.decibels)
+
+
+_LINEAR = Form("linear")
+_DECIBELS = Form("dB")
+_AMPLITUDES = Form("amplitude")
 
 
 def headed(column: Series) -> Form | None:
-    role, unit = column.heading
-    if role in _POWERS:
-        in_dbm = "rssi" in column.name.casefold() and column.numbers.real.max() < -1
-        return Form("power", unit if unit and unit.dimension == "power" else find_unit("dBm") if in_dbm else None)
+    """What the header says that the values are. None if it says nothing, or linear gains."""
+    unit = column.heading.unit
+    if column.heading.role in _POWERS:
+        is_rssi_in_dbm = "rssi" in column.name.casefold() and column.numbers.real.max() < -1
+        if unit and unit.dimension == "power":
+            return Form("power", unit)
+        return Form("power", find_unit("dBm") if is_rssi_in_dbm else None)
     if unit and unit.name == "dB":  # 20·log10|h| is 10·log10|h|², so an amplitude in dB is a gain.
-        return Form("dB")
-    return Form("amplitude") if role is Role.AMPLITUDE else None
+        return _DECIBELS
+    return _AMPLITUDES if column.heading.role is Role.AMPLITUDE else None
 
 
 def form_of(name: str, column: Series, stated: str | None, sent: float | None, warnings: list[str]) -> Form | None:
-    """What the column holds: as stated, else as headed. None if neither says."""
+    """What the column holds: as `trace_unit` has `stated`, else as headed. None if neither says.
+
+    `sent` is the `transmit_power` in watts, which received powers need and nothing else may have.
+    """
+    if stated is None:
+        return _form_by_header(name, column, sent)
     header = headed(column)
-    if stated is not None:
-        form = Form(stated) if stated in _KINDS else Form("power", find_unit(stated))
-        if form.kind == "amplitude" and header == Form("dB"):
-            form = header
-        if header and (header.kind != form.kind or header.unit not in (None, form.unit)):
-            warnings.append(f"{column.label} is headed as {header}, but is read as {form}, as `trace_unit` asks")
-        if (form.kind == "power") != (sent is not None):
-            fix = f"add {_AS_POWERS}" if sent is None else "remove `transmit_power`, or state the powers' unit"
-            raise InputError(f"{name}: `trace_unit: {stated}` means {form}; {fix}")
-        return form
-    if header and header.kind == "amplitude" and column.numbers.dtype.kind != "c":
+    form = Form(stated) if stated in _KINDS else Form("power", find_unit(stated))
+    if form == _AMPLITUDES and header == _DECIBELS:
+        form = _DECIBELS
+    if header and (header.kind != form.kind or header.unit not in (None, form.unit)):
+        warnings.append(f"{column.label} is headed as {header}, but is read as {form}, as `trace_unit` asks")
+    meaning = f"{name}: `trace_unit: {stated}` means {form}"
+    if form.kind == "power" and sent is None:
+        raise InputError(f"{meaning}; add {_TRANSMIT_POWER}")
+    if form.kind != "power" and sent is not None:
+        raise InputError(f"{meaning}; remove `transmit_power`, or state the powers' unit")
+    return form
+
+
+def _form_by_header(name: str, column: Series, sent: float | None) -> Form | None:
+    """Without `trace_unit`. Real amplitudes are never squared unasked."""
+    header = headed(column)
+    if header == _AMPLITUDES and not np.iscomplexobj(column.numbers):
         raise InputError(f"{name}: {column.label} holds amplitudes, not power gains; add `trace_unit: amplitude`")
-    if (header and header.kind == "power" and not (sent and header.unit)) or (sent and not (header and header.unit)):
-        needs = [_AS_POWERS] * (sent is None) + ["their unit, as `trace_unit: dBm` or `trace_unit: W`"] * (
-            not (header and header.unit)
-        )
-        if header and header.kind == "power":
-            raise InputError(f"{name}: {column.label} holds {header}, not gains; add {' and '.join(needs)}")
+    if header and header.kind == "power":
+        missing = []
+        if sent is None:
+            missing.append(_TRANSMIT_POWER)
+        if header.unit is None:
+            missing.append(_POWER_UNIT)
+        if missing:
+            raise InputError(f"{name}: {column.label} holds {header}, not gains; add {' and '.join(missing)}")
+    elif sent is not None:
         raise InputError(
-            f"{name}: `transmit_power` is for received powers; add {needs[0]}, or remove it if they are gains"
+            f"{name}: `transmit_power` is for received powers; add {_POWER_UNIT}, or remove it if they are gains"
         )
-    return header if header and header.kind != "amplitude" else None
+    return None if header == _AMPLITUDES else header
 
 
-def power_gains(
-    values: Numbers, form: Form | None, sent: float | None, place: Callable[[int], str]
-) -> tuple[Array, str]:
-    """One column's gains, and how it was read."""
+class Converted(NamedTuple):
+    gains: Array
+    """Linear power gains, one for each value."""
+    how: str
+    """What the values were taken for, in the words of the run's note."""
 
-    def refuse(wrong: Mask, message: str) -> None:
+
+class _Values(NamedTuple):
+    """A column's numbers, and how a message names the place of each."""
+
+    numbers: Numbers
+    place: Callable[[int], str]
+
+    def refuse(self, wrong: Mask, message: str) -> None:
+        """Raise InputError for the first number that is `wrong`."""
         if wrong.any():
-            raise InputError(f"{place(int(wrong.argmax()))}: {values[wrong.argmax()]:g} {message}")
+            first = int(wrong.argmax())
+            raise InputError(f"{self.place(first)}: {self.numbers[first]:g} {message}")
 
-    in_decibels = form is not None and (form.kind == "dB" or bool(form.unit and form.unit.decibels))
-    refuse(
-        ~np.isfinite(values) & ~((values == -np.inf) & in_decibels),
-        "is not a finite number; correct it or delete the row",
-    )
-    kind, how = form.kind if form else "linear", str(form or Form("linear"))
-    if values.dtype.kind == "c" and kind in ("dB", "power"):
-        refuse(values.imag != 0, f"is complex, so it is not one of {form}; remove `trace_unit`")
-        values = values.real
-    if values.dtype.kind == "c" or kind == "amplitude":
-        gains: Array = np.minimum(np.abs(values), 1e100) ** 2
-        how = "complex channel coefficients h, read as gains |h|^2" if values.dtype.kind == "c" else how
-    elif form and form.unit and sent:
-        if not form.unit.decibels:
-            refuse(values < 0, f"{form.unit.name} is a negative power; if the trace is in dBm, set `trace_unit: dBm`")
-        scaled = 10 ** (np.minimum(values, 1000) / 10) if form.unit.decibels else np.minimum(values, 1e100)
-        gains = scaled * 10.0**form.unit.exponent / sent
-        signs = "the minus signs may be missing. Otherwise " * (in_decibels and bool(values.min() >= 0))
-        refuse(gains > 1, f"{form.unit.name} is more than was sent; {signs}check the unit, and `transmit_power`")
-        how += f", divided by the {format_power(sent)} sent"
-    elif kind == "dB":
-        refuse(values > 0, "dB is a gain above 1; if the trace holds path losses, change their sign")
-        gains = 10 ** (values / 10)
-    else:
-        refuse(values < 0, f"is negative, so it is no power gain; {_if_negative(values)}")
-        gains = values + 0.0
+
+def power_gains(numbers: Numbers, form: Form | None, sent: float | None, place: Callable[[int], str]) -> Converted:
+    """One column's gains. With no `form`, they must be physical ones, below 1.
+
+    `sent` is the transmit power in watts, and `place` names the cell with a given index.
+    """
+    values = _Values(numbers, place)
+    taken_as = form or _LINEAR
+    not_finite = ~np.isfinite(numbers)
+    if taken_as.in_decibels:
+        not_finite &= numbers != -np.inf  # A blocked path.
+    values.refuse(not_finite, "is not a finite number; correct it or delete the row")
+    if np.iscomplexobj(numbers) and taken_as.kind in ("dB", "power"):
+        values.refuse(numbers.imag != 0, f"is complex, so it is not one of {form}; remove `trace_unit`")
+        values = _Values(numbers.real, place)
+
+    converted = _convert(values, taken_as, sent)
     if form is None:
-        refuse(
-            gains >= 1,
+        values.refuse(
+            converted.gains >= 1,
             "is no physical power gain, which is below 1. If these are path losses in dB, change their sign and add "
             "`trace_unit: dB`; if they are normalised gains, add `trace_unit: linear`; if the column is no user, "
             "list the others with `columns`",
         )
-    refuse(gains > 1e30, "is too large for a gain; correct it")
-    return gains, how
+    values.refuse(converted.gains > _MOST_GAIN, "is too large for a gain; correct it")
+    return converted
 
 
-def implausible(gains: Array, zeros: Mask) -> tuple[int, str] | None:
-    """A reading that no real channel gives, and why. `zeros` marks one user's readings of exactly 0 in decibels."""
-    if zeros.all():
-        return 0, "the whole column is 0 dB or dBm, so it is hardly a user; choose the users with `columns`"
-    levels = 10 * np.log10(np.sort(gains[(gains > _BLOCKED) & ~zeros]))
-    leaps = [at for at in np.flatnonzero(np.diff(levels) > _LEAP_DB) if at >= max(2, levels.size / 2 - 1)]
-    if zeros.any() and (levels < 10 * np.log10(gains[zeros][0]) - _LEAP_DB / 2).all():
-        return int(
-            zeros.argmax()
-        ), "0 is far above the other readings, and often marks a lost packet; if so, write -inf"
-    if leaps:
-        return int(
-            gains.argmax()
-        ), f"is over {_LEAP_DB} dB above the rest of its column; correct it if it is no reading"
-    return None
+def _convert(values: _Values, form: Form, sent: float | None) -> Converted:
+    numbers = values.numbers
+    if np.iscomplexobj(numbers):
+        return Converted(_squared(numbers), "complex channel coefficients h, read as gains |h|^2")
+    if form == _AMPLITUDES:
+        return Converted(_squared(numbers), str(form))
+    if form.unit and sent:
+        return Converted(_of_powers(values, form.unit, sent), f"{form}, divided by the {format_power(sent)} sent")
+    if form == _DECIBELS:
+        values.refuse(numbers > 0, "dB is a gain above 1; if the trace holds path losses, change their sign")
+        return Converted(10 ** (numbers / 10), str(form))
+    values.refuse(numbers < 0, f"is negative, so it is no power gain; {_if_negative(numbers)}")
+    return Converted(np.abs(numbers), str(form))  # A -0 loses its sign.
 
 
-def _if_negative(values: Numbers) -> str:
-    if np.abs(values).max() < 1:
+def _squared(amplitudes: Numbers) -> Array:
+    return np.asarray(np.minimum(np.abs(amplitudes), _CEILING) ** 2)
+
+
+def _of_powers(values: _Values, unit: Unit, sent: float) -> Array:
+    """Received powers in `unit`, divided by the watts `sent`."""
+    numbers = values.numbers
+    if unit.decibels:
+        linear = 10 ** (np.minimum(numbers, _CEILING_DB) / 10)
+    else:
+        values.refuse(numbers < 0, f"{unit.name} is a negative power; if the trace is in dBm, set `trace_unit: dBm`")
+        linear = np.minimum(numbers, _CEILING)
+    gains: Array = linear * 10.0**unit.exponent / sent
+    fix = "check the unit, and `transmit_power`"
+    if unit.decibels and numbers.min() >= 0:
+        fix = f"the minus signs may be missing. Otherwise {fix}"
+    values.refuse(gains > 1, f"{unit.name} is more than was sent; {fix}")
+    return gains
+
+
+def _if_negative(numbers: Numbers) -> str:
+    if np.abs(numbers).max() < 1:
         return "if the trace holds real channel coefficients, add `trace_unit: amplitude`, and otherwise correct it"
     return (
         "if the trace holds gains in dB, add `trace_unit: dB`; "
-        f"if it holds received powers or RSSI, add `trace_unit: dBm` and {_AS_POWERS}"
+        f"if it holds received powers or RSSI, add `trace_unit: dBm` and {_TRANSMIT_POWER}"
     )
+
+
+class Implausible(NamedTuple):
+    epoch: int
+    reason: str
+
+
+def implausible(gains: Array, zeros: Mask) -> Implausible | None:
+    """A reading among one user's (M,) `gains` that no real channel gives. `zeros` marks those written as 0 dB(m)."""
+    if zeros.all():
+        return Implausible(
+            0, "the whole column is 0 dB or dBm, so it is hardly a user; choose the users with `columns`"
+        )
+    levels = 10 * np.log10(np.sort(gains[(gains > _BLOCKED) & ~zeros]))
+    if zeros.any():
+        first_zero = int(zeros.argmax())
+        zero_level = 10 * np.log10(gains[first_zero])
+        if (levels < zero_level - _LEAP_DB / 2).all():
+            reason = "0 is far above the other readings, and often marks a lost packet; if so, write -inf"
+            return Implausible(first_zero, reason)
+    # Deep fades leave wide gaps among the lowest levels, so a gap counts only above half of them, and above three.
+    levels_below_gaps = np.flatnonzero(np.diff(levels) > _LEAP_DB) + 1
+    if (levels_below_gaps >= max(3, levels.size / 2)).any():
+        reason = f"is over {_LEAP_DB} dB above the rest of its column; correct it if it is no reading"
+        return Implausible(int(gains.argmax()), reason)
+    return None

@@ -6,13 +6,15 @@ from typing import Any
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.roles import Role
+from wpcn_sim.files.trace.patterns import takes_turns
 from wpcn_sim.files.trace.tables import Series, TraceTable
-from wpcn_sim.files.trace.users import Roles, offer, takes_turns
+from wpcn_sim.files.trace.users import Roles, offer
 
 Node = tuple[Any, ...]
 """A node's label in each of the columns that name it."""
 
 _LEAST_UNIX_TIME = 1e9
+"""No node has so high a number."""
 
 
 def node_columns(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) -> list[Series]:
@@ -25,6 +27,11 @@ def node_columns(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) 
         return [] if chosen else named
     if named:
         return named
+    return _unheaded_nodes(table, roles, chosen, by_order)
+
+
+def _unheaded_nodes(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) -> list[Series]:
+    """The column whose labels behave as nodes' do. Raises InputError if one may, and the user hasn't `chosen`."""
     repeating = [column for column in roles.labels if column.varies and column.repeats]
     for column in repeating:
         if takes_turns(column.keys) or any(_tells_apart_at_each_time(column, clock) for clock in roles.clocks):

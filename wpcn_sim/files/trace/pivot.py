@@ -1,6 +1,7 @@
 """From a log, with a row per node and reading, to each user's epochs."""
 
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from wpcn_sim.files.trace.tables import Series, TraceTable
 from wpcn_sim.files.trace.users import Roles, offer
 
 _BY_ORDER = "add `align: order`, which takes each node's i-th reading as epoch i and cuts them to the shortest"
+
+
+class _User(NamedTuple):
+    name: str
+    rows: list[int]
 
 
 def rows_by_node(table: TraceTable, roles: Roles, chosen: bool, by_order: bool, warnings: list[str]) -> Index | None:
@@ -32,7 +38,7 @@ def rows_by_node(table: TraceTable, roles: Roles, chosen: bool, by_order: bool, 
     if not nodes:
         return None
     users = _users_in_order(nodes)
-    names = [name for name, _ in users]
+    names = [user.name for user in users]
     table.notes.append(f"a row per node and reading, with the users {listing(names)} from {nodes[0].label}")
     if by_order:
         _refuse_nameless(table, nodes[0])
@@ -44,15 +50,13 @@ def _doubt(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bool, b
     """The first reason to think that rows of different nodes or receivers are taken for one user's."""
     if not nodes and len(roles.users) == 1 and (merged := merged_nodes(table, roles)):
         return merged
+    if pairs := receivers.crossed_nodes(table, nodes):
+        return pairs
     if mixed := receivers.maybe_mixed(table, roles, nodes, chosen):
         return mixed
     if by_order and not nodes and not any(column.heading.role is Role.NODE for column in table.columns):
         return "`align: order` has no effect, as no column names nodes; head that column `node`, or remove `align`"
     return None
-
-
-_User = tuple[str, list[int]]
-"""A node's name, and its rows."""
 
 
 def _users_in_order(nodes: list[Series]) -> list[_User]:
@@ -62,7 +66,7 @@ def _users_in_order(nodes: list[Series]) -> list[_User]:
     numbers = nodes[0].reals
     if numbers is not None:
         order.sort(key=lambda node: numbers[rows[node][0]])
-    return [(_name(node), rows[node]) for node in order]
+    return [_User(_name(node), rows[node]) for node in order]
 
 
 def _name(node: Node) -> str:
@@ -78,28 +82,28 @@ def _refuse_nameless(table: TraceTable, nodes: Series) -> None:
 
 def _by_order(table: TraceTable, users: list[_User], warnings: list[str]) -> Index:
     """Each node's first M rows, where M is the most that all have. A note says what is cut."""
-    shortest, its_rows = min(users, key=lambda user: len(user[1]))
-    epochs = len(its_rows)
+    shortest = min(users, key=lambda user: len(user.rows))
+    epochs = len(shortest.rows)
     cut = [f"{len(rows) - epochs} of {quoted(name)}" for name, rows in users if len(rows) > epochs]
     left_out = f"cut to the shortest, which leaves out the last {listing(cut)}" if cut else "with none cut"
     table.notes.append(f"each node's readings in the file's order, {left_out}")
-    total = sum(len(rows) for _, rows in users)
+    total = sum(len(user.rows) for user in users)
     kept = epochs * len(users)
     if kept < total / 2:
         warnings.append(
-            f"{quoted(shortest)} has only {epochs} reading(s), so `align: order` keeps {kept} of {total}; "
+            f"{quoted(shortest.name)} has only {epochs} reading(s), so `align: order` keeps {kept} of {total}; "
             "if that node is no user, delete its rows"
         )
-    return np.array([rows[:epochs] for _, rows in users])
+    return np.array([user.rows[:epochs] for user in users])
 
 
 def _by_time(subject: str, users: list[_User], clocks: list[Series]) -> Index:
     """The rows lined up by every clock. `subject` begins the refusal of a log whose readings don't line up."""
     fix = f"{_BY_ORDER}, or keep only the times at which every node has one reading" if clocks else _BY_ORDER
-    if len({len(rows) for _, rows in users}) > 1:
+    if len({len(user.rows) for user in users}) > 1:
         counts = listing(f"{quoted(name)} has {len(rows)}" for name, rows in users)
         raise InputError(f"{subject}, whose readings don't line up ({counts}); {fix}")
-    aligned = np.array([rows for _, rows in users])
+    aligned = np.array([user.rows for user in users])
     for clock in clocks:
         reordered = _by_clock(clock, aligned)
         if reordered is None:
@@ -118,7 +122,12 @@ def _by_clock(clock: Series, rows: Index) -> Index | None:
     if all(own == first for own in times):
         return rows
     if len(set(first)) == len(first) and all(set(own) == set(first) for own in times):
-        row_at = [{time_of_row[row]: row for row in own} for own in rows.tolist()]
-        return np.array([[own[time] for time in first] for own in row_at])
+        epoch_at = {time: epoch for epoch, time in enumerate(first)}
+        return np.array([sorted(own, key=lambda row: epoch_at[time_of_row[row]]) for own in rows.tolist()])
+    return rows if _in_separate_rounds(times) else None
+
+
+def _in_separate_rounds(times: list[list[Any]]) -> bool:
+    """Whether every node's i-th time comes before any node's next."""
     rounds = zip(*times, strict=True)
-    return rows if all(max(earlier) < min(later) for earlier, later in pairwise(rounds)) else None
+    return all(max(earlier) < min(later) for earlier, later in pairwise(rounds))

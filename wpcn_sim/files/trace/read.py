@@ -122,10 +122,9 @@ def _of_table(table: TraceTable, keys: Keys) -> Recording:
         if gains_of and not (keys.columns and keys.trace_unit):
             _refuse_unlike(table, headed_first[0], column, chosen=bool(keys.columns))
         form = gains.form_of(table.name, column, keys.trace_unit, keys.transmit_power, overruled_headers)
-        gains_of[column], how = gains.power_gains(
-            column.numbers, form, keys.transmit_power, partial(table.place, column)
-        )
-        ways.append(how)
+        converted = gains.power_gains(column.numbers, form, keys.transmit_power, partial(table.place, column))
+        gains_of[column] = converted.gains
+        ways.append(converted.how)
         warnings += _implausible_readings(table, column, gains_of[column], rows)
 
     matrix = np.array([gains_of[column] for column in roles.users])
@@ -146,10 +145,10 @@ def _implausible_readings(table: TraceTable, column: Series, its_gains: Array, r
     """At most one warning for each user of this column. In a log, `rows` are each user's."""
     zero_decibels = (column.numbers == 0) & (its_gains > 0)
     warnings = []
-    for own in [np.arange(its_gains.size)] if rows is None else rows:
+    each_users_rows = [np.arange(its_gains.size)] if rows is None else rows
+    for own in each_users_rows:
         if doubt := gains.implausible(its_gains[own], zero_decibels[own]):
-            epoch, reason = doubt
-            warnings.append(f"{table.row(own[epoch])}, {column.label}: {reason}")
+            warnings.append(f"{table.row(own[doubt.epoch])}, {column.label}: {doubt.reason}")
     return warnings
 
 

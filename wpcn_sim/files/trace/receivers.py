@@ -12,8 +12,9 @@ from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.numerals import unit_of
 from wpcn_sim.files.roles import Role, fold, heading, slug
 from wpcn_sim.files.trace.nodes import rows_of_nodes
+from wpcn_sim.files.trace.patterns import is_date, takes_turns
 from wpcn_sim.files.trace.tables import Series, TraceTable
-from wpcn_sim.files.trace.users import CHANNEL_ROLES, Roles, is_date, takes_turns
+from wpcn_sim.files.trace.users import CHANNEL_ROLES, Roles
 
 _COUNTING_ROLES = (Role.CLOCK, Role.COUNTER, Role.REPEAT)
 _COUNTER_NAMES = ("t", "i", "n", "k", "no", "nr", "num")
@@ -48,17 +49,26 @@ def refuse_mixed(table: TraceTable, roles: Roles, nodes: list[Series]) -> None:
                 )
 
 
+def crossed_nodes(table: TraceTable, nodes: list[Series]) -> str | None:
+    """A warning if two columns of nodes, such as senders and receivers, make more pairs than either has labels."""
+    if len(nodes) < 2:
+        return None
+    pairs = len(rows_of_nodes(nodes, len(nodes[0].keys)))
+    if pairs <= max(column.distinct for column in nodes):
+        return None
+    receivers = next(filter(_is_receiver, nodes), nodes[-1])
+    return (
+        f"each pair of {nodes[0].label} and {nodes[1].label} is read as a user. If {receivers.label} names "
+        f"receivers, {_choose(table, receivers)}"
+    )
+
+
 def maybe_mixed(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bool) -> str | None:
     """A warning for what no clock can settle, as when each receiver stamps its own time."""
     rows = len(roles.users[0].numbers)
-    if len(nodes) > 1 and len(rows_of_nodes(nodes, rows)) > max(column.distinct for column in nodes):
-        receivers = next((column for column in nodes if _is_receiver(column)), nodes[-1])
-        return (
-            f"each pair of {nodes[0].label} and {nodes[1].label} is read as a user. If {receivers.label} names "
-            f"receivers, {_choose(table, receivers)}"
-        )
     for column in _label_columns(table, roles, nodes):
-        each_nodes_labels = [[column.keys[row] for row in own] for own in rows_of_nodes(nodes, rows).values()]
+        each_nodes_rows = rows_of_nodes(nodes, rows).values()
+        each_nodes_labels = [[column.keys[row] for row in own] for own in each_nodes_rows]
         if all(len(set(labels)) == 1 for labels in each_nodes_labels):
             continue
         named_so = _is_receiver(column) or column.heading.role is Role.NODE
@@ -83,7 +93,8 @@ def _headed_nodes(roles: Roles, nodes: list[Series]) -> list[Series]:
         return heading(column.name).role is Role.NODE
 
     headed = [column for column in nodes if is_headed(column)]
-    return headed or [column for column in roles.labels if is_headed(column) and _is_one_sender(column)] or nodes
+    only_sender = [column for column in roles.labels if is_headed(column) and _is_one_sender(column)]
+    return headed or only_sender or nodes
 
 
 def _is_one_sender(column: Series) -> bool:

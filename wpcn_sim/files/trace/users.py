@@ -8,187 +8,238 @@ import numpy as np
 
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.roles import Heading, Role, fold
-from wpcn_sim.files.trace.tables import Numbers, Series, TraceTable
+from wpcn_sim.files.trace.patterns import is_date, is_whole, rises, spans_no_gains, takes_turns
+from wpcn_sim.files.trace.tables import NO_HEADING, Numbers, Series, TraceTable
 
 CHANNEL_ROLES = (Role.GAIN, Role.AMPLITUDE, Role.POWER, Role.INPUT, Role.OUTPUT, Role.REAL, Role.IMAGINARY)
-_MAYBE = (None, Role.DOUBTFUL)
+_UNDECIDED = (None, Role.DOUBTFUL)
+"""Under such a header, the values decide."""
+_COUNTER_NAMES = ("t", "i", "n", "k", "id", "no", "nr")
 _FAR = 100.0
-"""A steady rise this many times larger than the other columns is out of scale."""
-_IMPLAUSIBLE_GAIN, _FAR_BEYOND = 0.03, 1e4
-"""Users can differ by any factor, so other values are out of scale only if they are also too large for a path gain."""
+"""A column that rises steadily, or has a name such as `x`, is out of scale if it is this many times the others."""
+_FAR_BEYOND = 1e4
+"""Users can differ by any factor, so another column must be this many times the others, ..."""
+_IMPLAUSIBLE_GAIN = 0.03
+"""... and typically above this, which is too large for a path gain."""
+_COMPARED_COLUMNS = 50
+"""A column's scale is judged against so many others, to keep a wide table quick."""
+_LISTED_COLUMNS = 20
+"""A message shows at most so many."""
+
+_RuledOut = dict[Series, Role]
+"""The columns that are known to be no users, with what they are."""
 
 
 class Roles(NamedTuple):
     users: list[Series]
     clocks: list[Series]
+    """Columns of times, dates or counts."""
     labels: list[Series]
     """Columns that may name a reading's node."""
 
 
 def offer(table: TraceTable) -> str:
-    """It never picks for the user, since a wrong column runs as well as the right one."""
-    found = listing((f"{c.label} (first value {quoted(c.keys[0])})" for c in table.columns), 20)
-    return f"list the users' columns with `columns`, by name or from 1. The file has {found}"
-
-
-def named_users(table: TraceTable) -> list[Series]:
-    """The columns that the headers don't rule out. One headed `sensor` or `tag` that holds gains is a user."""
-    return [
-        column
-        for column in table.columns
-        if column.numeric
-        and column not in table.selectors
-        and (
-            column.heading.role in (*CHANNEL_ROLES, *_MAYBE)
-            or (column.heading.role is Role.NODE and not _is_whole(column))
-        )
-    ]
-
-
-def assign(table: TraceTable, given: Sequence[str], warnings: list[str]) -> Roles:
-    found = {c: c.heading.role for c in table.columns if c.heading.role not in (*CHANNEL_ROLES, *_MAYBE)}
-    if given:
-        users = [table.columns[table.find(wanted)] for wanted in given]
-        if len(set(users)) < len(users):
-            raise InputError(f"{table.name}: `columns` lists a column twice; list each once")
-    else:
-        users = named_users(table)
-        for column in list(users):
-            if role := _role_by_values(table, column, users, warnings):
-                found[column] = role
-                users.remove(column)
-        _refuse_lookalikes(table, [column for column in found if column.numeric and column not in users], users)
-        if not users:
-            roles = listing(f"{column.label} is {role.value}" for column, role in found.items() if role)
-            raise InputError(f"{table.name}: has no column of gains{f' ({roles})' * bool(roles)}; {offer(table)}")
-    others = [column for column in table.columns if column not in users and (column.name or any(column.keys))]
-    for column in () if given else others:
-        if column in table.selectors:
-            continue
-        role = found.get(column)
-        table.notes.append(f"{column.label} left out{f' as {role.value}' if role else ', as it has no numbers'}")
-    is_clock = {c: found.get(c) in (Role.CLOCK, Role.COUNTER) or (given and _rises(c)) or is_date(c) for c in others}
-    is_clock |= {c: False for c in others if found.get(c) is Role.NODE and _is_whole(c)}
-    labels = [
-        c for c in others if not is_clock[c] and found.get(c) in (None, Role.NODE) and (not c.numeric or _is_whole(c))
-    ]
-    labels = [replace(c, heading=Heading(Role.NODE, None)) if found.get(c) else c for c in labels]
-    return Roles(_paired(table, users), [column for column in others if is_clock[column]], labels)
-
-
-def _is_whole(column: Series) -> bool:
-    return column.reals is not None and bool((column.reals == np.abs(column.reals.round())).all())
-
-
-def is_date(column: Series) -> bool:
-    first = str(column.keys[0])
+    """The advice to choose `columns`. It never picks for the user, since a wrong column runs as well as the right."""
+    described = (f"{column.label} (first value {quoted(column.keys[0])})" for column in table.columns)
     return (
-        not column.numeric
-        and first[:1].isdigit()
-        and sum(map(first.count, "-/:.")) >= 2
-        and column.heading.role is not Role.NODE
+        f"list the users' columns with `columns`, by name or from 1. The file has {listing(described, _LISTED_COLUMNS)}"
     )
 
 
-def _rises(column: Series) -> bool:
-    """Whether it runs like a clock. A few values can be in order by chance, so they need a further sign."""
-    if (values := column.reals) is None or values.size < 2:
+def assign(table: TraceTable, given: Sequence[str], warnings: list[str]) -> Roles:
+    """Sort the columns into users, clocks and labels. `given` are the user's `columns`, which are final."""
+    ruled_out = _ruled_out_by_header(table)
+    users = _given_users(table, given) if given else _found_users(table, ruled_out, warnings)
+    others = [column for column in table.columns if column not in users and (column.name or any(column.keys))]
+    if not given:
+        table.notes.extend(_left_out(column, ruled_out) for column in others if column not in table.selectors)
+    clocks = [column for column in others if _is_clock(column, ruled_out.get(column), chosen=bool(given))]
+    labels = _labels([column for column in others if column not in clocks], ruled_out)
+    return Roles(users=_paired(table, users), clocks=clocks, labels=labels)
+
+
+def _ruled_out_by_header(table: TraceTable) -> _RuledOut:
+    roles = {column: column.heading.role for column in table.columns}
+    return {column: role for column, role in roles.items() if role and role not in (*CHANNEL_ROLES, *_UNDECIDED)}
+
+
+def _is_clock(column: Series, role: Role | None, chosen: bool) -> bool:
+    """With `chosen` columns, no other column was judged by its values, so any that rises counts as a clock."""
+    if role is Role.NODE and (is_whole(column) or not column.numeric):
         return False
-    steps = np.diff(values)
-    even = steps.size > 1 and np.allclose(steps, steps[0], rtol=0.05, atol=0)
-    return bool((steps >= 0).all() and steps.any() and (even or values[0] == 0 or values[-1] >= 1 or values.size >= 8))
+    return role in (Role.CLOCK, Role.COUNTER) or is_date(column) or (chosen and rises(column))
 
 
-def _size(values: Numbers) -> float:
-    return float(np.abs(values).max())
+def _labels(columns: list[Series], ruled_out: _RuledOut) -> list[Series]:
+    """Those of text or whole numbers that aren't known to be something else. Known nodes are headed as such."""
+    labels = []
+    for column in columns:
+        if column.numeric and not is_whole(column):
+            continue
+        if column not in ruled_out:
+            labels.append(column)
+        elif ruled_out[column] is Role.NODE:
+            labels.append(replace(column, heading=Heading(Role.NODE, None)))
+    return labels
 
 
-def _role_by_values(table: TraceTable, column: Series, users: list[Series], warnings: list[str]) -> Role | None:
-    """None for a user. Raises InputError if that can't be told."""
-    others = [other for other in users if other is not column]
-    if column.heading.role not in _MAYBE or column.heading.unit or not others or column.numbers.dtype.kind == "c":
+def _given_users(table: TraceTable, given: Sequence[str]) -> list[Series]:
+    users = [table.columns[table.find(wanted)] for wanted in given]
+    if len(set(users)) < len(users):
+        raise listed_twice(table.name)
+    return users
+
+
+def listed_twice(name: str) -> InputError:
+    return InputError(f"{name}: `columns` lists a column twice; list each once")
+
+
+def _found_users(table: TraceTable, ruled_out: _RuledOut, warnings: list[str]) -> list[Series]:
+    """The columns that neither header nor values rule out. Those that the values do are added to `ruled_out`."""
+    users = [column for column in table.columns if _header_allows(column) and column not in table.selectors]
+    for column in list(users):
+        others = [other for other in users if other is not column]
+        if role := _role_by_values(table, column, others, warnings):
+            ruled_out[column] = role
+            users.remove(column)
+    if not users:
+        roles = listing(f"{column.label} is {role.value}" for column, role in ruled_out.items())
+        reasons = f" ({roles})" if roles else ""
+        raise InputError(f"{table.name}: has no column of gains{reasons}; {offer(table)}")
+    for column in ruled_out:
+        if column not in users and _looks_like(column, users[0]):
+            raise InputError(
+                f"{table.name}: {column.label} is headed as {(column.heading.role or Role.OTHER).value}, "
+                f"but its values are like the users'; {offer(table)}"
+            )
+    return users
+
+
+def _header_allows(column: Series) -> bool:
+    """Whether it may be a user. One headed `sensor` or `tag` that holds gains is."""
+    if not column.numeric:
+        return False
+    if column.heading.role is Role.NODE:
+        return not is_whole(column)
+    return column.heading.role in (*CHANNEL_ROLES, *_UNDECIDED)
+
+
+def _left_out(column: Series, ruled_out: _RuledOut) -> str:
+    if column in ruled_out:
+        return f"{column.label} left out as {ruled_out[column].value}"
+    return f"{column.label} left out, as it has no numbers"
+
+
+def _role_by_values(table: TraceTable, column: Series, others: list[Series], warnings: list[str]) -> Role | None:
+    """What a column is, judged beside the `others` that may be users. None for a user.
+
+    Raises InputError if it is out of scale with them, but is neither a clock nor a column of nodes.
+    """
+    if not others or not _values_decide(column, others):
         return None
-    values, rises, doubtful = column.numbers, _rises(column), column.heading.role is Role.DOUBTFUL
-    kin = column.name.rstrip("0123456789")
-    if not np.isfinite(values).all() or (
-        kin != column.name and not doubtful and any(o.name.rstrip("0123456789") == kin for o in others)
-    ):
-        return None  # As `u1` beside `u2`.
-    if rises and fold(column.name) in ("t", "i", "n", "k", "id", "no", "nr") and (_is_whole(column) or values[0] == 0):
+    values = column.numbers
+    rising = rises(column)
+    if rising and fold(column.name) in _COUNTER_NAMES and (is_whole(column) or values[0] == 0):
         return Role.COUNTER
-    trusted = [other for other in others[-50:] if other.heading.role is not Role.DOUBTFUL] or others[-50:]
-    steady = [other.numbers for other in trusted if not _rises(other)] or [other.numbers for other in trusted]
-    scale = float(np.median([_size(each) for each in steady])) if rises else min(map(_size, steady))
-    if all(each.dtype.kind == "c" for each in steady):
-        far = rises or _size(values) > _FAR * scale
-    elif any(each.real.max() < -1 for each in steady):  # The others are in decibels.
-        far = bool(values.min() >= 0 and (values.max() > 0 or rises)) or _size(values) > _FAR * scale
-    elif rises or doubtful:
-        far = _size(values) > _FAR * scale > 0
-    else:
-        far = np.median(np.abs(values)) > _IMPLAUSIBLE_GAIN and _size(values) > _FAR_BEYOND * scale > 0
-    if not far:
-        if rises and values.size > 3 and (np.diff(values) == 1).all():
+    if not _is_out_of_scale(column, others):
+        if rising and values.size > 3 and (np.diff(values) == 1).all():
             warnings.append(
                 f"{column.label} counts up in steps of 1, but is read as a user; if it is none, {offer(table)}"
             )
         return None
-    if rises and (values[0] == 0 or values[-1] >= 1):
+    if rising and spans_no_gains(column):
         return Role.CLOCK
-    if _is_whole(column) and takes_turns(column.keys):
+    if is_whole(column) and takes_turns(column.keys):
         return Role.NODE
     raise InputError(
         f"{table.name}: {column.label} and another column are far apart in scale, so one may be no user; {offer(table)}"
     )
 
 
-def _refuse_lookalikes(table: TraceTable, ruled_out: list[Series], users: list[Series]) -> None:
-    """A user may be called `v` or `range`. If only such a name speaks against a column, it can't be told."""
-    for column in (column for column in ruled_out if users and not column.heading.unit):
-        if (values := column.reals) is None:
-            continue
-        known = users[0].numbers
-        alike = (values.real.max() < 0) == (known.real.max() < 0) and 1 / _FAR < _size(values) / (
-            _size(known) or 1
-        ) < _FAR
-        if alike and np.diff(values.real).min(initial=0) < 0 and (values != values.round()).any():
-            raise InputError(
-                f"{table.name}: {column.label} is headed as {(column.heading.role or Role.OTHER).value}, "
-                f"but its values are like the users'; {offer(table)}"
-            )
+def _values_decide(column: Series, others: list[Series]) -> bool:
+    """False for a column that is a user whatever its scale: by its header, as complex, or as `u1` beside `u2`."""
+    if column.heading.role not in _UNDECIDED or column.heading.unit:
+        return False
+    if np.iscomplexobj(column.numbers) or not np.isfinite(column.numbers).all():
+        return False
+    is_numbered = _stem(column) != column.name and column.heading.role is not Role.DOUBTFUL
+    return not (is_numbered and any(_stem(other) == _stem(column) for other in others))
 
 
-def takes_turns(keys: Sequence[object]) -> bool:
-    """Whether two or more labels each come once in every round, at least twice."""
-    period = len(set(keys))
-    rounds = (keys[start : start + period] for start in range(0, len(keys), period))
-    return 1 < period <= len(keys) // 2 and all(len(set(each)) == len(each) for each in rounds)
+def _stem(column: Series) -> str:
+    """`u` of `u12`."""
+    return column.name.rstrip("0123456789")
+
+
+def _is_out_of_scale(column: Series, others: list[Series]) -> bool:
+    """Whether its real values are too unlike the `others` to be a user's."""
+    values = column.numbers
+    rising = rises(column)
+    references = _most_like_users(others[-_COMPARED_COLUMNS:])
+    sizes = [_size(reference) for reference in references]
+    scale = float(np.median(sizes)) if rising else min(sizes)
+    far_larger = _size(values) > _FAR * scale
+
+    if all(map(np.iscomplexobj, references)):
+        return rising or far_larger
+    others_in_decibels = any(reference.real.max() < -1 for reference in references)
+    if others_in_decibels:
+        positive = bool(values.min() >= 0 and values.max() > 0)
+        return positive or far_larger
+    if scale == 0:
+        return False
+    if rising or column.heading.role is Role.DOUBTFUL:
+        return far_larger
+    return bool(np.median(np.abs(values)) > _IMPLAUSIBLE_GAIN) and _size(values) > _FAR_BEYOND * scale
+
+
+def _most_like_users(columns: list[Series]) -> list[Numbers]:
+    """The values of those that have no doubtful name and don't rise, as far as there are any."""
+    trusted = [column for column in columns if column.heading.role is not Role.DOUBTFUL] or columns
+    steady = [column for column in trusted if not rises(column)] or trusted
+    return [column.numbers for column in steady]
+
+
+def _size(values: Numbers) -> float:
+    return float(np.abs(values).max())
+
+
+def _looks_like(column: Series, user: Series) -> bool:
+    """Whether only its name speaks against a column. A user may be called `v` or `range`, so that can't be told."""
+    if column.heading.unit or column.reals is None:
+        return False
+    values = column.reals
+    same_sign = (values.max() < 0) == (user.numbers.real.max() < 0)
+    same_scale = 1 / _FAR < _size(values) / (_size(user.numbers) or 1) < _FAR
+    falls_somewhere = (np.diff(values) < 0).any()
+    has_fractions = (values != values.round()).any()
+    return bool(same_sign and same_scale and falls_somewhere and has_fractions)
 
 
 def _paired(table: TraceTable, users: list[Series]) -> list[Series]:
-    """A real and an imaginary column are one user's coefficients."""
-    stems = [fold(column.name).strip("0123456789_ ") for column in users]
-    in_quadrature = stems.count("i") == stems.count("q") > 0 and set(stems) == {"i", "q"}
-    reals, imaginaries = (
-        [
-            c
-            for c, stem in zip(users, stems, strict=True)
-            if c.heading.role is role or (in_quadrature and stem == letter)
-        ]
-        for role, letter in ((Role.REAL, "i"), (Role.IMAGINARY, "q"))
-    )
-    if not imaginaries and (not reals or len(reals) < len(users)):
+    """The users, with each real column and its imaginary one joined into one of complex coefficients."""
+    parts = _parts(users)
+    reals = [column for column in users if parts[column] is Role.REAL]
+    imaginaries = [column for column in users if parts[column] is Role.IMAGINARY]
+    if not imaginaries and len(reals) < len(users):
         return users
     if len(reals) != len(imaginaries):
         raise InputError(
             f"{table.name}: its real and imaginary parts don't pair up; give each user both, or one complex column"
         )
-
-    def joined(real: Series, imaginary: Series) -> Series:
-        return Series(real.label, real.name, Heading(None, None), True, lambda: real.numbers + 1j * imaginary.numbers)
-
     table.notes.append("real and imaginary parts paired")
-    pairs = dict(zip(reals, imaginaries, strict=True))
-    return [
-        joined(column, pairs[column]) if column in pairs else column for column in users if column not in imaginaries
-    ]
+    joined = {real: _joined(real, imaginary) for real, imaginary in zip(reals, imaginaries, strict=True)}
+    return [joined.get(column, column) for column in users if column not in imaginaries]
+
+
+def _parts(users: list[Series]) -> dict[Series, Role | None]:
+    """Each column's role. `I` and `Q` are real and imaginary parts if there are as many of each, and nothing else."""
+    letters = [fold(column.name).strip("0123456789_ ") for column in users]
+    if set(letters) == {"i", "q"} and letters.count("i") == letters.count("q"):
+        by_letter = {"i": Role.REAL, "q": Role.IMAGINARY}
+        return {column: by_letter[letter] for column, letter in zip(users, letters, strict=True)}
+    return {column: column.heading.role for column in users}
+
+
+def _joined(real: Series, imaginary: Series) -> Series:
+    return Series(real.label, real.name, NO_HEADING, numeric=True, load=lambda: real.numbers + 1j * imaginary.numbers)

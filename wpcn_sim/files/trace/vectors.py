@@ -11,6 +11,7 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.files.trace import gains
 from wpcn_sim.files.trace.matrices import StoredArray, find_column, refuse_too_wide
 from wpcn_sim.files.trace.tables import Numbers, too_large
+from wpcn_sim.files.trace.users import listed_twice
 
 MOST_ANTENNAS = 1024
 FEWER_ANTENNAS = "For fewer antennas, save only those, as `h[:, :, :n]`, in a file for a run of its own"
@@ -45,7 +46,7 @@ def checked_vectors(
     refuse_too_wide(name, users)
     chosen = [find_column(name, users, wanted) for wanted in columns] or list(range(users))
     if len(set(chosen)) < len(chosen):
-        raise InputError(f"{name}: `columns` lists a column twice; list each once")
+        raise listed_twice(name)
     count = epochs * len(chosen) * antennas
     if count > MOST_GAINS:
         raise too_large(name, f"{count:,}")
@@ -57,9 +58,8 @@ def checked_vectors(
     form = gains.Form(trace_unit) if trace_unit else None
     for user in chosen:
         coefficients = values[:, user].astype(np.complex128).ravel()
-        each_antenna, _ = gains.power_gains(coefficients, form, None, partial(place, user))
+        each_antenna = gains.power_gains(coefficients, form, sent=None, place=partial(place, user)).gains
         combined = each_antenna.reshape(epochs, antennas).sum(axis=1)
         if doubt := gains.implausible(combined, zeros=np.zeros(epochs, dtype=bool)):
-            epoch, reason = doubt
-            warnings.append(f"epoch {epoch + 1}, user {user + 1}: {reason}")
+            warnings.append(f"epoch {doubt.epoch + 1}, user {user + 1}: {doubt.reason}")
     return np.ascontiguousarray(values[:, chosen].transpose(2, 1, 0), dtype=np.complex128)

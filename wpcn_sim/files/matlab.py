@@ -1,0 +1,95 @@
+"""The variables of a MATLAB file of version 5 to 7, listed without unpacking them, which SciPy's own list does.
+
+Such a file is a header and then an element for each variable. An element is a tag, with its type and its length,
+and then its bytes. A variable's bytes may be compressed, and are elements again: flags, dimensions, name and values.
+"""
+
+import io
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple, cast
+
+_HEADER_BYTES = 128
+"""The last two of them show the byte order."""
+_TAG_BYTES = 8
+"""Elements are also padded to a multiple of this."""
+_DESCRIPTION_BYTES = 4096
+"""So much of a variable holds its flags, dimensions and name."""
+_COMPRESSED = 15
+"""An element's type."""
+_CLASS_BITS = 0xFF
+_LOGICAL_BIT = 0x200
+"""Parts of a variable's flags."""
+_CONTAINER_CLASSES = (1, 2)
+"""Cell arrays and structs."""
+_FLOAT_CLASSES = (6, 7)
+_NUMERIC_CLASSES = range(6, 16)
+
+
+class MatVariable(NamedTuple):
+    """A numeric array, a struct or a cell array."""
+
+    name: str
+    matlab_class: int
+    shape: tuple[int, ...]
+    size: int
+    """In bytes, once it is unpacked."""
+    stored: slice
+    """Its bytes in the file."""
+
+    @property
+    def numeric(self) -> bool:
+        return self.matlab_class in _NUMERIC_CLASSES
+
+    @property
+    def of_floats(self) -> bool:
+        return self.matlab_class in _FLOAT_CLASSES
+
+
+def list_variables(content: bytes) -> Iterator[MatVariable]:
+    """The variables that may hold numbers. Text, truth values and objects are passed over."""
+    order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
+    start = _HEADER_BYTES
+    while start < len(content):
+        element_type, length = struct.unpack_from(f"{order}II", content, start)
+        end = start + _TAG_BYTES + length
+        head = content[start : start + _DESCRIPTION_BYTES]
+        if element_type == _COMPRESSED:
+            head = zlib.decompressobj().decompress(head[_TAG_BYTES:], _DESCRIPTION_BYTES)
+        variable = _described(head, order, stored=slice(start, end))
+        if variable and variable.name:
+            yield variable
+        start = end
+
+
+def _described(head: bytes, order: str, stored: slice) -> MatVariable | None:
+    """The variable whose unpacked bytes begin with `head`. `order` is the byte order, as `struct` writes it."""
+    # The variable's tag, the flags with their tag, and the dimensions' tag. An `x` skips a byte.
+    layout = struct.Struct(f"{order}4xI 8xI4x 4xI")
+    size, flags, dimension_bytes = layout.unpack_from(head)
+    matlab_class = flags & _CLASS_BITS
+    if matlab_class not in (*_NUMERIC_CLASSES, *_CONTAINER_CLASSES) or flags & _LOGICAL_BIT:
+        return None
+    name_at = layout.size + _TAG_BYTES * math.ceil(dimension_bytes / _TAG_BYTES)
+    name = _name(head, order, name_at)
+    shape = struct.unpack_from(f"{order}{dimension_bytes // 4}i", head, layout.size)
+    return MatVariable(name, matlab_class, shape, size, stored)
+
+
+def _name(head: bytes, order: str, start: int) -> str:
+    """The text of the element at `start`. Up to four bytes lie within the tag, with their count beside the type."""
+    element_type, length = struct.unpack_from(f"{order}II", head, start)
+    short_length = element_type >> 16
+    if short_length:
+        return head[start + _TAG_BYTES // 2 :][:short_length].decode("latin-1")
+    return head[start + _TAG_BYTES :][:length].decode("latin-1")
+
+
+def load_variable(content: bytes, variable: MatVariable) -> Any:
+    """Its value, as SciPy reads it from a file with nothing else in it."""
+    from scipy.io import loadmat
+
+    alone = content[:_HEADER_BYTES] + content[variable.stored]
+    return loadmat(cast(Any, io.BytesIO(alone)))[variable.name]

@@ -1,0 +1,54 @@
+"""What a column's values look like, where its header says too little: whole numbers, dates, a clock, or turns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wpcn_sim.files.roles import Role
+from wpcn_sim.files.trace.tables import Series
+
+_JITTER = 0.05
+"""A clock's steps count as even if they differ by no more than this share."""
+_TOO_LONG_FOR_CHANCE = 8
+"""So many random values are in order only once in 8! = 40,320 times."""
+
+
+def is_whole(column: Series) -> bool:
+    """Whether it holds only 0, 1, 2, ..., as counters and the numbers of nodes do."""
+    values = column.reals
+    return values is not None and bool((values == np.abs(values.round())).all())
+
+
+def is_date(column: Series) -> bool:
+    """Whether it begins with a date or a time of day. A node's address can look like one."""
+    if column.numeric or column.heading.role is Role.NODE:
+        return False
+    first = str(column.keys[0])
+    separators = sum(first.count(mark) for mark in "-/:.")
+    return first[:1].isdigit() and separators >= 2
+
+
+def rises(column: Series) -> bool:
+    """Whether it runs like a clock. A few values can be in order by chance, so they need a further sign."""
+    values = column.reals
+    if values is None:
+        return False
+    steps = np.diff(values)
+    if (steps < 0).any() or not steps.any():
+        return False
+    even = steps.size > 1 and np.allclose(steps, steps[0], rtol=_JITTER, atol=0)
+    return even or spans_no_gains(column) or values.size >= _TOO_LONG_FOR_CHANCE
+
+
+def spans_no_gains(column: Series) -> bool:
+    """Whether it starts at 0 or ends at 1 or more, as a clock does and linear gains don't."""
+    return bool(column.numbers[0] == 0 or column.numbers[-1] >= 1)
+
+
+def takes_turns(keys: Sequence[object]) -> bool:
+    """Whether two or more labels each come once in every round, at least twice."""
+    period = len(set(keys))
+    if not 1 < period <= len(keys) // 2:
+        return False
+    rounds = (keys[start : start + period] for start in range(0, len(keys), period))
+    return all(len(set(labels)) == len(labels) for labels in rounds)
