@@ -135,6 +135,24 @@ def test_a_measurement_that_recurs_tells_no_receivers_apart(values):
     assert found.warnings == []
 
 
+@pytest.mark.parametrize("header", ["x,y,rssi", "lat,lon,rssi"])
+def test_a_survey_on_a_grid_has_neither_clock_nor_receivers(header):
+    rows = [f"{x},{y},-50" for x in (0.5, 1.5, 2.5) for y in (0.5, 1.5)]
+    found = plan("\n".join([header, *rows]), "columns: rssi")
+    assert np.shape(dbm(found)) == (1, 6)
+    assert found.warnings == []
+
+
+def test_unnamed_numbers_that_may_be_receivers_draw_a_warning():
+    text = "".join(f"{t},{r + 1},{RSSI[r, 0, t]},{RSSI[r, 1, t]}\n" for t in range(6) for r in range(2))
+    (warning,) = plan(text, "columns: [3, 4]").warnings
+    assert dbm(plan(text, "columns: [3, 4]", advised("where", warning))) == RSSI[0].tolist()
+
+
+def test_stations_that_only_number_the_rows_are_one_users_epochs_when_the_columns_are_chosen():
+    assert dbm(plan("station,rssi\n1,-40\n2,-41\n3,-42\n", "columns: rssi")) == [[-40, -41, -42]]
+
+
 def test_where_can_be_swept_and_lists_the_values_if_none_matches():
     text = two_receivers("time_s,node,antenna,rssi", "{t},{node},{label},{rssi}")
     found = plan(text, more="sweep: {channel.where.antenna: [left, right]}")

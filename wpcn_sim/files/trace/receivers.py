@@ -32,12 +32,13 @@ _LEAST_ROUNDS = 3
 def refuse_mixed(table: TraceTable, roles: Roles, nodes: list[Series]) -> None:
     """Refuse a table in which a node has several readings at each time, told apart by labels that recur."""
     nodes = _headed_nodes(roles, nodes)
-    candidates = _label_columns(table, roles, nodes)
+    # Two columns of numbers with no names may as well be the x and y of a survey. They only draw a warning.
+    candidates = [column for column in _label_columns(table, roles, nodes) if column.name or not column.numeric]
     if not candidates:
         return
     each_nodes_rows = rows_of_nodes(nodes, len(candidates[0].keys)).values()
     for clock in roles.clocks:
-        if not clock.repeats:
+        if not clock.repeats or _is_position(clock):
             continue
         groups = _same_time(clock, each_nodes_rows)
         for column in candidates:
@@ -73,13 +74,19 @@ def maybe_mixed(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bo
             continue
         named_so = _is_receiver(column) or column.heading.role is Role.NODE
         unnamed = chosen and not column.name and any(label.label == column.label for label in roles.labels)
-        if named_so or unnamed or all(map(_alternate, each_nodes_labels)):
+        alternating = not _is_position(column) and all(map(_alternate, each_nodes_labels))
+        if named_so or unnamed or alternating:
             return (
                 f"a user's readings with different values of {column.label} ({_labels(column)}) are read as "
                 f"successive epochs. If that column tells receivers or nodes apart, {_choose(table, column)}; "
                 "if it doesn't, delete it"
             )
     return None
+
+
+def _is_position(column: Series) -> bool:
+    """On a grid of places, one coordinate rises like a clock, and the other takes turns."""
+    return column.heading.role is Role.POSITION or fold(column.name) in ("x", "y", "z")
 
 
 def _is_receiver(column: Series) -> bool:

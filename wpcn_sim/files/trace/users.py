@@ -65,8 +65,8 @@ def _ruled_out_by_header(table: TraceTable) -> _RuledOut:
 
 def _is_clock(column: Series, role: Role | None, chosen: bool) -> bool:
     """With `chosen` columns, no other column was judged by its values, so any that rises counts as a clock."""
-    if role is Role.NODE and (is_whole(column) or not column.numeric):
-        return False
+    if role is Role.NODE and is_whole(column) and column.repeats:
+        return False  # The log is sorted by node.
     return role in (Role.CLOCK, Role.COUNTER) or is_date(column) or (chosen and rises(column))
 
 
