@@ -30,7 +30,8 @@ def goal(objective):
 @pytest.mark.parametrize("circuit_power", [0, 2e-6])
 @pytest.mark.parametrize("objective", SCORES)
 def test_each_epoch_is_cvxpys_optimum_and_that_of_a_block_of_one(objective, circuit_power):
-    block, keys = w.Block(GAINS[:3], PAPER, **LIMITS, circuit_power=circuit_power), goal(objective) | LIMITS
+    block = w.Block(GAINS[:3], PAPER, **LIMITS, circuit_power=circuit_power)
+    keys = goal(objective) | LIMITS
     found = block.allocate(horizon="epoch", **goal(objective))
     ours = SCORES[objective](block.rates(found))
     theirs = [convex_program(row[None], 0.2, 9.2e-6, **keys, circuit_power=circuit_power) for row in GAINS[:3]]
@@ -54,8 +55,11 @@ def test_the_gap_closes_for_any_users_noise_and_circuit(seed):
     rng = np.random.default_rng(seed)
     gains = rayleigh(20, 3, seed) * 10 ** rng.uniform(-2, 2, 3) * (rng.random((20, 3)) > 0.05)
     keys = LIMITS | {"noise_power": rng.choice([1e-15, 1e-12, 1e-6]), "circuit_power": rng.choice([0, 1e-6, 1e-2], 3)}
-    objective, curve = list(SCORES)[seed % 4], [PAPER, w.Linear(0.3), *AWKWARD.values()][rng.integers(8)]
-    block = w.Block(gains[:1] * 0 + 1e-6 if seed % 7 == 0 else gains, curve, **keys)
+    objective = list(SCORES)[seed % 4]
+    curve = [PAPER, w.Linear(0.3), *AWKWARD.values()][rng.integers(8)]
+    if seed % 7 == 0:  # One epoch of equal users.
+        gains = np.full((1, 3), 1e-6)
+    block = w.Block(gains, curve, **keys)
     found = block.allocate(horizon="epoch", **goal(objective))
     assert SCORES[objective](block.rates(found)).mean() == pytest.approx(found.upper_bound, rel=1e-6, abs=1e-45)
 
@@ -63,14 +67,16 @@ def test_the_gap_closes_for_any_users_noise_and_circuit(seed):
 @pytest.mark.parametrize("horizon", ["block", "epoch"])
 @pytest.mark.parametrize("objective", SCORES)
 def test_a_given_charging_share_gets_the_best_slots(objective, horizon):
-    block, keys = w.Block(GAINS, PAPER, **LIMITS, circuit_power=1e-6), {"allocator": "fixed_power", "horizon": horizon}
+    block = w.Block(GAINS, PAPER, **LIMITS, circuit_power=1e-6)
 
     def value(allocation):
         rates = block.rates(allocation)
         return SCORES[objective](rates if horizon == "epoch" else rates.mean(axis=0)).mean()
 
-    best, rng = block.allocate(**keys, **goal(objective), harvest_time=0.3), np.random.default_rng(0)
-    assert (best.harvest_time.tolist(), best.upper_bound) == ([0.3] * 6, pytest.approx(value(best), rel=1e-7))
+    best = block.allocate(allocator="fixed_power", horizon=horizon, **goal(objective), harvest_time=0.3)
+    assert best.harvest_time.tolist() == [0.3] * 6
+    assert best.upper_bound == pytest.approx(value(best), rel=1e-7)
+    rng = np.random.default_rng(0)
     for _ in range(50):
         slots = best.user_time * rng.uniform(0.97, 1.03, GAINS.shape)
         slots *= 0.7 / np.maximum(slots.sum(axis=1, keepdims=True), 0.7)
@@ -80,14 +86,18 @@ def test_a_given_charging_share_gets_the_best_slots(objective, horizon):
 def test_an_epochs_bound_is_never_shown_for_a_scheme_that_moves_energy_between_epochs():
     each = {"name": "Each", "allocator": "proposed", "horizon": "epoch"}
     rows = five_users({"epochs": 4096, "schemes": [each, "baseline1", "baseline2"]})
-    assert (rows[0]["bound_scope"], rows[1]["sum_rate"] > 0) == ("budget met in each epoch", True)
-    assert [row["below_bound"] is not None for row in rows] == [True, False, True]
+    assert rows[0]["bound_scope"] == "budget met in each epoch"
+    assert rows[0]["below_bound"] is not None
+    assert rows[1]["sum_rate"] > 0
+    assert rows[1]["below_bound"] is None
+    assert rows[2]["below_bound"] is not None
     both = five_users({"epochs": 4096, "schemes": [each, "optimal"]})
     assert both[0]["below_bound"] == pytest.approx(1 - rows[0]["sum_rate"] / both[1]["upper_bound"])
 
 
 def test_one_network_a_block_gets_advice_that_gives_the_same_answer():
-    ring, fair = "{placement: disc, from: 5, to: 9}", "{name: Fair, allocator: fixed_power, objective: max_min}"
+    ring = "{placement: disc, from: 5, to: 9}"
+    fair = "{name: Fair, allocator: fixed_power, objective: max_min}"
     scenario(("10 m", ring), ("{name: Proposed, allocator: proposed}", fair), more="channel: {fading: none}")
     assert "`horizon: epoch`" in cli("run --no-plot s.yaml --set block=1 --set epochs=50").stderr
     slow = read_rows("results/s.csv")[0]
@@ -146,11 +156,12 @@ def test_no_times_on_a_grid_beat_nomas_optimum(objective, decoding, circuit_powe
     keys = {"access": "noma", "decoding": decoding}
     time, airtime = (each.ravel() for each in np.meshgrid(np.geomspace(1e-3, 0.99, 200), np.geomspace(1e-3, 1, 150)))
     for gains in GAINS[:3]:
-        one, many = (w.Block([gains] * n, PAPER, **LIMITS, circuit_power=circuit_power) for n in (1, time.size))
+        one = w.Block([gains], PAPER, **LIMITS, circuit_power=circuit_power)
+        many = w.Block([gains] * time.size, PAPER, **LIMITS, circuit_power=circuit_power)
         ours = SCORES[objective](
             one.rates(one.allocate(allocator="fixed_power", objective=objective, horizon="epoch", **keys))
         )
-        grid = w.Allocation(3 + 0 * time, time, np.outer((1 - time) * airtime, np.ones(3)), **keys)
+        grid = w.Allocation(np.full_like(time, 3), time, np.outer((1 - time) * airtime, np.ones(3)), **keys)
         assert 0.98 * ours <= SCORES[objective](many.rates(grid)).max() <= ours * (1 + 1e-9)
 
 
@@ -166,7 +177,9 @@ def test_noma_is_scored_for_constant_schemes_and_for_play_and_inspect_shows_it()
     rows = w.run(scenario(), overrides=changes, schemes={"Played": played}, out="o", inspect=1, plot=False)
     assert [row["sum_rate"] for row in rows] == pytest.approx([14 / 15 * np.log2(1 + 2 * 9 / 14)] * 2)
     epoch = read_rows("o/s-epochs.csv")[0]
-    assert (epoch["access"], epoch["decoding"], float(epoch["time_user_2"])) == ("noma", "strongest_first", 14 / 15)
+    assert epoch["access"] == "noma"
+    assert epoch["decoding"] == "strongest_first"
+    assert float(epoch["time_user_2"]) == 14 / 15
     with pytest.raises(w.InputError, match="its one uplink time"):
         w.rates(w.Allocation([1], [0.1], [[0.3, 0.4]], access="noma"), [[1, 1]], PAPER, noise_power=1)
 
@@ -184,23 +197,35 @@ def test_every_noma_optimum_is_solved_or_refused_with_a_case_that_is():
             found = block.allocate(**keys)
         except w.InputError as error:
             advice = yaml.safe_load("\n".join(re.findall("`(.*?)`", str(error).partition("nearest")[2])))
-            refused, found = refused + 1, block.allocate(**keys | advice | {"weights": None})
+            refused += 1
+            found = block.allocate(**keys | advice | {"weights": None})
         assert found.duality_gap < 1e-6
     assert refused == 80 - 16
 
 
-def test_the_outside_answers(data):
-    network, studies = (
-        json.loads((data / "reference" / f"{name}.json").read_text()) for name in ("networks", "studies")
-    )
+def outside_cases(data, kind, access=None):
+    """Each outside case of a kind, with the (M, K) rates that we find for it."""
+    network = json.loads((data / "reference" / "networks.json").read_text())
+    cases = json.loads((data / "reference" / "studies.json").read_text())[kind]
+    assert cases
     curves = {"piecewise_linear": PAPER, "logistic": w.Logistic(2e-5, 1.5e5, 3e-5)}
-    for case in studies["each_epoch"] + studies["noma"]:
-        curve, gains = curves[case.get("curve", "piecewise_linear")], 10 * np.array(network["downlink"])
+    gains = 10 * np.array(network["downlink"])
+    for case in cases:
+        curve = curves[case.get("curve", "piecewise_linear")]
         scoring = {"uplink_gains": 10 * np.array(network["uplink"]), "circuit_power": case["circuit_power"]}
         keys = {key: case.get(key) for key in ("objective", "weights", "fixed_power", "decoding")}
-        found = w.allocate(
-            gains, curve, **LIMITS, **scoring, **keys, horizon="epoch", access="noma" if "rates" in case else None
-        )
-        rates = w.rates(found, gains, curve, noise_power=1e-12, **scoring)
+        found = w.allocate(gains, curve, **LIMITS, **scoring, **keys, horizon="epoch", access=access)
+        yield case, w.rates(found, gains, curve, noise_power=1e-12, **scoring)
+
+
+def test_tdma_has_the_outside_values_and_max_min_gives_each_user_that_rate(data):
+    for case, rates in outside_cases(data, "each_epoch"):
         assert SCORES[case["objective"]](rates).mean() == pytest.approx(case["value"], rel=1e-5)
-        assert rates.mean(axis=0) == pytest.approx(case.get("rates", rates.mean(axis=0)), rel=1e-4)
+        if case["objective"] == "max_min":
+            assert rates.mean(axis=0) == pytest.approx([case["value"]] * 3, rel=1e-4)
+
+
+def test_noma_has_the_outside_values_and_rates(data):
+    for case, rates in outside_cases(data, "noma", access="noma"):
+        assert SCORES[case["objective"]](rates).mean() == pytest.approx(case["value"], rel=1e-5)
+        assert rates.mean(axis=0) == pytest.approx(case["rates"], rel=1e-4)

@@ -271,7 +271,7 @@ class _Search:
         descent = np.maximum(by_right.at_left - by_right.at_right, 0)
         share = (climb + TINY) / (climb + descent + 2 * TINY)
         share = np.clip(share, _NEAREST_TO_AN_END, 1 - _NEAREST_TO_AN_END)
-        # A logarithmic scale can't start at 0. Below P_avg, the budget is no reason to lower the power.
+        # A logarithmic scale can't start at 0. It starts at P_avg, or lower so that the split is at most high/2.
         start = np.where(low > 0, low, np.minimum(self._block.limits.average_power, high / 4)) + TINY
         is_narrow = high < 2 * start
         return np.asarray(start * (high / start) ** np.where(is_narrow, share, 0.5))

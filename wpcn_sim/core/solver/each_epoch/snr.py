@@ -65,7 +65,7 @@ class UserSnrs:
         self.log_c: Array = d + log_c0
         self.exp_d: Array = expm1 + 1
         self.draw: Array = expm1 + log_c0
-        """(C − 1 + c)/C0, the power that the user draws while it sends. Its derivative in d is e^d."""
+        """(C − 1 + c)/C0: the power that the user draws while it sends, as an SNR over C0. Its derivative is e^d."""
         self.level: Array = (self.log_c * expm1 - self._remainder) / self.exp_d
         """L. Its derivative in d is draw/e^d."""
 
@@ -92,9 +92,9 @@ class _Unsolved(NamedTuple):
     log_c0: Array | float
     """(K, n) ln C0, or 0 without circuit power."""
     pivot: Index
-    """(n,) the user with the largest ln w − α·ln(y/C0). Condition 1 then gives the others a d, whatever the pivot's."""
+    """(n,) the user with the largest priority, ln w − α·ln(y/C0). No offset is then negative."""
     offset: Array
-    """(K, n) the pivot's value of that, less each user's."""
+    """(K, n) the pivot's priority less each user's."""
     least_uplink: Array
     """(n,) the least Σ τk/τ0."""
     lowest_d: Array
