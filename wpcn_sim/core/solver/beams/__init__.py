@@ -6,4 +6,5 @@ tangents.py      each curve's concave envelope, and its tangents
 steering.py      the next beam, from the last solve's prices
 bound.py         the bound for all beams
 guide.py         the softer objective that the beams follow for max-min
+least_power.py   where the budget is slack, the least power that gives the same harvests
 """

@@ -1,4 +1,4 @@
-"""Prices that can guide the beams for max-min (method.md, "Optimal beams", last paragraph).
+"""Prices that can guide the beams for max-min (method.md, "Optimal beams", on max-min).
 
 Problem: where energy and not time limits the rates, max-min's weights all fall on the user who is weakest under the
 present beam. A beam that followed them would only starve another user.
@@ -98,7 +98,7 @@ class Guide:
         self._rates = np.zeros_like(self._log_multipliers)
 
     def answer(self, block: Epochs) -> tuple[Answer, Mask]:
-        """The softer optimum for the block's gains, and where it is worse than the last one, by today's multipliers."""
+        """The softer optimum for the block's gains, and where it is worse than the last one, by these multipliers."""
         softer = _Softer(np.exp(self._log_multipliers))
         answer = self._solve(block, replace(self._programme, objective=softer))
         previous_rates = self._rates

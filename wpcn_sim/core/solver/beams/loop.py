@@ -4,7 +4,8 @@ Problem: maximise the objective over each epoch's covariance Q too, where user k
 
 Method: each round solves for the present beams, bounds the objective for all beams by that solve's prices, and steers
 the beams by the same prices. A round may do worse than the last, so the best answer and the lowest bound are kept.
-The loop ends when those two are near, or when neither moves.
+The loop ends when those two are near, or when neither moves. Where the budget is slack, `least_power` then
+takes off the power that the objective doesn't need.
 
 Values and bounds here are (M,) for the epoch's horizon, where each epoch stands alone, and otherwise (1,).
 """
@@ -14,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Vectors
+from wpcn_sim.core.arrays import Array, Mask, Vectors
 from wpcn_sim.core.channel import beams
 from wpcn_sim.core.model import Remarks
+from wpcn_sim.core.solver.beams import least_power
 from wpcn_sim.core.solver.beams.bound import for_all_beams
 from wpcn_sim.core.solver.beams.guide import AVERSION, Guide, Solve, counted_rates, got_worse
 from wpcn_sim.core.solver.beams.span import Span
@@ -54,6 +56,18 @@ _LESS_CAUTION = 0.8
 """After any other beam. It falls more slowly than it rises, so that a swing dies out."""
 _CAUTION_RANGE = (0.05, 50.0)
 """From either end, the caution can return to 1 within the loop's patience."""
+_SLACK_BELOW = 2 * BEAM_GAP
+"""The budget counts as slack if λ·P_avg is below this share of the objective. The gap can't then tell whether half of
+the budget would do."""
+
+
+class _Outcome(NamedTuple):
+    """What the rounds leave, besides the best beams."""
+
+    bound: Array
+    """The lowest bound."""
+    price: Array | float
+    """The last round's λ."""
 
 
 class _Trial(NamedTuple):
@@ -91,6 +105,14 @@ class _Best:
         )
         return _Trial(block, answer, value)
 
+    def lower_power(self, is_slack: Mask) -> None:
+        """Where the budget is slack, take the beams that give the same harvests with the least power."""
+        present = least_power.Transmission(self.shares.power, self.beam)
+        power, self.beam = least_power.for_same_harvests(self._span, present, self.shares.harvest_time, is_slack)
+        self.shares = replace(self.shares, power=power)
+        block = replace(self._span.block, gains=self._span.gains(self.beam))
+        self.value = _value(block, self.shares, self._programme)
+
 
 def optimal(block: Epochs, vectors: Vectors, programme: Programme, solve: Solve) -> tuple[Answer, Vectors]:
     """The best answer for (N, K, M) channel vectors, and its (M, N, r) beams V, where Q = VVᴴ.
@@ -101,7 +123,10 @@ def optimal(block: Epochs, vectors: Vectors, programme: Programme, solve: Solve)
     is_concave = all(hull.is_tight for hull in span.hulls)
     best = _Best(span, programme, solve)
     best.try_beam(_eigen_beam(span))
-    bound = _improve(best, span, programme, solve, _PATIENCE_IF_CONCAVE if is_concave else _PATIENCE_OTHERWISE)
+    bound, price = _improve(best, span, programme, solve, _PATIENCE_IF_CONCAVE if is_concave else _PATIENCE_OTHERWISE)
+    is_slack = price * block.limits.average_power < _SLACK_BELOW * best.value
+    if programme.fixed_power is None and is_slack.any():
+        best.lower_power(is_slack)
 
     # On other curves, the gap is mostly the envelopes' doing, and says nothing of the search.
     remarks = Remarks(search_gap=_gap(best.value, bound) if is_concave else 0.0)
@@ -113,8 +138,8 @@ def optimal(block: Epochs, vectors: Vectors, programme: Programme, solve: Solve)
     return answer, beam
 
 
-def _improve(best: _Best, span: Span, programme: Programme, solve: Solve, patience: int) -> Array:
-    """Run the rounds, which improve `best`. Return the lowest bound."""
+def _improve(best: _Best, span: Span, programme: Programme, solve: Solve, patience: int) -> _Outcome:
+    """Run the rounds, which improve `best`."""
     steering = Steering(span, programme)
     guide = Guide(span.block, programme, solve)
     bound = np.full_like(best.value, np.inf)
@@ -149,7 +174,7 @@ def _improve(best: _Best, span: Span, programme: Programme, solve: Solve, patien
         caution = np.clip(caution * np.where(setback, _MORE_CAUTION, _LESS_CAUTION), *_CAUTION_RANGE)
         steps = min(_FIRST_STEERING_STEPS + _MORE_STEERING_STEPS * count, _MOST_STEERING_STEPS)
         steering.steer(duals, answer.shares, AVERSION if is_guided else programme.objective.aversion, steps, caution)
-    return bound
+    return _Outcome(bound, duals.price)
 
 
 def _value(block: Epochs, shares: Shares, programme: Programme) -> Array:

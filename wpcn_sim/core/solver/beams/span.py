@@ -44,6 +44,8 @@ class Span:
         self.block = block
         self.drains = block.drains()
         self.hulls = [hull_of(curve) for curve in block.curves]
+        self.knees: Array = np.array([[hull.x[-1]] for hull in self.hulls])
+        """(K, 1) the least received power, in watts, at which each user harvests the most that it can."""
         self.channels: Vectors = channels
         """(M, n, K) the hk in the span's basis."""
         self.full_gains = beams.combined(vectors)
@@ -57,8 +59,7 @@ class Span:
 
     def _saturating_power(self) -> Array:
         """(M,) the power that saturates all users with one beam aimed at each, or the peak power if that is less."""
-        knees = np.array([[hull.x[-1]] for hull in self.hulls])
-        each = np.where(self.full_gains > 0, knees / (self.full_gains + SMALL_DIVISOR), 0.0)
+        each = np.where(self.full_gains > 0, self.knees / (self.full_gains + SMALL_DIVISOR), 0.0)
         return np.asarray(np.minimum(each.sum(axis=0), self.block.limits.peak_power))
 
     def gains(self, beam: Vectors) -> Array:
