@@ -50,7 +50,8 @@ class Envelope:
         # Flat indices of the segments after the first, which has B = 0 and so z = 1.
         later = np.flatnonzero(slope[1:] > 0) + slope.shape[1]
         snr = np.zeros(slope.shape)
-        snr.reshape(-1)[later] = common_snr(intercept.take(later), 0.0)  # eq. (8)
+        if later.size:
+            snr.reshape(-1)[later] = common_snr(intercept.take(later), 0.0)  # eq. (8)
         self.snr[:, epochs] = snr
         z = np.add(snr, 1, out=snr)
         np.divide(slope, z, out=self.threshold[:, epochs])

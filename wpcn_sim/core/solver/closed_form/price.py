@@ -153,14 +153,16 @@ def _newton_price(envelope: Envelope, response: Purchase, budget: float) -> floa
         return price * math.exp(min(max(log_step, -_LONGEST_LOG_STEP), _LONGEST_LOG_STEP))
 
     # Jumps only bring the budget nearer, so the root lies no further off than that of the power law alone.
-    jumps = _jumps_between(envelope, price, power_law_price(budget), direction)
-    # How far the power law alone is still from the budget, at each of those thresholds.
-    distance = direction * (energy * np.exp(elasticity * np.log(price / jumps.threshold)) - budget)
-    passed = int(np.count_nonzero(distance > jumps.summed[1:]))
-    if passed < distance.size and distance[passed] > jumps.summed[passed]:
-        root = float(jumps.threshold[passed])  # The budget lies within this jump.
-    else:
-        root = power_law_price(max(budget + direction * float(jumps.summed[passed]), TINY))
+    root = power_law_price(budget)
+    jumps = _jumps_between(envelope, price, root, direction)
+    if jumps is not None:
+        # How far the power law alone is still from the budget, at each of those thresholds.
+        distance = direction * (energy * np.exp(elasticity * np.log(price / jumps.threshold)) - budget)
+        passed = int(np.count_nonzero(distance > jumps.summed[1:]))
+        if passed < distance.size and distance[passed] > jumps.summed[passed]:
+            root = float(jumps.threshold[passed])  # The budget lies within this jump.
+        else:
+            root = power_law_price(max(budget + direction * float(jumps.summed[passed]), TINY))
     return root if root != price else math.nextafter(price, direction * math.inf)
 
 
@@ -173,12 +175,17 @@ class _Jumps(NamedTuple):
     """(J + 1,) the size of the first 0, 1, …, J jumps together, in watts."""
 
 
-def _jumps_between(envelope: Envelope, start: float, end: float, direction: int) -> _Jumps:
-    """At the threshold of segment s an epoch moves between vertices s and s + 1, and keeps its SNR of z_s − 1."""
+def _jumps_between(envelope: Envelope, start: float, end: float, direction: int) -> _Jumps | None:
+    """None if no threshold lies between the two prices.
+
+    At the threshold of segment s an epoch moves between vertices s and s + 1, and keeps its SNR of z_s − 1.
+    """
     epochs = envelope.threshold.shape[1]
     low, high = sorted((start, end))
     later = envelope.threshold[1:]  # Switching on makes no jump, since τ0 starts from 0.
     crossed = np.flatnonzero((later > low) & (later <= high)) + epochs  # Flat indices of segments.
+    if crossed.size == 0:
+        return None
     crossed = crossed[np.argsort(direction * envelope.threshold.take(crossed))]
     snr = envelope.snr.take(crossed)
 
