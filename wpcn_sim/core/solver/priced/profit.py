@@ -8,6 +8,8 @@ With both maxima smoothed, that is
 
     excess(ν) = softmax over p of (income − λp) − ν + T·ln(1 + idle) = 0,    idle = 1/(exp(ν/T) − 1).
 
+Here idle is the time for which the epoch is off, for each unit of its charging time.
+
 The excess falls with ν, at the slope 1 + idle + Σ tk, where tk = τk/τ0. Newton's method finds the root in all epochs at
 once, each inside its own bracket. See "The search for the prices" in docs/method.md.
 """

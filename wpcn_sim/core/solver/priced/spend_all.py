@@ -68,6 +68,7 @@ class SpendAll(Response):
         self._idle = idle_time(self._root.profit, temperature)  # (n,) i
         self._harvest_time: Array = 1 / (1 + self._idle + self._slots.sum(axis=0))  # (n,) τ0
         self._power: Array = np.einsum("vn,vn->n", self._root.choice, self._powers)  # (n,) the mean p
+        # (K + 1, n) the gradient of ν in (w, λ).
         self._gradient: Array = np.vstack([self._slots * self._root.log_c, -self._power]) * self._harvest_time
 
         mean_gradient = self._gradient @ self._mass

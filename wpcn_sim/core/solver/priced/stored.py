@@ -49,6 +49,7 @@ class Stored(Response):
     weights_may_vanish = True
 
     def __init__(self, menu: Menu, prices: Array, temperature: float) -> None:
+        """Work out every option's profit, share each epoch among them, and sum up supply and demand."""
         self.menu = menu
         self.prices = prices
         self.temperature = temperature
