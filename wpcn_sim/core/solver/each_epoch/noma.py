@@ -138,8 +138,12 @@ def _fair_tangent(yields: Array, rising_yields: Array, drains: Array | None, rat
 
     # Of users with equal SNRs the bottleneck holds all, unless they are 0. It then holds one, whichever.
     highest_snr = rising_snr.take(least)
-    in_bottleneck = np.where(highest_snr > 0, snr <= highest_snr, users == snr.argmin(axis=0))
-    worth = np.where(in_bottleneck, 1 / (in_bottleneck.sum(axis=0) * (1 + totals.take(least))), 0.0)
+    in_bottleneck = snr <= highest_snr
+    silent = np.flatnonzero(highest_snr == 0)
+    if silent.size:
+        in_bottleneck[:, silent] = users == snr[:, silent].argmin(axis=0)
+    members = in_bottleneck.astype(np.float64)  # Dividing these ones and zeros is faster than np.where.
+    worth = members / (members.sum(axis=0) * (1 + totals.take(least)))
     income = np.einsum("kn,kn->n", worth, yields)
     return _Tangent(worth, income, profit=rates.take(least) - ratio * income)
 
