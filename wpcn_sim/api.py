@@ -8,19 +8,19 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from wpcn_sim.core import scoring
 from wpcn_sim.core.allocators import FixedPower, Optimal
 from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of
 from wpcn_sim.core.arrays import Array, real_array
+from wpcn_sim.core.doubts import about_optimum, receiver_doubt
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Harvester, Table
 from wpcn_sim.core.model import Allocation, Limits
 from wpcn_sim.core.parameters import POWER
+from wpcn_sim.core.solver.limits import Size
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
-from wpcn_sim.simulation import cautions
 from wpcn_sim.terms.choices import TABLE_FORMATS
 
 if TYPE_CHECKING:
@@ -73,34 +73,21 @@ def allocate(
     """
     by_user = gains_by_user(gains)
     curves = curves_of("believed", believed, len(by_user))
-    if average_power is None and fixed_power is None:
-        raise InputError("give `average_power`, or `fixed_power` for a constant BS power")
     power = None if fixed_power is None else POWER.check("fixed_power", fixed_power)
-    budget = power or 0.0 if average_power is None else average_power
+    budget = power if average_power is None else average_power
+    if budget is None:
+        raise InputError("give `average_power`, or `fixed_power` for a constant BS power")
     limits = Limits(noise_power, budget, math.inf if peak_power is None else peak_power)
-    given = None if weights is None else tuple(real_array("weights", weights).reshape(-1).tolist())
-    keys: dict[str, Any] = {
-        "objective": objective,
-        "weights": given,
-        "horizon": horizon,
-        "access": access,
-        "decoding": decoding,
-    }
+    keys: dict[str, Any] = {"objective": objective, "horizon": horizon, "access": access, "decoding": decoding}
+    if weights is not None:
+        keys["weights"] = tuple(real_array("weights", weights).reshape(-1).tolist())
     allocator = Optimal(**keys) if power is None else FixedPower(power=power, **keys)
     policy = allocator.policy(curves, limits)
     network = network_of(by_user, uplink_gains, limits, circuit_power)
-    policy.check(len(by_user), by_user.shape[1], network.devices)
+    users, epochs = by_user.shape
+    policy.check(Size(users, epochs, network.devices))
     allocation, remarks = policy(network)
-
-    doubts = []
-    if (allocation.duality_gap or 0.0) > cautions.LARGE_GAP:
-        doubts.append(cautions.large_gap(allocation.duality_gap or 0.0, remarks.search_gap, "pass more epochs"))
-    if power is not None and (spent := power * float(allocation.harvest_time.mean())) > budget:
-        doubts.append(cautions.overspent(spent, budget))
-    if policy.objective.fair and not policy.each_epoch:
-        served = scoring.score(allocation, network, curves).rates.any(axis=1)
-        doubts += [] if served.all() else [cautions.starved(np.flatnonzero(~served).tolist())]
-    _warn(doubts)
+    _warn(list(about_optimum(allocation, remarks, policy, network)))
     return allocation
 
 
@@ -129,7 +116,10 @@ def rates(
     curves = curves_of("true_curve", true_curve, len(by_user))
     limits = Limits(POWER.check("noise_power", noise_power), POWER.high)
     network = network_of(by_user, uplink_gains, limits, circuit_power, battery, epoch_duration)
-    return scoring.score(check_shares(allocation, network), network, curves).rates.T
+    check_shares(allocation, network)
+    if doubt := receiver_doubt(allocation, network):
+        _warn([doubt])
+    return scoring.score(allocation, network, curves).rates.T
 
 
 def read_curve(

@@ -62,7 +62,7 @@ def run_plan(
         for point, schemes in results
         for scheme, evidence in schemes.items()
     ]
-    warnings = [*plan.warnings, *cautions(results)]
+    warnings = [*plan.warnings, *cautions(results, rows)]
     written = writer.write(rows, warnings, plot, inspected, say) if writer else []
     return Outcome(rows, warnings, written)
 

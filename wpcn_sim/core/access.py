@@ -5,15 +5,23 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wpcn_sim.core.arrays import Array
+from wpcn_sim.core import mmse
+from wpcn_sim.core.arrays import Array, Index, Mask, Vectors
 from wpcn_sim.errors import InputError, quoted, suggestion
+
+_NO_TIME = 1e-200
+"""Stands for a slot of length 0, so that its SNR is finite."""
+_SAME_TIME = 1e-9
+"""NOMA's users send equally long if their times differ by less than this share."""
 
 
 def _snr(user_time: Array, energy: Array, drain: Array | None) -> Array:
-    snr: Array = energy / (user_time + 1e-200)
-    return snr if drain is None else np.maximum(snr - drain, 0.0, out=snr)
+    """max(xk·Ek/τk − xk·p_c, 0)."""
+    snr: Array = energy / (user_time + _NO_TIME)
+    if drain is None:
+        return snr
+    return np.maximum(snr - drain, 0.0, out=snr)
 
 
 @dataclass(frozen=True)
@@ -26,8 +34,17 @@ class Access(ABC):
         return {}
 
     @abstractmethod
-    def rates(self, user_time: Array, energy: Array, drain: Array | None = None) -> Array:
-        """In nats, for energy = xk·Ek and drain = xk·p_c. A user with no time has rate 0."""
+    def rates(
+        self, user_time: Array, energy: Array, drain: Array | None = None, vectors: Vectors | None = None
+    ) -> Array:
+        """The (K, M) rates in nats. A user with no time has rate 0.
+
+        Args:
+            user_time: (K, M) τk.
+            energy: (K, M) xk·Ek, the SNR that the user's energy would give if it were spent over the whole epoch.
+            drain: (K, M) xk·p_c, the circuit power as an SNR.
+            vectors: (N, K, M) uplink channels, by whose directions the BS can tell users apart.
+        """
 
     @abstractmethod
     def airtime(self, user_time: Array) -> Array:
@@ -37,15 +54,17 @@ class Access(ABC):
     def equal_time(self, airtime: float, users: int) -> float:
         """Each user's time, when all get the same."""
 
-    def uneven(self, user_time: Array) -> NDArray[np.bool_] | None:
+    def uneven(self, user_time: Array) -> Mask | None:
         """The times that break a rule of this access, if it has one."""
         return None
 
 
 class Tdma(Access):
-    """The users take turns: τk·ln(1 + max(energy/τk − drain, 0))."""
+    """The users take turns: τk·ln(1 + max(energy/τk − drain, 0)). Nobody interferes, so directions don't matter."""
 
-    def rates(self, user_time: Array, energy: Array, drain: Array | None = None) -> Array:
+    def rates(
+        self, user_time: Array, energy: Array, drain: Array | None = None, vectors: Vectors | None = None
+    ) -> Array:
         rate = _snr(user_time, energy, drain)
         np.log1p(rate, out=rate)
         rate *= user_time
@@ -60,7 +79,10 @@ class Tdma(Access):
 
 @dataclass(frozen=True)
 class Noma(Access):
-    """The users send at once, for a time τ1. Any set of them can carry τ1·ln(1 + the sum of their SNRs)."""
+    """The users send at once, for a time τ1.
+
+    With one antenna, any set of them can carry τ1·ln(1 + the sum of their SNRs). `mmse.py` has the rule for more.
+    """
 
     decoding: str
 
@@ -68,15 +90,28 @@ class Noma(Access):
     def keys(self) -> dict[str, Any]:
         return {"access": "noma", "decoding": self.decoding}
 
-    def rates(self, user_time: Array, energy: Array, drain: Array | None = None) -> Array:
-        snr = _snr(user_time, energy, drain) * (user_time > 0)
-        order = self.order(snr)
-        ordered = np.take_along_axis(snr, order, axis=0)
-        each = np.log1p(ordered / (1 + later_sums(ordered)))
-        np.put_along_axis(snr, order, _evened(each[::-1])[::-1] if self.decoding == "fair" else each, axis=0)
-        return snr * user_time
+    def rates(
+        self, user_time: Array, energy: Array, drain: Array | None = None, vectors: Vectors | None = None
+    ) -> Array:
+        snr = np.where(user_time > 0, _snr(user_time, energy, drain), 0.0)
+        if vectors is None:
+            return user_time * self._with_one_antenna(snr)
+        signals = mmse.signals_at(snr, vectors)
+        if self.decoding == "fair":
+            return user_time * mmse.fair_rates(signals)
+        return user_time * mmse.ordered_rates(signals, self.order(snr))
 
-    def order(self, snr: Array) -> NDArray[np.intp]:
+    def _with_one_antenna(self, snr: Array) -> Array:
+        order = self.order(snr)
+        ordered_snr = np.take_along_axis(snr, order, axis=0)
+        ordered_rates = np.log1p(ordered_snr / (1 + later_sums(ordered_snr)))
+        if self.decoding == "fair":
+            ordered_rates = _evened(ordered_rates[::-1])[::-1]
+        rates = np.empty_like(snr)
+        np.put_along_axis(rates, order, ordered_rates, axis=0)
+        return rates
+
+    def order(self, snr: Array) -> Index:
         """The users as they are decoded and cancelled. Ties go by user number."""
         return np.argsort(snr if self.decoding == "weakest_first" else -snr, axis=0, kind="stable")
 
@@ -86,8 +121,8 @@ class Noma(Access):
     def equal_time(self, airtime: float, users: int) -> float:
         return airtime
 
-    def uneven(self, user_time: Array) -> NDArray[np.bool_] | None:
-        return (user_time > 0) & (user_time < self.airtime(user_time) * (1 - 1e-9))
+    def uneven(self, user_time: Array) -> Mask | None:
+        return (user_time > 0) & (user_time < self.airtime(user_time) * (1 - _SAME_TIME))
 
 
 def later_sums(values: Array) -> Array:
@@ -98,11 +133,17 @@ def later_sums(values: Array) -> Array:
 
 
 def _evened(rates: Array) -> Array:
-    """The max-min fair rates, from those of rising SNRs: the slopes of the lower convex hull of their running sum."""
-    left, counts = np.cumsum(rates, axis=0), np.arange(1.0, len(rates) + 1)
+    """The (K, M) max-min fair rates, from the rates of users with rising SNRs who are decoded strongest first.
+
+    The j weakest users can carry the sum of the first j rates. Each user in turn gets the least that such a set, of it
+    and stronger users, has left for each member.
+    """
+    users = len(rates)
+    left = np.cumsum(rates, axis=0)
     evened = np.empty_like(rates)
-    for user in range(len(rates)):
-        evened[user] = np.maximum((left[user:].T / counts[: len(rates) - user]).T.min(axis=0), 0.0)
+    for user in range(users):
+        members = np.arange(1.0, users - user + 1)[:, None]
+        evened[user] = np.maximum((left[user:] / members).min(axis=0), 0.0)
         left[user:] -= evened[user]
     return evened
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from wpcn_sim.core.model import Limits
 from wpcn_sim.core.objectives import SUM_RATE, Objective, ObjectiveName, objective_named
 from wpcn_sim.core.parameters import Efficiency, Power, Saturation, TimeShare, Weight
 from wpcn_sim.core.policies import Constant, Optimised, Policy
-from wpcn_sim.core.solver.solve import check_bounded
+from wpcn_sim.core.solver.limits import check_bounded
 from wpcn_sim.errors import InputError, quoted, suggestion
 
 HORIZONS = ("block", "epoch")
@@ -54,11 +54,17 @@ class _Optimiser(Allocator):
         return Optimised(believed, objective, each_epoch=each_epoch, access=self._access, **more)
 
 
-def _two_segments(curve: Harvester) -> tuple[float, float]:
+class _TwoSegments(NamedTuple):
+    efficiency: float
+    saturation: float
+
+
+def _two_segments(curve: Harvester) -> _TwoSegments:
+    """The curve's own parameters if it is the paper's eq. (1), and otherwise those of its fit."""
     if curve.two_segments:
-        return curve.two_segments
+        return _TwoSegments(*curve.two_segments)
     fit = fit_piecewise_linear(curve)
-    return fit.efficiency, fit.saturation
+    return _TwoSegments(fit.efficiency, fit.saturation)
 
 
 @lru_cache(maxsize=1024)  # Users and sweep points mostly share one curve.
@@ -75,6 +81,7 @@ def _need_peak(name: str, limits: Limits) -> None:
 
 
 def _fixed(power: float | None, limits: Limits) -> float:
+    """A scheme's constant power, which is P_avg by default."""
     power = power or limits.average_power
     if power > limits.peak_power * (1 + 1e-12):
         raise InputError(
@@ -86,14 +93,14 @@ def _fixed(power: float | None, limits: Limits) -> float:
 
 @dataclass(frozen=True)
 class Proposed(_Optimiser):
-    """Theorem 1, or Theorem 2 under a peak limit: the solver believing eq. (1)."""
+    """Theorem 1, or Theorem 2 under a peak limit: the optimum for one who believes eq. (1)."""
 
     efficiency: tuple[Efficiency, ...] | None = None
     saturation: tuple[Saturation, ...] | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Policy:
-        efficiencies = self.efficiency or [_two_segments(curve)[0] for curve in curves]
-        saturations = self.saturation or [_two_segments(curve)[1] for curve in curves]
+        efficiencies = self.efficiency or [_two_segments(curve).efficiency for curve in curves]
+        saturations = self.saturation or [_two_segments(curve).saturation for curve in curves]
         believed = tuple(map(_believed, efficiencies, saturations))
         check_bounded(believed, limits)
         return self._optimised(believed)
@@ -105,13 +112,14 @@ class Proposed(_Optimiser):
 
 @dataclass(frozen=True)
 class Baseline1(_Optimiser):
-    """The optimum for a linear harvester (Remark 1): the solver believing that nothing saturates."""
+    """The optimum for a linear harvester (Remark 1), for one who believes that nothing saturates."""
 
     efficiency: tuple[Efficiency, ...] | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Policy:
         _need_peak("baseline1", limits)
-        return self._optimised(tuple(map(_believed, self.efficiency or [_two_segments(curve)[0] for curve in curves])))
+        efficiencies = self.efficiency or [_two_segments(curve).efficiency for curve in curves]
+        return self._optimised(tuple(map(_believed, efficiencies)))
 
     @property
     def fits(self) -> bool:
@@ -134,7 +142,7 @@ class Baseline2(Allocator):
 
 @dataclass(frozen=True)
 class Optimal(_Optimiser):
-    """The solver believing the true curve, or its own `design`."""
+    """The optimum on the true curve, or on its own `design`."""
 
     design: Curves | None = None
     objective: ObjectiveName = "sum_rate"
@@ -176,13 +184,7 @@ class Opportunistic(Optimal):
     """The optimum for unlimited batteries: each epoch goes to charging, to one user, or to nobody."""
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
-        policy = super().policy(curves, limits)
-        if policy.each_epoch:
-            raise InputError(
-                "it saves energy for later epochs, so it has no `horizon: epoch` and no `common_rate`; "
-                "use the objective `max_min` over the block, or the allocator `optimal`"
-            )
-        return replace(policy, stores=True)
+        return replace(super().policy(curves, limits), stores=True)
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wpcn_sim.core.arrays import Array, complex_array, real_array
+from wpcn_sim.core.channel.beams import BEAMS, combined
+from wpcn_sim.core.channel.channel import Gains
 from wpcn_sim.core.harvesters import Curves, Harvester
 from wpcn_sim.core.model import Devices, Limits, Network
 from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, Kind
 from wpcn_sim.errors import InputError
+
+_HIGHEST_GAIN = 1e30
+"""Keeps every product in the solvers inside the range of a float."""
 
 
 def network_of(
@@ -23,6 +28,7 @@ def network_of(
     battery: ArrayLike | None = None,
     epoch_duration: float = 1.0,
 ) -> Network:
+    """A block of the checked (K, M) `gains`, and the caller's other values."""
     uplink = gains if uplink_gains is None else gains_by_user(uplink_gains, "uplink_gains")
     if uplink.shape != gains.shape:
         raise InputError(f"uplink_gains must have the shape of gains, {gains.T.shape}, not {uplink.T.shape}")
@@ -34,11 +40,43 @@ def network_of(
     return Network(gains, uplink, limits, devices)
 
 
+def gains_given(
+    downlink: ArrayLike | None,
+    uplink: ArrayLike | None,
+    vectors: ArrayLike | None,
+    uplink_vectors: ArrayLike | None,
+    beam: str,
+) -> Gains:
+    """A block's channel, from those of the caller's (M, K) gains and (M, K, N) vectors that are given."""
+    down = None if downlink is None else gains_by_user(downlink, "downlink")
+    down_vectors = None if vectors is None else vectors_by_antenna(vectors)
+    up = None if uplink is None else gains_by_user(uplink, "uplink")
+    up_vectors = None if uplink_vectors is None else vectors_by_antenna(uplink_vectors, "uplink_vectors")
+    first: NDArray[Any] | None = down_vectors if down is None else down
+    if first is None:
+        raise InputError("Block needs `downlink`, or `vectors`")
+    _check_same_size(first, down_vectors, up, up_vectors)
+
+    if up is None and up_vectors is None:  # The channel is reciprocal.
+        up_vectors = down_vectors
+    if up is None:
+        up = first if up_vectors is None else combined(up_vectors)
+    if down is None:
+        down = BEAMS[beam](first, up)
+    return Gains(down, up, down_vectors, up_vectors)
+
+
+def _check_same_size(first: NDArray[Any], *others: NDArray[Any] | None) -> None:
+    users, epochs = first.shape[-2:]
+    if any(other is not None and other.shape[-2:] != (users, epochs) for other in others):
+        raise InputError(f"downlink, uplink and vectors must all have the same (epochs, users), here {epochs, users}")
+
+
 def _each_user(name: str, given: ArrayLike, kind: Kind, users: int) -> tuple[float, ...]:
     values = real_array(name, given)
     if values.shape not in ((), (users,)):
         raise InputError(f"{name} has shape {values.shape} for {users} users; give one value, or one per user")
-    return tuple(kind.check(name, value) for value in values.reshape(-1).tolist()) * (users // values.size)
+    return tuple(kind.check(name, value) for value in np.broadcast_to(values, users).tolist())
 
 
 def gains_by_user(gains: ArrayLike, name: str = "gains") -> Array:
@@ -48,8 +86,8 @@ def gains_by_user(gains: ArrayLike, name: str = "gains") -> Array:
     values = real_array(name, gains)
     if values.ndim != 2 or values.size == 0:
         raise InputError(f"{name} must have shape (epochs, users), not {values.shape}; for one epoch, pass [gains]")
-    if not (values.min() >= 0 and values.max() <= 1e30):
-        epoch, user = np.argwhere(~((values >= 0) & (values <= 1e30)))[0]
+    if not (values.min() >= 0 and values.max() <= _HIGHEST_GAIN):
+        epoch, user = np.argwhere(~((values >= 0) & (values <= _HIGHEST_GAIN)))[0]
         raise InputError(f"{name}[{epoch}, {user}] is {values[epoch, user]}; give finite, linear power gains, not dB")
     return np.add(values.T, 0.0, order="C")  # Adding 0 also turns -0.0, whose knee would be -inf, into 0.0.
 
@@ -69,7 +107,8 @@ def vectors_by_antenna(vectors: ArrayLike, name: str = "vectors") -> NDArray[Any
     values = complex_array(name, vectors)
     if values.ndim != 3 or values.size == 0:
         raise InputError(f"{name} must have shape (epochs, users, antennas), not {values.shape}")
-    if not (sound := np.abs(values) <= 1e15).all():
+    sound = np.abs(values) <= math.sqrt(_HIGHEST_GAIN)
+    if not sound.all():
         at = tuple(np.argwhere(~sound)[0].tolist())
         raise InputError(f"{name}{list(at)} is {values[at]}; give finite channel coefficients")
     return values.T.copy()

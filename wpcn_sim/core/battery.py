@@ -50,10 +50,10 @@ class _LevelMaps(NamedTuple):
         return _LevelMaps(self.rise[:, epochs], self.low[:, epochs], self.high[:, epochs])
 
 
-def flows(harvested: Array, asked: Array | None, capacity: Array) -> Flows:
+def flows(harvested: Array, asked: Array | None, capacity: Array, from_empty: bool = False) -> Flows:
     """The block's cyclic steady state, for (K, M) energies and a (K, 1) capacity in their unit, which may be infinite.
 
-    Without `asked`, each epoch spends all that it has.
+    Without `asked`, each epoch spends all that it has. `from_empty` starts the block with empty batteries instead.
     """
     if asked is None:
         spent = np.minimum(harvested, capacity)
@@ -66,11 +66,13 @@ def flows(harvested: Array, asked: Array | None, capacity: Array) -> Flows:
 
     each_epoch = _LevelMaps(rise=harvested - asked, low=np.zeros_like(asked), high=capacity - asked)
     so_far = _accumulated(each_epoch)
-    start = _cyclic_start(so_far, capacity)
+    start = np.zeros_like(capacity) if from_empty else _cyclic_start(so_far, capacity)
     level = np.hstack([start, so_far.of_epochs(slice(-1)).apply(start)])
     spent = np.minimum(np.minimum(level + harvested, capacity), asked)
     spilled = np.maximum(total - spent.sum(axis=1), 0.0)
 
+    if from_empty:  # No starting charge can flatter such a block.
+        return Flows(level, spent, spilled, untested=np.zeros(len(spent), dtype=np.bool_))
     # A battery that was both full and empty in the block ends at one level, wherever it started.
     end_depends_on_start = so_far.high[:, -1] - so_far.low[:, -1] > _SAME_LEVEL * capacity[:, 0]
     return Flows(level, spent, spilled, untested=end_depends_on_start & _wanders(so_far.rise, total))

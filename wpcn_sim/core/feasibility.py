@@ -1,14 +1,14 @@
 """Check that an allocation from outside keeps to the network's limits."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wpcn_sim.core.access import UNEVEN
-from wpcn_sim.core.arrays import Array, Mask
-from wpcn_sim.core.model import Allocation, Limits, Network, access_of
+from wpcn_sim.core.arrays import Array, Mask, Vectors
+from wpcn_sim.core.model import Allocation, Limits, Network, PlannedBeam, access_of
 from wpcn_sim.errors import InputError
 
 SLACK = 1e-9
+"""A limit may be exceeded by this share, which allows for rounding."""
 
 
 def check_shares(allocation: object, network: Network) -> Allocation:
@@ -28,7 +28,8 @@ def check_shares(allocation: object, network: Network) -> Allocation:
         _require(np.isfinite(values), values, f"{name} must be finite")
         _require(values >= 0, values, f"{name} must not be negative")
     access = access_of(allocation)
-    if (uneven := access.uneven(allocation.user_time.T)) is not None:
+    uneven = access.uneven(allocation.user_time.T)
+    if uneven is not None:
         _require(~uneven.T, allocation.user_time, UNEVEN)
     total = allocation.harvest_time + access.airtime(allocation.user_time.T)
     _require(total <= 1 + SLACK, total, "the time shares (harvest_time and user_time) must sum to at most 1")
@@ -37,8 +38,10 @@ def check_shares(allocation: object, network: Network) -> Allocation:
     return allocation
 
 
-def _check_beam(beam: NDArray[np.complex128], network: Network) -> None:
+def _check_beam(beam: Vectors, network: Network) -> None:
     if network.vectors is None:
+        if isinstance(beam, PlannedBeam):
+            return
         raise InputError(
             "a `beam` needs channel vectors; set `network.antennas`, or in Python use the `rates` of a Block that has "
             "`vectors`"
@@ -46,13 +49,16 @@ def _check_beam(beam: NDArray[np.complex128], network: Network) -> None:
     antennas, _, epochs = network.vectors.shape
     if beam.shape[:2] != (epochs, antennas) or beam.ndim > 3 or beam.size == 0:
         raise InputError(f"beam must have shape {epochs, antennas} or ({epochs}, {antennas}, r), not {beam.shape}")
-    size = np.linalg.norm(beam.reshape(epochs, -1), axis=1)
-    _require(size <= 1 + SLACK, size, "a beam's norm must be at most 1, since bs_power holds the power")
+    columns = beam if beam.ndim == 3 else beam[..., None]
+    # An isotropic beam is one matrix for all epochs, which einsum reads without copying it for each.
+    norm = np.sqrt(sum(np.einsum("mnr,mnr->m", part, part) for part in (columns.real, columns.imag)))
+    _require(norm <= 1 + SLACK, norm, "a beam's norm must be at most 1, since bs_power holds the power")
 
 
 def check_power(allocation: Allocation, limits: Limits) -> None:
     """Refuse an allocation that breaks the peak limit or the budget."""
-    power, peak = allocation.bs_power, limits.peak_power
+    power = allocation.bs_power
+    peak = limits.peak_power
     _require(power <= peak * (1 + SLACK), power, f"bs_power must not exceed the peak power of {peak:g} W")
     spent = np.cumsum(power * allocation.harvest_time) / power.size
     over = spent > limits.average_power * (1 + SLACK)

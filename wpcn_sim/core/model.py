@@ -1,7 +1,7 @@
 """What every scheme is given, and what it returns."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +38,10 @@ class Devices:
         """(K, 1) p_c, or None if no user has any."""
         return np.array(self.circuit_power)[:, None] if self.circuit_power and any(self.circuit_power) else None
 
+    @property
+    def has_finite_battery(self) -> bool:
+        return any(capacity < np.inf for capacity in self.battery or ())
+
 
 class Network(NamedTuple):
     """One block: the (K, M) physical power gains h and g, and what holds in all its epochs.
@@ -55,6 +59,40 @@ class Network(NamedTuple):
     """The seed, and the block's number from 0."""
     own_beams: bool = False
     """Whether the optimising schemes choose their beams."""
+    uplink_vectors: Vectors | None = None
+    """(N, K, M), whose squared norms are `uplink`."""
+
+    @property
+    def has_antennas(self) -> bool:
+        """Whether the downlink has vectors of several antennas."""
+        return self.vectors is not None and len(self.vectors) > 1
+
+    @property
+    def separating_vectors(self) -> Vectors | None:
+        """The uplink vectors, if there are several antennas to tell several users apart."""
+        if self.uplink_vectors is None:
+            return None
+        antennas, users, _ = self.uplink_vectors.shape
+        return self.uplink_vectors if antennas > 1 and users > 1 else None
+
+
+class PlannedBeam(np.ndarray[Any, np.dtype[np.complex128]]):
+    """The fixed beam that a hand-built block planned with. Where there are no vectors, the gains stand for it.
+
+    The array itself bears the mark, so that it stays when the beam is put into another `Allocation`.
+    """
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """What is computed from it is another beam, and has no mark."""
+        plain = np.asarray(array)
+        return plain[()] if return_scalar else plain
+
+
+class Played(NamedTuple):
+    """(M, K) joules that a policy under `play` spent, and that it asked for. To ask for all is to ask for infinity."""
+
+    spent: Array
+    asked: Array
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -98,13 +136,32 @@ class Allocation:
         decoding: str | None = None,
         beam: ArrayLike | None = None,
     ) -> None:
-        object.__setattr__(self, "beam", None if beam is None else complex_array("beam", beam))
-        vars(self).update({"access": "tdma", "decoding": None} | access_named(access, decoding).keys)
-        for name, values in (("bs_power", bs_power), ("harvest_time", harvest_time), ("user_time", user_time)):
-            object.__setattr__(self, name, real_array(name, values))
-        object.__setattr__(self, "user_energy", None if user_energy is None else real_array("user_energy", user_energy))
-        object.__setattr__(self, "upper_bound", upper_bound)
-        object.__setattr__(self, "duality_gap", duality_gap)
+        if beam is not None and not isinstance(beam, PlannedBeam):
+            beam = complex_array("beam", beam)
+        access_keys = access_named(access, decoding).keys
+        vars(self).update(  # The class is frozen, so its fields can't be assigned.
+            bs_power=real_array("bs_power", bs_power),
+            harvest_time=real_array("harvest_time", harvest_time),
+            user_time=real_array("user_time", user_time),
+            user_energy=None if user_energy is None else real_array("user_energy", user_energy),
+            upper_bound=upper_bound,
+            duality_gap=duality_gap,
+            access=access_keys.get("access", "tdma"),
+            decoding=access_keys.get("decoding"),
+            beam=beam,
+        )
+
+
+def mark_played(allocation: Allocation, played: Played) -> None:
+    vars(allocation)["_played"] = played
+
+
+def played_of(allocation: Allocation) -> Played | None:
+    """What `play` noted, unless the energies were changed since."""
+    played: Played | None = vars(allocation).get("_played")
+    if played is None or allocation.user_energy is None:
+        return None
+    return played if np.array_equal(played.spent, allocation.user_energy) else None
 
 
 def access_of(allocation: Allocation) -> Access:

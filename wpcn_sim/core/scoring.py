@@ -8,40 +8,59 @@ from wpcn_sim.core import battery
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.channel.beams import through
 from wpcn_sim.core.harvesters import Curves, harvested
-from wpcn_sim.core.model import Allocation, Network, access_of
+from wpcn_sim.core.model import Allocation, Devices, Network, access_of, played_of
 
 
 class Score(NamedTuple):
-    """(K, M) arrays: the paper's r_k(i) in bit/s/Hz, the beam's gain, the RF input, and the epoch's mean harvest."""
+    """What an allocation really gives. The arrays are (K, M)."""
 
     rates: Array
+    """The paper's r_k(i), in bit/s/Hz."""
     downlink: Array
+    """The gains of the allocation's beam."""
     incident: Array
+    """The RF power that a user receives during the charging, in watts."""
     harvest: Array
+    """The harvested power in watts, as a mean over the whole epoch."""
     flows: battery.Flows | None
     """In joules. None if there is no battery and every user spends all."""
 
 
 def score(allocation: Allocation, network: Network, curves: Curves) -> Score:
+    """From the BS's signal to the harvest, through any batteries, and up to the receiver."""
     devices = network.devices
-    vectors, beam = network.vectors, allocation.beam
-    downlink = network.downlink if beam is None or vectors is None else through(vectors, beam)
+    downlink = network.downlink
+    if allocation.beam is not None and network.vectors is not None:
+        downlink = through(network.vectors, np.asarray(allocation.beam))
     incident = downlink * allocation.bs_power
-    spent = harvest = harvested(curves, incident)
+    harvest = harvested(curves, incident)
     harvest *= allocation.harvest_time
-    flows = None
-    asked = None if allocation.user_energy is None else allocation.user_energy.T
-    energy = harvest * devices.epoch_duration if devices.battery or asked is not None else harvest
-    if devices.battery:
-        flows = battery.flows(energy, asked, np.array(devices.battery)[:, None])
-    elif asked is not None:  # What isn't spent is lost.
-        flows = battery.flows(energy, None, asked)
-    if flows:
-        spent = flows.spent / devices.epoch_duration
-    scale, circuit = 1 / network.limits.noise_power, devices.circuit
-    arriving = network.uplink * scale
-    drain = None if circuit is None else arriving * circuit
-    arriving *= spent
-    rates = access_of(allocation).rates(allocation.user_time.T, arriving, drain)
+
+    flows = _flows(allocation, harvest, devices)
+    spent = flows.spent / devices.epoch_duration if flows else harvest
+
+    snr_per_watt = network.uplink * (1 / network.limits.noise_power)
+    drain = None if devices.circuit is None else snr_per_watt * devices.circuit
+    energy = np.multiply(snr_per_watt, spent, out=snr_per_watt)
+    rates = access_of(allocation).rates(allocation.user_time.T, energy, drain, network.separating_vectors)
     rates *= 1 / np.log(2)
     return Score(rates, downlink, incident, harvest, flows)
+
+
+def requests(allocation: Allocation) -> Array | None:
+    """The (K, M) joules that the users ask for, where infinity is all that one has. None if all always spend all."""
+    if played := played_of(allocation):
+        return played.asked.T
+    return None if allocation.user_energy is None else allocation.user_energy.T
+
+
+def _flows(allocation: Allocation, harvest: Array, devices: Devices) -> battery.Flows | None:
+    asked = requests(allocation)
+    if devices.battery:
+        capacity = np.array(devices.battery)[:, None]
+        from_empty = played_of(allocation) is not None
+        return battery.flows(harvest * devices.epoch_duration, asked, capacity, from_empty=from_empty)
+    if asked is None:
+        return None
+    # Without a battery, what isn't asked for is lost, as if it didn't fit.
+    return battery.flows(harvest * devices.epoch_duration, asked=None, capacity=asked)

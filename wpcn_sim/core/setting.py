@@ -15,8 +15,18 @@ class Setting:
     devices: Devices
     outage_rate: float | None = None
     rate_cdf: tuple[float, ...] = ()
+    snr_gap: float = 1.0
+    """Γ, which the noise power in `limits` includes already."""
 
     def network(self, block: int) -> Network:
-        downlink, uplink, vectors = self.channel.gains(block)
-        origin = self.channel.seed, block
-        return Network(downlink, uplink, self.limits, self.devices, vectors, origin, self.channel.own_beams)
+        gains = self.channel.gains(block)
+        return Network(
+            gains.downlink,
+            gains.uplink,
+            self.limits,
+            self.devices,
+            vectors=gains.vectors,
+            uplink_vectors=gains.uplink_vectors,
+            origin=(self.channel.seed, block),
+            own_beams=self.channel.own_beams,
+        )

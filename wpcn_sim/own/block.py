@@ -1,6 +1,7 @@
 """What a user's scheme is given."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -9,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from wpcn_sim.core import scoring
 from wpcn_sim.core.access import access_named
-from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of, vectors_by_antenna
+from wpcn_sim.core.arguments import curves_of, gains_given, network_of
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.channel.beams import BEAMS, OPTIMAL
-from wpcn_sim.core.channel.channel import gains_of
+from wpcn_sim.core.doubts import PLANNED_FOR_ONE_ANTENNA, receiver_doubt
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
-from wpcn_sim.core.model import Allocation, Limits, Network
-from wpcn_sim.errors import InputError, quoted, suggestion
+from wpcn_sim.core.model import Allocation, Limits, Network, PlannedBeam
+from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.own.play import Decision, Now, play
 from wpcn_sim.scenario.schemes import built_in
 
@@ -26,7 +27,7 @@ class Block:
 
     Attributes:
         downlink, uplink: (M, K) physical power gains. With antennas, the downlink's are those of the scenario's beam.
-        vectors: (M, K, N) complex downlink channels, or None.
+        vectors, uplink_vectors: (M, K, N) complex downlink and uplink channels, or None.
         harvesters: each user's true curve.
         noise_power: N0, times any SNR gap.
         average_power, peak_power: P_avg, and P_M, which is `math.inf` if there is no limit.
@@ -36,7 +37,8 @@ class Block:
         rng: a generator that is seeded by the scenario's seed and the block.
 
     To test a scheme, build one with the same names. One value serves all users, and `vectors` may replace `downlink`,
-    with a `beam` as in a scenario.
+    with a `beam` as in a scenario. What such a block plans then has the `beam` that it planned with. The uplink is the
+    same as the downlink, unless `uplink` or `uplink_vectors` is given.
 
     >>> from wpcn_sim import Linear
     >>> block = Block([[1e-6]], Linear(0.5), noise_power=1e-12, average_power=2)
@@ -59,49 +61,51 @@ class Block:
         epoch_duration: float = 1.0,
         rng: np.random.Generator | int = 0,
         beam: str = "eigen",
+        uplink_vectors: ArrayLike | None = None,
     ) -> None:
         if beam not in BEAMS:
             raise InputError(f"unknown beam {quoted(beam)}; {suggestion(str(beam), BEAMS)}")
-        channels = None if vectors is None else vectors_by_antenna(vectors)
-        if downlink is not None:
-            down = gains_by_user(downlink, "downlink")
-        elif channels is not None:
-            down = channels[0].real
-        else:
-            raise InputError("Block needs `downlink`, or `vectors`")
-        up = None if uplink is None else gains_by_user(uplink, "uplink")
-        if any(each is not None and each.shape[-2:] != down.shape for each in (up, channels)):
-            raise InputError(
-                f"downlink, uplink and vectors must all have the same (epochs, users), here {down.T.shape}"
-            )
-        if channels is not None:
-            beamed, up, _ = gains_of(channels, channels if up is None else up, beam)
-            down = beamed if downlink is None else down
+        gains = gains_given(downlink, uplink, vectors, uplink_vectors, beam)
         limits = Limits(noise_power, average_power, math.inf if peak_power is None else peak_power)
-        network = network_of(down, None if up is None else up.T, limits, circuit_power, battery, epoch_duration)
-        curves = curves_of("harvesters", harvesters, len(down))
-        self._hold(network._replace(vectors=channels, own_beams=beam == OPTIMAL), curves, np.random.default_rng(rng))
+        network = network_of(gains.downlink, gains.uplink.T, limits, circuit_power, battery, epoch_duration)
+        network = network._replace(
+            vectors=gains.vectors, uplink_vectors=gains.uplink_vectors, own_beams=beam == OPTIMAL
+        )
+        self._hold(network, curves_of("harvesters", harvesters, len(gains.downlink)), np.random.default_rng(rng))
+        self._by_hand = True
+        self._fixed_beam = BEAMS[beam] if downlink is None else None
 
     @classmethod
     def _of(cls, network: Network, curves: Curves, rng: np.random.Generator) -> Self:
+        """The block that a run gives a scheme. Its plans need no beam, since they are scored with the scenario's."""
         block = cls.__new__(cls)
         block._hold(network, curves, rng)
+        block._by_hand = False
+        block._fixed_beam = None
         return block
 
     def _hold(self, network: Network, curves: Curves, rng: np.random.Generator) -> None:
-        self._network, self._curves, self.harvesters, self.rng = network, curves, curves, rng
-        limits, devices = network.limits, network.devices
+        """Keep the network for the methods, and give the scheme copies of its values."""
+        self._network = network
+        self._curves = curves
+        self.harvesters = curves
+        self.rng = rng
         self.downlink: Array = network.downlink.T.copy()
         self.uplink: Array = network.uplink.T.copy()
         self.vectors = None if network.vectors is None else network.vectors.T.copy()
-        self.noise_power, self.average_power = limits.noise_power, limits.average_power
-        self.peak_power, self.epoch_duration = limits.peak_power, devices.epoch_duration
+        self.uplink_vectors = None if network.uplink_vectors is None else network.uplink_vectors.T.copy()
+        self.noise_power = network.limits.noise_power
+        self.average_power = network.limits.average_power
+        self.peak_power = network.limits.peak_power
+        devices = network.devices
+        self.epoch_duration = devices.epoch_duration
         self.circuit_power: Array = np.array(devices.circuit_power or [0.0] * len(curves))
         self.battery: Array | None = np.array(devices.battery) if devices.battery else None
 
     def harvest(self, power: ArrayLike) -> Array:
         """(M, K) watts that the users harvest while the BS sends `power`, which is one value or (M,)."""
-        gains, powers = self._network.downlink, real_array("power", power)
+        gains = self._network.downlink
+        powers = real_array("power", power)
         if powers.shape not in ((), gains.shape[1:]) or not 0 <= powers.min() <= powers.max() < math.inf:
             raise InputError(
                 f"power must be one value or one for each of the {gains.shape[1]} epochs, finite and not negative"
@@ -111,6 +115,7 @@ class Block:
     def rates(self, allocation: Allocation) -> Array:
         """(M, K) rates in bit/s/Hz, as a run scores them. The peak power and the budget are not checked here."""
         check_shares(allocation, self._network)
+        self._warn(receiver_doubt(allocation, self._network))
         return scoring.score(allocation, self._network, self._curves).rates.T
 
     def allocate(self, **keys: Any) -> Allocation:
@@ -118,7 +123,11 @@ class Block:
 
         A `design` may also be a harvester, or a list of them.
         """
-        return built_in(keys, self._curves, self._network)(self._network)[0]
+        policy = built_in(keys, self._curves, self._network)
+        allocation, _ = policy(self._network)
+        if policy.programme and allocation.upper_bound is None:
+            self._warn(PLANNED_FOR_ONE_ANTENNA)
+        return self._with_beam(allocation)
 
     def play(
         self, decide: Callable[[Now], Decision], *, access: str | None = None, decoding: str | None = None
@@ -129,5 +138,17 @@ class Block:
         `epochs_left` with this one, and `harvest(power)`. Once the budget is gone, the charging is cut short.
         `access` and `decoding` are as for `Allocation`.
         """
-        powers, charging, slots, spent = play(decide, self._network, self._curves, access_named(access, decoding))
-        return Allocation(powers, charging, slots, user_energy=spent, access=access, decoding=decoding)
+        return self._with_beam(play(decide, self._network, self._curves, access_named(access, decoding)))
+
+    def _with_beam(self, allocation: Allocation) -> Allocation:
+        """The vectors may be estimates. Without its own beam, a plan would be scored with the true channel's."""
+        vectors = self._network.vectors
+        if allocation.beam is None and self._fixed_beam and vectors is not None and len(vectors) > 1:
+            beam = self._fixed_beam.aim(vectors, self._network.uplink).view(PlannedBeam)
+            vars(allocation)["beam"] = beam
+        return allocation
+
+    def _warn(self, doubt: str | None) -> None:
+        """A run gives its own warnings, once for all its blocks."""
+        if doubt and self._by_hand:
+            warnings.warn(doubt, ResultWarning, stacklevel=3)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
-from typing import Any, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from wpcn_sim.core.access import UNEVEN, Access
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Curves, harvested
-from wpcn_sim.core.model import Network
+from wpcn_sim.core.model import Allocation, Network, Played, mark_played
 from wpcn_sim.errors import InputError
 
 
@@ -59,66 +59,92 @@ def _output(curves: Curves, incident: Array) -> Array:
     """For (..., K) inputs. A single curve is everyone's."""
     if len(curves) == 1:
         return curves[0].output(incident)
-    return harvested(curves, incident.reshape(-1, len(curves)).T.copy()).T.reshape(incident.shape)
+    by_user = incident.reshape(-1, len(curves)).T.copy()
+    return harvested(curves, by_user).T.reshape(incident.shape)
 
 
-def play(
-    decide: Callable[[Now], Decision], network: Network, curves: Curves, access: Access
-) -> tuple[Array, Array, Array, Array]:
-    """(M,) powers and charging shares, and (M, K) slots and the energies that were spent."""
-    (users, epochs), devices, peak = network.downlink.shape, network.devices, network.limits.peak_power
-    curves = curves[:1] if len(set(curves)) == 1 else curves
-    downlink, uplink, duration = network.downlink.T.copy(), network.uplink.T.copy(), devices.epoch_duration
-    capacity, level = np.array(devices.battery or inf), np.zeros(users)
+def play(decide: Callable[[Now], Decision], network: Network, curves: Curves, access: Access) -> Allocation:
+    """What the policy does in a block that starts with empty batteries. Its `user_energy` is what was really spent."""
+    users, epochs = network.downlink.shape
+    devices = network.devices
+    duration = devices.epoch_duration
+    if len(set(curves)) == 1:  # One call then serves all users.
+        curves = curves[:1]
+    downlink = network.downlink.T.copy()
+    uplink = network.uplink.T.copy()
+    capacity = np.array(devices.battery or inf)
+
+    powers = np.zeros(epochs)
+    charging = np.zeros(epochs)
+    slots = np.zeros((epochs, users))
+    asked = np.zeros((epochs, users))
+    spent = np.zeros((epochs, users))
+    level = np.zeros(users)
     budget = network.limits.average_power * epochs * duration
-    powers, charging, slots, spent = (
-        np.zeros(epochs),
-        np.zeros(epochs),
-        np.zeros((epochs, users)),
-        np.zeros((epochs, users)),
-    )
     for epoch in range(epochs):
         # It gets copies, since a view would lead to the later epochs.
-        decision = decide(
-            Now(downlink[epoch].copy(), uplink[epoch].copy(), level.copy(), budget, epochs - epoch, curves)
-        )
-        power, time, slots[epoch], asked = _checked(decision, epoch, users, peak, access)
+        now = Now(downlink[epoch].copy(), uplink[epoch].copy(), level.copy(), budget, epochs - epoch, curves)
+        decision = decide(now)
+        try:
+            power, time, slots[epoch], asked[epoch] = _checked(decision, users, network.limits.peak_power, access)
+        except _BrokenRule as rule:
+            raise InputError(f"{rule}, but epoch {epoch} (counted from 0) has {decision!r:.300}") from None
         if power * time * duration > budget:
             time = budget / (power * duration)
         if power * time:
             budget = max(budget - power * time * duration, 0.0)
-            level = np.minimum(level + _output(curves, power * downlink[epoch]) * (time * duration), capacity)
-        powers[epoch], charging[epoch] = power, time
-        spent[epoch] = level * (slots[epoch] > 0) if asked is None else np.minimum(level, asked)
+            harvest = _output(curves, power * downlink[epoch]) * (time * duration)
+            level = np.minimum(level + harvest, capacity)
+        powers[epoch] = power
+        charging[epoch] = time
+        spent[epoch] = np.minimum(level, asked[epoch])
         level = level - spent[epoch] if devices.battery else np.zeros(users)
-    return powers, charging, slots, spent
+
+    allocation = Allocation(powers, charging, slots, user_energy=spent, **access.keys)
+    mark_played(allocation, Played(spent.copy(), asked))
+    return allocation
 
 
-def _checked(
-    decision: Any, epoch: int, users: int, peak: float, access: Access
-) -> tuple[float, float, Array, Array | None]:
-    def refuse(rule: str) -> NoReturn:
-        raise InputError(f"{rule}, but epoch {epoch} (counted from 0) has {decision!r:.300}")
+class _BrokenRule(Exception):
+    """A rule that a decision breaks. The caller adds the epoch."""
 
-    def each_user(name: str, given: Any) -> Array:
-        values = real_array(name, given)
-        if values.shape != (users,):
-            refuse(f"{name} must have one value for each of the {users} users")
-        if not all(0 <= value < inf for value in values.tolist()):
-            refuse(f"{name} must be finite and not negative")
-        return values
 
+class _Checked(NamedTuple):
+    """A decision as plain numbers and (K,) arrays. A user who spends all asks for infinity."""
+
+    power: float
+    harvest_time: float
+    slots: Array
+    asked: Array
+
+
+def _checked(decision: Any, users: int, peak: float, access: Access) -> _Checked:
+    """Hold what `decide` returned to the rules of one epoch."""
     if not isinstance(decision, Decision):
-        refuse("`decide` must return wpcn_sim.Decision(bs_power, harvest_time, user_time)")
-    power, time = real_array("bs_power", decision.bs_power), real_array("harvest_time", decision.harvest_time)
+        raise _BrokenRule("`decide` must return wpcn_sim.Decision(bs_power, harvest_time, user_time)")
+    power = real_array("bs_power", decision.bs_power)
+    time = real_array("harvest_time", decision.harvest_time)
     if power.ndim or time.ndim or not (0 <= float(power) < inf and float(time) >= 0):
-        refuse("bs_power and harvest_time must be single numbers, finite and not negative")
+        raise _BrokenRule("bs_power and harvest_time must be single numbers, finite and not negative")
     if float(power) > peak * (1 + SLACK):
-        refuse(f"bs_power must not exceed the peak power of {peak:g} W")
-    slots = each_user("user_time", decision.user_time)
-    if (uneven := access.uneven(slots)) is not None and uneven.any():
-        refuse(UNEVEN)
+        raise _BrokenRule(f"bs_power must not exceed the peak power of {peak:g} W")
+    slots = _each_user("user_time", decision.user_time, users)
+    uneven = access.uneven(slots)
+    if uneven is not None and uneven.any():
+        raise _BrokenRule(UNEVEN)
     if float(time) + float(access.airtime(slots)) > 1 + SLACK:
-        refuse("the time shares (harvest_time and user_time) must sum to at most 1")
-    asked = None if decision.user_energy is None else each_user("user_energy", decision.user_energy)
-    return float(power), float(time), slots, asked
+        raise _BrokenRule("the time shares (harvest_time and user_time) must sum to at most 1")
+    if decision.user_energy is None:
+        asked = np.where(slots > 0, inf, 0.0)
+    else:
+        asked = _each_user("user_energy", decision.user_energy, users)
+    return _Checked(float(power), float(time), slots, asked)
+
+
+def _each_user(name: str, given: Any, users: int) -> Array:
+    values = real_array(name, given)
+    if values.shape != (users,):
+        raise _BrokenRule(f"{name} must have one value for each of the {users} users")
+    if not all(0 <= value < inf for value in values.tolist()):
+        raise _BrokenRule(f"{name} must be finite and not negative")
+    return values

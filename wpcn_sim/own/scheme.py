@@ -36,7 +36,8 @@ class OwnScheme(Policy):
         return self.call(block)
 
     def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
-        block = Block._of(network, self.curves, Draws("random", *network.origin, *network.downlink.shape).own())
+        draws = Draws("random", *network.origin, *network.downlink.shape)
+        block = Block._of(network, self.curves, draws.own())
         asked = copy.copy(check_shares(self._ask(block), network))
         check_power(asked, network.limits)
         vars(asked).update(upper_bound=None, duality_gap=None)  # It may have changed what `allocate` gave it.
@@ -51,13 +52,21 @@ class SchemeOfGains(OwnScheme):
         return False
 
     def _ask(self, block: Block) -> object:
-        additions: dict[str, object] = {name: getattr(block, name) for name in _BlockLimits.__slots__[:-1]}
-        limits = _limits_with(vars(block._network.limits), additions | {"uplink_gains": block.uplink})
+        additions: dict[str, object] = {
+            "battery": block.battery,
+            "circuit_power": block.circuit_power,
+            "epoch_duration": block.epoch_duration,
+            "uplink_gains": block.uplink,
+        }
+        limits = _limits_with(vars(block._network.limits), additions)
         return self.call(block.downlink, limits)
 
     def doubt(self, channel: Channel, devices: Devices) -> str | None:
-        apart = channel.uplink or channel.antennas > 1
-        has = ["an uplink of its own"] * bool(apart) + ["circuit power"] * (devices.circuit is not None)
+        has = []
+        if channel.uplink or channel.antennas > 1:
+            has.append("an uplink of its own")
+        if devices.circuit is not None:
+            has.append("circuit power")
         if not has and not channel.supplied:
             return None
         return (

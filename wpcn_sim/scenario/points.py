@@ -102,7 +102,15 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
 
     if channel is None or curves is None or limits is None or devices is None or policies is None:
         return None, resolved
-    setting = Setting(channel, curves, limits, devices, top.get("outage_rate"), tuple(top.get("rate_cdf", ())))
+    setting = Setting(
+        channel,
+        curves,
+        limits,
+        devices,
+        outage_rate=top.get("outage_rate"),
+        rate_cdf=tuple(top.get("rate_cdf", ())),
+        snr_gap=float(network.get("snr_gap", 1.0)),
+    )
     asked = {key: value for key, value in (top | network).items() if key in columns.ADDING_KEYS}
     point = Point(
         swept={}, setting=setting, schemes=policies, blocks=blocks, precision=top.get("precision"), asked=asked

@@ -12,6 +12,7 @@ from wpcn_sim.core.harvesters import Curves, Harvester, PiecewiseLinear
 from wpcn_sim.core.model import Devices, Limits, Network
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.policies import Policy
+from wpcn_sim.core.solver.limits import Size
 from wpcn_sim.errors import InputError, quoted, suggestion
 from wpcn_sim.scenario.context import Context, Function, build
 from wpcn_sim.scenario.document import Document, Key, as_tree
@@ -22,7 +23,8 @@ from wpcn_sim.scenario.sections import SCHEME_SECTIONS, parse_name
 
 MOST_SCHEMES = 100
 # These suit every scheme. They stand in for a faulty section, so that a scheme's own faults are still found.
-_ANY_CURVE, _ANY_LIMITS = PiecewiseLinear(1, 1), Limits(1, 1, POWER.high)
+_ANY_CURVE = PiecewiseLinear(1, 1)
+_ANY_LIMITS = Limits(1, 1, POWER.high)
 
 
 def read_schemes(
@@ -33,6 +35,7 @@ def read_schemes(
     channel: Channel | None,
     devices: Devices | None,
 ) -> tuple[dict[str, Policy] | None, list[Values]]:
+    """The policies by name if all are sound, and each scheme's keys in SI units. A faulty section is given as None."""
     if not isinstance(raw, list) or not 0 < len(raw) <= MOST_SCHEMES:
         context.report(("schemes",), f"needs a list of 1 to {MOST_SCHEMES} schemes, such as `- {{allocator: optimal}}`")
         return None, []
@@ -43,34 +46,41 @@ def read_schemes(
         key = ("schemes", position)
         policy, values = _read_scheme(context, item, key, curves, limits)
         resolved.append(values)
-        if (name := values.get("name")) is None:
+        name = values.get("name")
+        if name is None:
             continue
         if name.casefold() in names:
             context.report((*key, "name"), f"two schemes are named {quoted(name)}; give each its own `name`")
         names.add(name.casefold())
-        try:
-            if policy and channel and devices:
-                policy = policy.with_own_beams(channel.users, channel.antennas) if channel.own_beams else policy
-                policy.check(channel.users, channel.epochs, devices)
-        except InputError as error:
-            context.report(key, error)
-        policies |= {name: policy} if policy else {}
+        if policy:
+            policies[name] = _on_network(context, policy, key, channel, devices)
     return policies if len(policies) == len(raw) else None, resolved
+
+
+def _on_network(context: Context, policy: Policy, key: Key, channel: Channel | None, devices: Devices | None) -> Policy:
+    """The policy as it runs on this network. If it can't, that is reported."""
+    if channel is None or devices is None:
+        return policy
+    if channel.own_beams:
+        policy = policy.with_own_beams()
+    try:
+        policy.check(Size(channel.users, channel.epochs, devices, channel.antennas))
+    except InputError as error:
+        context.report(key, error)
+    return policy
 
 
 def _read_scheme(
     context: Context, item: Any, key: Key, curves: Curves | None, limits: Limits | None
 ) -> tuple[Policy | None, Values]:
+    """One scheme's policy if it is sound, and its keys in SI units."""
+    if names_function(item):
+        return _read_own_scheme(context, item, key, curves or ())
+    allocator, values = read_variant(SCHEME_SECTIONS, "allocator", item, key, context.document, ["function"])
+    if allocator is None:
+        return None, values
+    name = values.setdefault("name", allocator)
     try:
-        if names_function(item):
-            function, arguments, values = read_call(context, item, key, ["name"])
-            values["name"] = parse_name(item.get("name", item["function"]))
-            own = function and context.code and context.code.scheme(function, arguments, curves or (), named=True)
-            return own or None, values
-        allocator, values = read_variant(SCHEME_SECTIONS, "allocator", item, key, context.document, ["function"])
-        if allocator is None:
-            return None, values
-        name = values.setdefault("name", allocator)
         given = _arguments(context, ALLOCATORS[allocator], values, key)
         if given is None or context.users is None:
             return None, values
@@ -79,29 +89,52 @@ def _read_scheme(
     except InputError as error:
         context.report(key, error)
         return None, values
-    for true, believed in zip(curves, policy.believed, strict=True) if scheme.fits and curves else ():
-        efficiency, saturation = believed.two_segments
-        context.fits[name, context.sources.get(true, ""), efficiency, saturation] = None
+    if scheme.fits and curves:
+        _note_fits(context, name, curves, policy.believed)
     return policy, values
+
+
+def _read_own_scheme(context: Context, item: Any, key: Key, curves: Curves) -> tuple[Policy | None, Values]:
+    function, arguments, values = read_call(context, item, key, ["name"])
+    try:
+        values["name"] = parse_name(item.get("name", item["function"]))
+        if function and context.code:
+            return context.code.scheme(function, arguments, curves, named=True), values
+    except InputError as error:
+        context.report(key, error)
+    return None, values
+
+
+def _note_fits(context: Context, scheme: str, true_curves: Curves, believed_curves: Curves) -> None:
+    for true, believed in zip(true_curves, believed_curves, strict=True):
+        assert believed.two_segments, "a fit has two segments"
+        efficiency, saturation = believed.two_segments
+        context.fits[scheme, context.sources.get(true, ""), efficiency, saturation] = None
 
 
 def built_in(keys: Mapping[str, Any], curves: Curves, network: Network) -> Policy:
     """The scheme that a scenario would make of these keys. A `design` may also be given as harvesters."""
-    context, keys = Context(Document("allocate", Path())), {"allocator": "optimal", **keys}
-    context.users, design = len(curves), keys.get("design")
-    if isinstance(design, Harvester) or (
-        isinstance(design, Sequence) and all(isinstance(c, Harvester) for c in design)
-    ):
+    context = Context(Document("allocate", Path()))
+    context.users = len(curves)
+    keys = {name: value for name, value in {"allocator": "optimal", **keys}.items() if value is not None}
+    if _is_harvesters(keys.get("design")):
         curves = curves_of("design", keys.pop("design"), len(curves))  # A scheme plans on the curves that it is told.
-    policy, _ = _read_scheme(
-        context, as_tree({k: v for k, v in keys.items() if v is not None}), (), curves, network.limits
-    )
+    policy, _ = _read_scheme(context, as_tree(keys), (), curves, network.limits)
     context.document.raise_problems()
     assert policy, "a scheme without a fault is built"
+    antennas = 1
     if network.own_beams and network.vectors is not None:
-        policy = policy.with_own_beams(len(curves), len(network.vectors))
-    policy.check(len(curves), network.downlink.shape[1], network.devices)
+        policy = policy.with_own_beams()
+        antennas = len(network.vectors)
+    users, epochs = network.downlink.shape
+    policy.check(Size(users, epochs, network.devices, antennas))
     return policy
+
+
+def _is_harvesters(design: object) -> bool:
+    if isinstance(design, Sequence):
+        return all(isinstance(curve, Harvester) for curve in design)
+    return isinstance(design, Harvester)
 
 
 def _arguments(context: Context, allocator: Any, values: Values, key: Key) -> dict[str, Any] | None:
@@ -119,11 +152,15 @@ def _arguments(context: Context, allocator: Any, values: Values, key: Key) -> di
 
 def added_schemes(context: Context, others: Iterable[str], curves: Curves) -> dict[str, Policy]:
     """Those that Python adds to the scenario's."""
-    taken, policies, code = {name.casefold() for name in others}, {}, context.code
-    for written, function in code.added.items() if code else ():
+    code = context.code
+    if code is None:
+        return {}
+    taken = {name.casefold() for name in others}
+    policies = {}
+    for written, function in code.added.items():
         try:
             name = parse_name(written)
-            if not (code and callable(function)):
+            if not callable(function):
                 raise InputError("must be a function of a block")
             if name.casefold() in taken:
                 raise InputError("another scheme has this name; rename one")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wpcn_sim.core.measures.scored import Scored
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.scenario.plan import Point
@@ -36,27 +37,26 @@ def _matches(point: Point, condition: str) -> bool:
 
 def epochs_csv(point: Point) -> bytes:
     """The point's first block: a row for each scheme and epoch."""
-    devices = point.setting.devices
 
-    def each_user(name: str) -> list[str]:
-        return [name.format(user) for user in range(1, point.channel.users + 1)]
+    def each_user(*names: str) -> list[str]:
+        return [name.format(user) for name in names for user in range(1, point.channel.users + 1)]
 
     header = ["scheme", "epoch", *each_user("gain_user_{}"), "bs_power_w", "harvest_time"]
-    header += [*each_user("time_user_{}"), *each_user("rate_user_{}"), *each_user("uplink_gain_user_{}")]
-    if devices.battery:
-        header += [column for name in ("level", "harvested", "spent") for column in each_user(name + "_user_{}_j")]
-
+    header += each_user("time_user_{}", "rate_user_{}", "uplink_gain_user_{}")
+    if point.setting.devices.battery:
+        header += each_user("level_user_{}_j", "harvested_user_{}_j", "spent_user_{}_j")
     header += ["access", "decoding"]
-
-    def rows() -> Iterator[list[columns.Value]]:
-        for scheme, scored in unit_of(point, 0).scored():
-            network, allocation, flows = scored.network, scored.allocation, scored.flows
-            parts = [scored.downlink, allocation.bs_power, allocation.harvest_time, allocation.user_time.T]
-            parts += [scored.rates, network.uplink]
-            if flows and devices.battery:
-                parts += [flows.level, scored.harvest * devices.epoch_duration, flows.spent]
-            for epoch, values in enumerate(np.vstack(parts).T):
-                yield [scheme, epoch, *values.tolist(), allocation.access, allocation.decoding or ""]
-
     with tuned():
-        return to_csv(header, rows())
+        rows = (row for scheme, scored in unit_of(point, 0).scored() for row in _rows(scheme, scored))
+        return to_csv(header, rows)
+
+
+def _rows(scheme: str, scored: Scored) -> Iterator[list[columns.Value]]:
+    allocation = scored.allocation
+    devices = scored.setting.devices
+    parts = [scored.downlink, allocation.bs_power, allocation.harvest_time]
+    parts += [allocation.user_time.T, scored.rates, scored.network.uplink]
+    if scored.flows and devices.battery:
+        parts += [scored.flows.level, scored.harvest * devices.epoch_duration, scored.flows.spent]
+    for epoch, values in enumerate(np.vstack(parts).T):
+        yield [scheme, epoch, *values.tolist(), allocation.access, allocation.decoding or ""]

@@ -1,44 +1,74 @@
-"""Beams: (K, M) downlink power gains, from (N, K, M) channel vectors and the (K, M) uplink gains."""
+"""Energy beams, and the (K, M) downlink power gains that they give the (N, K, M) channel vectors."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Vectors
 
+_TINY = 1e-300
+"""Keeps 0/0 away in an epoch without any channel."""
+
 
 def combined(vectors: Vectors) -> Array:
-    """‖h‖², which maximum-ratio combining receives."""
+    """‖h‖² over the first axis, which maximum-ratio combining receives."""
     power: Array = (vectors.real**2 + vectors.imag**2).sum(axis=0)
     return power
 
 
 def through(vectors: Vectors, beam: Vectors) -> Array:
     """‖hᴴV‖², for (M, N) or (M, N, r) beams."""
-    return combined(np.einsum("nkm,mnr->rkm", vectors, beam.reshape(*beam.shape[:2], -1).conj(), order="C"))
+    columns = beam if beam.ndim == 3 else beam[..., None]
+    return combined(np.einsum("nkm,mnr->rkm", vectors.conj(), columns, order="C"))
 
 
 def eigen_beam(channels: Vectors, uplink: Array) -> Vectors:
-    """(M, N): the principal unit eigenvector of Σ gk·hk·hkᴴ, for (M, N, K) channels."""
-    weighted = channels * np.sqrt(uplink / (uplink.max(axis=0) + 1e-300)).T[:, None]
+    """(M, N): the principal unit eigenvector of Σ gk·hk·hkᴴ, for (M, N, K) channels and (K, M) uplink gains g."""
+    _, antennas, users = channels.shape
+    weights = uplink / (uplink.max(axis=0) + _TINY)
+    weighted = channels * np.sqrt(weights).T[:, None]
     adjoint = weighted.conj().transpose(0, 2, 1)
-    if channels.shape[1] <= len(uplink):
-        beam = np.linalg.eigh(weighted @ adjoint)[1][..., -1:]
+    if antennas <= users:
+        beam = np.linalg.eigh(weighted @ adjoint).eigenvectors[..., -1:]
     else:  # The users' Gram matrix is smaller, and has the same eigenvalues.
-        beam = weighted @ np.linalg.eigh(adjoint @ weighted)[1][..., -1:]
-        beam /= np.linalg.norm(beam, axis=1, keepdims=True) + 1e-300
+        beam = weighted @ np.linalg.eigh(adjoint @ weighted).eigenvectors[..., -1:]
+        beam /= np.linalg.norm(beam, axis=1, keepdims=True) + _TINY
     return np.asarray(beam[..., 0])
 
 
-def eigen(vectors: Vectors, uplink: Array) -> Array:
-    return through(vectors, eigen_beam(vectors.transpose(2, 0, 1), uplink))
+class FixedBeam(ABC):
+    """A rule that aims the antennas by the channels alone: the (N, K, M) vectors, and the (K, M) uplink gains."""
+
+    @abstractmethod
+    def aim(self, vectors: Vectors, uplink: Array) -> Vectors:
+        """(M, N) unit vectors, or (M, N, r) matrices V of norm 1 for the covariance VVᴴ."""
+
+    def __call__(self, vectors: Vectors, uplink: Array) -> Array:
+        """The (K, M) downlink gains."""
+        return through(vectors, self.aim(vectors, uplink))
 
 
-def isotropic(vectors: Vectors, uplink: Array) -> Array:
-    """‖h‖²/N: each antenna sends its own signal."""
-    return combined(vectors) / len(vectors)
+class Eigen(FixedBeam):
+    """Mostly at the strongest users."""
+
+    def aim(self, vectors: Vectors, uplink: Array) -> Vectors:
+        return eigen_beam(vectors.transpose(2, 0, 1), uplink)
 
 
+class Isotropic(FixedBeam):
+    """Each antenna sends its own signal, which gives the gain ‖h‖²/N."""
+
+    def aim(self, vectors: Vectors, uplink: Array) -> Vectors:
+        antennas, _, epochs = vectors.shape
+        spread = np.eye(antennas, dtype=np.complex128) / np.sqrt(antennas)
+        return np.broadcast_to(spread, (epochs, antennas, antennas))
+
+    def __call__(self, vectors: Vectors, uplink: Array) -> Array:
+        return combined(vectors) / len(vectors)
+
+
+eigen = Eigen()
+isotropic = Isotropic()
 OPTIMAL = "optimal"
 """Each optimising scheme then chooses its own beams. The other schemes get the eigen beam."""
-BEAMS: dict[str, Callable[[Vectors, Array], Array]] = {"eigen": eigen, "isotropic": isotropic, OPTIMAL: eigen}
+BEAMS: dict[str, FixedBeam] = {"eigen": eigen, "isotropic": isotropic, OPTIMAL: eigen}

@@ -17,6 +17,11 @@ from wpcn_sim.errors import InputError
 
 MOST_GAINS = 10_000_000
 """The limit on antennas × users × epochs in one block."""
+_DOWN = 0
+_UP = 1
+"""A direction's `side`, which is added to the number of each stream of random numbers."""
+_STREAMS_AN_ANTENNA = 4
+"""Its entries' sizes in both directions, and then their phases."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +48,9 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Recorded (K, M) physical power gains."""
+    """Recorded (K, M) physical power gains, or (N, K, M) complex channel vectors."""
 
-    gains: Array
+    gains: NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +68,12 @@ Direction = Link | Trace | Supplied
 
 
 class Gains(NamedTuple):
-    """The (K, M) physical power gains h and g, and the downlink's (N, K, M) vectors. They must not be changed."""
+    """The (K, M) physical power gains h and g, and the (N, K, M) vectors of each. They must not be changed."""
 
     downlink: Array
     uplink: Array
     vectors: Vectors | None
+    uplink_vectors: Vectors | None
 
 
 @dataclass(frozen=True)
@@ -126,7 +132,7 @@ class Channel:
     @property
     def beyond_net(self) -> bool:
         """Whether a Sobol net has too few dimensions for it."""
-        return self.users > NET_USERS or ANTENNAS + 4 * self.antennas > NET_STREAMS
+        return self.users > NET_USERS or ANTENNAS + _STREAMS_AN_ANTENNA * self.antennas > NET_STREAMS
 
     def gains(self, block: int) -> Gains:
         return _gains(self, block)
@@ -134,18 +140,20 @@ class Channel:
     def _means(self, link: Link, draws: Draws) -> Array:
         """(K, 1), or (K, M) if positions or shadowing change with each epoch."""
         uniforms = draws.once if self.redraw == "block" else draws.uniforms
+        side = _UP if link.own_positions else _DOWN
         if isinstance(link.distance, Placement):
-            distances = link.distance.distances(uniforms(PLACE + link.own_positions))
+            distances = link.distance.distances(uniforms(PLACE + side))
             means: Array = link.reference_gain * distances**-link.path_loss_exponent
         else:
             means = np.array([[link.path_gain(distance)] for distance in link.distance])
         if link.shadowing:
             from scipy.special import ndtri
 
-            means = means * 10 ** (link.shadowing / 10 * ndtri(uniforms(SHADOW + link.own_positions)))
+            means = means * 10 ** (link.shadowing / 10 * ndtri(uniforms(SHADOW + side)))
         return means
 
     def _draw(self, link: Direction, draws: Draws, side: int) -> tuple[NDArray[Any], ...]:
+        """The direction's gains or vectors. A user's function may give those of both directions."""
         if isinstance(link, Supplied):
             return link.draw(draws, self.antennas, side)
         if isinstance(link, Trace):
@@ -155,10 +163,9 @@ class Channel:
         return (self._vectors(link, draws, side),)
 
     def _vectors(self, link: Link, draws: Draws, side: int) -> Vectors:
-        sizes, phases = (
-            np.array([draws.uniforms(ANTENNAS + 4 * antenna + part + side) for antenna in range(self.antennas)])
-            for part in (0, 2)
-        )
+        streams = [ANTENNAS + _STREAMS_AN_ANTENNA * antenna + side for antenna in range(self.antennas)]
+        sizes = np.array([draws.uniforms(stream) for stream in streams])
+        phases = np.array([draws.uniforms(stream + 2) for stream in streams])
         entries = link.fading.entries(sizes, phases, draws.uniforms(BEARING + side))
         entries *= np.sqrt(self._means(link, draws))
         return entries
@@ -167,26 +174,31 @@ class Channel:
 @lru_cache(maxsize=1)  # Neighbouring sweep points often share their channel.
 def _gains(channel: Channel, block: int) -> Gains:
     draws = Draws(channel.sampling, channel.seed, block, channel.users, channel.epochs)
-    found = channel._draw(channel.downlink, draws, 0) + (
-        channel._draw(channel.uplink, draws, 1) if channel.uplink else ()
-    )
-    if len(found) > 2:
+    directions = channel._draw(channel.downlink, draws, _DOWN)
+    if channel.uplink:
+        directions += channel._draw(channel.uplink, draws, _UP)
+    if len(directions) > 2:
         raise InputError("the function returns both directions, so `channel.uplink` has no part; remove it")
-    if channel.own_beams and found[0].ndim == 2:
+    downlink = directions[0]
+    uplink = directions[-1]  # On a reciprocal channel, that is the downlink again.
+    if channel.own_beams and downlink.ndim == 2:
         raise InputError("`beam: optimal` needs channel vectors, but the function gives power gains; remove `beam`")
-    return gains_of(found[0], found[-1], channel.beam)
+    return gains_of(downlink, uplink, channel.beam)
 
 
 def gains_of(downlink: NDArray[Any], uplink: NDArray[Any], beam: str) -> Gains:
     """Each direction is (K, M) power gains or (N, K, M) vectors."""
-    uplink = beams.combined(uplink) if uplink.ndim == 3 else uplink
+    uplink_vectors = None
+    if uplink.ndim == 3:
+        uplink_vectors = uplink
+        uplink = beams.combined(uplink_vectors)
     if downlink.ndim == 2:
-        return Gains(downlink, uplink, None)
-    return Gains(beams.BEAMS[beam](downlink, uplink), uplink, downlink)
+        return Gains(downlink, uplink, vectors=None, uplink_vectors=uplink_vectors)
+    return Gains(beams.BEAMS[beam](downlink, uplink), uplink, vectors=downlink, uplink_vectors=uplink_vectors)
 
 
 @lru_cache(maxsize=2)  # Or at least their draws.
 def _fading(fading: Fading, draws: Draws, side: int) -> Array:
-    if draws.sampling == "random" and side == 0:
+    if draws.sampling == "random" and side == _DOWN:
         return fading.draw(draws.generator(), draws.users, draws.epochs)
     return fading.quantile(draws.uniforms(FADING + side))

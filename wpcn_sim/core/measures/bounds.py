@@ -3,49 +3,85 @@
 from collections.abc import Callable
 
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
-from wpcn_sim.core.policies import EACH_EPOCH, REAL_BATTERIES, WITH_BATTERIES, WITHOUT_BATTERIES
+from wpcn_sim.core.solver.routes import EACH_EPOCH, REAL_BATTERIES, WITH_BATTERIES, WITHOUT_BATTERIES
 
 OVERSPENT = 1e-8
 """A scheme that exceeds the budget by this share has broken it."""
 
 
-def _carries_over(e: Evidence) -> bool:
-    return bool(e.setting.devices.battery and e.tally["stores"])
+def overspends(evidence: Evidence) -> bool:
+    return evidence.tally["power_used_w"] > evidence.setting.limits.average_power * (1 + OVERSPENT)
+
+
+def _carries_over(evidence: Evidence) -> bool:
+    return bool(evidence.setting.devices.battery and evidence.tally["stores"])
 
 
 _COVERS: dict[str, Callable[[Evidence], bool]] = {
-    REAL_BATTERIES: lambda e: True,
-    WITH_BATTERIES: lambda e: True,
-    WITHOUT_BATTERIES: lambda e: not _carries_over(e),
-    EACH_EPOCH: lambda e: not (_carries_over(e) or e.tally["over_in_an_epoch"]),
+    REAL_BATTERIES: lambda _: True,
+    WITH_BATTERIES: lambda _: True,
+    WITHOUT_BATTERIES: lambda evidence: not _carries_over(evidence),
+    EACH_EPOCH: lambda evidence: not (_carries_over(evidence) or evidence.tally["epochs_over_budget"]),
 }
 """Whether each kind of bound covers a scheme. `below_bound` uses the first kind that a point has."""
 
 
-def upper_bound(e: Evidence) -> float | None:
-    return e.tally["upper_bound"] if e.policy.scope(e.setting.curves) else None
+def is_certified(evidence: Evidence) -> bool:
+    """Whether the scheme is an optimum that came with a bound in every block."""
+    return evidence.policy.programme is not None and not evidence.tally["without_bound"]
 
 
-def scope(e: Evidence) -> str | None:
-    covered, channel = e.policy.scope(e.setting.curves), e.setting.channel
-    beam = " with any beam" if channel.own_beams else f" with the {channel.beam} beam"
-    return covered and covered + beam * bool(e.tally["has_vectors"])
+def duality_gap(evidence: Evidence) -> float | None:
+    return evidence.tally.worst("duality_gap") if is_certified(evidence) else None
 
 
-def _yardstick(e: Evidence) -> Evidence | None:
+def _kind_of_bound(evidence: Evidence) -> str | None:
+    """One of `_COVERS`, if the scheme's bound is one on the true sum rate."""
+    if not is_certified(evidence):
+        return None
+    return evidence.policy.scope(evidence.setting.curves, evidence.setting.devices)
+
+
+def upper_bound(evidence: Evidence) -> float | None:
+    return evidence.tally["upper_bound"] if _kind_of_bound(evidence) else None
+
+
+def scope(evidence: Evidence) -> str | None:
+    """The schemes that this one's bound covers, in words."""
+    kind = _kind_of_bound(evidence)
+    if kind is None:
+        return None
+    channel = evidence.setting.channel
+    conditions = []
+    if evidence.tally["has_vectors"]:
+        conditions.append("any beam" if channel.own_beams else f"the {channel.beam} beam")
+    if evidence.tally["separable"]:  # NOMA can then carry more than any TDMA scheme.
+        conditions.append("TDMA")
+    return f"{kind} with {' and '.join(conditions)}" if conditions else kind
+
+
+def _yardstick(evidence: Evidence) -> Evidence | None:
     """The scheme whose bound this one is measured from. All of a point's schemes share one, so that they compare."""
-    bounded = {found: peer for peer in e.peers.values() if (found := peer.policy.scope(e.setting.curves))}
-    name = next((name for name in _COVERS if name in bounded), None)
-    within_budget = e.tally["power_used_w"] <= e.setting.limits.average_power * (1 + OVERSPENT)
-    same_beam = e.setting.channel.own_beams or not e.tally["steers"]
-    return bounded[name] if name and within_budget and same_beam and _COVERS[name](e) else None
+    tally = evidence.tally
+    has_another_beam = tally["steers"] and not evidence.setting.channel.own_beams
+    multiplexes_in_space = tally["noma"] and tally["separable"]
+    if overspends(evidence) or has_another_beam or multiplexes_in_space:
+        return None
+    by_kind = {_kind_of_bound(peer): peer for peer in evidence.peers.values()}
+    for kind, covers in _COVERS.items():
+        if kind in by_kind:
+            return by_kind[kind] if covers(evidence) else None
+    return None
 
 
-def below_bound(e: Evidence) -> Estimate | None:
-    yardstick = _yardstick(e)
-    ratio = e.ratio("sum_rate", "upper_bound", of=yardstick) if yardstick else None
+def below_bound(evidence: Evidence) -> Estimate | None:
+    yardstick = _yardstick(evidence)
+    if yardstick is None:
+        return None
+    ratio = evidence.ratio("sum_rate", "upper_bound", of=yardstick)
     return ratio and Estimate(1 - ratio.value, ratio.width)
 
 
-def below_bound_scope(e: Evidence) -> str | None:
-    return scope(yardstick) if (yardstick := _yardstick(e)) and below_bound(e) else None
+def below_bound_scope(evidence: Evidence) -> str | None:
+    yardstick = _yardstick(evidence)
+    return scope(yardstick) if yardstick and below_bound(evidence) else None

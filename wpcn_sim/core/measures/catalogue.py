@@ -6,7 +6,7 @@ Scripts read columns by position, so a new measure goes last.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Final, Literal
 
 import numpy as np
 
@@ -44,72 +44,156 @@ class Measure:
     """Its range, given K. By default it isn't negative, and a fraction is at most 1."""
 
     def limits(self, users: int) -> tuple[float, float]:
-        return self.span(users) if self.span else (0.0, 1.0 if self.dimension == "fraction" else math.inf)
+        if self.span:
+            return self.span(users)
+        return 0.0, 1.0 if self.dimension == "fraction" else math.inf
 
 
 def _jains_span(users: int) -> tuple[float, float]:
     return 1 / users if users else 0.0, 1.0
 
 
-def _plain(name: str, label: str, dimension: str, estimate: Callable[[Evidence], Any], **more: Any) -> Measure:
-    return Measure(name, label, dimension, estimate=estimate, interval=False, **more)
+def _bs_off_share(evidence: Evidence) -> Estimate | None:
+    return evidence.share(evidence.mean("bs_off_share"), can_vary=evidence.policy.adapts)
 
 
-_SAME: Any = "for the same draws"
+def _bs_peak_share(evidence: Evidence) -> Estimate | None:
+    has_peak = evidence.setting.limits.peak_power < math.inf
+    return evidence.share(evidence.mean("bs_peak_share"), can_vary=evidence.policy.adapts and has_peak)
+
+
+def _short_share(evidence: Evidence) -> Estimate | None:
+    if not evidence.tally["stores"]:
+        return None
+    return evidence.share(evidence.ratio("short_share", "slots") or Estimate(0.0, 0.0))
+
+
+def _seed(evidence: Evidence) -> int | None:
+    channel = evidence.setting.channel
+    return channel.seed if channel.drawn or evidence.policy.draws else None
+
+
+def _sampling(evidence: Evidence) -> str | None:
+    channel = evidence.setting.channel
+    return channel.sampling if channel.drawn else None
+
+
+_SAME_DRAWS: Final = "for the same draws"
 # fmt: off
 MEASURES = [
-    Measure("sum_rate", "Sum rate", "rate", lambda s: float(s.user_rates.sum()), digits=5, compared="always"),
-    Measure("min_rate", "Minimum user rate", "rate", lambda s: float(s.user_rates.min()), estimates.lowest_rate,
-            digits=4, spare=2, compared=_SAME),
-    Measure("power_used_w", "Mean BS power used", "power", lambda s: mean(s.energy), estimates.power_used,
-            digits=4, spare=4, compared="always"),
-    _plain("epochs", "Epochs", "count", lambda e: e.tally.blocks * e.setting.channel.epochs, digits=1, spare=5),
-    _plain("upper_bound", "Upper bound", "rate", bounds.upper_bound,
-           per_block=lambda s: s.allocation.upper_bound or 0.0, compared=_SAME),
-    Measure("rate_user", "Rate of user", "rate", estimate=Evidence.users, compared="always",
-            members=lambda users, _: range(1, users + 1)),
-    Measure("jain_index", "Jain's fairness index", "number", lambda s: jain(s.user_rates), estimates.jain_index,
-            compared=_SAME, span=_jains_span),
-    Measure("bs_off_share", "Share of epochs with the BS off", "fraction", lambda s: fraction(s.energy == 0),
-            lambda e: e.share(e.mean("bs_off_share"), e.policy.adapts)),
-    Measure("bs_peak_share", "Share of epochs at peak power", "fraction", lambda s: fraction(s.at_peak()),
-            lambda e: e.share(e.mean("bs_peak_share"), e.policy.adapts and e.setting.limits.peak_power < math.inf)),
-    _plain("duality_gap", "Duality gap", "number", lambda e: e.policy.programme and e.tally.worst("duality_gap"),
-           per_block=lambda s: s.allocation.duality_gap or 0.0),
-    _plain("blocks", "Blocks", "count", lambda e: e.tally.blocks),
-    _plain("seed", "Seed", "count",
-           lambda e: e.setting.channel.seed if e.setting.channel.drawn or e.policy.draws else None),
-    _plain("sampling", "Sampling", "text", lambda e: e.setting.channel.sampling if e.setting.channel.drawn else None),
-    _plain("bound_scope", "Bound's scope", "text", bounds.scope),
-    Measure("harvest_time", "Mean charging share", "fraction", lambda s: mean(s.allocation.harvest_time),
-            compared=_SAME),
-    Measure("harvested_power_w", "Total harvested power", "power", lambda s: float(s.harvest.sum()) / s.epochs,
-            unit="fitting", compared=_SAME),
-    Measure("objective_value", "Objective value", "rate", Scored.objective, estimates.objective_value, compared=_SAME),
-    Measure("relative_gain", "Gain in sum rate", "fraction", estimate=estimates.relative_gain,
-            needs=("relative_to",), digits=3, unit="%", span=lambda _: (-1.0, math.inf)),
-    Measure("sum_throughput_bps", "Sum throughput", "throughput", needs=("bandwidth",), digits=5, unit="fitting",
-            estimate=lambda e: e.mean("sum_rate", float(e.asked["bandwidth"]))),
-    Measure("spilled_share", "Share of harvest spilled", "fraction",
-            lambda s: float(s.flows.spilled.sum()) / s.epochs / s.setting.devices.epoch_duration if s.flows else 0.0,
-            lambda e: e.share(e.ratio("spilled_share", "harvested_power_w")), needs=("battery",), digits=3, spare=3),
-    Measure("short_share", "Share of slots that ran short", "fraction", lambda s: s.slots(short=True),
-            lambda e: e.share(e.ratio("short_share", "slots") or Estimate(0.0, 0.0)) if e.tally["stores"] else None,
-            needs=("battery",), digits=3, spare=3),
-    Measure("outage_probability", "Outage probability", "fraction",
-            lambda s: fraction(s.rates < s.setting.outage_rate) if s.setting.outage_rate else 0.0,
-            lambda e: e.share(e.mean("outage_probability")), needs=("outage_rate",), digits=4),
-    _plain("rate_cdf", "CDF", "fraction", lambda e: e.tally.cdf.tolist(), needs=("rate_cdf",),
-           members=lambda _, asked: [f"{rate:.10g}" for rate in asked["rate_cdf"]]),
-    Measure("energy_efficiency", "Energy efficiency", "energy_efficiency", estimate=estimates.energy_efficiency,
-            needs=("amplifier_efficiency", "static_power"), digits=4, compared=_SAME),
-    Measure("below_bound", "Shortfall from the bound", "fraction", estimate=bounds.below_bound, digits=3, spare=1,
-            unit="%"),
-    _plain("below_bound_scope", "Scope of that bound", "text", bounds.below_bound_scope),
-    Measure("epoch_min_rate", "Minimum user rate per epoch", "rate", lambda s: mean(s.rates.min(axis=0)),
-            compared=_SAME),
-    Measure("epoch_jain_index", "Jain's index per epoch", "number", lambda s: jain(s.rates),
-            lambda e: e.ratio("epoch_jain_index", "sending"), span=_jains_span),
+    Measure(
+        "sum_rate", "Sum rate", "rate", digits=5, compared="always",
+        per_block=lambda scored: float(scored.user_rates.sum()),
+    ),
+    Measure(
+        "min_rate", "Minimum user rate", "rate", digits=4, spare=2, compared=_SAME_DRAWS,
+        per_block=lambda scored: float(scored.user_rates.min()),
+        estimate=estimates.lowest_rate,
+    ),
+    Measure(
+        "power_used_w", "Mean BS power used", "power", digits=4, spare=4, compared="always",
+        per_block=lambda scored: mean(scored.energy),
+        estimate=estimates.power_used,
+    ),
+    Measure(
+        "epochs", "Epochs", "count", interval=False, digits=1, spare=5,
+        estimate=lambda evidence: evidence.tally.blocks * evidence.setting.channel.epochs,
+    ),
+    Measure(
+        "upper_bound", "Upper bound", "rate", interval=False, compared=_SAME_DRAWS,
+        per_block=lambda scored: scored.allocation.upper_bound or 0.0,
+        estimate=bounds.upper_bound,
+    ),
+    Measure(
+        "rate_user", "Rate of user", "rate", compared="always",
+        members=lambda users, _: range(1, users + 1),
+        estimate=Evidence.users,
+    ),
+    Measure(
+        "jain_index", "Jain's fairness index", "number", compared=_SAME_DRAWS, span=_jains_span,
+        per_block=lambda scored: jain(scored.user_rates),
+        estimate=estimates.jain_index,
+    ),
+    Measure(
+        "bs_off_share", "Share of epochs with the BS off", "fraction",
+        per_block=lambda scored: fraction(scored.energy == 0),
+        estimate=_bs_off_share,
+    ),
+    Measure(
+        "bs_peak_share", "Share of epochs at peak power", "fraction",
+        per_block=lambda scored: fraction(scored.at_peak()),
+        estimate=_bs_peak_share,
+    ),
+    Measure(
+        "duality_gap", "Duality gap", "number", interval=False,
+        per_block=lambda scored: scored.allocation.duality_gap or 0.0,
+        estimate=bounds.duality_gap,
+    ),
+    Measure("blocks", "Blocks", "count", interval=False, estimate=lambda evidence: evidence.tally.blocks),
+    Measure("seed", "Seed", "count", interval=False, estimate=_seed),
+    Measure("sampling", "Sampling", "text", interval=False, estimate=_sampling),
+    Measure("bound_scope", "Bound's scope", "text", interval=False, estimate=bounds.scope),
+    Measure(
+        "harvest_time", "Mean charging share", "fraction", compared=_SAME_DRAWS,
+        per_block=lambda scored: mean(scored.allocation.harvest_time),
+    ),
+    Measure(
+        "harvested_power_w", "Total harvested power", "power", unit="fitting", compared=_SAME_DRAWS,
+        per_block=lambda scored: float(scored.harvest.sum()) / scored.epochs,
+    ),
+    Measure(
+        "objective_value", "Objective value", "rate", compared=_SAME_DRAWS,
+        per_block=Scored.objective,
+        estimate=estimates.objective_value,
+    ),
+    Measure(
+        "relative_gain", "Gain in sum rate", "fraction", needs=("relative_to",), digits=3, unit="%",
+        span=lambda _: (-1.0, math.inf),
+        estimate=estimates.relative_gain,
+    ),
+    Measure(
+        "sum_throughput_bps", "Sum throughput", "throughput", needs=("bandwidth",), digits=5, unit="fitting",
+        estimate=lambda evidence: evidence.mean("sum_rate", float(evidence.asked["bandwidth"])),
+    ),
+    Measure(
+        "spilled_share", "Share of harvest spilled", "fraction", needs=("battery",), digits=3, spare=3,
+        per_block=Scored.spilled_power,
+        estimate=lambda evidence: evidence.share(evidence.ratio("spilled_share", "harvested_power_w")),
+    ),
+    Measure(
+        "short_share", "Share of slots that ran short", "fraction", needs=("battery",), digits=3, spare=3,
+        per_block=Scored.short_time,
+        estimate=_short_share,
+    ),
+    Measure(
+        "outage_probability", "Outage probability", "fraction", needs=("outage_rate",), digits=4,
+        per_block=Scored.outage,
+        estimate=lambda evidence: evidence.share(evidence.mean("outage_probability")),
+    ),
+    Measure(
+        "rate_cdf", "CDF", "fraction", interval=False, needs=("rate_cdf",),
+        members=lambda _, asked: [f"{rate:.10g}" for rate in asked["rate_cdf"]],
+        estimate=lambda evidence: evidence.tally.cdf.tolist(),
+    ),
+    Measure(
+        "energy_efficiency", "Energy efficiency", "energy_efficiency", digits=4, compared=_SAME_DRAWS,
+        needs=("amplifier_efficiency", "static_power"),
+        estimate=estimates.energy_efficiency,
+    ),
+    Measure(
+        "below_bound", "Shortfall from the bound", "fraction", digits=3, spare=1, unit="%",
+        estimate=bounds.below_bound,
+    ),
+    Measure("below_bound_scope", "Scope of that bound", "text", interval=False, estimate=bounds.below_bound_scope),
+    Measure(
+        "epoch_min_rate", "Minimum user rate per epoch", "rate", compared=_SAME_DRAWS,
+        per_block=lambda scored: mean(scored.rates.min(axis=0)),
+    ),
+    Measure(
+        "epoch_jain_index", "Jain's index per epoch", "number", span=_jains_span,
+        per_block=lambda scored: jain(scored.rates),
+        estimate=lambda evidence: evidence.ratio("epoch_jain_index", "sending"),
+    ),
 ]
 # fmt: on
 

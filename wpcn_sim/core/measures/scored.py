@@ -5,60 +5,99 @@ from collections.abc import Callable
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Mask
+from wpcn_sim.core.doubts import NEARLY_FAIR, epochs_given_up, receiver_doubt
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Table, alike
 from wpcn_sim.core.model import Network
 from wpcn_sim.core.policies import Policy
-from wpcn_sim.core.scoring import score
+from wpcn_sim.core.scoring import requests, score
 from wpcn_sim.core.setting import Setting
 
 _SHORT = 1e-6
 """A slot runs short if it lacks more than this share of what it asked."""
+_UNDERFLOWS = 1e-100
+"""The square of a rate below this could round to 0."""
+_TINY = 1e-300
+"""Keeps 0/0 away."""
 
 
 class Scored:
     """The arrays are (K, M), as in `Score`, but for the (K,) `user_rates` and the (M,) `energy` that the BS sends."""
 
     def __init__(self, policy: Policy, network: Network, setting: Setting) -> None:
-        self.network, self.setting, self.programme = network, setting, policy.programme
+        self.network = network
+        self.setting = setting
+        self.programme = policy.programme
         self.allocation, self.remarks = policy(network)
-        found = score(self.allocation, network, setting.curves)
-        self.rates, self.downlink, self.incident, self.harvest, self.flows = found
-        self.user_rates: Array = self.rates.sum(axis=1) / self.rates.shape[1]
+        self.rates, self.downlink, self.incident, self.harvest, self.flows = score(
+            self.allocation, network, setting.curves
+        )
+        self.users = len(self.rates)
+        self.epochs = len(self.allocation.bs_power)
+        self.user_rates: Array = self.rates.sum(axis=1) / self.epochs
         self.energy = self.allocation.bs_power * self.allocation.harvest_time
-        self.epochs = self.energy.size
 
     def objective(self) -> float:
         """On the true curve."""
         if self.programme is None:
             return 0.0
-        value = self.programme.objective.score
-        return float(value(self.rates).mean() if self.programme.each_epoch else value(self.user_rates))
+        objective = self.programme.objective
+        if self.programme.each_epoch:
+            return float(objective.score(self.rates).mean())
+        return float(objective.score(self.user_rates))
 
     def at_peak(self) -> Mask:
+        """(M,): the epochs that charge at the peak power."""
         return (self.energy > 0) & (self.allocation.bs_power >= self.setting.limits.peak_power * (1 - SLACK))
 
-    def cdf(self) -> Array:
-        rates = self.setting.rate_cdf
-        return (
-            np.searchsorted(np.sort(self.rates, axis=None), rates, "right") / self.rates.size if rates else np.zeros(0)
-        )
+    def outage(self) -> float:
+        """The share of the users' epochs with a rate below the scenario's `outage_rate`."""
+        return fraction(self.rates < self.setting.outage_rate) if self.setting.outage_rate else 0.0
 
-    def beyond_table(self, beyond: Callable[[Table, Array], Mask | None]) -> float:
-        """The mean power that is harvested at such inputs."""
+    def cdf(self) -> Array:
+        """The share of the users' epochs with at most each rate of the scenario's `rate_cdf`."""
+        if not self.setting.rate_cdf:
+            return np.zeros(0)
+        return np.searchsorted(np.sort(self.rates, axis=None), self.setting.rate_cdf, "right") / self.rates.size
+
+    def spilled_power(self) -> float:
+        """The mean power that is harvested but never spent, in watts."""
+        if not self.flows:
+            return 0.0
+        return float(self.flows.spilled.sum()) / self.epochs / self.setting.devices.epoch_duration
+
+    def harvested_from(self, chosen: Callable[[Table, Array], Mask | None]) -> float:
+        """The mean power that tables harvest from the chosen inputs, in watts."""
         total = 0.0
         for curve, users in alike(self.setting.curves, self.epochs):
-            if isinstance(curve, Table) and (where := beyond(curve, self.incident[users])) is not None:
+            where = chosen(curve, self.incident[users]) if isinstance(curve, Table) else None
+            if where is not None:
                 total += float(self.harvest[users].ravel() @ where.ravel())
         return total / self.epochs
 
-    def slots(self, short: bool) -> float:
-        """A slot counts by its length, since the solver leaves slivers where an epoch is nearly tied."""
-        if not self.flows or self.allocation.user_energy is None:
+    def asking_time(self) -> float:
+        """The mean time in an epoch of the slots that ask for energy."""
+        asked = requests(self.allocation)
+        return 0.0 if asked is None else self._time_of(asked > 0)
+
+    def short_time(self) -> float:
+        """The same, of those that get less than they ask. One that asks for all that there is always gets it."""
+        asked = requests(self.allocation)
+        if asked is None or not self.flows:
             return 0.0
-        asked = self.allocation.user_energy.T
-        counted = self.flows.spent < asked * (1 - _SHORT) if short else asked > 0
-        return float(self.allocation.user_time.T[counted].sum()) / self.epochs
+        return self._time_of((self.flows.spent < asked * (1 - _SHORT)) & (asked < np.inf))
+
+    def _time_of(self, slots: Mask) -> float:
+        """A slot counts by its length, since a solver leaves slivers where an epoch is nearly tied."""
+        return float(self.allocation.user_time.T[slots].sum()) / self.epochs
+
+    def steers(self) -> bool:
+        """Whether its beam gives other gains than the scenario's."""
+        if self.allocation.beam is None:
+            return False
+        usual = self.network.downlink
+        # A user in a null of the beam has a gain that is all rounding error, so each epoch's best gain is the scale.
+        return bool((np.abs(self.downlink - usual) > SLACK * usual.max(axis=0)).any())
 
 
 def mean(values: Array) -> float:
@@ -73,25 +112,48 @@ def fraction(holds: Mask) -> float:
 def jain(rates: Array) -> float:
     """The mean of (ΣR)²/(K·ΣR²) over the columns of (K, ...) rates. One with no rate counts as 0."""
     total = rates.sum(axis=0)
-    if np.any((total > 0) & (total < 1e-100)):  # The squares would underflow.
-        rates, total = rates / (total + 1e-300), (total > 0) * 1.0
-    return float((total * total / (np.einsum("k...,k...->...", rates, rates) + 1e-300)).sum()) / rates.size
+    if np.any((total > 0) & (total < _UNDERFLOWS)):
+        rates = rates / (total + _TINY)
+        total = np.where(total > 0, 1.0, 0.0)
+    squares = np.einsum("k...,k...->...", rates, rates)
+    return float((total * total / (squares + _TINY)).sum()) / rates.size
+
+
+def _below_the_table(curve: Table, inputs: Array) -> Mask:
+    return inputs < curve.input_power[0] * (1 - SLACK)
+
+
+def _above_the_table(curve: Table, inputs: Array) -> Mask | None:
+    """The last point counts: an optimum that stops there is held back by the data."""
+    return inputs > curve.flat_from * (1 - SLACK) if curve.still_rising else None
+
+
+def _receive_more_than_is_sent(scored: Scored) -> float:
+    return fraction((scored.incident.sum(axis=0) > scored.allocation.bs_power) & (scored.energy > 0))
 
 
 NOTED: dict[str, Callable[[Scored], float]] = {
-    "below_table": lambda s: s.beyond_table(lambda curve, x: x < curve.input_power[0] * (1 - SLACK)),
-    # The last point counts: an optimum that stops there is held back by the data.
-    "above_table": lambda s: s.beyond_table(lambda c, x: x > c.flat_from * (1 - SLACK) if c.still_rising else None),
-    "has_rate": lambda s: bool(s.user_rates.any()),
-    "sending": lambda s: fraction(s.rates.max(axis=0) > 0),
-    "received_more": lambda s: fraction((s.incident.sum(axis=0) > s.allocation.bs_power) & (s.energy > 0)),
-    "over_in_an_epoch": lambda s: float(s.energy.max()) > s.setting.limits.average_power * (1 + SLACK),
-    "has_vectors": lambda s: s.network.vectors is not None and len(s.network.vectors) > 1,
-    "steers": lambda s: s.allocation.beam is not None,
-    "stores": lambda s: s.allocation.user_energy is not None,
-    "slots": lambda s: s.slots(short=False),
-    "untested_batteries": lambda s: fraction(s.flows.untested) if s.flows else 0.0,
-    "search_gap": lambda s: min(s.remarks.search_gap, s.allocation.duality_gap or 0.0),
-    "alternates": lambda s: s.remarks.alternates,
+    # In watts.
+    "below_table": lambda scored: scored.harvested_from(_below_the_table),
+    "above_table": lambda scored: scored.harvested_from(_above_the_table),
+    # Shares of the epochs, the time or the users.
+    "sending": lambda scored: fraction(scored.rates.max(axis=0) > 0),
+    "received_more": _receive_more_than_is_sent,
+    "epochs_over_budget": lambda scored: fraction(scored.energy > scored.setting.limits.average_power * (1 + SLACK)),
+    "epochs_given_up": lambda scored: epochs_given_up(scored.programme, scored.allocation, scored.rates),
+    "slots": Scored.asking_time,
+    "untested_batteries": lambda scored: fraction(scored.flows.untested) if scored.flows else 0.0,
+    # True or false for the block.
+    "has_rate": lambda scored: bool(scored.user_rates.any()),
+    "has_vectors": lambda scored: scored.network.has_antennas,
+    "separable": lambda scored: scored.network.separating_vectors is not None,
+    "noma": lambda scored: scored.allocation.access == "noma" and scored.users > 1,
+    "nearly_fair": lambda scored: receiver_doubt(scored.allocation, scored.network) == NEARLY_FAIR,
+    "steers": Scored.steers,
+    "stores": lambda scored: scored.allocation.user_energy is not None,
+    "without_bound": lambda scored: scored.allocation.upper_bound is None,
+    "alternates": lambda scored: scored.remarks.alternates,
+    # A share of the bound.
+    "search_gap": lambda scored: min(scored.remarks.search_gap, scored.allocation.duality_gap or 0.0),
 }
 """A block's numbers that no column shows. Estimates and warnings use them."""

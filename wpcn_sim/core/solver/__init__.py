@@ -1,10 +1,14 @@
-"""The one solver behind every optimising scheme. docs/method.md derives it; `solve.py` is the way in.
+"""The solvers behind the optimising schemes. docs/method.md derives them.
+
+`solve.py` is the way in. It looks a problem up in the table of `routes.py`, by the traits of `cases.py`. The route's
+function in `methods.py` then calls one of these:
 
     closed_form/   the sum rate, as in the paper
     each_epoch/    every epoch by itself, with TDMA or NOMA
-    priced/        the search for prices, for everything else
+    priced/        the search for prices, for the other objectives of a block, circuit power and unlimited batteries
     offline/       real batteries, with the whole block known
-    beams/         a loop around all but the last, which chooses the energy beams
+    sdma.py        NOMA's sum rate with antennas
+    beams/         a loop around the first three, which chooses the energy beams
     powers/        finding BS powers on a general curve, for all of them
 
 Rates are in nats here, as in the paper. The code's words, with their symbols in docs/method.md:

@@ -1,10 +1,13 @@
-"""What the solver is asked."""
+"""What a scheme asks of the solvers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from wpcn_sim.core.access import TDMA, Access
+from wpcn_sim.core.arrays import Vectors
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.objectives import SUM_RATE, Objective
+from wpcn_sim.core.solver.block import Epochs
 
 
 @dataclass(frozen=True)
@@ -22,16 +25,28 @@ class Programme:
     each_epoch: bool = False
     """Whether the budget and the objective are those of each epoch, and not of the block."""
     harvest_time: float | None = None
+    """τ0, if it is given."""
     access: Access = TDMA
     own_beams: bool = False
     """Whether it chooses each epoch's transmit covariance too."""
 
-    def is_closed_form(self, circuit_power: bool) -> bool:
-        plain = self.objective == SUM_RATE and not (circuit_power or self.stores) and self.harvest_time is None
-        return plain and (self.fixed_power is not None or not self.each_epoch)
+    @property
+    def is_fair_in_each_epoch(self) -> bool:
+        """Whether one user without a rate makes an epoch worthless."""
+        return self.each_epoch and self.objective.fair
 
     @property
-    def is_decoupled(self) -> bool:
-        """Whether its epochs are solved one by one. At a fixed power, a sum over the block is that too."""
-        beyond_prices = self.harvest_time is not None or self.access != TDMA
-        return self.each_epoch or (self.fixed_power is not None and not self.objective.fair and beyond_prices)
+    def knows_its_powers(self) -> bool:
+        """Whether the powers worth trying are known without a search: one fixed power, or the users' knees."""
+        return self.fixed_power is not None or all(curve.two_segments for curve in self.believed)
+
+
+class Problem(NamedTuple):
+    """A programme on one block."""
+
+    block: Epochs
+    programme: Programme
+    vectors: Vectors | None = None
+    """(N, K, M) downlink channels, for choosing beams."""
+    uplink_vectors: Vectors | None = None
+    """(N, K, M), if the receiver has several antennas to tell several users apart."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.arrays import Array, Index, Vectors
 from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.masks import where_or_zero
@@ -73,3 +73,5 @@ class Answer(NamedTuple):
     remarks: Remarks = Remarks()
     duals: Callable[[], Duals] | None = None
     """Works out the prices, which few callers need. None if nobody can be served."""
+    beam: Vectors | None = None
+    """(M, N, r), if the beams were chosen too."""

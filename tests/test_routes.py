@@ -1,0 +1,91 @@
+"""The table of routes, the manual's table of solved combinations, and the refusals that follow from them."""
+
+import itertools
+import re
+
+import numpy as np
+import pytest
+import yaml
+
+import wpcn_sim as w
+from tests.helpers import LIMITS, PAPER, ROOT, rayleigh
+from wpcn_sim.core.solver.cases import TRAITS, Case
+from wpcn_sim.core.solver.routes import ROUTES, find
+
+pytestmark = pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+EVERY_CASE = [Case(*values) for values in itertools.product(*TRAITS.values())]
+
+
+def manuals_rows():
+    """Each row of the table, as the values that it allows of each trait."""
+    page = (ROOT / "docs" / "system.md").read_text(encoding="utf-8")
+    table = re.search(r"^\| Access \| Allocator .*?\n\n", page, re.M | re.S)[0]
+    for line in table.strip().splitlines()[2:]:
+        *named, circuit_power, beams = (cell.strip() for cell in line.strip("|").split("|"))
+        traits = ("access", "allocator", "objective", "horizon", "decoding")
+        row = {trait: re.findall("`(.*?)`", cell) or TRAITS[trait] for trait, cell in zip(traits, named, strict=True)}
+        row["circuit_power"] = (False, True) if circuit_power == "Yes" else (False,)
+        row["beam"] = ("fixed", "optimal") if beams == "Yes" else ("fixed",)
+        yield row
+
+
+def test_the_manual_lists_exactly_the_combinations_that_are_solved():
+    rows = list(manuals_rows())
+
+    def is_listed(case):
+        return any(all(getattr(case, trait) in values for trait, values in row.items()) for row in rows)
+
+    assert [case for case in EVERY_CASE if is_listed(case) != (find(case) is not None)] == []
+
+
+def test_every_route_is_the_first_for_some_case():
+    assert {id(find(case)) for case in EVERY_CASE} >= set(map(id, ROUTES))
+
+
+def test_with_antennas_one_optimum_of_noma_is_true():
+    separable = [case for case in EVERY_CASE if case.access == "noma" and case.separable and find(case)]
+    true = [case for case in separable if not find(case).plans_for_one_antenna]
+    assert {(case.allocator, case.objective, case.circuit_power) for case in true} == {
+        ("fixed_power", "sum_rate", False)
+    }
+
+
+@pytest.mark.parametrize("objective", [*TRAITS["objective"], "common_rate"])
+@pytest.mark.parametrize("circuit_power", [0, 1e-6])
+def test_the_nearest_case_of_each_refusal_is_solved(objective, circuit_power):
+    vectors = np.random.default_rng(0).normal(size=(2, 2, 2, 2)) @ [1e-3, 1e-3j]
+    network = {"vectors": vectors, "harvesters": PAPER, "battery": 1e-6, "circuit_power": circuit_power, **LIMITS}
+    choices = itertools.product(["eigen", "optimal"], TRAITS["allocator"], ["tdma", "noma"], [None, "epoch"])
+    refused = 0
+    for beam, allocator, access, horizon in choices:
+        keys = {"allocator": allocator, "objective": objective, "access": access, "horizon": horizon}
+        keys["weights"] = [1, 2] if objective == "weighted" else None
+        try:
+            w.Block(**network, beam=beam).allocate(**keys)
+        except w.InputError as error:
+            refused += 1
+            advice = str(error).partition("nearest")[2]
+            keys |= yaml.safe_load("\n".join(re.findall("`(.*?)`", advice)))
+            keys["weights"] = None if "no weights" in advice else keys["weights"]
+            w.Block(**network, beam=keys.pop("network.beam", beam)).allocate(**keys)
+    assert refused >= 16
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (
+            {"access": "noma", "objective": "proportional_fair", "allocator": "fixed_power"},
+            "`access: noma` is not solved for an optimum with `objective: proportional_fair`; "
+            "the nearest case that is has `horizon: epoch` and `objective: max_min`",
+        ),
+        (
+            {"allocator": "offline", "horizon": "epoch"},
+            "`horizon: epoch` is not solved for an optimum with batteries; "
+            "the nearest case that is has `horizon: block`",
+        ),
+    ],
+)
+def test_a_refusal_names_the_traits_that_clash(keys, message):
+    with pytest.raises(w.InputError, match=f"^{message}$"):
+        w.Block(rayleigh(2, 2), PAPER, **LIMITS, battery=1).allocate(**keys)

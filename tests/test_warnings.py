@@ -1,0 +1,108 @@
+"""Results that would mislead in silence get one warning, and following its advice ends it."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+import wpcn_sim as w
+from tests.helpers import LIMITS, PAPER, cli, rayleigh, scenario
+
+pytestmark = pytest.mark.usefixtures("here")
+NOMA = {"allocator": "fixed_power", "access": "noma"}
+TURN_ON = {"harvester.sensitivity": "10 uW", "network.distance": [6, 12]}
+
+
+def run(changes, **options):
+    """The rows, and the warnings."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", w.ResultWarning)
+        rows = w.run(scenario(), overrides=changes, **options)
+    return rows, [str(warning.message) for warning in said]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words", "mend"),
+    [
+        ({"schemes": [NOMA], "network.snr_gap": "9.8 dB"}, "flatters NOMA", {"network.snr_gap": None}),
+        (
+            {"schemes": [NOMA | {"objective": "common_rate", "decoding": "fair"}], "network.distance": [5, 10]},
+            "read the common rate from `epoch_min_rate`",
+            {"schemes.1.access": "tdma"},
+        ),
+        (
+            {"schemes": [{"allocator": "fixed_power", "power": 4, "horizon": "epoch"}]},
+            "despite `horizon: epoch` it exceeds 3 W in",
+            {"schemes.1.power": 3},
+        ),
+        (
+            {"schemes": [{"allocator": "optimal", "objective": "max_min", "horizon": "epoch"}], **TURN_ON},
+            "a user who can't harvest",
+            {"schemes.1.horizon": "block", "epochs": 6000, "block": 6000},
+        ),
+        (
+            {"schemes": [{"allocator": "fixed_power", "objective": "common_rate", "harvest_time": 0.5}], **TURN_ON},
+            "a user who can't harvest",
+            {"schemes.1.objective": "max_min"},
+        ),
+        ({"schemes": ["equal_time"], "network.battery": "0.1 uJ"}, "of its harvest spills", {"network.battery": 1}),
+    ],
+)
+def test_it_warns_once_until_it_is_mended(changes, words, mend):
+    (warning,) = run(changes)[1]
+    assert words in warning
+    assert run(changes | mend)[1] == []
+
+
+def test_the_warnings_give_the_shares_of_epochs():
+    gains = rayleigh(400, 2)
+    with pytest.warns(w.ResultWarning, match="despite") as said:
+        plan = w.allocate(gains, PAPER, **LIMITS, fixed_power=4, horizon="epoch")
+    assert f"in {np.mean(4 * plan.harvest_time > 3):.0%} of the epochs" in str(said[0].message)
+    dead = np.mean(gains.min(axis=1) * 45 <= 1e-5)
+    with pytest.warns(w.ResultWarning, match=f"in {dead:.0%} of the epochs"):
+        w.allocate(gains, w.PiecewiseLinear(0.2, 9.2e-6, 1e-5), **LIMITS, objective="common_rate")
+
+
+def test_a_swept_key_that_changes_nothing_is_named():
+    sweep = {"network.average_power": [1, 2], "network.antennas": [1, 4]}
+    code = {"gains": lambda draw: draw.rng.exponential(1e-6, (draw.epochs, draw.users))}
+    (warning,) = run({"sweep": sweep, "channel": {"function": "gains"}}, code=code)[1]
+    assert "the swept `antennas` changes no result" in warning
+    assert run({"sweep": sweep})[1] == []
+
+
+@pytest.mark.parametrize(
+    "sweep",
+    [{"schemes.Proposed.efficiency": [0.1, 0.2]}, {"outage_rate": [0.1, 0.5]}, {"seed": [1, 2]}, {"block": [50]}],
+)
+def test_a_key_that_changes_one_scheme_or_one_column_is_not_idle(sweep):
+    assert run({"sweep": sweep})[1] == []
+
+
+def test_a_normalised_trace_gets_advice_for_a_trace():
+    np.save("normalised.npy", 1 + rayleigh(20, 2, mean=1))
+    (warning,) = run({"channel": {"trace": "normalised.npy", "trace_unit": "linear"}, "schemes": ["equal_time"]})[1]
+    assert "in 100% of the epochs" in warning
+    assert "multiply its gains by the path gain" in warning
+
+
+def test_a_scheme_that_overspends_by_a_millionth_is_told_so_and_has_no_below_bound():
+    def with_power(power):
+        return run({"schemes": ["optimal", {"allocator": "equal_time", "power": power, "harvest_time": 0.5}]})
+
+    rows, said = with_power(6 * (1 + 1e-6))
+    assert rows[1]["below_bound"] is None
+    assert "exceeds the budget" in said[0]
+    rows, said = with_power(6)
+    assert rows[1]["below_bound"] > 0
+    assert said == []
+
+
+def test_advice_never_leads_to_an_optimum_that_is_refused():
+    fair = NOMA | {"objective": "max_min", "horizon": "epoch"}
+    (warning,) = run({"schemes": [fair], "network.battery": "0.1 uJ"})[1]
+    assert "spills" in warning
+    assert "offline" not in warning
+    said = cli("run --no-plot s.yaml --set network.antennas=2 --set", f"schemes=[{fair}]").stderr
+    assert "beam: optimal" not in said

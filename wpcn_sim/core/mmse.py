@@ -1,0 +1,127 @@
+"""NOMA at a BS with several antennas: an MMSE filter, and the cancellation of each decoded user.
+
+A user's signal is the vector a = √q·g, so that ‖a‖² is its SNR. In a unit of time, any set S of users can carry
+
+    F(S) = ln det(I + Σ over S of a·aᴴ).
+
+Every function takes the (N, K, M) `signals` a, and gives rates in nats for a unit of time. See "NOMA with antennas" in
+docs/method.md.
+"""
+
+import numpy as np
+
+from wpcn_sim.core.arrays import Array, Index, Vectors
+from wpcn_sim.core.channel.beams import combined
+
+MOST_USERS_FAIR = 12
+"""Up to this many users, the fair rates come from all 2^K sets, and are exact."""
+_TABLE_VALUES = 2**21
+"""The sets × epochs that are held at once, which take 16 MB."""
+_MIXED_ORDERS = 40
+"""With more users, this many orders take turns."""
+
+
+def signals_at(snr: Array, vectors: Vectors) -> Vectors:
+    """Signals of the (K, M) SNRs, from the directions of the (N, K, M) channel vectors."""
+    gains = combined(vectors)
+    lengths = np.sqrt(np.where(gains > 0, gains, 1.0))
+    return vectors / lengths * np.sqrt(snr)
+
+
+def ordered_rates(signals: Vectors, order: Index) -> Array:
+    """(K, M) rates, where the (K, M) `order` lists each epoch's users as they are decoded.
+
+    A user gets F(it and the later users) − F(the later users). That is ln(1 + ‖a‖²), once the later users' interference
+    is whitened.
+    """
+    waiting = np.take_along_axis(signals, order[None], axis=1)
+    epochs = np.arange(order.shape[1])
+    rates = np.empty(order.shape)
+    for users in order[::-1]:
+        last = waiting[:, -1]
+        rates[users, epochs] = np.log1p(combined(last))
+        waiting = _whitened(waiting[:, :-1], last)
+    return rates
+
+
+def _whitened(signals: Vectors, interferer: Vectors) -> Vectors:
+    """The (N, J, M) signals after the filter (I + a·aᴴ)^(−1/2), which turns noise plus the (N, M) signal a into noise.
+
+    Unlike a determinant of I + Σ a·aᴴ, this keeps the noise's digits beside a very strong user.
+    """
+    root = np.sqrt(1 + combined(interferer))
+    overlap = np.einsum("nm,njm->jm", interferer.conj(), signals)
+    overlap /= root * (1 + root)
+    whitened: Vectors = signals - interferer[:, None] * overlap
+    return whitened
+
+
+def fair_rates(signals: Vectors) -> Array:
+    """(K, M) max-min fair rates. Above `MOST_USERS_FAIR` users they can be reached, but may not be the fairest."""
+    _, users, epochs = signals.shape
+    if users > MOST_USERS_FAIR:
+        return _mix_of_orders(signals)
+    step = _TABLE_VALUES >> users
+    pieces = (signals[..., start : start + step] for start in range(0, epochs, step))
+    return np.hstack([_fill_poorest_first(_capacities(piece), users) for piece in pieces])
+
+
+def _capacities(signals: Vectors) -> Array:
+    """(2^K, M): F of every set of users. Bit k of a set's number says whether it holds user k."""
+    _, users, epochs = signals.shape
+    capacity = np.zeros((2**users, epochs))
+
+    def extend(subset: int, candidates: Vectors) -> None:
+        """`candidates` are the users above the subset's highest, with the subset's interference whitened."""
+        first = users - candidates.shape[1]
+        gained = np.log1p(combined(candidates))
+        for position, user in enumerate(range(first, users)):
+            larger = subset | 1 << user
+            capacity[larger] = capacity[subset] + gained[position]
+            if user < users - 1:
+                extend(larger, _whitened(candidates[:, position + 1 :], candidates[:, position]))
+
+    extend(0, signals)
+    return capacity
+
+
+def _fill_poorest_first(capacity: Array, users: int) -> Array:
+    """(K, M) rates. Each round finds the users who can add least to those already served, for each of them."""
+    sets = np.arange(2**users)
+    members = (sets >> np.arange(users)[:, None]) & 1  # (K, 2^K)
+    sizes = members.sum(axis=0)
+    by_epoch = np.ascontiguousarray(capacity.T)
+    rates = np.zeros((users, len(by_epoch)))
+    served = np.zeros(len(by_epoch), dtype=np.intp)
+    while (unfinished := np.flatnonzero(served != sets[-1])).size:
+        before = served[unfinished, None]
+        is_larger = ((sets & before) == before) & (sets != before)
+        added = by_epoch[unfinished] - by_epoch[unfinished[:, None], before]
+        each = np.divide(added, sizes - sizes[before], out=np.full(added.shape, np.inf), where=is_larger)
+        poorest = each.argmin(axis=1)
+        newcomers = members[:, poorest ^ served[unfinished]]
+        rates[:, unfinished] += np.where(newcomers, np.maximum(each.min(axis=1), 0.0), 0.0)
+        served[unfinished] = poorest
+    return rates
+
+
+def _mix_of_orders(signals: Vectors) -> Array:
+    """(K, M) rates of a mix of orders, whose lowest is at least that of decoding the strongest first.
+
+    The fair rates are the shortest vector that a mix can reach, so these are Frank and Wolfe's steps towards it. Each
+    mixes in the order that decodes the poorest user last.
+    """
+    rates = ordered_rates(signals, np.argsort(-combined(signals), axis=0, kind="stable"))
+    best = rates
+    for _ in range(_MIXED_ORDERS - 1):
+        change = ordered_rates(signals, np.argsort(-rates, axis=0, kind="stable")) - rates
+        length = (change * change).sum(axis=0)
+        share = -(rates * change).sum(axis=0) / np.where(length > 0, length, 1.0)
+        rates = rates + np.clip(share, 0.0, 1.0) * change
+        best = np.where(_lowest_of_senders(rates) >= _lowest_of_senders(best), rates, best)
+    return best
+
+
+def _lowest_of_senders(rates: Array) -> Array:
+    lowest: Array = np.where(rates > 0, rates, np.inf).min(axis=0)
+    return lowest

@@ -1,0 +1,206 @@
+"""Each route's way into its solver. Users who don't count, or can't be served, are left out here.
+
+Every function takes a `Problem`, and gives the `Answer` for all its users. A user who was left out has no slot.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from wpcn_sim.core.access import Noma
+from wpcn_sim.core.arrays import Array, Index, Mask
+from wpcn_sim.core.channel.beams import combined
+from wpcn_sim.core.objectives import Objective
+from wpcn_sim.core.solver.beams import loop
+from wpcn_sim.core.solver.block import Epochs
+from wpcn_sim.core.solver.closed_form import sum_rate
+from wpcn_sim.core.solver.each_epoch import noma, search, tdma
+from wpcn_sim.core.solver.offline import optimum as offline
+from wpcn_sim.core.solver.powers import generation
+from wpcn_sim.core.solver.priced import optimum
+from wpcn_sim.core.solver.priced.given_time import GivenTime
+from wpcn_sim.core.solver.priced.spend_all import SpendAll
+from wpcn_sim.core.solver.priced.stored import Stored
+from wpcn_sim.core.solver.programme import Problem, Programme
+from wpcn_sim.core.solver.sdma import best_times
+from wpcn_sim.core.solver.shares import Answer, Duals, Shares
+from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
+
+Method = Callable[[Problem], Answer]
+
+
+def closed_form(problem: Problem) -> Answer:
+    """The sum rate without circuit power."""
+    power = _fixed_powers(problem)
+    return sum_rate.optimal(problem.block) if power is None else sum_rate.at_power(problem.block, power)
+
+
+def each_epoch(problem: Problem) -> Answer:
+    """TDMA, with every epoch by itself."""
+    block = problem.block
+    objective = problem.programme.objective
+    users = len(block.curves)
+    counted = np.arange(users) if objective.fair else np.flatnonzero(_has_weight(objective, block))
+    part = block.of_users(counted)
+    answer = search.solve(part, objective.of_users(counted), tdma.split, problem.programme.fixed_power)
+    return _for_all(block, counted, answer)
+
+
+def each_kind_of_epoch(problem: Problem) -> Answer:
+    """As `each_epoch`, for a static channel too: if all epochs are identical, one is solved for all."""
+    block = problem.block
+    if not (_is_constant(block.gains) and _is_constant(block.uplink)):
+        return each_epoch(problem)
+    answer = each_epoch(problem._replace(block=block.of_epochs(slice(1))))
+    first = np.zeros(block.epochs, dtype=np.intp)
+
+    def duals(of_one: Callable[[], Duals]) -> Duals:
+        one = of_one()
+        return one._replace(price=0.0, profit=one.profit[first])
+
+    return answer._replace(shares=answer.shares.take(first), duals=answer.duals and partial(duals, answer.duals))
+
+
+def priced(problem: Problem) -> Answer:
+    """Any objective of a block's mean rates, for users who spend all that they harvest."""
+    response = SpendAll if problem.block.harvest_time is None else GivenTime
+    return _by_prices(problem, optimum.Goal(response, problem.programme.objective))
+
+
+def unlimited_batteries(problem: Problem) -> Answer:
+    return _by_prices(problem, optimum.Goal(Stored, problem.programme.objective))
+
+
+def real_batteries(problem: Problem) -> Answer:
+    block = problem.block
+    objective = problem.programme.objective
+    if block.capacity is None:
+        return unlimited_batteries(problem)
+    can_store = block.capacity[:, 0] > 0
+    served = np.flatnonzero(_can_be_served(problem, Stored.charged(block)) & can_store)
+    if served.size == 0:
+        return _nobody_served(problem)
+    return _for_all(block, served, offline.optimal(block.of_users(served), objective.of_users(served)))
+
+
+def with_optimal_beams(problem: Problem, at_fixed_beam: Method) -> Answer:
+    """Leave out users with no weight. Over a block, leave out those whom no beam could ever serve too."""
+    block = problem.block
+    programme = replace(problem.programme, own_beams=False)
+    counted = _has_weight(programme.objective, block)
+    if problem.vectors is not None and not programme.each_epoch:
+        limits = replace(block.limits, peak_power=programme.fixed_power or block.limits.peak_power)
+        each_aimed_at = replace(block, gains=combined(problem.vectors), limits=limits)
+        counted &= _can_harvest(each_aimed_at, power=None)
+    if problem.vectors is None or not counted.any():
+        return at_fixed_beam(Problem(block, programme))
+
+    def solve(beamed: Epochs, asked: Programme) -> Answer:
+        return at_fixed_beam(Problem(beamed, asked))
+
+    served = np.flatnonzero(counted)
+    programme = replace(programme, objective=programme.objective.of_users(served))
+    answer, beam = loop.optimal(block.of_users(served), problem.vectors[:, served], programme, solve)
+    return _for_all(block, served, answer)._replace(beam=beam)
+
+
+def at_once(with_tdma: Method) -> Method:
+    """NOMA from TDMA's answer: the same power and τ0, and all users send through all the slots."""
+
+    def with_noma(problem: Problem) -> Answer:
+        answer = with_tdma(problem)
+        slots = answer.shares.user_time
+        user_time = np.broadcast_to(slots.sum(axis=0), slots.shape).copy()
+        return answer._replace(shares=replace(answer.shares, user_time=user_time))
+
+    return with_noma
+
+
+def noma_sum_rate(problem: Problem) -> Answer:
+    return _with_noma(problem, noma.sum_rate)
+
+
+def noma_lowest_rate(problem: Problem) -> Answer:
+    return _with_noma(problem, noma.lowest_rate)
+
+
+def sdma(problem: Problem) -> Answer:
+    power = _fixed_powers(problem)
+    assert power is not None, "its route is for a fixed power"
+    assert problem.uplink_vectors is not None, "its route is for a receiver with antennas"
+    return best_times(problem.block, power, problem.uplink_vectors)
+
+
+def _with_noma(problem: Problem, split: Callable[..., tdma.Split]) -> Answer:
+    programme = problem.programme
+    assert isinstance(programme.access, Noma), "its route is for NOMA"
+    return search.solve(problem.block, programme.objective, partial(split, programme.access), programme.fixed_power)
+
+
+def _by_prices(problem: Problem, goal: optimum.Goal) -> Answer:
+    block = problem.block
+    served = np.flatnonzero(_can_be_served(problem, goal.response.charged(block)))
+    if served.size == 0:
+        return _nobody_served(problem)
+    part = block.of_users(served)
+    goal = replace(goal, objective=goal.objective.of_users(served))
+    power = _fixed_powers(problem)
+    answer = optimum.optimal(part, goal) if power is None else optimum.at_power(part, power, goal)
+    slots = answer.shares.user_time
+    slots[slots < SMALL_DIVISOR] = 0.0  # Such a slot carries nothing, and an energy divided by it would overflow.
+    return _for_all(block, served, answer)
+
+
+def _fixed_powers(problem: Problem) -> Array | None:
+    """(M,), if the programme has a fixed power."""
+    power = problem.programme.fixed_power
+    return None if power is None else np.full(problem.block.epochs, power)
+
+
+def _is_constant(gains: Array) -> bool:
+    return bool((gains == gains[:, :1]).all())
+
+
+def _has_weight(objective: Objective, block: Epochs) -> Mask:
+    return objective.first_weights(len(block.curves)) > 0
+
+
+def _can_harvest(block: Epochs, power: Array | None) -> Mask:
+    """(K,): whether a user has a yield in some epoch, at the (M,) `power` or else at any."""
+    powers = generation.first_powers(block) if power is None else [power]
+    return np.asarray(np.any([block.yields(row).any(axis=1) for row in powers], axis=0))
+
+
+def _can_be_served(problem: Problem, charged: Epochs) -> Mask:
+    """(K,): the users who count, and who can both harvest and send in the block. `charged` gives their yields."""
+    block = problem.block
+    can_harvest = _can_harvest(charged, _fixed_powers(problem))
+    can_send = block.uplink.any(axis=1)
+    return np.asarray(can_harvest & can_send & _has_weight(problem.programme.objective, block))
+
+
+def _nobody_served(problem: Problem) -> Answer:
+    shares = Shares.off(problem.block)
+    if problem.programme.stores:
+        shares = replace(shares, drawn=np.zeros_like(problem.block.gains))
+    return Answer(shares, value=0.0, bound=0.0)
+
+
+def _for_all(block: Epochs, served: Index, answer: Answer) -> Answer:
+    """The answer for the `served` users, with rows of zeros for the others."""
+
+    def for_all(values: Array) -> Array:
+        every = np.zeros((len(block.curves), values.shape[1]))
+        every[served] = values
+        return every
+
+    def duals(of_served: Callable[[], Duals]) -> Duals:
+        found = of_served()
+        return found._replace(weights=for_all(found.weights))
+
+    shares = answer.shares
+    drawn = None if shares.drawn is None else for_all(shares.drawn)
+    shares = replace(shares, user_time=for_all(shares.user_time), drawn=drawn)
+    return answer._replace(shares=shares, duals=answer.duals and partial(duals, answer.duals))

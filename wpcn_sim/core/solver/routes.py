@@ -1,0 +1,208 @@
+"""The table of routes: which solver serves which problems, within which limits, with which bound and at what cost.
+
+A problem takes the first route that solves its case. Refusals follow from this table, and a test holds the manual's
+table of solved combinations to it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+
+from wpcn_sim.core.model import Devices
+from wpcn_sim.core.solver import limits, methods
+from wpcn_sim.core.solver.cases import Case, Cases, case_of, refusal
+from wpcn_sim.core.solver.limits import Size
+from wpcn_sim.core.solver.programme import Problem, Programme
+from wpcn_sim.core.solver.shares import Answer
+from wpcn_sim.errors import InputError
+
+# Which schemes an upper bound covers, as `bound_scope` begins.
+REAL_BATTERIES = "these batteries"
+WITH_BATTERIES = "any scheme"
+WITHOUT_BATTERIES = "no carry-over"
+EACH_EPOCH = "budget met in each epoch"
+
+
+class Cost(NamedTuple):
+    """A block's time, roughly, where the paper's scheme takes 1. It only sizes the workers' tasks."""
+
+    known_powers: float
+    searched_powers: float
+
+
+@dataclass(frozen=True)
+class Route:
+    solves: Cases
+    solver: Callable[[Problem], Answer]
+    cost: Cost
+    scope: str | None = None
+    """The schemes that its bound covers, if it maximises the sum rate on the true curve at a power of its choice."""
+    limits: tuple[Callable[[Programme, Size], None], ...] = ()
+    plans_for_one_antenna: bool = False
+    """Whether its plan is no optimum, and its bound no bound, for a receiver that can tell the users apart."""
+
+
+def _with_optimal_beams(problem: Problem) -> Answer:
+    return methods.with_optimal_beams(problem, at_fixed_beam=lambda fixed: route_of(fixed).solver(fixed))
+
+
+def _within_limits_at_a_fixed_beam(programme: Programme, size: Size) -> None:
+    check(replace(programme, own_beams=False), size)
+
+
+_SPENDING_ALL = ("optimal", "fixed_power")
+_SUMS = ("sum_rate", "weighted")
+_CLOSED_FORM = Cost(known_powers=1, searched_powers=12)
+_SEARCH = Cost(known_powers=25, searched_powers=100)
+_BEAMS = Cost(known_powers=400, searched_powers=400)
+_BEAM_LIMITS = (limits.of_beams, _within_limits_at_a_fixed_beam)
+
+
+def _tdma(**traits: object) -> Cases:
+    return Cases(access="tdma", beam="fixed", **traits)
+
+
+def _noma(**traits: object) -> Cases:
+    return Cases(access="noma", beam="fixed", **traits)
+
+
+ROUTES = (
+    # The paper's case, and the same at a fixed power.
+    Route(
+        _tdma(allocator="optimal", objective="sum_rate", horizon="block", circuit_power=False),
+        methods.closed_form,
+        _CLOSED_FORM,
+        scope=WITHOUT_BATTERIES,
+        limits=(limits.of_power_search,),
+    ),
+    Route(
+        _tdma(allocator="fixed_power", objective="sum_rate", circuit_power=False, given_time=False),
+        methods.closed_form,
+        _CLOSED_FORM,
+    ),
+    # Each epoch by itself. At a fixed power, the best sum over a block is that too.
+    Route(_tdma(allocator=_SPENDING_ALL, horizon="epoch"), methods.each_epoch, _SEARCH, scope=EACH_EPOCH),
+    Route(_tdma(allocator="fixed_power", objective=_SUMS), methods.each_kind_of_epoch, _SEARCH),
+    # A block whose epochs are tied together by prices.
+    Route(
+        _tdma(allocator=_SPENDING_ALL, horizon="block"),
+        methods.priced,
+        _SEARCH,
+        scope=WITHOUT_BATTERIES,
+        limits=(limits.of_price_search,),
+    ),
+    # Batteries.
+    Route(
+        _tdma(allocator="opportunistic", horizon="block"),
+        methods.unlimited_batteries,
+        _SEARCH,
+        scope=WITH_BATTERIES,
+        limits=(limits.needs_batteries, limits.of_price_search),
+    ),
+    Route(
+        _tdma(allocator="offline", horizon="block"),
+        methods.real_batteries,
+        Cost(known_powers=200, searched_powers=800),
+        scope=REAL_BATTERIES,
+        limits=(limits.needs_batteries, limits.of_offline, limits.of_price_search),
+    ),
+    # Optimal beams, in a loop around the routes above.
+    Route(
+        Cases(beam="optimal", access="tdma", allocator=_SPENDING_ALL, horizon="block"),
+        _with_optimal_beams,
+        _BEAMS,
+        scope=WITHOUT_BATTERIES,
+        limits=_BEAM_LIMITS,
+    ),
+    Route(
+        Cases(beam="optimal", access="tdma", allocator=_SPENDING_ALL, horizon="epoch"),
+        _with_optimal_beams,
+        _BEAMS,
+        scope=EACH_EPOCH,
+        limits=_BEAM_LIMITS,
+    ),
+    # NOMA's sum rate with antennas, which is also called SDMA.
+    Route(
+        _noma(allocator="fixed_power", objective="sum_rate", circuit_power=False, separable=True),
+        methods.sdma,
+        _SEARCH,
+    ),
+    # With one antenna and no circuit power, NOMA's best sum rate is TDMA's.
+    Route(
+        _noma(allocator="optimal", objective="sum_rate", horizon="block", circuit_power=False),
+        methods.at_once(methods.closed_form),
+        _CLOSED_FORM,
+        scope=WITHOUT_BATTERIES,
+        limits=(limits.of_power_search,),
+        plans_for_one_antenna=True,
+    ),
+    Route(
+        _noma(allocator="fixed_power", objective="sum_rate", circuit_power=False, given_time=False),
+        methods.at_once(methods.closed_form),
+        _CLOSED_FORM,
+        plans_for_one_antenna=True,
+    ),
+    Route(
+        _noma(allocator=_SPENDING_ALL, objective="sum_rate", circuit_power=False),
+        methods.at_once(methods.each_epoch),
+        _SEARCH,
+        scope=EACH_EPOCH,
+        plans_for_one_antenna=True,
+    ),
+    # NOMA's other optima.
+    Route(
+        _noma(allocator="fixed_power", objective="sum_rate"),
+        methods.noma_sum_rate,
+        _SEARCH,
+        plans_for_one_antenna=True,
+    ),
+    Route(
+        _noma(allocator="fixed_power", objective="max_min", horizon="epoch", circuit_power=False),
+        methods.noma_lowest_rate,
+        _SEARCH,
+        plans_for_one_antenna=True,
+    ),
+    Route(
+        _noma(allocator="fixed_power", objective="max_min", horizon="epoch", decoding="fair"),
+        methods.noma_lowest_rate,
+        _SEARCH,
+        plans_for_one_antenna=True,
+    ),
+    Route(
+        _noma(allocator="optimal", objective="max_min", horizon="epoch", decoding="fair", circuit_power=False),
+        methods.noma_lowest_rate,
+        _SEARCH,
+        plans_for_one_antenna=True,
+    ),
+)
+
+
+@cache
+def find(case: Case) -> Route | None:
+    return next((route for route in ROUTES if case in route.solves), None)
+
+
+def is_solved(programme: Programme, devices: Devices) -> bool:
+    return find(case_of(programme, circuit_power=devices.circuit is not None)) is not None
+
+
+def route_for(programme: Programme, circuit_power: bool, separable: bool = False) -> Route:
+    """The programme's route on a network with these traits. Without one, the error names the nearest solved case."""
+    case = case_of(programme, circuit_power, separable)
+    route = find(case)
+    if route is None:
+        solved = [each.solves for each in ROUTES]
+        raise InputError(refusal(case, solved, is_common_rate=programme.objective.each_epoch))
+    return route
+
+
+def route_of(problem: Problem) -> Route:
+    circuit_power = problem.block.circuit is not None
+    return route_for(problem.programme, circuit_power, separable=problem.uplink_vectors is not None)
+
+
+def check(programme: Programme, size: Size) -> None:
+    """Refuse a programme that no route solves on such a network, or that is beyond its route's limits."""
+    for limit in route_for(programme, circuit_power=size.devices.circuit is not None).limits:
+        limit(programme, size)
