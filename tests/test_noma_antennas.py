@@ -52,9 +52,8 @@ def test_extreme_near_far_keeps_its_digits():
             columns = mpmath.matrix(signals[:, users, 0].tolist())
             return mpmath.log(mpmath.det(mpmath.eye(2) + columns * columns.H).real)
 
-        expected = [
-            float(carried(slice(user, 4)) - (carried(slice(user + 1, 4)) if user < 3 else 0)) for user in range(4)
-        ]
+        together = [carried(slice(user, 4)) for user in range(4)] + [0]
+        expected = [float(with_it - without) for with_it, without in itertools.pairwise(together)]
     assert mmse.ordered_rates(signals, np.arange(4)[:, None])[:, 0] == pytest.approx(expected, rel=1e-6, abs=0)
 
 
