@@ -154,7 +154,7 @@ def test_a_run_names_the_scope_scores_on_the_true_curve_and_inspects_each_scheme
     changes = BEAMED | {"schemes": ["optimal", "baseline1", "baseline2"], "network.distance": [4, 8]}
     rows = w.run(scenario(), overrides=changes, out="o", inspect=1, plot=False)
     eigen = w.run("s.yaml", overrides=changes | {"network.beam": "eigen"})
-    assert rows[0]["bound_scope"] == "no carry-over with any beam"
+    assert rows[0]["bound_scope"] == "no carry-over with any beam and TDMA"
     assert rows[0]["sum_rate"] > eigen[0]["upper_bound"] > rows[1]["sum_rate"]
     assert rows[2]["sum_rate"] == eigen[2]["sum_rate"]
     epochs = read_rows("o/s-epochs.csv")[:60]

@@ -196,10 +196,10 @@ def test_an_independent_uplink_shares_the_places_and_an_own_scheme_sees_it():
     ],
 )
 def test_four_antennas_combine_to_their_distribution_and_one_user_gets_the_whole_beam(fading, law, sampling):
-    down, up, _ = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4).gains(0)
+    down, up, *_ = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4).gains(0)
     assert stats.kstest(up[0], law.cdf).pvalue > 0.001
     assert down == pytest.approx(up)
-    isotropic, _, _ = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4, beam="isotropic").gains(0)
+    isotropic = channel(fading, (1.0,), 1, 4096, sampling=sampling, antennas=4, beam="isotropic").gains(0).downlink
     assert isotropic == pytest.approx(up / 4)
 
 
@@ -216,13 +216,16 @@ def test_the_eigen_beam_is_the_principal_eigenvector(antennas, users):
 
 def test_one_antenna_changes_nothing_and_more_name_their_beam_in_the_bound():
     assert w.run(scenario(), overrides={"network.antennas": 1, "network.beam": "isotropic"}) == w.run("s.yaml")
-    assert w.run("s.yaml", overrides={"network.antennas": 2})[0]["bound_scope"] == "no carry-over with the eigen beam"
+    assert (
+        w.run("s.yaml", overrides={"network.antennas": 2})[0]["bound_scope"]
+        == "no carry-over with the eigen beam and TDMA"
+    )
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"schemes": [{"allocator": "opportunistic", "objective": "common_rate"}]}, "`common_rate`.*`optimal`"),
+        ({"schemes": [{"allocator": "opportunistic", "objective": "common_rate"}]}, "batteries.*`objective: max_min`"),
         ({"schemes": ["opportunistic"]}, "set `network.battery`"),
         ({"network.antennas": 2, "channel.fading": "none"}, "network.antennas: can't go with `fading: none`"),
         ({"network.antennas": 2, "network.users": 3, "channel.trace": "t.npy"}, "can't go with a `trace`"),
@@ -272,7 +275,7 @@ def test_an_uplink_with_its_own_distance_draws_its_own_positions_and_shadowing()
 
     def correlation(distance, channel):
         changes = {"network.distance": distance, "channel": {"fading": "none", "redraw": "epoch", **channel}}
-        down, up, _ = load(scenario(), changes).points[0].channel.gains(0)
+        down, up, *_ = load(scenario(), changes).points[0].channel.gains(0)
         return np.corrcoef(np.log(down).ravel(), np.log(up).ravel())[0, 1]
 
     assert correlation(ring, {"uplink": "independent"}) == pytest.approx(1)

@@ -144,7 +144,7 @@ def test_a_user_who_harvests_or_stores_nothing_is_left_out(keys):
 def test_its_plan_leaves_no_slivers_and_its_bound_is_the_one_for_below_bound():
     changes = {"network.battery": "10 uJ", "network.antennas": 2, "harvester": {"model": "table", "file": STAND_IN}}
     rows = w.run(scenario(), overrides=changes | {"schemes": ["offline", "opportunistic", "optimal"]})
-    assert {row["below_bound_scope"] for row in rows} == {"these batteries with the eigen beam"}
+    assert {row["below_bound_scope"] for row in rows} == {"these batteries with the eigen beam and TDMA"}
     assert rows[0]["short_share"] == 0
     assert rows[0]["below_bound"] < 1e-4
     assert rows[0]["bs_off_share"] > 0.3

@@ -273,4 +273,4 @@ def test_the_watchful_example_reaches_2_6_with_10_microjoules():
     shutil.copytree(ROOT / "configs" / "examples", "e")
     (row,) = w.run("e/watchful.yaml", code="e/watchful.py", overrides={"network.battery": "10 uJ", "epochs": 2048})
     assert row["sum_rate"] > 2.6
-    assert row["short_share"] == 0
+    assert row["short_share"] < 0.02  # Only once the budget is gone, and its charging is cut short.

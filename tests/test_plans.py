@@ -105,3 +105,16 @@ def test_play_refuses_uneven_times_under_noma_in_the_epoch_that_has_them():
     block = w.Block(rayleigh(20, 3), PAPER, **LIMITS)
     with pytest.raises(w.InputError, match=r"its one uplink time, or 0 for a silent user, but epoch 0 .* Decision"):
         block.play(lambda now: w.Decision(3.0, 0.4, [0.6, 0.3, 0]), access="noma")
+
+
+def test_a_block_knows_what_the_bs_draws():
+    seen = []
+
+    def note(block):
+        seen.append((block.amplifier_efficiency, block.static_power))
+        return block.allocate()
+
+    changes = {"network.amplifier_efficiency": "40%", "network.static_power": "5 mW"}
+    w.run(scenario(), overrides=changes, schemes={"note": note})
+    note(by_hand(vectors(1), amplifier_efficiency=0.4, static_power=0.005))
+    assert set(seen) == {(0.4, 0.005)}

@@ -28,7 +28,7 @@ pytestmark = pytest.mark.usefixtures("here")
 @pytest.mark.parametrize(("fading", "law"), FADINGS)
 def test_fading_has_its_distribution_and_mean_in_both_directions(fading, law, sampling):
     uplink = Link(fading, (1.0, 1.0), 1, 1)
-    down, up, _ = channel(fading, (1e-6, 4e-6), 3, 2**15, sampling=sampling, uplink=uplink).gains(0)
+    down, up, *_ = channel(fading, (1e-6, 4e-6), 3, 2**15, sampling=sampling, uplink=uplink).gains(0)
     gains = np.vstack([down / [[1e-6], [4e-6]], up])
     assert min(stats.kstest(row, law.cdf).pvalue for row in gains) > 0.001
     assert gains.mean(axis=1) == pytest.approx([1] * 4, abs=0.025)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wpcn_sim as w
-from tests.helpers import LIMITS, PAPER, cli, rayleigh, scenario
+from tests.helpers import LIMITS, PAPER, STAND_IN, cli, rayleigh, scenario
 
 pytestmark = pytest.mark.usefixtures("here")
 NOMA = {"allocator": "fixed_power", "access": "noma"}
@@ -43,7 +43,7 @@ def run(changes, **options):
         (
             {"schemes": [{"allocator": "fixed_power", "objective": "common_rate", "harvest_time": 0.5}], **TURN_ON},
             "a user who can't harvest",
-            {"schemes.1.objective": "max_min"},
+            {"schemes.1.objective": "max_min", "epochs": 6000, "block": 6000},
         ),
         ({"schemes": ["equal_time"], "network.battery": "0.1 uJ"}, "of its harvest spills", {"network.battery": 1}),
     ],
@@ -106,3 +106,14 @@ def test_advice_never_leads_to_an_optimum_that_is_refused():
     assert "offline" not in warning
     said = cli("run --no-plot s.yaml --set network.antennas=2 --set", f"schemes=[{fair}]").stderr
     assert "beam: optimal" not in said
+
+
+def test_optimal_beams_on_a_slack_budget_use_little_power_or_say_that_less_may_do():
+    near = {"network.distance": [2, 3], "network.antennas": 4, "network.beam": "optimal", "epochs": 40}
+    near["schemes"] = [{"allocator": "optimal", "objective": "common_rate"}]
+    (row,), said = run(near)
+    assert row["power_used_w"] < 0.15
+    assert said == []
+    gradual = near | {"harvester": {"model": "table", "file": str(STAND_IN)}}
+    assert any("the budget is slack" in warning for warning in run(gradual)[1])
+    assert not any("slack" in warning for warning in run(gradual | {"network.average_power": 0.01})[1])

@@ -13,7 +13,7 @@ from wpcn_sim.core.channel.beams import BEAMS, combined
 from wpcn_sim.core.channel.channel import Gains
 from wpcn_sim.core.harvesters import Curves, Harvester
 from wpcn_sim.core.model import Devices, Limits, Network
-from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, Kind
+from wpcn_sim.core.parameters import AMPLIFIER_EFFICIENCY, CIRCUIT_POWER, DURATION, ENERGY, STATIC_POWER, Kind
 from wpcn_sim.errors import InputError
 
 _HIGHEST_GAIN = 1e30
@@ -27,6 +27,8 @@ def network_of(
     circuit_power: ArrayLike,
     battery: ArrayLike | None = None,
     epoch_duration: float = 1.0,
+    amplifier_efficiency: float = 1.0,
+    static_power: float = 0.0,
 ) -> Network:
     """A block of the checked (K, M) `gains`, and the caller's other values."""
     uplink = gains if uplink_gains is None else gains_by_user(uplink_gains, "uplink_gains")
@@ -36,6 +38,8 @@ def network_of(
         _each_user("circuit_power", circuit_power, CIRCUIT_POWER, len(gains)),
         None if battery is None else _each_user("battery", battery, replace(ENERGY, high=math.inf), len(gains)),
         DURATION.check("epoch_duration", epoch_duration),
+        AMPLIFIER_EFFICIENCY.check("amplifier_efficiency", amplifier_efficiency),
+        STATIC_POWER.check("static_power", static_power),
     )
     return Network(gains, uplink, limits, devices)
 

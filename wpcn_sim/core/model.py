@@ -27,11 +27,14 @@ class Limits(Checked):
 
 @dataclass(frozen=True)
 class Devices:
-    """The users' electronics past the harvester: a value per user in watts or joules, or None if there is none."""
+    """The electronics: the users' past the harvester, with a value per user or None, and the BS's. In SI units."""
 
     circuit_power: tuple[float, ...] | None = None
     battery: tuple[float, ...] | None = None
     epoch_duration: float = 1.0
+    amplifier_efficiency: float = 1.0
+    static_power: float = 0.0
+    """The BS draws this, and what it sends divided by `amplifier_efficiency`."""
 
     @property
     def circuit(self) -> Array | None:

@@ -34,6 +34,7 @@ class Block:
         circuit_power: (K,).
         battery: (K,) capacities in joules, or None if nothing is carried over.
         epoch_duration: in seconds.
+        amplifier_efficiency, static_power: the BS draws what it sends divided by the first, plus the second.
         rng: a generator that is seeded by the scenario's seed and the block.
 
     To test a scheme, build one with the same names. One value serves all users, and `vectors` may replace `downlink`,
@@ -62,12 +63,23 @@ class Block:
         rng: np.random.Generator | int = 0,
         beam: str = "eigen",
         uplink_vectors: ArrayLike | None = None,
+        amplifier_efficiency: float = 1.0,
+        static_power: float = 0.0,
     ) -> None:
         if beam not in BEAMS:
             raise InputError(f"unknown beam {quoted(beam)}; {suggestion(str(beam), BEAMS)}")
         gains = gains_given(downlink, uplink, vectors, uplink_vectors, beam)
         limits = Limits(noise_power, average_power, math.inf if peak_power is None else peak_power)
-        network = network_of(gains.downlink, gains.uplink.T, limits, circuit_power, battery, epoch_duration)
+        network = network_of(
+            gains.downlink,
+            gains.uplink.T,
+            limits,
+            circuit_power,
+            battery,
+            epoch_duration,
+            amplifier_efficiency,
+            static_power,
+        )
         network = network._replace(
             vectors=gains.vectors, uplink_vectors=gains.uplink_vectors, own_beams=beam == OPTIMAL
         )
@@ -99,6 +111,8 @@ class Block:
         self.peak_power = network.limits.peak_power
         devices = network.devices
         self.epoch_duration = devices.epoch_duration
+        self.amplifier_efficiency = devices.amplifier_efficiency
+        self.static_power = devices.static_power
         self.circuit_power: Array = np.array(devices.circuit_power or [0.0] * len(curves))
         self.battery: Array | None = np.array(devices.battery) if devices.battery else None
 

@@ -55,7 +55,7 @@ class Fault(enum.Enum):
     MISSING = enum.auto()
 
 
-class Problem(NamedTuple):
+class Finding(NamedTuple):
     key: Key
     message: str
     kind: Fault
@@ -70,7 +70,7 @@ class Document:
     tree: dict[str, Any] = field(default_factory=dict)
     places: dict[Key, int | str] = field(default_factory=dict)
     """A line number, or the option that set the key."""
-    problems: dict[Problem, int | str] = field(default_factory=dict)
+    problems: dict[Finding, int | str] = field(default_factory=dict)
     ambiguous: set[Key] = field(default_factory=set)
     """Keys whose value was reported as ambiguous, so that no more is said of one reading of it."""
     guessed_encoding: bool = False
@@ -87,7 +87,7 @@ class Document:
     def report(self, key: Key, message: object, place: int | str | None = None, kind: Fault = Fault.INVALID) -> None:
         """Note a problem, once, even if every sweep point has it."""
         if key not in self.ambiguous:
-            self.problems.setdefault(Problem(key, str(message), kind), self.place(key) if place is None else place)
+            self.problems.setdefault(Finding(key, str(message), kind), self.place(key) if place is None else place)
 
     def forgive_missing(self, keys: Collection[Key]) -> None:
         """These keys' absence follows from another problem."""
@@ -112,11 +112,11 @@ class Document:
         heading = f"{self.name} has {'many' if self.hopeless else len(lines)} problems:"
         raise InputError("\n  ".join([heading, *lines[:_MOST_SHOWN]]))
 
-    def _line_of(self, problem: Problem) -> int:
+    def _line_of(self, problem: Finding) -> int:
         place = self.problems[problem]
         return place if isinstance(place, int) else 0
 
-    def _describe(self, problem: Problem) -> str:
+    def _describe(self, problem: Finding) -> str:
         place = self.problems[problem]
         where = self.name
         if isinstance(place, str):

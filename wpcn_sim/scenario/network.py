@@ -58,5 +58,12 @@ def read_devices(context: Context, network: Values) -> Devices | None:
             each[name] = tuple(map(_number, values))
     if "epoch_duration" in network and "battery" not in network:
         context.notes["Without `battery`, `epoch_duration` has no effect on the built-in schemes."] = None
-    duration = float(network.get("epoch_duration", 1.0))
-    return Devices(each.get("circuit_power"), each.get("battery"), duration) if network.complete else None
+    if not network.complete:
+        return None
+    return Devices(
+        circuit_power=each.get("circuit_power"),
+        battery=each.get("battery"),
+        epoch_duration=float(network.get("epoch_duration", 1.0)),
+        amplifier_efficiency=float(network.get("amplifier_efficiency", 1.0)),
+        static_power=float(network.get("static_power", 0.0)),
+    )

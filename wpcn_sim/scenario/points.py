@@ -174,7 +174,7 @@ def _swept_columns(
             values = [columns.number_or_text(value) for value in values]
         if len(set(values)) < len(axis.values):
             context.report(("sweep", axis.name), "has the same value twice; remove the repeat")
-        if recorded and set(axis.key) & set(UNUSED_BY_A_TRACE):
+        if recorded and "where" not in axis.key and set(axis.key) & set(UNUSED_BY_A_TRACE):
             context.report(("sweep", axis.name), "has no effect on a trace; remove it")
         quantities = [value for value in values if isinstance(value, Quantity)]
         dimension = _dimension(context, axis, name, quantities)

@@ -11,7 +11,16 @@ from wpcn_sim.core.channel.fading import FADINGS
 from wpcn_sim.core.channel.placement import PLACEMENTS
 from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.harvesters import HARVESTERS, Table
-from wpcn_sim.core.parameters import CIRCUIT_POWER, DURATION, ENERGY, LENGTH, POWER, Kind
+from wpcn_sim.core.parameters import (
+    AMPLIFIER_EFFICIENCY,
+    CIRCUIT_POWER,
+    DURATION,
+    ENERGY,
+    LENGTH,
+    POWER,
+    STATIC_POWER,
+    Kind,
+)
 from wpcn_sim.errors import InputError, suggestion
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.trace.vectors import MOST_ANTENNAS
@@ -152,8 +161,8 @@ class NetworkKeys(Section):
     antennas: Annotated[int | None, count(1, MOST_ANTENNAS)] = None
     beam: Annotated[str | None, choice(*BEAMS)] = None
     battery: Annotated[Any, one_or_list(_or_unlimited(ENERGY), _LIMIT)] = None
-    amplifier_efficiency: Annotated[float | None, quantity(Kind("fraction", 1e-6, 1, "40%"))] = None
-    static_power: Annotated[float | None, quantity(Kind("power", 0, 1e30, "0.5 W"))] = None
+    amplifier_efficiency: Annotated[float | None, quantity(AMPLIFIER_EFFICIENCY)] = None
+    static_power: Annotated[float | None, quantity(STATIC_POWER)] = None
     epoch_duration: Annotated[float | None, quantity(DURATION)] = None
 
 

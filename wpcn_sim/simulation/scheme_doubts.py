@@ -9,6 +9,7 @@ import numpy as np
 from wpcn_sim.core import doubts
 from wpcn_sim.core.channel.channel import Link, Trace
 from wpcn_sim.core.doubts import LARGE_GAP, percent
+from wpcn_sim.core.harvesters import Linear, PiecewiseLinear
 from wpcn_sim.core.measures import bounds
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.core.objectives import CommonRate
@@ -20,6 +21,9 @@ _MOSTLY_SHORT = 0.75
 """A scheme whose slots run short more often than this plans for other batteries than it has."""
 _UNLIKE_NETWORKS = 0.75
 """A block's lowest rate below this share of the long-run one shows that the blocks are different networks."""
+_NEARLY_ALL = 0.99
+"""A scheme that spends less than this share of the budget has found it slack."""
+_CLOSED_GAP = 1e-6
 _ONE_RATE = 1e-3
 """Users whose mean rate is within this share of the lowest have one rate."""
 
@@ -55,6 +59,21 @@ def _overspends_in_epochs(evidence: Evidence) -> Doubt | None:
     if programme is None or not programme.each_epoch or not share:
         return None
     return Doubt(doubts.overspent_in_epochs(share, evidence.setting.limits.average_power), share)
+
+
+def _beams_may_waste_power(evidence: Evidence) -> Doubt | None:
+    """On straight segments, or with a closed gap, the beams that saturate the users have the least power."""
+    programme = evidence.policy.programme
+    if programme is None or not programme.own_beams or programme.fixed_power is not None:
+        return None
+    is_slack = evidence.tally["power_used_w"] < _NEARLY_ALL * evidence.setting.limits.average_power
+    is_straight = all(isinstance(curve, Linear | PiecewiseLinear) for curve in programme.believed)
+    if not is_slack or is_straight or evidence.tally.worst("duality_gap") <= _CLOSED_GAP:
+        return None
+    return Doubt(
+        "the budget is slack, and on this curve less power may reach the same rates, so `power_used_w` and "
+        "`energy_efficiency` may not be the best possible; lower `average_power` until the rates begin to fall"
+    )
 
 
 # The channel and the curve
@@ -259,6 +278,7 @@ def _gives_up_epochs(evidence: Evidence) -> Doubt | None:
 _CHECKS: tuple[Callable[[Evidence], Doubt | None], ...] = (
     _overspends,
     _overspends_in_epochs,
+    _beams_may_waste_power,
     _battery_is_untested,
     _blocks_are_networks,
     _receives_more_than_is_sent,

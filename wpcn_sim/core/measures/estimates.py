@@ -110,8 +110,8 @@ def relative_gain(e: Evidence) -> Estimate | None:
 
 def energy_efficiency(e: Evidence) -> Estimate | None:
     """sum rate/(power used/amplifier efficiency + static power)."""
-    efficiency = float(e.asked.get("amplifier_efficiency", 1.0))
-    ratio = e.ratio("sum_rate", "power_used_w", plus=efficiency * e.asked.get("static_power", 0.0))
+    efficiency = e.setting.devices.amplifier_efficiency
+    ratio = e.ratio("sum_rate", "power_used_w", plus=efficiency * e.setting.devices.static_power)
     return None if ratio is None else Estimate(efficiency * ratio.value, efficiency * ratio.width)
 
 

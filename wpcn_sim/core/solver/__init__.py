@@ -23,4 +23,9 @@ Rates are in nats here, as in the paper. The code's words, with their symbols in
     level     ν/wk, which sets the user's Ck
     drain     ck = xk·p_c, the circuit power as an SNR
     menu      the powers p that an epoch may choose from so far
+    log_c     ln Ck, also called the log gain
+    mass      an epoch's weight in a mean
+    kind      which of the block's distinct epochs an epoch is
+    response  what the epochs do at given prices
+    choice    each option's share of the soft maximum
 """
