@@ -26,7 +26,8 @@ def test_with_positions_drawn_once_a_block_fairness_is_the_mean_of_each_networks
     rows, channel = w.run(scenario(), overrides=changes), load("s.yaml", changes).points[0].channel
     curve, gains = w.PiecewiseLinear(0.2, 9.2e-6), np.hstack([channel.gains(block)[0] for block in range(50)]).T
     rates = w.rates(w.allocate(gains, curve, noise_power=1e-12, fixed_power=3), gains, curve, noise_power=1e-12)
-    assert (rows[0]["min_rate"], rows[0]["jain_index"]) == pytest.approx((rates.min(axis=1).mean(), jain(rates).mean()))
+    assert rows[0]["min_rate"] == pytest.approx(rates.min(axis=1).mean())
+    assert rows[0]["jain_index"] == pytest.approx(jain(rates).mean())
     assert rows[1]["objective_value"] == rows[1]["min_rate"] > 3 * rows[0]["min_rate"]
     assert rows[2]["objective_value"] < 0.95 * np.prod([rows[2][f"rate_user_{k}"] for k in range(1, 5)]) ** 0.25
 
@@ -36,9 +37,8 @@ def test_each_epochs_fairness_leaves_out_the_epochs_in_which_nobody_sends():
     rates = np.array([[float(epoch[f"rate_user_{k}"]) for k in (1, 2)] for epoch in read_rows("o/s-epochs.csv")[:200]])
     sending = rates[rates.any(axis=1)]
     assert len(sending) < 190
-    assert (row["epoch_min_rate"], row["epoch_jain_index"]) == pytest.approx(
-        (rates.min(axis=1).mean(), jain(sending).mean())
-    )
+    assert row["epoch_min_rate"] == pytest.approx(rates.min(axis=1).mean())
+    assert row["epoch_jain_index"] == pytest.approx(jain(sending).mean())
 
 
 @pytest.mark.parametrize(
