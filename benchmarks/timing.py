@@ -28,8 +28,7 @@ class Timed(NamedTuple):
 
 def draw(epochs=EPOCHS, users=5, block=0):
     """(M, K) Rayleigh gains of users at 10 m."""
-    downlink, _, _ = channel(Rayleigh(), (1e-6,) * users, seed=1, epochs=epochs).gains(block)
-    return downlink.T
+    return channel(Rayleigh(), (1e-6,) * users, seed=1, epochs=epochs).gains(block).downlink.T
 
 
 def timed(work, clock=time.perf_counter):
