@@ -146,6 +146,26 @@ def test_compare_allows_for_the_digits_of_a_cell_but_takes_five_as_good():
     assert "sum_rate is" in cli("compare coarse.csv results/s.csv", code=1).stdout
 
 
+@pytest.mark.parametrize(
+    ("scheme", "column", "code"),
+    [
+        ("offline", "epoch_min_rate", 0),
+        ("offline", "epoch_jain_index", 0),
+        ("opportunistic", "epoch_min_rate", 0),
+        ("offline", "min_rate", 1),
+        ("optimal", "epoch_min_rate", 1),
+    ],
+)
+def test_compare_frees_only_a_scheme_that_saves_energy_and_only_of_its_fairness_per_epoch(scheme, column, code):
+    changes = {"epochs": 32, "block": 16, "network.battery": "10 uJ", "schemes": [scheme]}
+    five_users(changes, out="a", plot=False)
+    stored = next(Path("a").glob("*.csv"))
+    (row,) = read_rows(stored)
+    write_rows("moved.csv", [row | {column: "0.777", interval_column(column): "0.111"}])
+    said = cli("compare", stored, "moved.csv", code=code).stdout
+    assert (f"{column} is" if code else "agree") in said
+
+
 def test_compare_never_takes_the_two_samplings_for_the_same_draws():
     for sampling in ("random", "sobol"):
         cli(f"run --no-plot --set block=256 --set epochs=2560 --set sampling={sampling} --out {sampling}", scenario())

@@ -13,6 +13,8 @@ ROUNDING = 1e-8
 FALSE_ALARM = 0.01
 """The chance that two correct runs with different seeds are called different, over all rows and columns together."""
 _NEW_IN_A_RELEASE = ("sampling", "epoch_min_rate")
+_FREE_IF_SAVING = ("epoch_min_rate", "epoch_jain_index")
+"""Users who save energy can trade epochs at no cost, so equally good plans differ in these."""
 _WHOLE_KEYS = ("seed", "users", "swept_epochs", "block")
 """Swept keys that are whole numbers, which no spreadsheet rounds."""
 _LEAST_SEARCH_GAP = ROUNDING / 10
@@ -103,14 +105,23 @@ def _same_draws(a: Row, b: Row) -> bool:
     return same_sampling and all(a.get(column) == b.get(column) for column in columns.COUNTS)
 
 
+def _saves_energy(a: Row, b: Row) -> bool:
+    """Only such a scheme has slots that could run short."""
+    return a.get("short_share") is not None or b.get("short_share") is not None
+
+
 def _tested(a: Row, b: Row, when: str = "always") -> list[str]:
-    """The columns of both rows whose measures are compared `when`, but for those that are empty in both."""
+    """The columns of both rows whose measures are compared `when`, but for those that are empty in both.
+
+    An interval is never compared itself.
+    """
+    free = _FREE_IF_SAVING if _saves_energy(a, b) else ()
     tested = []
     for column in a:
         if column not in b or column.endswith("_ci95") or (a[column] is None and b[column] is None):
             continue
         measure = columns.measure_of(column)
-        if measure and measure.compared == when:
+        if measure and measure.compared == when and column not in free:
             tested.append(column)
     return tested
 
@@ -119,7 +130,7 @@ def _beyond_rounding(a: Row, b: Row, releases_differ: bool) -> Iterator[str]:
     """The faults of two rows that are of the same draws."""
     # A search sets the split of the rates only to √gap. Its path differs between releases, and for a scheme that
     # saves energy, whose epochs are nearly tied, between processors too.
-    paths_differ = releases_differ or a.get("short_share") is not None
+    paths_differ = releases_differ or _saves_energy(a, b)
     gap = max(_number(row, "duality_gap") or 0.0 for row in (a, b))
     share = min(math.sqrt(gap), _MOST_PATH_SHARE) if paths_differ and gap > _LEAST_SEARCH_GAP else ROUNDING
     for column in (*_tested(a, b), *_tested(a, b, "for the same draws")):
