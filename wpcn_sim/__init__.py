@@ -10,11 +10,12 @@ from wpcn_sim.errors import InputError, ResultWarning
 from wpcn_sim.version import __version__
 
 if TYPE_CHECKING:
-    from wpcn_sim.api import allocate, plot, rates, read_curve, run, save, table
+    from wpcn_sim.api import allocate, blocks, plot, rates, read_curve, run, save, table
     from wpcn_sim.core.harvesters import Fractional, Linear, Logistic, PiecewiseLinear, Table
     from wpcn_sim.core.model import Allocation, Limits
     from wpcn_sim.own.block import Block
     from wpcn_sim.own.channel import Draw
+    from wpcn_sim.own.measure import Outcome
     from wpcn_sim.own.play import Decision
 
 __all__ = [
@@ -27,11 +28,13 @@ __all__ = [
     "Limits",
     "Linear",
     "Logistic",
+    "Outcome",
     "PiecewiseLinear",
     "ResultWarning",
     "Table",
     "__version__",
     "allocate",
+    "blocks",
     "plot",
     "rates",
     "read_curve",
@@ -45,7 +48,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that `wpcn-sim --help` doesn't wait for NumPy.
         if name in __all__:
-            for home in ("core.harvesters", "core.model", "api", "own.block", "own.channel", "own.play"):
+            for home in ("core.harvesters", "core.model", "api", "own.block", "own.channel", "own.measure", "own.play"):
                 module = import_module(f"{__name__}.{home}")
                 if hasattr(module, name):
                     return getattr(module, name)

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,7 @@ from wpcn_sim.terms.choices import TABLE_FORMATS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from wpcn_sim.own.block import Block
     from wpcn_sim.own.code import Supply
 
 
@@ -196,6 +197,33 @@ def run(
     rows = Rows(outcome.rows)
     rows.shown_by = plan.plot, plan.units
     return rows
+
+
+def blocks(
+    scenario: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    code: "Supply | None" = None,
+) -> Iterator["Block"]:
+    """The blocks that a run of this scenario would give a scheme, one at a time, as for training a policy.
+
+    The arguments are those of `run`. `overrides` must set any key that is swept. The scenario's schemes and measures
+    are not read, so only a channel function needs `code`.
+
+    >>> network = {"users": 2, "distance": "10 m", "noise_power": "-90 dBm", "average_power": "3 W"}
+    >>> keys = {"epochs": 200, "block": 100, "network": network, "harvester": {"model": "linear", "efficiency": 0.2}}
+    >>> [block.downlink.shape for block in blocks(keys)]
+    [(100, 2), (100, 2)]
+    """
+    from wpcn_sim.own.block import Block, draws_of
+    from wpcn_sim.own.code import Code
+    from wpcn_sim.scenario.load import load_network
+    from wpcn_sim.simulation.runner import unit_of
+
+    point, doubts = load_network(scenario, overrides, Code(code))
+    _warn(doubts)
+    networks = (unit_of(point, number).network() for number in range(point.blocks))
+    return (Block._of(network, point.setting.curves, draws_of(network).own(), warns=True) for network in networks)
 
 
 Result = Iterable[Mapping[str, Any]] | str | os.PathLike[str]

@@ -21,7 +21,7 @@ from wpcn_sim.terms.choices import FORMATS
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Finished:
     rows: list[columns.Row]
     warnings: list[str]
     written: list[Path]
@@ -37,7 +37,7 @@ def run_plan(
     inspect: int | str | None,
     say: Callable[[str], None],
     alert: Callable[[str], None],
-) -> Outcome:
+) -> Finished:
     """Without `out`, nothing is written and there is no checkpoint.
 
     `say` takes notes, and `alert` takes trouble that doesn't affect the result, as they come up.
@@ -64,7 +64,7 @@ def run_plan(
     ]
     warnings = [*plan.warnings, *cautions(results, rows)]
     written = writer.write(rows, warnings, plot, inspected, say) if writer else []
-    return Outcome(rows, warnings, written)
+    return Finished(rows, warnings, written)
 
 
 class _Writer:

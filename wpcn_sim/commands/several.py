@@ -7,22 +7,24 @@ from typing import Any
 
 from wpcn_sim.commands.sources import Source
 from wpcn_sim.errors import InputError
+from wpcn_sim.scenario.keys import joined_names
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row, Value
 from wpcn_sim.terms.plot_settings import PlotSettings, View
 
-_RESULT = "result"
-"""The column that tells overlaid results apart, where their schemes' names don't."""
+
+def _swept_names(source: Source) -> list[str]:
+    return [name for line in source.scenario.get("sweep", ()) for name in joined_names(line)]
 
 
 def _fixed_value(source: Source, column: str, sources: Sequence[Source]) -> Value | None:
     """The value in this result's scenario of a key that another of `sources` sweeps, if it is known."""
-    swept = (key for other in sources for key in other.scenario.get("sweep", ()))
+    swept = (key for other in sources for key in _swept_names(other))
     dotted_key = next((key for key in swept if columns.find_column(key, [column])), None)
     if dotted_key is None:
         return None
     path = dotted_key.lower().split(".")
-    for own_key in source.scenario.get("sweep", ()):
+    for own_key in _swept_names(source):
         section = own_key.lower().split(".")
         if path[: len(section)] == section:
             return None  # The JSON has only a swept section's first version.
@@ -56,10 +58,11 @@ def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callab
     # A new `where` replaces each result's own.
     chosen = [list(source.rows) if "where" in changes else source.view().rows for source in sources]
     parts = _with_the_same_columns(sources, names, chosen)
+    own_columns = {key: label for source in reversed(sources) for key, label in source.settings.own_columns.items()}
     whole = Source(
         name=" + ".join(names),
         rows=[row for part in parts for row in part],
-        settings=_for_all(sources[0].settings),
+        settings=replace(_for_all(sources[0].settings), own_columns=own_columns),
         units={key: unit for source in reversed(sources) for key, unit in source.units.items()},
     ).changed(changes)
     view = whole.view()
@@ -84,7 +87,7 @@ def _with_the_same_columns(sources: Sequence[Source], names: list[str], parts: l
     for source, name, rows in zip(sources, names, parts, strict=True):
         held = {key: _fixed_value(source, key, sources) for key in keys}
         if share_a_scheme:
-            held[_RESULT] = name
+            held[columns.OVERLAID] = name
         widened.append([held | empty_measures | row for row in rows])
     return widened
 

@@ -11,10 +11,10 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import identity, read_result
-from wpcn_sim.results.record import stored_scenario
+from wpcn_sim.results.record import stored_own_columns, stored_scenario
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.plot import read_plot
-from wpcn_sim.terms.columns import Row, measure_of, swept_keys
+from wpcn_sim.terms.columns import Row, interval_column, measure_of, swept_keys
 from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, View, resolve, without_decibels
 
 
@@ -73,7 +73,8 @@ def read_source(path: Path, changes: Mapping[str, Any], warn: Callable[[str], No
     if guessed and not all(str(row["scheme"]).isascii() for row in rows):
         warn(f"{path} {GUESSED_ENCODING}")
     scenario, units = stored_scenario(path)
-    settings = PlotSettings(**_read(str(path.with_suffix(".json")), scenario["plot"]))
+    stored = _read(str(path.with_suffix(".json")), scenario["plot"])
+    settings = PlotSettings(**stored, own_columns=stored_own_columns(path))
     return Source(str(path), rows, settings, units, scenario).changed(changes)
 
 
@@ -111,8 +112,10 @@ def _column_order(rows: list[Row]) -> list[str]:
     if len(set(map(identity, rows))) == len(rows):
         return names
     keys = (*swept_keys(rows[0]), "scheme")
-    own = [name for name in names if name not in keys and not measure_of(str(name))]
-    return list(dict.fromkeys([*own, *names]))
+    with_intervals = {name for name in names if interval_column(str(name)) in names}
+    measured = with_intervals | set(map(interval_column, with_intervals))
+    added = [name for name in names if name not in (*keys, *measured) and not measure_of(str(name))]
+    return list(dict.fromkeys([*added, *names]))
 
 
 def _plain_cell(value: Any) -> Any:

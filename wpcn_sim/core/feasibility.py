@@ -65,7 +65,9 @@ def check_power(allocation: Allocation, limits: Limits) -> None:
     if over[-1]:
         raise InputError(
             f"the mean of bs_power * harvest_time must not exceed the average power of {limits.average_power:g} W, "
-            f"but is {spent[-1]:.10g} W; the budget runs out in epoch {over.argmax()} (counted from 0)"
+            f"but is {spent[-1]:.10g} W; the budget runs out in epoch {over.argmax()} (counted from 0). "
+            "To keep within it, multiply bs_power by min(1, block.average_power / np.mean(bs_power * harvest_time)), "
+            "or decide epoch by epoch with `block.play`, which stops the charging when the budget is gone"
         )
 
 

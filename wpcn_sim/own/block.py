@@ -13,6 +13,7 @@ from wpcn_sim.core.access import access_named
 from wpcn_sim.core.arguments import curves_of, gains_given, network_of
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.channel.beams import BEAMS, OPTIMAL
+from wpcn_sim.core.channel.sampling import Draws
 from wpcn_sim.core.doubts import PLANNED_FOR_ONE_ANTENNA, receiver_doubt
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
@@ -84,15 +85,15 @@ class Block:
             vectors=gains.vectors, uplink_vectors=gains.uplink_vectors, own_beams=beam == OPTIMAL
         )
         self._hold(network, curves_of("harvesters", harvesters, len(gains.downlink)), np.random.default_rng(rng))
-        self._by_hand = True
+        self._warns = True
         self._fixed_beam = BEAMS[beam] if downlink is None else None
 
     @classmethod
-    def _of(cls, network: Network, curves: Curves, rng: np.random.Generator) -> Self:
+    def _of(cls, network: Network, curves: Curves, rng: np.random.Generator, warns: bool = False) -> Self:
         """The block that a run gives a scheme. Its plans need no beam, since they are scored with the scenario's."""
         block = cls.__new__(cls)
         block._hold(network, curves, rng)
-        block._by_hand = False
+        block._warns = warns
         block._fixed_beam = None
         return block
 
@@ -128,9 +129,12 @@ class Block:
 
     def rates(self, allocation: Allocation) -> Array:
         """(M, K) rates in bit/s/Hz, as a run scores them. The peak power and the budget are not checked here."""
+        return self._score(allocation).rates.T
+
+    def _score(self, allocation: Allocation) -> scoring.Score:
         check_shares(allocation, self._network)
-        self._warn(receiver_doubt(allocation, self._network))
-        return scoring.score(allocation, self._network, self._curves).rates.T
+        self._warn(receiver_doubt(allocation, self._network), depth=4)
+        return scoring.score(allocation, self._network, self._curves)
 
     def allocate(self, **keys: Any) -> Allocation:
         """What a built-in scheme does with this block, by its scenario keys. The `allocator` is `optimal` by default.
@@ -162,7 +166,12 @@ class Block:
             vars(allocation)["beam"] = beam
         return allocation
 
-    def _warn(self, doubt: str | None) -> None:
-        """A run gives its own warnings, once for all its blocks."""
-        if doubt and self._by_hand:
-            warnings.warn(doubt, ResultWarning, stacklevel=3)
+    def _warn(self, doubt: str | None, depth: int = 3) -> None:
+        """A run gives its own warnings, once for all its blocks. The user's line is `depth` calls up."""
+        if doubt and self._warns:
+            warnings.warn(doubt, ResultWarning, stacklevel=depth)
+
+
+def draws_of(network: Network) -> Draws:
+    """The source of the random numbers that a user's functions get on this block."""
+    return Draws("random", *network.origin, *network.downlink.shape)

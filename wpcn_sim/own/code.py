@@ -12,10 +12,12 @@ from typing import Any
 
 from wpcn_sim.core.channel.channel import Supplied
 from wpcn_sim.core.harvesters import Curves
+from wpcn_sim.core.measures.supplied import SuppliedMeasure
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.errors import InputError
 from wpcn_sim.own.calls import Call
 from wpcn_sim.own.channel import own_gains
+from wpcn_sim.own.measure import OwnMeasure
 from wpcn_sim.own.scheme import OwnScheme, SchemeOfGains
 from wpcn_sim.own.script import Script
 from wpcn_sim.scenario.context import CodeFile, Function, OwnCode, function_name, signature_of
@@ -84,6 +86,13 @@ class Code(OwnCode):
     def channel(self, function: Function, keywords: Mapping[str, Any], scattered: bool) -> Supplied:
         call = _call(function, keywords)
         return Supplied(partial(own_gains, call), scattered, call.portable)
+
+    def measure(self, function: Function, keywords: Mapping[str, Any]) -> SuppliedMeasure:
+        if not _accepts(signature_of(function.call), arguments=1):
+            raise InputError(
+                "must take one `outcome`; put a `*` before its other parameters, to make them scenario keys"
+            )
+        return OwnMeasure(_call(function, keywords))
 
 
 def _call(function: Function, keywords: Mapping[str, Any]) -> Call:

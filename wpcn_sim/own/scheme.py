@@ -4,12 +4,11 @@ import copy
 from dataclasses import dataclass
 
 from wpcn_sim.core.channel.channel import Channel
-from wpcn_sim.core.channel.sampling import Draws
 from wpcn_sim.core.feasibility import check_power, check_shares
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Devices, Limits, Network, Remarks
 from wpcn_sim.core.policies import Policy
-from wpcn_sim.own.block import Block
+from wpcn_sim.own.block import Block, draws_of
 from wpcn_sim.own.calls import Call
 
 
@@ -36,8 +35,7 @@ class OwnScheme(Policy):
         return self.call(block)
 
     def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
-        draws = Draws("random", *network.origin, *network.downlink.shape)
-        block = Block._of(network, self.curves, draws.own())
+        block = Block._of(network, self.curves, draws_of(network).own())
         asked = copy.copy(check_shares(self._ask(block), network))
         check_power(asked, network.limits)
         vars(asked).update(upper_bound=None, duality_gap=None)  # It may have changed what `allocate` gave it.

@@ -168,8 +168,8 @@ def _panel(view: View, axis: Axis, rows: list[Row], family: PanelFamily) -> Pane
     return Panel(
         x=view.x,
         y=axis,
-        x_label=_label(view.x),
-        y_label=_label(axis),
+        x_label=_label(view, view.x),
+        y_label=_label(view, axis),
         title=_title(view, rows[0]),
         curves=curves,
         names=names,
@@ -177,8 +177,8 @@ def _panel(view: View, axis: Axis, rows: list[Row], family: PanelFamily) -> Pane
     )
 
 
-def _label(axis: Axis) -> str:
-    return axis.label or labels.axis_label(axis.columns, axis.unit)
+def _label(view: View, axis: Axis) -> str:
+    return axis.label or labels.axis_label(axis.columns, axis.unit, view.own_columns)
 
 
 def _title(view: View, row: Row) -> str:

@@ -93,7 +93,8 @@ def x_names(view: View, rows: list[Row]) -> list[Any]:
 
 def setting_of(view: View, row: Row, keys: Sequence[str]) -> str:
     """The row's values of these swept keys, in words."""
-    return ", ".join(labels.setting_label(key, row[key], view.units.get(key)) for key in keys if row[key] is not None)
+    held = [key for key in keys if row[key] is not None]
+    return ", ".join(labels.setting_label(key, row[key], view.units.get(key), view.own_columns) for key in held)
 
 
 def curves_in(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> list[Curve]:
@@ -125,7 +126,7 @@ def _grouped(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> dict[
             keys = [*view.curves, view.x_column] if _is_level(view, row, names) else view.curves
             words = [setting_of(view, row, keys)]
             if len(axis.columns) > 1:
-                words.insert(0, labels.name(y_column).replace("Rate of user", "User"))
+                words.insert(0, labels.name(y_column, view.own_columns).replace("Rate of user", "User"))
             setting = ", ".join(filter(None, words))
             groups[_CurveKey(str(row["scheme"]), setting, y_column)].append(row)
     return groups

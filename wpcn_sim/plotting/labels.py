@@ -1,9 +1,13 @@
 """Axis and legend text for result columns. It may hold `$math$`."""
 
 import re
+from collections.abc import Mapping
 
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.terms import columns
+
+OwnColumns = Mapping[str, str]
+"""The columns of the user's measures and parameters, with any labels. No built-in name or symbol applies to them."""
 
 _SYMBOLS = {
     "average_power_w": r"$P_\mathrm{avg}$",
@@ -28,7 +32,7 @@ _NAMES = {
     "snr_gap": "SNR gap",
     "battery_j": "Battery capacity",
     "peak_to_average": "Peak-to-average power ratio",
-    "rate": "User rate in an epoch",
+    columns.CDF_RATE: "User rate in an epoch",
 }
 _SPELT = {
     "tdma": "TDMA",
@@ -43,8 +47,10 @@ _SPELT = {
     "sobol": "Sobol",
 }
 """Choices of a scenario that a paper writes otherwise."""
-_NAMED = ("result", "harvester", "channel", "network", "file")
+_NAMED = (columns.OVERLAID, "harvester", "channel", "network", "file")
 """These columns hold names that the user chose."""
+_RATES = (columns.CDF_RATE, "outage_rate", "rate_floor")
+"""These are in bit/s/Hz, though their names don't say so."""
 _SI_UNITS = {
     "density": "W/Hz",
     "per_power": "1/W",
@@ -76,17 +82,23 @@ def unit_text(unit: Unit) -> str:
     return "" if unit.name == "fraction" else re.sub("^u", "µ", unit.name)
 
 
-def _unit_name(column: str, unit: Unit | None) -> str:
+def unit_name(column: str, unit: Unit | None, own: OwnColumns) -> str:
     """Without `unit`, that of the column itself."""
     if unit:
         return unit_text(unit)
-    if column in ("rate", "outage_rate"):
+    if column in _RATES and column not in own:
         return _SI_UNITS["rate"]
     return _SI_UNITS.get(columns.dimension_of(column) or "", "")
 
 
-def name(column: str) -> str:
+def _symbol(column: str, own: OwnColumns) -> str | None:
+    return None if column in own else _SYMBOLS.get(column)
+
+
+def name(column: str, own: OwnColumns) -> str:
     """What the column holds, in words."""
+    if column in own:
+        return own[column] or _capital(_words(column))
     measure = columns.measure_of(column)
     if measure and not column.endswith("_ci95"):
         member = column.removeprefix(measure.name).replace("_", " ")  # Such as a user's number.
@@ -94,13 +106,17 @@ def name(column: str) -> str:
     return _NAMES.get(column, _capital(_words(column)))
 
 
-def axis_label(shown: tuple[str, ...], unit: Unit | None) -> str:
+def axis_label(shown: tuple[str, ...], unit: Unit | None, own: OwnColumns) -> str:
     """For an axis with the columns `shown`. It names the unit if they have one in common."""
-    units = {_unit_name(column, unit) for column in shown}
+    units = {unit_name(column, unit, own) for column in shown}
     common_unit = units.pop() if len(units) == 1 else ""
-    if len(shown) == 1:
-        (column,) = shown
-        text = f"{name(column)} {_SYMBOLS[column]}" if column in _SYMBOLS else name(column)
+    first = shown[0]
+    if len(shown) == 1 and own.get(first):
+        if unit is None:
+            return own[first]
+        text = own[first].removesuffix(f" ({unit_name(first, None, own)})")
+    elif len(shown) == 1:
+        text = " ".join(filter(None, (name(first, own), _symbol(first, own))))
     elif common_unit == _SI_UNITS["rate"]:
         text = "Rate"
     elif all(column.endswith("_share") for column in shown):
@@ -110,10 +126,10 @@ def axis_label(shown: tuple[str, ...], unit: Unit | None) -> str:
     return f"{text} ({common_unit})" if common_unit else text
 
 
-def table_heading(column: str, unit: Unit | None) -> str:
+def table_heading(column: str, unit: Unit | None, own: OwnColumns) -> str:
     """A symbol stands alone, to keep a table narrow."""
-    label = axis_label((column,), unit)
-    return label.removeprefix(f"{name(column)} ") if column in _SYMBOLS else label
+    label = axis_label((column,), unit, own)
+    return label.removeprefix(f"{name(column, own)} ") if _symbol(column, own) else label
 
 
 def _is_choice(value: str) -> bool:
@@ -130,7 +146,7 @@ def value_text(value: columns.Value | None, unit: Unit | None) -> str:
     return value.replace("_", " ") if _is_choice(value) else value
 
 
-def setting_label(column: str, value: columns.Value | None, swept_in: str | None) -> str:
+def setting_label(column: str, value: columns.Value | None, swept_in: str | None, own: OwnColumns) -> str:
     """Such as "K = 3", "Circuit power 2 µW" or "Eigen beam". A name that the user chose stands alone."""
     words = "SNR gap" if column == "snr_gap" else _words(column)
     if isinstance(value, str):
@@ -141,8 +157,9 @@ def setting_label(column: str, value: columns.Value | None, swept_in: str | None
             text += f" {words}"
         return _capital(text.replace("none ", "no "))
     unit = _setting_unit(column, value, swept_in)
-    text = f"{value_text(value, unit)} {_unit_name(column, unit)}".strip().replace(" %", "%")
-    return f"{_SYMBOLS[column]} = {text}" if column in _SYMBOLS else f"{_capital(words)} {text}"
+    text = f"{value_text(value, unit)} {unit_name(column, unit, own)}".strip().replace(" %", "%")
+    symbol = _symbol(column, own)
+    return f"{symbol} = {text}" if symbol else f"{_capital(words)} {text}"
 
 
 def _setting_unit(column: str, value: float | None, swept_in: str | None) -> Unit | None:

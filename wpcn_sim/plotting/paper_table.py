@@ -1,6 +1,6 @@
 """A result as a table for a paper: a row per sweep point, and a scheme per column."""
 
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from wpcn_sim.errors import InputError
@@ -62,13 +62,13 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
         swept = map(TableCell, map(labels.value_text, point, key_units))
         lines.append([*swept, *(cells.get(_Place(point, scheme), _EMPTY) for scheme in schemes)])
 
-    title = labels.axis_label((column,), unit)
+    title = labels.axis_label((column,), unit, view.own_columns)
     note = ""
     if any(number.width for number in numbers):
         title += ", with 95% intervals"
     elif intervals:
         note = _widest_interval(estimates, latex)
-    headings = [*map(labels.table_heading, keys, key_units), *schemes]
+    headings = [*map(partial(labels.table_heading, own=view.own_columns), keys, key_units), *schemes]
     return PaperTable(title, headings, keys=len(keys), rows=lines, note=note)
 
 

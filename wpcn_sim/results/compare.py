@@ -117,11 +117,10 @@ def _tested(a: Row, b: Row, when: str = "always") -> list[str]:
     """
     free = _FREE_IF_SAVING if _saves_energy(a, b) else ()
     tested = []
-    for column in a:
+    for column in columns.measured_columns(a):
         if column not in b or column.endswith("_ci95") or (a[column] is None and b[column] is None):
             continue
-        measure = columns.measure_of(column)
-        if measure and measure.compared == when and column not in free:
+        if columns.result_measure(column).compared == when and column not in free:
             tested.append(column)
     return tested
 
@@ -143,7 +142,7 @@ def _beyond_rounding(a: Row, b: Row, releases_differ: bool) -> Iterator[str]:
 
 
 def _beyond_intervals(a: Row, b: Row, risk: float) -> Iterator[str]:
-    """The faults of two rows of different draws, in the sum rate, the power and each user's rate.
+    """The faults of two rows of different draws, in the sum rate, the power, each user's rate and any own measure.
 
     `risk` is the chance of a false alarm in each column.
     """

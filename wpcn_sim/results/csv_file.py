@@ -12,6 +12,7 @@ from wpcn_sim.files.roles import fold, slug
 from wpcn_sim.files.rows import Row as Line
 from wpcn_sim.files.sheet import Sheet, read_sheet
 from wpcn_sim.files.text import read_bytes
+from wpcn_sim.results.record import stored_own_columns
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row, Value
 
@@ -58,8 +59,12 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
     names = list(map(_column_name, sheet.columns))
     _check_header(path, names)
     scheme_at = names.index("scheme")
-    # Any other column is one that the user added.
-    wanted = {at: name for at, name in enumerate(names) if name and (at <= scheme_at or columns.measure_of(name))}
+    own = _own_measures(path, sheet, names)
+    wanted = {}
+    for at, name in enumerate(names):
+        # Any other column is one that the user added.
+        if name and (at <= scheme_at or columns.measure_of(name) or name.removesuffix("_ci95") in own):
+            wanted[at] = name
     rows: dict[tuple[Value | None, ...], Row] = {}
     for line in sheet.rows:
         if not any(line.cells[1:]):
@@ -72,6 +77,17 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
     if not rows:
         raise InputError(f"{path}: has no rows of results; run the scenario again")
     return list(rows.values()), sheet.guessed_encoding
+
+
+def _own_measures(path: Path, sheet: Sheet, names: list[str]) -> set[str]:
+    """Those that the JSON names. So that a CSV stands alone, any column of numbers with an interval is one too."""
+
+    def holds_numbers(name: str) -> bool:
+        cells = (line.cells[names.index(name)] for line in sheet.rows)
+        return name in names and all(is_number(cell) for cell in cells if cell)
+
+    paired = {name for name in names if holds_numbers(columns.interval_column(name)) and holds_numbers(name)}
+    return paired | set(stored_own_columns(path))
 
 
 def _column_name(heading: str) -> str:

@@ -44,6 +44,14 @@ def stored_scenario(csv: Path) -> tuple[dict[str, Any], dict[str, str]]:
         raise InputError(f"{path}: holds no plot settings from `wpcn-sim run`; restore it, or move it away") from None
 
 
+def stored_own_columns(csv: Path) -> dict[str, str]:
+    """The columns of the user's measures and parameters with their labels, if a JSON beside the result has them."""
+    try:
+        return {column: str(label) for column, label in _read(csv.with_suffix(".json"))["own_columns"].items()}
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return {}
+
+
 def releases_differ(first: Path, second: Path) -> bool:
     """Whether the JSONs beside two results name two releases of wpcn-sim."""
     releases = {_release(first), _release(second)}

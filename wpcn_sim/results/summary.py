@@ -12,7 +12,8 @@ from wpcn_sim.terms.digits import last_power
 
 _LEAST_PERCENT = 1e-3
 _LEAST_PLAIN = 1e-6
-"""A smaller number is written with a power of ten."""
+_MOST_PLAIN = 1e12
+"""A number outside these is written with a power of ten."""
 _USUAL_DIGITS = 4
 _INTERVAL_DIGITS = 2
 _GAP = "  "
@@ -40,12 +41,13 @@ def _measured_columns(rows: list[Row], plotted: Collection[str]) -> tuple[_Colum
     asked: _Columns = {}
     spare: _Columns = {}
     for name in sorted(columns.measured_columns(rows[0]), key=_dispensability):
-        measure = columns.measure_of(name)
+        measure = columns.result_measure(name)
         values = [row[name] for row in rows]
         empty = set(values) == {None} and name != "sum_rate_ci95"  # Its dashes show that there is no interval.
-        if measure is None or empty:
+        if empty:
             continue
-        wanted = name.startswith("sum_rate") or name in plotted
+        is_own = columns.measure_of(name) is None
+        wanted = name.startswith("sum_rate") or name in plotted or is_own
         usual = measure.digits > 0 and name == measure.name
         if wanted or usual:
             heading, cells = _measured(measure, name, values)
@@ -55,8 +57,7 @@ def _measured_columns(rows: list[Row], plotted: Collection[str]) -> tuple[_Colum
 
 
 def _dispensability(column: str) -> int:
-    measure = columns.measure_of(column)
-    return measure.spare if measure else 0
+    return columns.result_measure(column).spare
 
 
 def _heading(column: str, unit: Unit | None) -> str:
@@ -68,7 +69,7 @@ def _heading(column: str, unit: Unit | None) -> str:
 def _measured(measure: Measure, name: str, values: list[Value | None]) -> tuple[str, list[str]]:
     """The heading and the cells of the column `name`."""
     unit = None
-    if measure.dimension in ("power", "throughput"):
+    if measure.dimension in ("power", "throughput") and columns.suffix_of(name):
         largest = max((abs(value) for value in values if isinstance(value, int | float)), default=0.0)
         unit = fitting_unit(largest, measure.dimension)
     return _heading(name, unit), [_cell(value, measure, name, unit) for value in values]
@@ -81,7 +82,7 @@ def _cell(value: Value | None, measure: Measure, name: str, unit: Unit | None) -
         return f"{value:.0f}"
     is_interval = name != measure.name and name.endswith("_ci95")
     digits = _INTERVAL_DIGITS if is_interval else measure.digits or _USUAL_DIGITS
-    if measure.unit == "%" or name.endswith("_share"):
+    if measure.unit == "%" or (name.endswith("_share") and measure.dimension == "fraction"):
         return _percent(100 * value, digits)
     return _significant(float(unit.from_si(value)) if unit else value, digits)
 
@@ -93,8 +94,8 @@ def _percent(percent: float, digits: int) -> str:
 
 
 def _significant(number: float, digits: int) -> str:
-    if abs(number) < _LEAST_PLAIN:
-        return f"{number:.1e}"
+    if not _LEAST_PLAIN <= abs(number) < _MOST_PLAIN:
+        return f"{number:.{min(digits, _USUAL_DIGITS) - 1}e}"
     decimals = max(-last_power(number, digits), 0)
     return f"{number:.{decimals}f}"
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from wpcn_sim.core.channel.channel import Supplied
 from wpcn_sim.core.harvesters import Curves, Harvester
+from wpcn_sim.core.measures.supplied import SuppliedMeasure
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.scenario.document import Document, GivenFunction, Key
 from wpcn_sim.scenario.fields import key_of
@@ -69,6 +70,9 @@ class OwnCode(ABC):
     @abstractmethod
     def channel(self, function: Function, keywords: Mapping[str, Any], scattered: bool) -> Supplied: ...
 
+    @abstractmethod
+    def measure(self, function: Function, keywords: Mapping[str, Any]) -> SuppliedMeasure: ...
+
 
 class Context:
     """Readers report every fault that they can find, and return None for a part that has one.
@@ -91,6 +95,8 @@ class Context:
         """(scheme, source of the true curve, efficiency, saturation)."""
         self.units: dict[str, str] = {}
         """The unit in which each swept column was written."""
+        self.own_columns: dict[str, str] = {}
+        """The columns of the user's measures and swept parameters, each with its label, which may be empty."""
         self.sections: dict[str, dict[str, Any]] = {}
         """The versions of each swept section, in SI units."""
         self.users: int | None = None

@@ -73,6 +73,8 @@ class Document:
     problems: dict[Finding, int | str] = field(default_factory=dict)
     ambiguous: set[Key] = field(default_factory=set)
     """Keys whose value was reported as ambiguous, so that no more is said of one reading of it."""
+    overridden_axes: dict[str, Key] = field(default_factory=dict)
+    """The lines of the sweep that an override has set, each with the key that it named."""
     guessed_encoding: bool = False
     doubts: list[str] = field(default_factory=list)
     """Warnings about how something was typed."""

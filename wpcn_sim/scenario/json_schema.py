@@ -25,6 +25,7 @@ def scenario_schema() -> str:
             "harvester": {"anyOf": _variants(sections.HARVESTER_SECTIONS, "model")},
             "harvesters": {"anyOf": [_ref("harvester"), {"type": "array", "items": _ref("harvester")}]},
             "schemes": {"type": "array", "items": _scheme()},
+            "measures": {"type": "array", "items": {"anyOf": [{"type": "string"}, _OWN]}},
             "sweep": {"type": "object", "additionalProperties": _axis()},
             "plot": _object(Plot),
         },

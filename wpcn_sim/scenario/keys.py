@@ -1,11 +1,50 @@
 """Dotted keys such as `network.users` or `schemes.Proposed.efficiency`, as sweeps and `--set` write them."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.document import DEEPEST, Key
+
+_TOP_LEVEL = "|".join(sections.Scenario.model_fields)
+_JOINT = re.compile(rf",\s*(?=(?:{_TOP_LEVEL})\s*(?:[.\[,]|$))", re.IGNORECASE)
+"""A comma that a section's name follows."""
+_SHORT_FOR = {"schemes": "allocator", "measures": "function"}
+"""The key that a bare word stands for in these lists."""
+
+
+def joined_names(text: str) -> list[str]:
+    """The dotted keys in a text that may join several with commas, if no scheme's name holds such a comma."""
+    return _JOINT.split(text)
+
+
+def resolve_joined(tree: dict[str, Any], text: str) -> list[Key]:
+    """The paths of keys that are joined by commas. A name may hold a comma, so each key is as long as it can be."""
+    joints = list(_JOINT.finditer(text))
+    if not joints:
+        return [_one_key(tree, text)]
+    with suppress(InputError):
+        return [_one_key(tree, text)]
+    for joint in reversed(joints[1:]):
+        try:
+            first = _one_key(tree, text[: joint.start()])
+        except InputError:
+            continue
+        return [first, *resolve_joined(tree, text[joint.end() :])]
+    return [_one_key(tree, text[: joints[0].start()]), *resolve_joined(tree, text[joints[0].end() :])]
+
+
+def _one_key(tree: dict[str, Any], text: str) -> Key:
+    """Only a list item's name, a column's, or a line of the sweep may hold a comma."""
+    key = resolve(tree, text)
+    names = [part for part in key if isinstance(part, str)]
+    if key[0] == "sweep" or (key[-2:-1] == ("where",) and not _JOINT.search(names[-1])):
+        return key
+    if any("," in name for name in names):
+        raise InputError("after a comma, write the next key whole, as in `schemes.A.share, schemes.B.share`")
+    return key
 
 
 def resolve(tree: dict[str, Any], text: str) -> Key:
@@ -34,8 +73,8 @@ def resolve(tree: dict[str, Any], text: str) -> Key:
 
 
 def _is_single_value(node: Any, key: Key) -> bool:
-    """A bare scheme or uplink, such as `optimal`, is short for a section, and so it has parts."""
-    is_short_section = key[:-1] == ("schemes",) or key == ("channel", "uplink")
+    """A bare scheme, measure or uplink, such as `optimal`, is short for a section, and so it has parts."""
+    is_short_section = (len(key) == 2 and key[0] in _SHORT_FOR) or key == ("channel", "uplink")
     return isinstance(node, str) and not is_short_section
 
 
@@ -79,7 +118,7 @@ def with_value(node: Any, key: Key, value: Any, parent: str | int = "") -> Any:
     changed: Any
     if isinstance(part, int):
         changed = list(node)
-        changed[part] = with_value(node[part], key[1:], value)
+        changed[part] = with_value(node[part], key[1:], value, parent)
     else:
         changed = _as_mapping(node, parent)
         changed[part] = with_value(changed.get(part), key[1:], value, part)
@@ -89,10 +128,10 @@ def with_value(node: Any, key: Key, value: Any, parent: str | int = "") -> Any:
 
 
 def _as_mapping(node: Any, name: str | int) -> dict[str, Any]:
-    """A copy of the section `name`. A bare scheme keeps its allocator, and a bare uplink gives way."""
+    """A copy of the section `name`, or of an item of that list. A bare item keeps its word, but an uplink gives way."""
     if not isinstance(node, str):
         return dict(node or {})
-    return {} if name == "uplink" else {"allocator": node}
+    return {} if name == "uplink" else {_SHORT_FOR.get(str(name), "allocator"): node}
 
 
 def value_at(node: Any, key: Key) -> Any:

@@ -20,7 +20,7 @@ from wpcn_sim.scenario.plan import Plan, Point, header
 from wpcn_sim.scenario.plot import read_plot, recorded
 from wpcn_sim.scenario.points import read_points
 from wpcn_sim.scenario.schemes import added_schemes, baseline
-from wpcn_sim.scenario.sweep import read_axes
+from wpcn_sim.scenario.sweep import every_point, leading, read_axes, tree_at
 from wpcn_sim.scenario.yaml_reader import read_yaml
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, resolve, without_decibels
@@ -28,6 +28,7 @@ from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, resolve, wi
 _MEGABYTES = 1
 """A larger file is no scenario."""
 _MOST_FITS_NOTED = 10
+_NOT_OF_A_BLOCK = ("schemes", "measures", "sweep")
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -39,9 +40,7 @@ def load(
     code: OwnCode | None = None,
 ) -> Plan:
     """`overrides` hold Python values, and `options` the `KEY=VALUE` texts of `--set`."""
-    document = _open(source)
-    for key, value in (overrides or {}).items():
-        override(document, key, as_tree(value), f"overrides[{key!r}]")
+    document = _overridden(source, overrides)
     for option in options:
         apply_option(document, option)
 
@@ -60,7 +59,7 @@ def load(
     for network in (scenario["network"], *context.sections.get("network", {}).values()):
         network["noise_power"] = _recorded(network["noise_power"], getattr(network["noise_power"], "dimension", None))
     if axes:
-        scenario["sweep"] = _swept_values([axis.name for axis in axes], points) | context.sections
+        scenario["sweep"] = _swept_values([axis.name for axis in leading(axes)], points) | context.sections
     scenario["plot"] = recorded(plot)
     code_paths = {each.path.resolve() for each in _code_files(context)}
     return Plan(
@@ -73,6 +72,30 @@ def load(
         warnings=warnings,
         sources={file.resolve(), *context.inputs.paths, *code_paths},
     )
+
+
+def _overridden(source: Source, overrides: Mapping[str, Any] | None) -> Document:
+    document = _open(source)
+    for key, value in (overrides or {}).items():
+        override(document, key, as_tree(value), f"overrides[{key!r}]")
+    return document
+
+
+def load_network(source: Source, overrides: Mapping[str, Any] | None, code: OwnCode) -> tuple[Point, list[str]]:
+    """A scenario's one point without its schemes and measures, whose code may not exist yet, and any warnings."""
+    document = _overridden(source, overrides)
+    axes, _ = read_axes(document)
+    for axis in leading(axes):
+        if len(axis.values) > 1:
+            example = f"overrides={{{axis.name!r}: {axis.values[0]!r}}}"
+            document.report(("sweep", axis.name), f"is still swept, but blocks are of one point; set it with {example}")
+    document.raise_problems()
+    (picks,) = every_point(axes)
+    document.tree = {key: value for key, value in tree_at(document, picks).items() if key not in _NOT_OF_A_BLOCK}
+    context = Context(document, code)
+    points, _ = read_points(context, [], needs_schemes=False)
+    document.raise_problems()
+    return points[0], [*document.doubts, *context.inputs.warnings, *context.warnings]
 
 
 def _complete_schemes(context: Context, points: list[Point]) -> None:
@@ -113,6 +136,8 @@ def _record(context: Context, scenario: dict[str, Any], points: list[Point]) -> 
         "python_schemes": [name for name, policy in points[0].schemes.items() if policy.own],
         "swept_units": context.units,
     }
+    if context.own_columns:
+        record["own_columns"] = context.own_columns
     if _code_files(context):
         record["code"] = lambda: [{"file": each.name, "sha256": each.sha256} for each in _code_files(context)]
     return record
@@ -156,7 +181,7 @@ def _plot_settings(context: Context, points: list[Point]) -> PlotSettings:
     """The `plot` section, tried on rows without numbers, so that its faults show before the run."""
     document = context.document
     given = read_plot(document, document.tree.get("plot"))
-    settings = PlotSettings(**given)
+    settings = PlotSettings(**given, own_columns=context.own_columns)
     if not document.problems:
         empty: columns.Row = dict.fromkeys(header(points))
         labels: list[columns.Row] = [{**p.swept, "scheme": scheme} for p in points for scheme in p.schemes]

@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.scenario.document import Document, Key, as_tree
-from wpcn_sim.scenario.keys import resolve, value_at, with_value
+from wpcn_sim.scenario.document import Document, Key, as_tree, dotted
+from wpcn_sim.scenario.keys import resolve_joined, value_at, with_value
 from wpcn_sim.scenario.sweep import named_sections
 from wpcn_sim.scenario.yaml_reader import read_yaml
 
@@ -23,34 +23,55 @@ def apply_option(document: Document, option: str) -> None:
 
 
 def override(document: Document, name: str, value: Any, place: str) -> None:
-    """Set a key. If it is swept, its axis is set instead, or the sweep would undo the override."""
+    """Set a key, or several that are joined by commas."""
     try:
-        key = resolve(document.tree, name)
+        keys = resolve_joined(document.tree, name)
     except InputError as error:
         document.report((name,), error, place)
         return
+    for key in keys:
+        _override_key(document, name, key, value, place)
+
+
+def _override_key(document: Document, name: str, key: Key, value: Any, place: str) -> None:
+    """If the key is swept, its axis is set instead, or the sweep would undo the override."""
     if key[0] == "sweep" and not isinstance(document.tree.get("sweep"), dict | None):
         document.tree["sweep"] = {}
-    sweep = document.tree.get("sweep")
-    for axis, raw in sweep.items() if isinstance(sweep, dict) else ():
-        try:
-            swept = resolve(document.tree, axis)
-            versions = named_sections(raw)
-            if versions and key[: len(swept)] == swept:
-                changed = _in_versions(versions, key[len(swept) :], value)
-                _set_versions(document, axis, changed, place)
-                if changed:
-                    if value is None:
-                        _remove_from_section(document, key)
-                    return
-            elif swept == key:
+    for axis, swept, raw in _swept_keys(document):
+        versions = named_sections(raw)
+        if versions and key[: len(swept)] == swept:
+            changed = _in_versions(versions, key[len(swept) :], value)
+            _set_versions(document, axis, changed, place)
+            if changed:
                 if value is None:
-                    document.tree = with_value(document.tree, key, None)
-                key = ("sweep", axis)
-        except InputError:  # It is reported when the sweep is read.
-            continue
+                    _remove_from_section(document, key)
+                return
+        elif swept == key:
+            _refuse_parting(document, axis, key, value, place)
+            if value is None:
+                document.tree = with_value(document.tree, key, None)
+            key = ("sweep", axis)
     _doubt_comma(document, name, key, value, place)
     _set(document, key, value, place)
+
+
+def _swept_keys(document: Document) -> list[tuple[str, Key, Any]]:
+    """Each swept key's line of the sweep, its path, and its values as they are written."""
+    sweep = document.tree.get("sweep")
+    found = []
+    for axis, raw in sweep.items() if isinstance(sweep, dict) else ():
+        with suppress(InputError):  # It is reported when the sweep is read.
+            named_sections(raw)
+            found += [(axis, key, raw) for key in resolve_joined(document.tree, axis)]
+    return found
+
+
+def _refuse_parting(document: Document, axis: str, key: Key, value: Any, place: str) -> None:
+    """Joined keys take one value, so a second override would undo the first in silence."""
+    earlier_key = document.overridden_axes.setdefault(axis, key)
+    if earlier_key != key and document.tree["sweep"][axis] != value:
+        message = f'moves together with `{dotted(earlier_key)}`; to part them, first set "sweep.{axis}" to null'
+        document.report(key, message, place)
 
 
 def _set(document: Document, key: Key, value: Any, place: str) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_sim.core.channel.channel import Channel
+from wpcn_sim.core.measures.supplied import SuppliedMeasure
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 from wpcn_sim.terms import columns
@@ -21,7 +22,11 @@ class Point:
     blocks: int
     precision: float | None
     asked: dict[str, Any]
-    """The keys that add columns."""
+    """The keys that add columns. Its `measures` are the user's own, by their columns."""
+
+    @property
+    def measures(self) -> dict[str, SuppliedMeasure]:
+        return dict(self.asked.get("measures", {}))
 
     @property
     def channel(self) -> Channel:
@@ -29,8 +34,12 @@ class Point:
 
     @property
     def draws(self) -> bool:
-        """Whether a scheme may use random numbers."""
-        return any(policy.draws for policy in self.schemes.values())
+        """Whether a scheme or a measure may use random numbers."""
+        return bool(self.measures) or any(policy.draws for policy in self.schemes.values())
+
+    def runs_own_code(self, policy: Policy) -> bool:
+        """Whether this scheme's results depend on a function of the user's."""
+        return bool(policy.own or self.channel.supplied or self.measures)
 
     def __str__(self) -> str:
         return columns.describe(self.swept)

@@ -95,4 +95,5 @@ def recorded(settings: PlotSettings) -> dict[str, Any]:
     """As the result's JSON holds them: `y` and the scales, and whatever else differs from its default."""
     defaults = asdict(PlotSettings())
     always = ("y", "x_scale", "y_scale")
-    return {name: value for name, value in asdict(settings).items() if name in always or value != defaults[name]}
+    keys = {name: value for name, value in asdict(settings).items() if name in Plot.model_fields}
+    return {name: value for name, value in keys.items() if name in always or value != defaults[name]}

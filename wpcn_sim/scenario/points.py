@@ -1,7 +1,6 @@
 """Check every point of the sweep, and build the core's objects for it."""
 
 import copy
-import itertools
 import statistics
 from collections import Counter
 from dataclasses import replace
@@ -10,6 +9,7 @@ from typing import Any
 
 from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.channel.sampling import SAMPLINGS
+from wpcn_sim.core.measures.supplied import SuppliedMeasure
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 from wpcn_sim.files.units import Quantity
@@ -19,12 +19,14 @@ from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.document import Key, dotted
 from wpcn_sim.scenario.dropped import dropped_key_warnings
 from wpcn_sim.scenario.fields import Values, read_section
+from wpcn_sim.scenario.functions import names_function
 from wpcn_sim.scenario.harvesters import read_curves
-from wpcn_sim.scenario.keys import value_at
+from wpcn_sim.scenario.keys import joined_names, value_at
+from wpcn_sim.scenario.measures import name_taken, read_measures
 from wpcn_sim.scenario.network import read_devices, read_limits
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.scenario.schemes import read_schemes
-from wpcn_sim.scenario.sweep import Picks, SweptKey, tree_at
+from wpcn_sim.scenario.sweep import Picks, SweptKey, every_point, leading, tree_at
 from wpcn_sim.terms import columns
 
 MOST_RATES = 5_000_000
@@ -42,9 +44,9 @@ def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> 
     document = context.document
     points: list[Point] = []
     trees: list[Resolved] = []
-    combinations = list(itertools.product(*(axis.values for axis in axes)))
-    for values in combinations:
-        tree = tree_at(document, list(zip(axes, values, strict=True)))
+    combinations = every_point(axes)
+    for picks in combinations:
+        tree = tree_at(document, picks)
         point, resolved = _read_point(context, tree, needs_schemes)
         trees.append(resolved)
         if point:
@@ -100,7 +102,11 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
     if "schemes" in top and (needs_schemes or top["schemes"]):
         policies, resolved["schemes"] = read_schemes(context, top["schemes"], curves, limits, channel, devices)
 
-    if channel is None or curves is None or limits is None or devices is None or policies is None:
+    measures: dict[str, SuppliedMeasure] | None = {}
+    if top.get("measures"):
+        measures, resolved["measures"] = read_measures(context, top["measures"])
+
+    if channel is None or curves is None or limits is None or devices is None or policies is None or measures is None:
         return None, resolved
     setting = Setting(
         channel,
@@ -112,6 +118,7 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
         snr_gap=float(network.get("snr_gap", 1.0)),
     )
     asked = {key: value for key, value in (top | network).items() if key in columns.ADDING_KEYS}
+    asked["measures"] = measures
     point = Point(
         swept={}, setting=setting, schemes=policies, blocks=blocks, precision=top.get("precision"), asked=asked
     )
@@ -156,33 +163,63 @@ def _short_name(key: Key) -> str:
 
 
 def _swept_columns(
-    context: Context, axes: list[SweptKey], trees: list[Resolved], written: list[tuple[str, ...]], recorded: bool
+    context: Context, axes: list[SweptKey], trees: list[Resolved], combinations: list[Picks], recorded: bool
 ) -> dict[str, list[Any]]:
-    """Each axis's result column, with every point's value in SI units.
+    """The result column of each line of the sweep, with every point's value in SI units.
 
-    `written` has each point's values as they were typed. The channel is `recorded` if nothing in it is random.
+    The channel is `recorded` if nothing in it is random.
     """
-    table = {}
-    names = [_short_name(axis.key) for axis in axes]
-    uses = Counter(names)
-    for axis, name, texts in zip(axes, names, zip(*written, strict=True), strict=True):
-        values = [value_at(tree, axis.key) for tree in trees]
-        if axis.sections:
-            context.sections[axis.name] = dict(zip(texts, values, strict=True))
-            values = list(texts)
-        if "where" in axis.key:
-            values = [columns.number_or_text(value) for value in values]
-        if len(set(values)) < len(axis.values):
-            context.report(("sweep", axis.name), "has the same value twice; remove the repeat")
+    for axis in axes:
         if recorded and "where" not in axis.key and set(axis.key) & set(UNUSED_BY_A_TRACE):
             context.report(("sweep", axis.name), "has no effect on a trace; remove it")
+    table = {}
+    lines = leading(axes)
+    uses = Counter(_short_name(axis.key) for axis in lines)
+    for axis in lines:
+        name = _short_name(axis.key)
+        values = _swept_values(context, axis, trees, combinations)
         quantities = [value for value in values if isinstance(value, Quantity)]
         dimension = _dimension(context, axis, name, quantities)
-        column = columns.swept_column(name if uses[name] == 1 else axis.name, dimension)
+        column = columns.swept_column(name if uses[name] == 1 else _first_name(axis, axes), dimension)
         table[column] = [_as_cell(value) for value in values]
         if unit := _usual_unit(quantities):
             context.units[column] = unit
+        _refuse_measure_named(context, column, trees[0])
+        if _is_parameter(axis.key, trees[0]):
+            context.own_columns[column] = ""
     return table
+
+
+def _swept_values(context: Context, axis: SweptKey, trees: list[Resolved], combinations: list[Picks]) -> list[Any]:
+    """A key's value at every point. That of a whole section is its name."""
+    values = [value_at(tree, axis.key) for tree in trees]
+    if axis.sections:
+        names = [text for picks in combinations for other, text in picks if other is axis]
+        context.sections[axis.name] = dict(zip(names, values, strict=True))
+        values = list(names)
+    if "where" in axis.key:
+        values = [columns.number_or_text(value) for value in values]
+    if len(set(values)) < len(axis.values):
+        context.report(("sweep", axis.name), "has the same value twice; remove the repeat")
+    return values
+
+
+def _first_name(axis: SweptKey, axes: list[SweptKey]) -> str:
+    """The first key of a line of the sweep, as it is written."""
+    keys = sum(other.name == axis.name for other in axes)
+    names = joined_names(axis.name)
+    return ",".join(names[: len(names) - keys + 1])
+
+
+def _refuse_measure_named(context: Context, swept_column: str, tree: Resolved) -> None:
+    for position, measure in enumerate(tree.get("measures") or ()):
+        if swept_column in (measure["name"], columns.interval_column(measure["name"])):
+            context.report(("measures", position), name_taken(swept_column))
+
+
+def _is_parameter(key: Key, tree: Resolved) -> bool:
+    """Whether the key belongs to a function of the user's. A channel function has a few keys that don't."""
+    return key[-1] not in sections.ChannelKeys.model_fields and names_function(value_at(tree, key[:-1]))
 
 
 def _dimension(context: Context, axis: SweptKey, name: str, quantities: list[Quantity]) -> str:

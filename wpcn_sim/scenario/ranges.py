@@ -1,16 +1,20 @@
-"""Lists of values: written out, as `{from, to, step}`, or as MATLAB's `5:5:50`."""
+"""Lists of values: written out, as `{from, to, step}`, or as MATLAB's `5:5:50`, `linspace` and `logspace`."""
 
 import re
 from decimal import Decimal
 from typing import Any
 
 from wpcn_sim.errors import InputError, quoted, suggestion
-from wpcn_sim.files.units import Unit, Written, plain, split_quantity
+from wpcn_sim.files.units import Unit, Written, parse_count, plain, split_quantity
 from wpcn_sim.scenario.fields import refuse_loose_comma
 
 MOST_POINTS = 10_000
 RANGE_KEYS = ("from", "to", "step")
 _MATLAB_RANGE = re.compile(r"[-+.\d][^:]*(:\s*[-+.\d][^:]*){1,2}")
+_SPACING = re.compile(r"\s*(?P<kind>linspace|logspace)\s*\((?P<arguments>[^()]*)\)(?P<unit>[^(),]*)", re.IGNORECASE)
+_NAMES_A_SPACING = re.compile(r"\b(lin|log)space\s*\(", re.IGNORECASE)
+_SPACING_FORM = "write the first value, the last and their number, and then any unit, as in `linspace(1, 5, 9) W`"
+_MOST_DECADES = 100
 _STEP_SLACK = Decimal("1e-6")
 """The share of a step by which a range may miss its end, as with a step of 0.3333333, and still include it."""
 
@@ -19,17 +23,45 @@ def expand(raw: Any) -> list[str]:
     """Each value, as text."""
     if isinstance(raw, dict):
         return _keyed_range(raw)
-    refuse_loose_comma(raw)
+    if not _NAMES_A_SPACING.search(str(raw)):
+        refuse_loose_comma(raw)
     values = []
     for item in raw if isinstance(raw, list) else [raw]:
         if not isinstance(item, str):
             raise InputError("each value must be a single number or name, as in [3, 5]")
-        values += _matlab_range(item) if _MATLAB_RANGE.fullmatch(plain(item)) else [item]
+        values += _values_of(item)
         if len(values) > MOST_POINTS:
             raise InputError(f"has more than the limit of {MOST_POINTS:,} points; use coarser steps")
     if not values:
         raise InputError("has no values; give some, or remove it")
     return values
+
+
+def _values_of(item: str) -> list[str]:
+    if _NAMES_A_SPACING.search(item):
+        return _evenly_spaced(item)
+    return _matlab_range(item) if _MATLAB_RANGE.fullmatch(plain(item)) else [item]
+
+
+def _evenly_spaced(text: str) -> list[str]:
+    """`linspace(a, b, n)` gives n values from a to b, and `logspace(a, b, n)` from 10^a to 10^b."""
+    call = _SPACING.fullmatch(text)
+    arguments = call["arguments"].split(",") if call else []
+    if call is None or len(arguments) != 3:
+        raise InputError(f"{quoted(text)}: {_SPACING_FORM}")
+    start, stop = (split_quantity(end, "1") for end in arguments[:2])
+    if start.unit or stop.unit:
+        raise InputError(f"{quoted(text)}: {_SPACING_FORM}")
+    try:
+        count = parse_count(arguments[2], 2, MOST_POINTS)
+    except InputError as error:
+        raise InputError(f"the third argument of {quoted(text)} is the number of values: {error}") from None
+    numbers = [start.number + (stop.number - start.number) * step / (count - 1) for step in range(count)]
+    if call["kind"].lower() == "logspace":
+        if max(abs(start.number), abs(stop.number)) > _MOST_DECADES:
+            raise InputError(f"{quoted(text)}: its ends are powers of ten, so 0.1 to 100 is `logspace(-1, 2, {count})`")
+        numbers = [10**power for power in numbers]
+    return [f"{float(number):.15g} {call['unit'].strip()}".strip() for number in numbers]
 
 
 def _keyed_range(raw: dict[str, Any]) -> list[str]:

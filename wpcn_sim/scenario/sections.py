@@ -140,6 +140,7 @@ class Scenario(Section):
     channel: Annotated[Any, nested("channel")] = None
     harvester: Annotated[Any, nested("harvesters")]
     schemes: Annotated[Any, nested("schemes")]
+    measures: Annotated[Any, nested("measures")] = None
     sweep: Annotated[Any, nested("sweep")] = None
     plot: Annotated[Any, nested("plot")] = None
 

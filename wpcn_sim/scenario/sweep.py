@@ -1,5 +1,6 @@
 """The sweep's axes."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.units import split_quantity
 from wpcn_sim.scenario.document import Document, Key
-from wpcn_sim.scenario.keys import resolve, with_value
+from wpcn_sim.scenario.keys import resolve_joined, with_value
 from wpcn_sim.scenario.ranges import MOST_POINTS, RANGE_KEYS, expand
 from wpcn_sim.scenario.sections import parse_name
 
@@ -18,7 +19,10 @@ _OWN_KEYS = {"model", "fading", "trace", "function", "uplink", "noise_power"}
 
 @dataclass(frozen=True)
 class SweptKey:
-    """`name` as written, the path it names, and its values as text. Whole `sections` have their names as values."""
+    """A swept path, and its values as text. Whole `sections` have their names as values.
+
+    `name` is its line of the sweep, as written. Keys that are joined by commas share it, and move together.
+    """
 
     name: str
     key: Key
@@ -49,6 +53,24 @@ Picks = list[tuple[SweptKey, str]]
 """A point of the sweep: each axis, with its value there."""
 
 
+def leading(axes: list[SweptKey]) -> list[SweptKey]:
+    """The first key of each line of the sweep, which names its column."""
+    first_keys: dict[str, SweptKey] = {}
+    for axis in axes:
+        first_keys.setdefault(axis.name, axis)
+    return list(first_keys.values())
+
+
+def every_point(axes: list[SweptKey]) -> list[Picks]:
+    """Each combination of the lines' values. The last line changes fastest."""
+    lines = {axis.name: axis.values for axis in axes}
+    points = []
+    for values in itertools.product(*lines.values()):
+        by_line = dict(zip(lines, values, strict=True))
+        points.append([(axis, by_line[axis.name]) for axis in axes])
+    return points
+
+
 def tree_at(document: Document, picks: Picks) -> dict[str, Any]:
     """The scenario at one point. A section is put in before the keys that are swept inside it."""
     tree = document.tree
@@ -66,17 +88,18 @@ def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
     axes: list[SweptKey] = []
     broken = []
     for name, raw in sweep.items():
-        key: Key = ()
+        keys: list[Key] = []
         try:
-            key = resolve(document.tree, name)
-            if axis := _read_axis(document, name, key, raw, earlier=axes):
-                axes.append(axis)
-            else:
-                broken.append(key)
+            keys = resolve_joined(document.tree, name)
+            for key in keys:
+                if axis := _read_axis(document, name, key, raw, earlier=axes):
+                    axes.append(axis)
+                else:
+                    broken.append(key)
         except InputError as error:
             document.report(("sweep", name), error)
-            broken.append(key)
-    points = math.prod(len(axis.values) for axis in axes)
+            broken += keys
+    points = math.prod(len(axis.values) for axis in leading(axes))
     if points > MOST_POINTS:
         document.report(("sweep",), f"has {points:,} points, above the limit of {MOST_POINTS:,}; use coarser steps")
         axes = [replace(axis, values=axis.values[:1]) for axis in axes]
@@ -84,10 +107,16 @@ def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
 
 
 def _read_axis(document: Document, name: str, key: Key, raw: Any, earlier: list[SweptKey]) -> SweptKey | None:
-    """One line of the sweep. None if its values have been reported as ambiguous."""
-    is_whole_scheme = key[0] == "schemes" and len(key) < 3
-    if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in _FIXED or is_whole_scheme:
+    """One key of a line of the sweep. None if its values have been reported as ambiguous."""
+    is_whole_item = key[0] in ("schemes", "measures") and len(key) < 3
+    is_label = key[0] == "measures" and key[2:] == ("label",)
+    if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in _FIXED or is_whole_item or is_label:
         raise InputError("can't be swept; sweep one setting, such as `network.users`")
+    if raw is None:
+        raise InputError(
+            "has no values; give some, or remove it. Inside braces, keys that are joined by commas need quotes, "
+            'as in {"schemes.A.share, schemes.B.share": [0.1, 0.2]}'
+        )
     versions = named_sections(raw)
     axis = SweptKey(name, key, values=list(versions or ()), sections=versions)
     if any(_clash(other, axis) for other in earlier):
@@ -102,7 +131,8 @@ def _read_axis(document: Document, name: str, key: Key, raw: Any, earlier: list[
             "its own, as in `First: {...}`"
         )
     axis = replace(axis, values=expand(raw))
-    _doubt_last_unit(document, axis)
+    if all(other.name != name for other in earlier):
+        _doubt_last_unit(document, axis)
     return axis
 
 

@@ -18,6 +18,7 @@ MOST_VALUES = 50_000
 """The limit on values in a file, with each alias counted at the size of what it stands for."""
 _HARMLESS_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|map|seq)|!")
 _PLAIN_NUMBER = re.compile(r"(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?")
+_CUT_SHORT = re.compile(r"(lin|log)space\s*\([^)]*", re.IGNORECASE)
 _MOST_LINES_LISTED = 20
 
 
@@ -112,6 +113,7 @@ class _Reader:
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
+            self._refuse_cut_call(event)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._list(key)
         else:
@@ -119,6 +121,15 @@ class _Reader:
         if event.anchor:
             self._anchors[event.anchor] = _Anchored(value, size=self._values - values_before)
         return value
+
+    def _refuse_cut_call(self, event: yaml.ScalarEvent) -> None:
+        """Inside braces or brackets, YAML ends a value at its first comma."""
+        if not event.style and _CUT_SHORT.fullmatch(event.value):
+            raise self.error(
+                _line(event) - 1,
+                f"{quoted(event.value)} lacks its `)`; inside braces or brackets it needs quotes, "
+                'as in {network.average_power: "linspace(1, 5, 9) W"}',
+            )
 
     def _count(self, values: int, key: Key, line: int) -> None:
         """Hold the file to the limits on size and depth."""

@@ -38,6 +38,8 @@ class Checkpoint:
         self._warn = warn
         self._database: sqlite3.Connection | None = None
         self._digests: dict[int, str] = {}
+        self._first_saved: dict[bytes, int] = {}
+        """The first block that this run saved under each key."""
         self._renewed = False
         self._open()
 
@@ -73,7 +75,7 @@ class Checkpoint:
 
     def key(self, point: Point, policy: Policy) -> bytes | None:
         """A hash of all that a block's result depends on. A user's function has none: it can change unseen."""
-        if policy.own or point.channel.supplied or self._path is None:
+        if point.runs_own_code(policy) or self._path is None:
             return None
         problem = (fingerprint(), point.setting, policy)
         return hashlib.sha256("|".join(map(self._text, problem)).encode()).digest()[:_KEY_BYTES]
@@ -108,6 +110,10 @@ class Checkpoint:
                 return np.frombuffer(means, dtype="<f8")
         return None
 
+    def predates_run(self, key: bytes | None, block: int) -> bool:
+        """Whether a block that `get` found is an earlier run's. Sweep points share the blocks that they have alike."""
+        return key not in self._first_saved or block < self._first_saved[key]
+
     def count(self, key: bytes | None, blocks: int) -> int:
         """How many of the first `blocks` are done."""
         match self._query(key, "SELECT count(*) FROM blocks_v1 WHERE key = ? AND block < ?", blocks):
@@ -119,6 +125,7 @@ class Checkpoint:
         """Save these in one transaction."""
         rows = []
         for saved in blocks:
+            self._first_saved.setdefault(saved.key, saved.block)
             means = saved.means.astype("<f8").tobytes()
             rows.append((saved.key, saved.block, means, _crc(saved.key, saved.block, means)))
         if self._database and rows:

@@ -54,7 +54,7 @@ def pack(units: list[Work], apart: KeptApart | None = None) -> bytes:
         packer.dump((units, fingerprint()))
         return file.getvalue()
 
-    if any(unit.setting.channel.supplied or policy.own for unit in units for policy in unit.schemes.values()):
+    if any(unit.has_own_code for unit in units):
         # A module may hold what can't be pickled. It is then imported afresh, and the runner's check has the last word.
         with suppress(Exception), _REGISTRY_LOCK, _own_modules_by_value():
             return dump()

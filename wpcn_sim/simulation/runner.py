@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.arrays import Array
-from wpcn_sim.core.measures.catalogue import PER_BLOCK
+from wpcn_sim.core.measures.catalogue import tallied_fields
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.core.measures.tally import Tally
 from wpcn_sim.errors import InputError, quoted
@@ -35,7 +35,7 @@ _FEWEST_BLOCKS = 10
 
 
 def unit_of(point: Point, block: int) -> Work:
-    return Work(str(point), block, point.setting, point.schemes)
+    return Work(str(point), block, point.setting, point.schemes, point.measures)
 
 
 class _Job:
@@ -44,12 +44,12 @@ class _Job:
     def __init__(self, point: Point, checkpoint: Checkpoint) -> None:
         self.point = point
         self.unit = unit_of(point, 0)
-        self.own = {scheme: policy for scheme, policy in point.schemes.items() if policy.own or point.channel.supplied}
+        self.own = {scheme: policy for scheme, policy in point.schemes.items() if point.runs_own_code(policy)}
         """The schemes whose results depend on a user's code."""
         self.keys = {scheme: checkpoint.key(point, policy) for scheme, policy in point.schemes.items()}
         self.evidence: dict[str, Evidence] = {}
         for scheme, policy in point.schemes.items():
-            tally = Tally(list(PER_BLOCK), point.channel.users)
+            tally = Tally(tallied_fields(list(point.measures)), point.channel.users)
             self.evidence[scheme] = Evidence(point.setting, policy, tally, point.asked, self.evidence)
         self._static = point.channel.static and not point.draws
         self.distinct_blocks = 1 if self._static else point.blocks
@@ -60,8 +60,11 @@ class _Job:
     @property
     def portable(self) -> bool:
         """Whether all of the user's code came from files."""
-        channel_is_portable = all(link.portable for link in self.point.channel.supplied)
-        return channel_is_portable and all(policy.portable for policy in self.own.values())
+        point = self.point
+        links = [link.portable for link in point.channel.supplied]
+        schemes = [policy.portable for policy in self.own.values()]
+        measures = [measure.portable for measure in point.measures.values()]
+        return all(links + schemes + measures)
 
     def seconds_left(self, checkpoint: Checkpoint, with_own: bool) -> float:
         """A rough time for the blocks that the checkpoint lacks."""
@@ -82,7 +85,8 @@ class _Job:
                 known[scheme] = means
             elif with_own or scheme not in self.own:
                 missing[scheme] = policy
-        return _Step(self, known, replace(self.unit, block=block, schemes=missing))
+        earlier = sum(checkpoint.predates_run(self.keys[scheme], block) for scheme in known)
+        return _Step(self, known, replace(self.unit, block=block, schemes=missing), from_earlier_runs=earlier)
 
     def own_means(self, block: int) -> dict[str, Array]:
         """The user's schemes, run in this process."""
@@ -113,6 +117,8 @@ class _Step:
     job: _Job
     known: dict[str, Array]
     unit: Work
+    from_earlier_runs: int
+    """How many of the `known` were in the checkpoint before this run."""
 
 
 class _Sent(NamedTuple):
@@ -181,8 +187,8 @@ def _check_own_schemes(step: _Step, first: bool) -> None:
         if not np.allclose(means, step.known[scheme], rtol=_SAME_RESULT, atol=0):
             raise InputError(
                 f"scheme {quoted(scheme)} at {step.job.point} gives another result on a worker than in this process. "
-                "It or its channel depends on state that workers don't get, such as a setting in an installed or "
-                "late-imported module, or random numbers that aren't from `block.rng` or `draw.rng`; "
+                "It, its channel or a measure depends on state that workers don't get, such as a setting in an "
+                "installed or late-imported module, or random numbers that aren't from `block.rng` or `draw.rng`; "
                 "change that, or run it with workers=1 (--workers 1)"
             )
 
@@ -220,7 +226,7 @@ def _run_jobs(
     """Tally blocks in their order until every job has finished. Return how many came from the checkpoint."""
     reused = 0
     for task in _in_order(_tasks(jobs, checkpoint, send_own), workers):
-        reused += sum(len(step.known) for step in task.steps if not step.job.finished)
+        reused += sum(step.from_earlier_runs for step in task.steps if not step.job.finished)
         _collect(task, checkpoint)
         for step in task.steps:
             if step.job.finished:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +13,8 @@ from wpcn_sim import core
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures.catalogue import block_means
 from wpcn_sim.core.measures.scored import Scored
+from wpcn_sim.core.measures.supplied import Reading, SuppliedMeasure
+from wpcn_sim.core.model import Network
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 from wpcn_sim.errors import OUT_OF_MEMORY, InputError, quoted
@@ -46,15 +48,33 @@ class Work:
     block: int
     setting: Setting
     schemes: dict[str, Policy]
+    measures: dict[str, SuppliedMeasure] = field(default_factory=dict)
+
+    def network(self) -> Network:
+        """Draw the block."""
+        with self._located("the channel"):
+            return self.setting.network(self.block)
 
     def scored(self) -> Iterator[tuple[str, Scored]]:
-        """Draw the block, and yield each scheme's name with its scored allocation."""
-        with self._located("the channel"):
-            network = self.setting.network(self.block)
+        """Each scheme's name, with its scored allocation."""
+        network = self.network()
         for scheme, policy in self.schemes.items():
             with self._located(f"scheme {quoted(scheme)}"):
                 scored = Scored(policy, network, self.setting)
             yield scheme, scored
+
+    def readings(self, scheme: str, scored: Scored) -> list[Reading]:
+        """What the user's own measures make of one scheme."""
+        readings = []
+        for name, measure in self.measures.items():
+            with self._located(f"measure {quoted(name)} of scheme {quoted(scheme)}"):
+                readings.append(measure(scored))
+        return readings
+
+    @property
+    def has_own_code(self) -> bool:
+        own_schemes = any(policy.own for policy in self.schemes.values())
+        return bool(own_schemes or self.setting.channel.supplied or self.measures)
 
     @contextmanager
     def _located(self, what: str) -> Iterator[None]:
@@ -73,6 +93,7 @@ class Work:
         """Rough seconds, for sizing tasks and choosing workers. No result depends on it."""
         channel = self.setting.channel
         effort = sum(policy.effort(self.setting.devices) for policy in self.schemes.values())
+        effort += len(self.schemes) * len(self.measures)
         if self.schemes:
             effort += _ANTENNA_EFFORT * (channel.antennas - 1)
         return effort * (_SECONDS_A_BLOCK + _SECONDS_A_GAIN * channel.users * channel.epochs)
@@ -108,7 +129,7 @@ def compute(units: list[Work], expected: str) -> Results:
 def _means(unit: Work) -> dict[str, Array]:
     means = {}
     for scheme, scored in unit.scored():
-        means[scheme] = block_means(scored)
+        means[scheme] = block_means(scored, unit.readings(scheme, scored))
         if not np.isfinite(means[scheme]).all():
             raise InputError(f"scheme {quoted(scheme)} at {unit.point}: a rate overflows; check the units")
     return means

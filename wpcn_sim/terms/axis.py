@@ -1,7 +1,7 @@
 """One axis of a figure: its unit, scale and limits, checked against the columns that it shows."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from wpcn_sim.errors import InputError, quoted
@@ -52,14 +52,19 @@ class Axis:
         return self.columns == (columns.CDF,)
 
 
-def resolve_axis(asked: AxisSettings, shown: tuple[str, ...], usual_units: Mapping[str, str]) -> Axis:
+def resolve_axis(
+    asked: AxisSettings, shown: tuple[str, ...], usual_units: Mapping[str, str], own_columns: Collection[str]
+) -> Axis:
     """The axis for the columns `shown`. Unless another is asked for, its unit is the first one's in `usual_units`."""
     first = shown[0]
     for other in shown:
         if columns.suffix_of(other) != columns.suffix_of(first):
             raise SettingError(asked.side, f"`{first}` and `{other}` have different units; give each its own panel")
-    unit = _unit(asked, first, usual_units.get(first))
-    limits = _limits(asked, unit, _dimension(first))
+    dimension = _dimension(first)
+    if dimension is None and first in own_columns:
+        dimension = _plain_dimension(asked.unit)
+    unit = _unit(asked, first, dimension, usual_units.get(first))
+    limits = _limits(asked, unit, dimension)
     return Axis(columns=shown, unit=unit, log=asked.scale == "log", label=asked.label, limits=limits)
 
 
@@ -71,9 +76,14 @@ def _dimension(column: str) -> str | None:
     return "gain" if column.endswith(_GAINS) else None
 
 
-def _unit(asked: AxisSettings, column: str, usual: str | None) -> Unit | None:
+def _plain_dimension(unit_name: str | None) -> str:
+    """Of a user's own number without a unit, which may be shown in % or in dB."""
+    unit = find_unit(unit_name or "", every=True)
+    return "gain" if unit and unit.dimension == "gain" else "fraction"
+
+
+def _unit(asked: AxisSettings, column: str, dimension: str | None, usual: str | None) -> Unit | None:
     """The unit in which the axis shows `column`; None for the column's own."""
-    dimension = _dimension(column)
     name = asked.unit or usual or ""
     if asked.scale == "dbm":
         if dimension != "power":

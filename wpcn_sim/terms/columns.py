@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any
 
+from wpcn_sim.core.measures import supplied
 from wpcn_sim.core.measures.catalogue import MEASURES, Measure
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.files.units import Unit
@@ -30,6 +32,10 @@ SUFFIXES = {
 }
 """A column's name ends in its SI unit."""
 CDF = "rate_cdf"
+CDF_RATE = "rate of the cdf"
+"""What a CDF's x axis shows. The spaces keep it apart from every column."""
+OVERLAID = "result"
+"""The column that tells overlaid results apart, where their schemes' names don't."""
 TEXTS = ("scheme", *(measure.name for measure in MEASURES if measure.dimension == "text"))
 COUNTS = tuple(measure.name for measure in MEASURES if measure.dimension == "count")
 ADDING_KEYS = tuple(dict.fromkeys(key for measure in MEASURES for key in measure.needs))
@@ -42,12 +48,36 @@ _FIRST = """scheme sum_rate sum_rate_ci95 power_used_w epochs upper_bound rate_u
 
 
 def measure_of(column: str) -> Measure | None:
-    """The measure whose value or interval this column holds."""
+    """The built-in measure whose value or interval this column holds."""
     name = re.sub(r"^user_(\d+)_ci95$", r"rate_user_\1", column).removesuffix("_ci95")
     family, _, member = name.rpartition("_")  # Such as `rate_user` and 2.
     if family in _BY_NAME and _BY_NAME[family].members and isinstance(number_or_text(member), float):
         return _BY_NAME[family]
     return _BY_NAME.get(name)
+
+
+def is_reserved(name: str) -> bool:
+    """Whether a user's measure of this name, or its interval, would be taken for another column."""
+    built_in = measure_of(name) or measure_of(interval_column(name))
+    in_a_family = name.startswith(("rate_user", CDF))
+    return bool(built_in) or in_a_family or name.endswith("_ci95") or name in ("scheme", "user", OVERLAID)
+
+
+def own_measure(name: str) -> Measure:
+    """A user's measure. Its name's ending gives its unit, if it has one, and its values may have either sign."""
+    return Measure(
+        name,
+        label="",
+        dimension=dimension_of(name) or "number",
+        estimate=partial(supplied.estimate, name=name),
+        digits=5,
+        compared="always",
+    )
+
+
+def result_measure(column: str) -> Measure:
+    """The measure of a column after `scheme`, which is the user's own if it isn't built in."""
+    return measure_of(column) or own_measure(column.removesuffix("_ci95"))
 
 
 def _asked_for(users: int, asked: Mapping[str, Any]) -> Iterator[tuple[Measure, list[str]]]:
@@ -59,10 +89,12 @@ def _asked_for(users: int, asked: Mapping[str, Any]) -> Iterator[tuple[Measure, 
             yield measure, [f"{measure.name}_{member}" for member in measure.members(users, asked)]
         else:
             yield measure, [measure.name]
+    for name in asked.get("measures", ()):
+        yield own_measure(name), [name]
 
 
 def header(swept: Sequence[str], users: int, asked: Mapping[str, Any]) -> list[str]:
-    """The CSV's columns, in order. `asked` has those of the `ADDING_KEYS` that the scenario has."""
+    """The CSV's columns, in order. `asked` has those of the `ADDING_KEYS` that the scenario has, and `measures`."""
     groups = {name: [name] for name in _FIRST.split()}  # A group that is set again below keeps its place.
     for measure, names in _asked_for(users, asked):
         groups[measure.name] = names
@@ -95,7 +127,7 @@ def cdf_rate(column: str) -> float | None:
 
 def interval_column(measure: str) -> str:
     """The column of a measure's 95% half-width. A user's doesn't start with `rate_user_`, which selects the rates."""
-    return f"{measure.removeprefix('rate_')}_ci95"
+    return re.sub(r"^rate_(?=user)", "", measure) + "_ci95"
 
 
 def swept_column(name: str, dimension: str) -> str:
@@ -108,6 +140,8 @@ def swept_column(name: str, dimension: str) -> str:
 def dimension_of(column: str) -> str | None:
     if measure := measure_of(column):
         return measure.dimension
+    if re.search(r"(_per_(?!w$)[a-z]+|_(s|bps)_hz)$", column) and not column.endswith(SUFFIXES["density"]):
+        return None  # `bits_per_j` is no energy.
     return next((dimension for dimension, suffix in SUFFIXES.items() if column.endswith(suffix)), None)
 
 

@@ -40,6 +40,8 @@ class PlotSettings:
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     format: tuple[str, ...] = ()
     name: str | None = None
+    own_columns: Mapping[str, str] = field(default_factory=dict)
+    """No key, but the result's own: the columns of the user's measures and parameters, with any labels."""
 
     def files(self, stem: str) -> tuple[str, tuple[str, ...]]:
         """The figure's name without an ending, and its formats."""
@@ -62,6 +64,7 @@ class View:
     curves: list[str]
     units: Mapping[str, str]
     bands: bool
+    own_columns: Mapping[str, str]
 
     @property
     def x_column(self) -> str:
@@ -99,34 +102,39 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
 
     y_groups = [tuple(_y_columns(item, measures, rows[0])) for item in settings.y]
     if _is_cdf(settings, y_groups):
-        x = "rate"
+        x = columns.CDF_RATE
         along = None
     else:
         x = _x_column(settings.x, keys, measures, free)
         along = x if x in keys else next(iter(free), None)
     _check_y_labels(settings)
 
+    own_columns = {name: "" for name in measures if not columns.measure_of(name)} | dict(settings.own_columns)
     axis_units = {**_usual_units(measures, kept), **units}
     x_settings = AxisSettings("x", settings.x_scale, settings.x_unit, settings.x_label, settings.x_limits)
-    x_axis = resolve_axis(x_settings, (x,), axis_units)
+    x_axis = resolve_axis(x_settings, (x,), axis_units, own_columns)
     if x in keys and x_axis.positive:
         _check_positive_sweep(settings, [row[x] for row in kept])
     return View(
         rows=kept,
         x=x_axis,
-        ys=_y_axes(settings, y_groups, axis_units),
+        ys=_y_axes(settings, y_groups, axis_units, own_columns),
         along=along,
         panels=panels,
         curves=[column for column in free if column != along],
         units=units,
         bands=settings.bands,
+        own_columns=own_columns,
     )
 
 
 def plotted_columns(settings: PlotSettings, row: Row) -> list[str]:
-    """The columns of `row` that `y` names."""
+    """The columns after `scheme` that `x` and `y` name."""
     measures = columns.measured_columns(row)
-    return [column for item in settings.y for column in _y_columns(item, measures, row)]
+    plotted = [column for item in settings.y for column in _y_columns(item, measures, row)]
+    if settings.x:
+        plotted.append(_x_column(settings.x, [*columns.swept_keys(row), "scheme"], measures, free=[]))
+    return plotted
 
 
 def without_decibels(view: View, given: Collection[str]) -> dict[str, str]:
@@ -241,7 +249,9 @@ def _check_y_labels(settings: PlotSettings) -> None:
         raise SettingError("y_label", f"needs one label, or one for each of the {len(settings.y)} items of `y`")
 
 
-def _y_axes(settings: PlotSettings, y_groups: list[tuple[str, ...]], units: Mapping[str, str]) -> list[Axis]:
+def _y_axes(
+    settings: PlotSettings, y_groups: list[tuple[str, ...]], units: Mapping[str, str], own_columns: Collection[str]
+) -> list[Axis]:
     """An axis for each group of columns. A single label, or a single pair of limits, serves them all."""
     if len(settings.y_limits) not in (0, 2, 2 * len(y_groups)):
         raise SettingError("y_limits", f"needs one pair, or one for each of the {len(y_groups)} items of `y`")
@@ -251,5 +261,5 @@ def _y_axes(settings: PlotSettings, y_groups: list[tuple[str, ...]], units: Mapp
     axes = []
     for group in y_groups:
         asked = AxisSettings("y", settings.y_scale, settings.y_unit, next(labels), next(limits))
-        axes.append(resolve_axis(asked, group, units))
+        axes.append(resolve_axis(asked, group, units, own_columns))
     return axes

@@ -28,6 +28,7 @@ _ONCE = 1
 _ORDER = 2
 _OWN_CHANNEL = 3
 _OWN_SCHEME = 4
+_OWN_MEASURE = 5
 
 _MANTISSA_BITS = 52
 """So many random bits, and half a step more, fill a float exactly."""
@@ -51,6 +52,10 @@ class Draws:
         """For a user's channel in one direction, or else for a user's scheme."""
         source = self._source(_OWN_SCHEME) if side is None else self._source(_OWN_CHANNEL, side)
         return np.random.Generator(source)
+
+    def for_measures(self) -> np.random.Generator:
+        """For a user's measure. Every call gives the same numbers."""
+        return np.random.Generator(self._source(_OWN_MEASURE))
 
     def uniforms(self, stream: int) -> Array:
         """(K, M), strictly between 0 and 1. With `sobol`, the streams and users are the dimensions of one net."""

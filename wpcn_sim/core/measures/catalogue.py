@@ -11,7 +11,7 @@ from typing import Any, Final, Literal
 import numpy as np
 
 from wpcn_sim.core.arrays import Array
-from wpcn_sim.core.measures import bounds, estimates
+from wpcn_sim.core.measures import bounds, estimates, supplied
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
 from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, jain, mean
 
@@ -70,7 +70,8 @@ def _short_share(evidence: Evidence) -> Estimate | None:
 
 def _seed(evidence: Evidence) -> int | None:
     channel = evidence.setting.channel
-    return channel.seed if channel.drawn or evidence.policy.draws else None
+    is_random = channel.drawn or evidence.policy.draws or supplied.any_drew(evidence)
+    return channel.seed if is_random else None
 
 
 def _sampling(evidence: Evidence) -> str | None:
@@ -200,6 +201,12 @@ MEASURES = [
 PER_BLOCK = NOTED | {measure.name: measure.per_block for measure in MEASURES if measure.per_block}
 
 
-def block_means(scored: Scored) -> Array:
-    """What a `Tally` takes."""
-    return np.concatenate([[number(scored) for number in PER_BLOCK.values()], scored.user_rates, scored.cdf()])
+def tallied_fields(own_measures: Sequence[str]) -> list[str]:
+    """The names of the numbers that `block_means` starts with."""
+    return [*PER_BLOCK, *supplied.fields_of(own_measures)]
+
+
+def block_means(scored: Scored, readings: Sequence[supplied.Reading]) -> Array:
+    """What a `Tally` takes. `readings` are those of the user's own measures."""
+    built_in = [number(scored) for number in PER_BLOCK.values()]
+    return np.concatenate([built_in, *readings, scored.user_rates, scored.cdf()])

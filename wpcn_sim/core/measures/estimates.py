@@ -54,15 +54,20 @@ class Evidence:
         return [Estimate(float(rate), float(width)) for rate, width in zip(rates, widths, strict=True)]
 
     def share(self, estimate: Estimate | None, can_vary: bool = True, whole: float = 1.0) -> Estimate | None:
-        """Widen the estimate of a share of `whole`, so that an unseen event isn't called impossible.
-
-        It is never narrower than the score interval of a Poisson count. The trials are the epochs, or the blocks if one
-        draw of the positions decides all of a block.
-        """
+        """The estimate of a share of `whole`, which is `counted` over the epochs if it can vary at all."""
         channel = self.setting.channel
         if estimate is None or not can_vary or channel.static:
             return estimate
-        trials = self.tally.blocks * (1 if channel.positions_per_block else channel.epochs)
+        return self.counted(estimate, channel.epochs, whole)
+
+    def counted(self, estimate: Estimate, trials_a_block: float, whole: float = 1.0) -> Estimate:
+        """Widen the estimate of a share of `whole`, so that an unseen event isn't called impossible.
+
+        It is never narrower than the score interval of a Poisson count. A block is only one trial if one draw of the
+        positions decides all of it.
+        """
+        channel = self.setting.channel
+        trials = self.tally.blocks * (1 if channel.positions_per_block else trials_a_block)
         share = estimate.value / whole
         width = estimate.width / whole
         rarer_outcome = min(share, 1 - share)

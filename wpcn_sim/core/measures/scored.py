@@ -29,9 +29,8 @@ class Scored:
         self.setting = setting
         self.programme = policy.programme
         self.allocation, self.remarks = policy(network)
-        self.rates, self.downlink, self.incident, self.harvest, self.flows = score(
-            self.allocation, network, setting.curves
-        )
+        self.score = score(self.allocation, network, setting.curves)
+        self.rates, self.downlink, self.incident, self.harvest, self.flows = self.score
         self.users = len(self.rates)
         self.epochs = len(self.allocation.bs_power)
         self.user_rates: Array = self.rates.sum(axis=1) / self.epochs

@@ -1,0 +1,55 @@
+"""A user's own measure: what a block gives for it, and its column."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from wpcn_sim.core.measures.estimates import Estimate, Evidence
+from wpcn_sim.core.measures.scored import Scored
+
+
+class Reading(NamedTuple):
+    """One measure on one block."""
+
+    value: float
+    trials: int
+    """If the value is a share of truth values, how many independent ones it stands for. Otherwise 0."""
+    drew: bool
+    """Whether the measure took random numbers."""
+
+
+class SuppliedMeasure(ABC):
+    """`own/measure.py` knows how to call the user's function."""
+
+    @property
+    @abstractmethod
+    def portable(self) -> bool:
+        """Whether it came from a file, which is then all that a worker needs."""
+
+    @abstractmethod
+    def __call__(self, scored: Scored) -> Reading: ...
+
+
+def _field(name: str, part: str) -> str:
+    """The space keeps it apart from every built-in field."""
+    return f"{name} {part}"
+
+
+def fields_of(names: Sequence[str]) -> list[str]:
+    """A tally's fields for the readings of these measures, in order."""
+    return [_field(name, part) for name in names for part in Reading._fields]
+
+
+def any_drew(evidence: Evidence) -> bool:
+    """Whether one of the scenario's measures took random numbers."""
+    return any(evidence.tally[_field(name, "drew")] for name in evidence.asked.get("measures", ()))
+
+
+def estimate(evidence: Evidence, name: str) -> Estimate | None:
+    """The mean over the blocks. A probability gets the interval of a share."""
+    mean = evidence.mean(_field(name, "value"))
+    trials = evidence.tally[_field(name, "trials")]
+    is_exact = evidence.setting.channel.static and not evidence.policy.draws and not any_drew(evidence)
+    if not trials or is_exact:
+        return mean
+    return evidence.counted(mean, trials_a_block=trials)
