@@ -14,6 +14,7 @@ from wpcn_sim.core.solver.routes import ROUTES, find
 
 pytestmark = pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
 EVERY_CASE = [Case(*values) for values in itertools.product(*TRAITS.values())]
+OF_ENERGY = ("energy_efficiency", "least_energy")
 
 
 def manuals_rows():
@@ -26,11 +27,26 @@ def manuals_rows():
         row = {trait: re.findall("`(.*?)`", cell) or TRAITS[trait] for trait, cell in zip(traits, named, strict=True)}
         row["circuit_power"] = (False, True) if circuit_power == "Yes" else (False,)
         row["beam"] = ("fixed", "optimal") if beams == "Yes" else ("fixed",)
+        row["objective"] = [name for name in row["objective"] if name not in OF_ENERGY]
+        row["floors"] = (False,)
         yield row
 
 
+def manuals_rows_of_promises():
+    """The same for the table of floors and the objectives of energy, which are for TDMA and a fixed beam."""
+    manual = "\n\n".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
+    table = re.search(r"^\| Allocator \| Objective \| Floors .*?\n\n", manual, re.M | re.S)[0]
+    for line in table.strip().splitlines()[2:]:
+        allocator, objective, floors, horizon, circuit_power = (cell.strip() for cell in line.strip("|").split("|"))
+        named = {"allocator": allocator, "objective": objective, "horizon": horizon}
+        row = {trait: re.findall("`(.*?)`", cell) for trait, cell in named.items()}
+        row["floors"] = {"Needed": (True,), "Optional": (False, True)}[floors]
+        row["circuit_power"] = (False, True) if circuit_power == "Yes" else (False,)
+        yield row | {"access": ("tdma",), "beam": ("fixed",)}
+
+
 def test_the_manual_lists_exactly_the_combinations_that_are_solved():
-    rows = list(manuals_rows())
+    rows = [*manuals_rows(), *manuals_rows_of_promises()]
 
     def is_listed(case):
         return any(all(getattr(case, trait) in values for trait, values in row.items()) for row in rows)
@@ -52,21 +68,27 @@ def test_with_antennas_one_optimum_of_noma_is_true():
 
 @pytest.mark.parametrize("objective", [*TRAITS["objective"], "common_rate"])
 @pytest.mark.parametrize("circuit_power", [0, 1e-6])
-def test_the_nearest_case_of_each_refusal_is_solved(objective, circuit_power):
+@pytest.mark.parametrize("rate_floor", [None, 0.1])
+def test_the_nearest_case_of_each_refusal_is_solved(objective, circuit_power, rate_floor):
+    if objective == "least_energy":
+        rate_floor = rate_floor or [0.2, 0]
     vectors = np.random.default_rng(0).normal(size=(2, 2, 2, 2)) @ [1e-3, 1e-3j]
     network = {"vectors": vectors, "harvesters": PAPER, "battery": 1e-6, "circuit_power": circuit_power, **LIMITS}
+    network["static_power"] = 0.5
     choices = itertools.product(["eigen", "optimal"], TRAITS["allocator"], ["tdma", "noma"], [None, "epoch"])
     refused = 0
     for beam, allocator, access, horizon in choices:
         keys = {"allocator": allocator, "objective": objective, "access": access, "horizon": horizon}
         keys["weights"] = [1, 2] if objective == "weighted" else None
+        keys["rate_floor"] = rate_floor
         try:
             w.Block(**network, beam=beam).allocate(**keys)
         except w.InputError as error:
             refused += 1
-            advice = str(error).partition("nearest")[2]
-            keys |= yaml.safe_load("\n".join(re.findall("`(.*?)`", advice)))
+            advice = str(error).partition("nearest")[2].partition(". ")[0]
+            keys |= yaml.safe_load("\n".join(re.findall("`(.*?)`", advice))) or {}
             keys["weights"] = None if "no weights" in advice else keys["weights"]
+            keys["rate_floor"] = None if "no rate_floor" in advice else rate_floor
             w.Block(**network, beam=keys.pop("network.beam", beam)).allocate(**keys)
     assert refused >= 16
 

@@ -18,6 +18,7 @@ from wpcn_sim.core.doubts import about_optimum, receiver_doubt
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Harvester, Table
 from wpcn_sim.core.model import Allocation, Limits
+from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.solver.limits import Size
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
@@ -83,6 +84,11 @@ def allocate(
     if weights is not None:
         keys["weights"] = tuple(real_array("weights", weights).reshape(-1).tolist())
     allocator = Optimal(**keys) if power is None else FixedPower(power=power, **keys)
+    if objective in OBJECTIVES and OBJECTIVES[objective].counts_energy:
+        raise InputError(
+            f"`{objective}` needs floors or the BS's static power, which `allocate` doesn't take; use "
+            f'wpcn_sim.Block(...).allocate(objective="{objective}", rate_floor=...)'
+        )
     policy = allocator.policy(curves, limits)
     network = network_of(by_user, uplink_gains, limits, circuit_power)
     users, epochs = by_user.shape

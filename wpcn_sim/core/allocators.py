@@ -11,8 +11,8 @@ from wpcn_sim.core.access import Access, AccessName, Decoding, access_named
 from wpcn_sim.core.fitting import fit_piecewise_linear
 from wpcn_sim.core.harvesters import Curves, Harvester, Linear, PiecewiseLinear
 from wpcn_sim.core.model import Limits
-from wpcn_sim.core.objectives import SUM_RATE, Objective, ObjectiveName, objective_named
-from wpcn_sim.core.parameters import Efficiency, Power, Saturation, TimeShare, Weight
+from wpcn_sim.core.objectives import SUM_RATE, LeastEnergy, Objective, ObjectiveName, objective_named
+from wpcn_sim.core.parameters import Efficiency, Power, RateFloor, Saturation, TimeShare, Weight
 from wpcn_sim.core.policies import Constant, Optimised, Policy
 from wpcn_sim.core.solver.limits import check_bounded
 from wpcn_sim.errors import InputError, quoted, suggestion
@@ -147,11 +147,22 @@ class Optimal(_Optimiser):
     design: Curves | None = None
     objective: ObjectiveName = "sum_rate"
     weights: tuple[Weight, ...] | None = None
+    rate_floor: tuple[RateFloor, ...] | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
+        optimum = self._optimum(curves)
+        check_bounded(optimum.believed, limits)
+        return optimum
+
+    def _optimum(self, curves: Curves) -> Optimised:
         objective = objective_named(self.objective, self.weights, len(curves))
-        check_bounded(self.design or curves, limits)
-        return self._optimised(self.design or curves, objective)
+        optimum = self._optimised(self.design or curves, objective, floors=self.rate_floor)
+        if isinstance(objective, LeastEnergy) and not optimum.has_floors:
+            raise InputError(
+                "without a floor the least energy is none at all; give `least_energy` a `rate_floor` above 0, "
+                "such as 0.2 (in bit/s/Hz)"
+            )
+        return optimum
 
 
 @dataclass(frozen=True)
@@ -162,9 +173,7 @@ class FixedPower(Optimal):
     harvest_time: TimeShare | None = None
 
     def policy(self, curves: Curves, limits: Limits) -> Optimised:
-        objective = objective_named(self.objective, self.weights, len(curves))
-        power = _fixed(self.power, limits)
-        return self._optimised(self.design or curves, objective, fixed_power=power, harvest_time=self.harvest_time)
+        return replace(self._optimum(curves), fixed_power=_fixed(self.power, limits), harvest_time=self.harvest_time)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.feasibility import SLACK
+from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.mmse import MOST_USERS_FAIR
 from wpcn_sim.core.model import Allocation, Network, PlannedBeam, Remarks
 from wpcn_sim.core.scoring import score
@@ -47,6 +48,23 @@ def epochs_given_up(programme: Programme | None, allocation: Allocation, rates: 
     if programme.harvest_time is None:
         return float((allocation.bs_power == 0).mean())
     return float((rates.min(axis=0) == 0).mean())  # With a given τ0 the BS stays on.
+
+
+def below_floors(programme: Programme, rates: Array) -> float:
+    """The share of the epochs in which one of the (K, M) rates is below its floor. Over a block, that is 0 or 1."""
+    if programme.floors is None:
+        return 0.0
+    promised_rates = rates if programme.each_epoch else rates.mean(axis=1, keepdims=True)
+    return float((promised_rates < np.array(programme.floors)[:, None]).any(axis=0).mean())
+
+
+def about_floors(allocation: Allocation, programme: Programme, network: Network, true_curves: Curves) -> str | None:
+    """The warning about one block's floors, if any is missed."""
+    share = below_floors(programme, score(allocation, network, true_curves).rates)
+    if not share:
+        return None
+    where = f"{percent(share)} of the epochs" if programme.each_epoch else "this block"
+    return missed_floors(where, programme, true_curves)
 
 
 def about_optimum(allocation: Allocation, remarks: Remarks, programme: Programme, network: Network) -> Iterator[str]:
@@ -111,6 +129,20 @@ def large_gap(gap: float, search_gap: float, longer: str) -> str:
             f"epochs to match; to narrow the gap, {longer}"
         )
     return f"the duality gap is {gap:.2g}, so a block's objective may be that fraction below its optimum. {cause}"
+
+
+def missed_floors(where: str, programme: Programme, true_curves: Curves) -> str:
+    """`where` names the blocks or epochs."""
+    missed = f"some user's rate is below its `rate_floor` in {where}"
+    if programme.believed != true_curves:
+        return (
+            f"{missed}. It plans on its `design`, and is scored on the true curve; without `design`, only floors that "
+            "can't be met are missed"
+        )
+    return (
+        f"{missed}. Where the floors can't be met, it meets the largest common fraction of them, for the users who "
+        "can harvest; to miss fewer, lower `rate_floor`"
+    )
 
 
 def starved(users: list[int]) -> str:

@@ -17,7 +17,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.parameters import WEIGHT
 from wpcn_sim.errors import InputError, quoted, suggestion
 
@@ -32,6 +32,8 @@ class Objective(ABC):
     """Whether it has a gradient, from which its interval follows."""
     each_epoch: ClassVar[bool] = False
     """Whether it is always of one epoch's rates."""
+    counts_energy: ClassVar[bool] = False
+    """Whether the BS's energy is part of it, so that it is no function of the rates alone."""
     aversion: ClassVar[float | None] = None
     """α, if U ranks rates as Σ R^(1 − α)/(1 − α) does. Only then can each epoch be solved by itself."""
 
@@ -59,6 +61,18 @@ class Objective(ABC):
         """For an objective that differs from epoch to epoch."""
         return self
 
+    def can_score(self, served: Mask) -> Mask:
+        """(n,) where U can be above 0, if only the (K, n) `served` have a rate."""
+        return np.asarray(served.all(axis=0) if self.fair else served.any(axis=0))
+
+    def owed(self, weights: Array) -> Array:
+        """(n,) w·r for (K, n) weights, if the users have floors r."""
+        return np.zeros(weights.shape[1])
+
+    def ceiling(self, weighted_sum: Array, owed: Array) -> Array:
+        """The most that U can be in n epochs, given the (…, n) most of w·R, for weights of norm 1 that owe so much."""
+        return weighted_sum
+
 
 @dataclass(frozen=True)
 class Sum(Objective):
@@ -85,6 +99,18 @@ class Sum(Objective):
         if not self.weights:
             return self
         return Sum(tuple(self.weights[user] for user in users))
+
+
+class EnergyEfficiency(Sum):
+    """The sum rate for each watt that the BS draws."""
+
+    counts_energy = True
+
+
+class LeastEnergy(Sum):
+    """The least energy that gives the users their floors."""
+
+    counts_energy = True
 
 
 class MaxMin(Objective):
@@ -134,6 +160,8 @@ OBJECTIVES: dict[str, Objective] = {
     "max_min": MaxMin(),
     "proportional_fair": ProportionalFair(),
     "common_rate": CommonRate(),
+    "energy_efficiency": EnergyEfficiency(),
+    "least_energy": LeastEnergy(),
 }
 
 ObjectiveName = Annotated[str, OBJECTIVES]

@@ -58,6 +58,8 @@ Efficiency = Annotated[float, EFFICIENCY]
 TimeShare = Annotated[float, Kind("fraction", 0, 1, "0.3 or 30%")]
 Length = Annotated[float, LENGTH]
 Weight = Annotated[float, WEIGHT]
+RateFloor = Annotated[float, Kind("number", 0, 1e6, "0.2")]
+"""In bit/s/Hz."""
 
 
 def kind_of(annotation: object) -> Kind | None:

@@ -14,7 +14,7 @@ from wpcn_sim.core.arguments import curves_of, gains_given, network_of
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.channel.beams import BEAMS, OPTIMAL
 from wpcn_sim.core.channel.sampling import Draws
-from wpcn_sim.core.doubts import PLANNED_FOR_ONE_ANTENNA, receiver_doubt
+from wpcn_sim.core.doubts import PLANNED_FOR_ONE_ANTENNA, about_floors, receiver_doubt
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
 from wpcn_sim.core.model import Allocation, Limits, Network, PlannedBeam
@@ -143,8 +143,10 @@ class Block:
         """
         policy = built_in(keys, self._curves, self._network)
         allocation, _ = policy(self._network)
-        if policy.programme and allocation.upper_bound is None:
+        if policy.programme and allocation.duality_gap is None:
             self._warn(PLANNED_FOR_ONE_ANTENNA)
+        if self._by_hand and policy.programme and policy.programme.has_floors:
+            self._warn(about_floors(allocation, policy.programme, self._network, self._curves))
         return self._with_beam(allocation)
 
     def play(

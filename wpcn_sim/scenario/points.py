@@ -25,7 +25,7 @@ from wpcn_sim.scenario.keys import joined_names, value_at
 from wpcn_sim.scenario.measures import name_taken, read_measures
 from wpcn_sim.scenario.network import read_devices, read_limits
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.scenario.schemes import read_schemes
+from wpcn_sim.scenario.schemes import implied_keys, read_schemes
 from wpcn_sim.scenario.sweep import Picks, SweptKey, every_point, leading, tree_at
 from wpcn_sim.terms import columns
 
@@ -117,7 +117,8 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
         rate_cdf=tuple(top.get("rate_cdf", ())),
         snr_gap=float(network.get("snr_gap", 1.0)),
     )
-    asked = {key: value for key, value in (top | network).items() if key in columns.ADDING_KEYS}
+    given = implied_keys(policies.values(), devices) | top | network
+    asked = {key: value for key, value in given.items() if key in columns.ADDING_KEYS}
     asked["measures"] = measures
     point = Point(
         swept={}, setting=setting, schemes=policies, blocks=blocks, precision=top.get("precision"), asked=asked

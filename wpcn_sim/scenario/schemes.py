@@ -10,6 +10,7 @@ from wpcn_sim.core.arguments import curves_of
 from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves, Harvester, PiecewiseLinear
 from wpcn_sim.core.model import Devices, Limits, Network
+from wpcn_sim.core.objectives import EnergyEfficiency
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.solver.limits import Size
@@ -55,6 +56,17 @@ def read_schemes(
         if policy:
             policies[name] = _on_network(context, policy, key, channel, devices)
     return policies if len(policies) == len(raw) else None, resolved
+
+
+def implied_keys(policies: Iterable[Policy], devices: Devices) -> dict[str, Any]:
+    """The keys whose columns these schemes need."""
+    keys: dict[str, Any] = {}
+    for programme in filter(None, (policy.programme for policy in policies)):
+        if programme.floors is not None:
+            keys["rate_floor"] = programme.floors
+        if isinstance(programme.objective, EnergyEfficiency):
+            keys["static_power"] = devices.static_power
+    return keys
 
 
 def _on_network(context: Context, policy: Policy, key: Key, channel: Channel | None, devices: Devices | None) -> Policy:

@@ -123,7 +123,13 @@ def _notes_on_sampling(results: Results) -> Iterator[str]:
 def _one_network_a_block(point: Point) -> bool:
     channel = point.channel
     alike = channel.epochs == 1 or (channel.positions_per_block and not channel.fades)
-    return alike and not channel.static and any(policy.programme for policy in point.schemes.values())
+    programmes = [policy.programme for policy in point.schemes.values() if policy.programme]
+    devices = point.setting.devices
+    needs_blocks = any(
+        not (programme.bounds_a_rate or is_solved(replace(programme, each_epoch=True), devices))
+        for programme in programmes
+    )
+    return alike and not channel.static and bool(programmes) and not needs_blocks
 
 
 def _notes_on_beams(results: Results) -> Iterator[str]:

@@ -37,7 +37,7 @@ class Doubt(NamedTuple):
 def doubts_about(evidence: Evidence) -> Iterator[tuple[str, Doubt]]:
     """Each doubt, with the name of its kind."""
     harvests = evidence.tally["harvested_power_w"] > 0
-    for check in _CHECKS if harvests else (_overspends, _harvests_nothing):
+    for check in _CHECKS if harvests else (_overspends, _harvests_nothing, _misses_floors):
         if doubt := check(evidence):
             yield check.__name__, doubt
 
@@ -275,6 +275,18 @@ def _gives_up_epochs(evidence: Evidence) -> Doubt | None:
     return Doubt(doubts.gave_up(share, programme), share) if programme and share else None
 
 
+def _misses_floors(evidence: Evidence) -> Doubt | None:
+    share = evidence.tally["below_floor_share"]
+    programme = evidence.policy.programme
+    if programme is None or not share:
+        return None
+    where = f"{percent(share)} of the {'epochs' if programme.each_epoch else 'blocks'}"
+    message = doubts.missed_floors(where, programme, evidence.setting.curves)
+    if evidence.tally["spilled_share"] > 0:
+        message += ". What spills from a battery is missed too; a larger `battery` keeps it"
+    return Doubt(message, share)
+
+
 _CHECKS: tuple[Callable[[Evidence], Doubt | None], ...] = (
     _overspends,
     _overspends_in_epochs,
@@ -289,6 +301,7 @@ _CHECKS: tuple[Callable[[Evidence], Doubt | None], ...] = (
     _spills,
     _starves_a_user,
     _gives_up_epochs,
+    _misses_floors,
     _noma_plans_for_one_antenna,
     _noma_lacks_vectors,
     _noma_is_nearly_fair,

@@ -195,6 +195,12 @@ MEASURES = [
         per_block=lambda scored: jain(scored.rates),
         estimate=lambda evidence: evidence.ratio("epoch_jain_index", "sending"),
     ),
+    Measure(
+        "below_floor_share", "Share with a floor missed", "fraction", needs=("rate_floor",), digits=3,
+        compared=_SAME_DRAWS,
+        per_block=Scored.below_floors,
+        estimate=estimates.below_floor_share,
+    ),
 ]
 # fmt: on
 

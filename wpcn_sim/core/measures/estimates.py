@@ -101,8 +101,14 @@ def power_used(e: Evidence) -> Estimate | None:
     channel = e.setting.channel
     if programme is None or programme.fixed_power is not None or channel.static:
         return estimate
+    if programme.objective.counts_energy:  # It spends what each block needs, so the spread does tell.
+        return _with_unspent(e, estimate)
     if channel.positions_per_block:  # At rare positions, the users saturate before the budget is spent.
         return e.share(estimate, whole=e.setting.limits.average_power)
+    return _with_unspent(e, estimate)
+
+
+def _with_unspent(e: Evidence, estimate: Estimate) -> Estimate:
     unspent = min(e.tally.worst("duality_gap"), BUDGET_SLACK) * estimate.value
     return Estimate(estimate.value, max(estimate.width, unspent))
 
@@ -120,10 +126,22 @@ def energy_efficiency(e: Evidence) -> Estimate | None:
     return None if ratio is None else Estimate(efficiency * ratio.value, efficiency * ratio.width)
 
 
+def below_floor_share(e: Evidence) -> Estimate | None:
+    """Of the blocks, or of the epochs if each has the floors."""
+    programme = e.policy.programme
+    if programme is None or programme.floors is None:
+        return None
+    estimate = e.mean("below_floor_share")
+    channel = e.setting.channel
+    if channel.static or not programme.has_floors:
+        return estimate
+    return e.counted(estimate, trials_a_block=channel.epochs if programme.each_epoch else 1)
+
+
 def objective_value(e: Evidence) -> Estimate | None:
     """The objective that the scheme maximises. A fair one over the long run is a function of the users' mean rates."""
     programme = e.policy.programme
-    if programme is None:
+    if programme is None or programme.objective.counts_energy:
         return None
     objective = programme.objective
     if not objective.fair or programme.each_epoch or e.setting.channel.positions_per_block:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Mask
-from wpcn_sim.core.doubts import NEARLY_FAIR, epochs_given_up, receiver_doubt
+from wpcn_sim.core.doubts import NEARLY_FAIR, below_floors, epochs_given_up, receiver_doubt
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Table, alike
 from wpcn_sim.core.model import Network
@@ -44,6 +44,9 @@ class Scored:
         if self.programme.each_epoch:
             return float(objective.score(self.rates).mean())
         return float(objective.score(self.user_rates))
+
+    def below_floors(self) -> float:
+        return below_floors(self.programme, self.rates) if self.programme else 0.0
 
     def at_peak(self) -> Mask:
         """(M,): the epochs that charge at the peak power."""
@@ -150,7 +153,7 @@ NOTED: dict[str, Callable[[Scored], float]] = {
     "nearly_fair": lambda scored: receiver_doubt(scored.allocation, scored.network) == NEARLY_FAIR,
     "steers": Scored.steers,
     "stores": lambda scored: scored.allocation.user_energy is not None,
-    "without_bound": lambda scored: scored.allocation.upper_bound is None,
+    "without_bound": lambda scored: scored.allocation.duality_gap is None,
     "alternates": lambda scored: scored.remarks.alternates,
     # A share of the bound.
     "search_gap": lambda scored: min(scored.remarks.search_gap, scored.allocation.duality_gap or 0.0),

@@ -6,6 +6,7 @@ function in `methods.py` then calls one of these:
     closed_form/   the sum rate, as in the paper
     each_epoch/    every epoch by itself, with TDMA or NOMA
     priced/        the search for prices, for the other objectives of a block, circuit power and unlimited batteries
+    promises/      rate floors, the highest efficiency and the least energy, on the searches of the last two
     offline/       real batteries, with the whole block known
     sdma.py        NOMA's sum rate with antennas
     beams/         a loop around the first three, which chooses the energy beams

@@ -5,7 +5,7 @@ from itertools import combinations, product
 from typing import Any, NamedTuple
 
 from wpcn_sim.core.access import Noma
-from wpcn_sim.core.objectives import SUM_RATE, MaxMin, Objective
+from wpcn_sim.core.objectives import SUM_RATE, EnergyEfficiency, LeastEnergy, MaxMin, Objective
 from wpcn_sim.core.solver.programme import Programme
 
 
@@ -24,29 +24,38 @@ class Case(NamedTuple):
     """Whether the scheme states τ0."""
     separable: bool
     """Whether the receiver has several antennas to tell several users apart."""
+    floors: bool
+    """Whether some user is promised a rate."""
 
 
+_OF_RATES = ("sum_rate", "weighted", "max_min", "proportional_fair")
+_OF_ENERGY = ("energy_efficiency", "least_energy")
 TRAITS: dict[str, tuple[Any, ...]] = {
     "beam": ("fixed", "optimal"),
     "access": ("tdma", "noma"),
     "horizon": ("block", "epoch"),
     "allocator": ("optimal", "fixed_power", "opportunistic", "offline"),
-    "objective": ("sum_rate", "weighted", "max_min", "proportional_fair"),
+    "objective": (*_OF_RATES, *_OF_ENERGY),
     "decoding": ("in a fixed order", "fair"),
     "circuit_power": (False, True),
     "given_time": (False, True),
     "separable": (False, True),
+    "floors": (False, True),
 }
 """The values that each of a case's traits can have."""
+_UNLESS_NAMED = TRAITS | {"objective": _OF_RATES, "floors": (False,)}
 
-_COST_OF_CHANGING = {"beam": 1, "decoding": 1, "horizon": 2, "allocator": 3, "objective": 4}
+_COST_OF_CHANGING = {"beam": 1, "decoding": 1, "access": 3, "horizon": 2, "allocator": 3, "objective": 4, "floors": 20}
 """What advice may change, and how far from the user's question that leads. The rest describes the network."""
 _COST_OF_DROPPING_FAIRNESS = 10
 _FAIR = ("max_min", "proportional_fair")
 
 
 class Cases:
-    """Every combination of some values of each trait. A trait that isn't named may have any value."""
+    """Every combination of some values of each trait.
+
+    A trait that isn't named may have any value, but floors and the objectives of energy must be named.
+    """
 
     def __init__(self, **values: object) -> None:
         self._values = {trait: each if isinstance(each, tuple) else (each,) for trait, each in values.items()}
@@ -56,7 +65,7 @@ class Cases:
 
     def allow(self, traits: Mapping[str, Any]) -> bool:
         """Whether some case of these has all those traits."""
-        return all(value in self._values.get(trait, TRAITS[trait]) for trait, value in traits.items())
+        return all(value in self._values.get(trait, _UNLESS_NAMED[trait]) for trait, value in traits.items())
 
 
 def case_of(programme: Programme, circuit_power: bool, separable: bool = False) -> Case:
@@ -73,6 +82,7 @@ def case_of(programme: Programme, circuit_power: bool, separable: bool = False) 
         circuit_power=circuit_power,
         given_time=programme.harvest_time is not None,
         separable=separable,
+        floors=programme.has_floors,
     )
 
 
@@ -86,6 +96,10 @@ def _objective(objective: Objective) -> str:
     """Every smooth objective that needs all users served is solved as proportional fairness is."""
     if isinstance(objective, MaxMin):
         return "max_min"
+    if isinstance(objective, EnergyEfficiency):
+        return "energy_efficiency"
+    if isinstance(objective, LeastEnergy):
+        return "least_energy"
     if objective.fair:
         return "proportional_fair"
     return "sum_rate" if objective == SUM_RATE else "weighted"
@@ -99,14 +113,26 @@ def refusal(case: Case, solved: Collection[Cases], is_common_rate: bool) -> str:
         key=lambda other: _distance(case, other),
     )
     keys = [_key(trait, getattr(near, trait)) for trait in _COST_OF_CHANGING if _differ(case, near, trait)]
-    if is_common_rate and near.horizon == "block":  # That name stands for the epoch's horizon too.
+    if is_common_rate and (near.horizon, near.objective) == (
+        "block",
+        "max_min",
+    ):  # That name stands for the epoch's horizon too.
         keys.append(_key("objective", "max_min"))
     if case.objective == "weighted" != near.objective:
         keys.append("no weights")
-    return (
+    if is_common_rate and near.horizon == "epoch" and near.objective != "max_min":
+        keys.append(_key("horizon", "epoch"))
+    message = (
         f"{first} is not solved for an optimum with {' and '.join(others)}; "
         f"the nearest case that is has {' and '.join(keys)}"
     )
+    if _is_promise(near) and _differ(case, near, "horizon"):
+        message += ". To solve each realisation by itself, also give the scenario `block: 1`"
+    return message
+
+
+def _is_promise(case: Case) -> bool:
+    return case.floors or case.objective in _OF_ENERGY
 
 
 def _conflict(case: Case, solved: Collection[Cases]) -> tuple[str, ...]:
@@ -120,10 +146,16 @@ def _conflict(case: Case, solved: Collection[Cases]) -> tuple[str, ...]:
 
 
 def _variations(case: Case) -> Iterator[Case]:
-    """The cases to which advice could lead. It never asks for batteries or optimal beams that the user didn't."""
+    """The cases to which advice could lead. It never adds batteries, optimal beams, floors or an objective of energy.
+
+    The access stays too, except for the sake of floors or such an objective, which only TDMA has.
+    """
     choices = {trait: TRAITS[trait] for trait in _COST_OF_CHANGING}
     choices["beam"] = ("fixed", case.beam)
     choices["allocator"] = ("optimal", "fixed_power", case.allocator)
+    choices["objective"] = (*_OF_RATES, case.objective)
+    choices["floors"] = (False, case.floors)
+    choices["access"] = ("tdma", case.access) if _is_promise(case) else (case.access,)
     for values in product(*choices.values()):
         yield case._replace(**dict(zip(choices, values, strict=True)))
 
@@ -141,7 +173,12 @@ def _distance(case: Case, other: Case) -> int:
 
 def _key(trait: str, value: str) -> str:
     """As advice writes it."""
-    return "`network.beam: eigen`" if trait == "beam" else f"`{trait}: {value}`"
+    match trait:
+        case "beam":
+            return "`network.beam: eigen`"
+        case "floors":
+            return "no rate_floor"
+    return f"`{trait}: {value}`"
 
 
 def _described(trait: str, value: Any) -> str:
@@ -155,4 +192,6 @@ def _described(trait: str, value: Any) -> str:
             return f"decoding {value}"
         case "circuit_power", _:
             return "circuit power"
+        case "floors", _:
+            return "a `rate_floor`"
     return f"`{trait}: {value}`"

@@ -39,6 +39,14 @@ def needs_batteries(programme: Programme, size: Size) -> None:
         raise InputError("it saves energy for later; set `network.battery`, such as 50 uJ or unlimited")
 
 
+def needs_overhead_or_floors(programme: Programme, size: Size) -> None:
+    if not (size.devices.static_power or programme.has_floors):
+        raise InputError(
+            "with no static power and no floor, the most efficient plan sends next to nothing; set "
+            "`network.static_power`, such as 0.5 W, or give the scheme a `rate_floor` above 0"
+        )
+
+
 def of_power_search(programme: Programme, size: Size) -> None:
     if size.epochs > _MOST_EPOCHS and not programme.knows_its_powers:
         raise InputError(
@@ -49,8 +57,11 @@ def of_power_search(programme: Programme, size: Size) -> None:
 def of_price_search(programme: Programme, size: Size) -> None:
     too_many_users = size.users > _MOST_USERS
     if too_many_users or size.users * size.epochs > _MOST_GAINS:
+        features = "weights, fairness, circuit power or batteries"
+        if not programme.bounds_a_rate:
+            features = "floors or an objective of energy"
         raise InputError(
-            f"an optimum with weights, fairness, circuit power or batteries has a limit of {_MOST_USERS} users, and of "
+            f"an optimum with {features} has a limit of {_MOST_USERS} users, and of "
             f"{_MOST_GAINS:,} for users x block, but this gets {size.users} x {size.epochs:,}; "
             f"use {'fewer users' if too_many_users else 'a smaller block'}"
         )

@@ -12,7 +12,7 @@ import numpy as np
 from wpcn_sim.core.access import Noma
 from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.channel.beams import combined
-from wpcn_sim.core.objectives import Objective
+from wpcn_sim.core.objectives import SUM_RATE, LeastEnergy, Objective
 from wpcn_sim.core.solver.beams import loop
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import sum_rate
@@ -21,9 +21,13 @@ from wpcn_sim.core.solver.offline import optimum as offline
 from wpcn_sim.core.solver.powers import generation
 from wpcn_sim.core.solver.priced import optimum
 from wpcn_sim.core.solver.priced.given_time import GivenTime
+from wpcn_sim.core.solver.priced.response import Response
 from wpcn_sim.core.solver.priced.spend_all import SpendAll
 from wpcn_sim.core.solver.priced.stored import Stored
 from wpcn_sim.core.solver.programme import Problem, Programme
+from wpcn_sim.core.solver.promises import aims, in_epochs, over_block
+from wpcn_sim.core.solver.promises.fraction import CommonFraction
+from wpcn_sim.core.solver.promises.search import FlooredGoal
 from wpcn_sim.core.solver.sdma import best_times
 from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
@@ -65,8 +69,30 @@ def each_kind_of_epoch(problem: Problem) -> Answer:
 
 def priced(problem: Problem) -> Answer:
     """Any objective of a block's mean rates, for users who spend all that they harvest."""
-    response = SpendAll if problem.block.harvest_time is None else GivenTime
-    return _by_prices(problem, optimum.Goal(response, problem.programme.objective))
+    return _by_prices(problem, optimum.Goal(_response(problem.block), problem.programme.objective))
+
+
+def promised(problem: Problem) -> Answer:
+    """Floors on a block's mean rates, or an objective of energy. A user who can't be served loses its floor."""
+    block = problem.block
+    served = _can_be_served(problem, block)
+    floors = np.where(served, _floors(problem), 0.0)
+    objective = problem.programme.objective
+    if isinstance(objective, LeastEnergy) or (objective.counts_energy and not (problem.overhead or floors.any())):
+        served &= floors > 0  # Where nothing makes sending worth while, the best plan sends nothing.
+    if not served.any():
+        return _nobody_served(problem)
+
+    users = np.flatnonzero(served)
+    part = problem._replace(block=block.of_users(users))
+    goal = FlooredGoal(_response(block), SUM_RATE, _aim(problem, floors[users]))
+    fairest = partial(_common_fraction, part, floors[users])
+    answer = over_block.optimal(part.block, goal, _fixed_powers(problem), fairest)
+    return _for_all(block, users, _without_tiny_slots(answer))
+
+
+def promised_in_each_epoch(problem: Problem) -> Answer:
+    return in_epochs.optimal(problem.block, _floors(problem), problem.programme.fixed_power)
 
 
 def unlimited_batteries(problem: Problem) -> Answer:
@@ -146,11 +172,42 @@ def _by_prices(problem: Problem, goal: optimum.Goal) -> Answer:
         return _nobody_served(problem)
     part = block.of_users(served)
     goal = replace(goal, objective=goal.objective.of_users(served))
-    power = _fixed_powers(problem)
-    answer = optimum.optimal(part, goal) if power is None else optimum.at_power(part, power, goal)
+    return _for_all(block, served, _without_tiny_slots(_optimum(part, goal, _fixed_powers(problem))))
+
+
+def _optimum(block: Epochs, goal: optimum.Goal, power: Array | None) -> Answer:
+    return optimum.optimal(block, goal) if power is None else optimum.at_power(block, power, goal)
+
+
+def _without_tiny_slots(answer: Answer) -> Answer:
     slots = answer.shares.user_time
     slots[slots < SMALL_DIVISOR] = 0.0  # Such a slot carries nothing, and an energy divided by it would overflow.
-    return _for_all(block, served, answer)
+    return answer
+
+
+def _response(block: Epochs) -> type[Response]:
+    return SpendAll if block.harvest_time is None else GivenTime
+
+
+def _floors(problem: Problem) -> Array:
+    """(K,) in nats."""
+    floors: Array = np.array(problem.programme.floors or [0.0] * len(problem.block.curves)) * np.log(2)
+    return floors
+
+
+def _aim(problem: Problem, floors: Array) -> aims.Aim:
+    objective = problem.programme.objective
+    if isinstance(objective, LeastEnergy):
+        return aims.Thriftiest(floors)
+    return aims.MostEfficient(floors, problem.overhead) if objective.counts_energy else aims.MostRate(floors)
+
+
+def _common_fraction(problem: Problem, floors: Array) -> Answer:
+    """The largest fraction of these (K,) floors that all users get. One without a floor gets no slot."""
+    block = problem.block
+    users = np.flatnonzero(floors)
+    goal = optimum.Goal(_response(block), CommonFraction(floors[users]))
+    return _for_all(block, users, _optimum(block.of_users(users), goal, _fixed_powers(problem)))
 
 
 def _fixed_powers(problem: Problem) -> Array | None:

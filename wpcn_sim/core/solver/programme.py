@@ -29,6 +29,18 @@ class Programme:
     access: Access = TDMA
     own_beams: bool = False
     """Whether it chooses each epoch's transmit covariance too."""
+    floors: tuple[float, ...] | None = None
+    """The rate that each user is promised, in bit/s/Hz."""
+
+    @property
+    def has_floors(self) -> bool:
+        """Whether any is above 0."""
+        return any(self.floors or ())
+
+    @property
+    def bounds_a_rate(self) -> bool:
+        """Whether its bound is one on an objective of rates, for all allocations."""
+        return not (self.has_floors or self.objective.counts_energy)
 
     @property
     def is_fair_in_each_epoch(self) -> bool:
@@ -50,3 +62,5 @@ class Problem(NamedTuple):
     """(N, K, M) downlink channels, for choosing beams."""
     uplink_vectors: Vectors | None = None
     """(N, K, M), if the receiver has several antennas to tell several users apart."""
+    overhead: float = 0.0
+    """η·P_s, in watts: what the BS could send for the static power that it draws."""

@@ -92,6 +92,30 @@ ROUTES = (
         scope=WITHOUT_BATTERIES,
         limits=(limits.of_price_search,),
     ),
+    # Rate floors, and the objectives of energy.
+    Route(
+        _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="block", floors=True),
+        methods.promised,
+        _SEARCH,
+        limits=(limits.of_price_search,),
+    ),
+    Route(
+        _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="epoch", floors=True, circuit_power=False),
+        methods.promised_in_each_epoch,
+        _SEARCH,
+    ),
+    Route(
+        _tdma(allocator="optimal", objective="energy_efficiency", horizon="block", floors=(False, True)),
+        methods.promised,
+        _SEARCH,
+        limits=(limits.needs_overhead_or_floors, limits.of_price_search),
+    ),
+    Route(
+        _tdma(allocator="optimal", objective="least_energy", horizon="block", floors=True),
+        methods.promised,
+        _SEARCH,
+        limits=(limits.of_price_search,),
+    ),
     # Batteries.
     Route(
         _tdma(allocator="opportunistic", horizon="block"),

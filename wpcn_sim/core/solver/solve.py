@@ -24,14 +24,15 @@ def _keep_freed_memory() -> None:
 def solve(network: Network, programme: Programme) -> tuple[Allocation, Remarks]:
     """The programme's optimum on this block, with its bound in bit/s/Hz. A plan that is no optimum has no bound."""
     _keep_freed_memory()
-    problem = Problem(_epochs(network, programme), programme, network.vectors, network.separating_vectors)
+    overhead = network.devices.amplifier_efficiency * network.devices.static_power
+    problem = Problem(_epochs(network, programme), programme, network.vectors, network.separating_vectors, overhead)
     route = route_of(problem)
     answer = _without_rate(problem) if programme.harvest_time in (0, 1) else route.solver(problem)
 
     upper_bound = duality_gap = None
     if problem.uplink_vectors is None or not route.plans_for_one_antenna:
         bound = max(answer.bound, 0.0) * (1 + BOUND_MARGIN)
-        upper_bound = bound / float(np.log(2))
+        upper_bound = bound / float(np.log(2)) if programme.bounds_a_rate else None
         duality_gap = 1 - answer.value / bound if bound else 0.0
     shares = answer.shares
     allocation = Allocation(

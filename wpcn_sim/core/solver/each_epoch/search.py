@@ -106,9 +106,19 @@ def _solve_piece(block: Epochs, objective: Objective, divide: Divide, fixed_powe
 
 
 def _can_score(yields: Array, objective: Objective) -> Mask:
-    """(n,) where the objective can be above 0. A fair one needs a yield for every user, and a sum for any one."""
-    decisive = yields.min(axis=0) if objective.fair else yields.max(axis=0)
-    return np.asarray(decisive > _NO_YIELD)
+    """(n,) where the objective can be above 0."""
+    return objective.can_score(yields > _NO_YIELD)
+
+
+def can_harvest(block: Epochs, power: float | None) -> Mask:
+    """(K, M) who has a yield in each epoch, at the given `power` or else at any."""
+    if power is not None:
+        return block.yields(np.full(block.epochs, power)) > _NO_YIELD
+    epoch = np.arange(block.epochs)
+    lowest = probe(block, epoch, np.zeros(block.epochs))
+    highest = probe(block, epoch, block.highest_power())
+    # A curve that has fallen back to 0 has bent downward on its way.
+    return highest.yields + (highest.slope_drop - lowest.slope_drop) * highest.power > _NO_YIELD
 
 
 def _within_budget(block: Epochs, power: Array) -> Charging:
@@ -124,6 +134,7 @@ class _End(NamedTuple):
     worth: Array
     profit: Array
     warm_start: Array
+    owed: Array
 
     def take(self, which: Index) -> "_End":
         return _End(
@@ -131,6 +142,7 @@ class _End(NamedTuple):
             worth=self.worth.take(which, axis=1),
             profit=self.profit.take(which),
             warm_start=self.warm_start.take(which, axis=1),
+            owed=self.owed.take(which),
         )
 
     def followed_by(self, other: "_End") -> "_End":
@@ -139,6 +151,7 @@ class _End(NamedTuple):
             worth=np.concatenate([self.worth, other.worth], axis=1),
             profit=np.concatenate([self.profit, other.profit]),
             warm_start=np.concatenate([self.warm_start, other.warm_start], axis=1),
+            owed=np.concatenate([self.owed, other.owed]),
         )
 
 
@@ -211,31 +224,31 @@ class _Search:
         curves = probe(self._block, epoch, power)
         drains = None if self._drains is None else self._drains.take(epoch, axis=1)
         charging = _within_budget(self._block, power)
-        split = self._divide(self._objective.of_epochs(epoch), curves.yields, drains, charging, guess)
+        objective = self._objective.of_epochs(epoch)
+        split = self._divide(objective, curves.yields, drains, charging, guess)
 
         improves = split.value > self._best_value[epoch]
         np.maximum.at(self._best_value, epoch, split.value)  # An epoch may be here several times.
         is_new_best = improves & (split.value == self._best_value[epoch])
         self._best_power[epoch[is_new_best]] = power[is_new_best]
-        return _End(curves, split.worth, split.profit, split.warm_start)
+        return _End(curves, split.worth, split.profit, split.warm_start, objective.owed(split.weights))
 
     def _survey(self, intervals: _Intervals) -> tuple[Array, Array]:
         """An (n,) bound on each interval, by the better of its ends' prices, and the (n,) power to split it at."""
         left = intervals.left.curves
         right = intervals.right.curves
         change = Probe._make([at_right - at_left for at_left, at_right in zip(left, right, strict=True)])
-        by_left = self._ceiling(intervals, change, prices=intervals.left)
-        by_right = self._ceiling(intervals, change, prices=intervals.right)
+        objective = self._objective.of_epochs(intervals.epoch)
+        by_left = self._ceiling(objective, intervals, change, prices=intervals.left)
+        by_right = self._ceiling(objective, intervals, change, prices=intervals.right)
 
         highest_yields = np.maximum(left.yields, right.yields) + change.slope_drop * change.power
-        ceiling = np.where(
-            _can_score(highest_yields, self._objective), np.minimum(by_left.highest, by_right.highest), 0.0
-        )
+        ceiling = np.where(_can_score(highest_yields, objective), np.minimum(by_left.highest, by_right.highest), 0.0)
         corner = np.where(by_left.highest < by_right.highest, by_left.corner, by_right.corner)
         peak = self._smooth_peak(left.power, right.power, by_left, by_right)
         return ceiling, np.where(corner > 0, corner, peak)
 
-    def _ceiling(self, intervals: _Intervals, change: Probe, prices: _End) -> _Ceiling:
+    def _ceiling(self, objective: Objective, intervals: _Intervals, change: Probe, prices: _End) -> _Ceiling:
         """Bound the intervals by one end's prices. `change` is the right end's curves less the left end's."""
 
         def priced(values: Array) -> Array:
@@ -255,7 +268,8 @@ class _Search:
         # The bound is monotone between these four powers, so it is highest at one of them.
         powers = np.array([low, high, apex, kink])
         incomes = income + np.array([np.zeros_like(rise), rise, rise * share + height, rise * along + height_at_kink])
-        bounds = _within_budget(self._block, powers).bound(incomes, prices.profit)
+        weighted_sums = _within_budget(self._block, powers).bound(incomes, prices.profit)
+        bounds = objective.ceiling(weighted_sums, prices.owed)
         at_left, at_right, at_apex, _ = bounds
         highest = bounds.max(axis=0)
         is_corner = (at_apex == highest) & (share > SAME) & (share < 1 - SAME) & (height > TARGET_GAP * income)

@@ -7,6 +7,7 @@ the menu, and repeat. The dual value over the menu, plus the mean profit that th
 all powers. Early rounds are solved roughly, since their menus will change anyway.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -43,7 +44,9 @@ class Prices(NamedTuple):
     profit: Array
     """(M,): ν."""
     dual_value: float
-    """The bound that these prices give over the menu."""
+    """The bound that these prices give over the menu. With `bound_with`, only what tolerances are shares of."""
+    bound_with: Callable[[float], float] | None = None
+    """The bound, given the mean profit that the menu misses. By default that is added to `dual_value`."""
 
 
 class Restricted(Protocol):
@@ -92,7 +95,10 @@ def generate(block: Epochs, problem: Restricted, pooled: bool, target: float = T
         # An epoch's ν rises by no more than its profit does, since a higher ν lowers the worth of yield.
         gain = best_profit - prices.profit
         missed = float(gain @ block.mass)
-        bound = min(bound, prices.dual_value + missed + search_error)
+        if prices.bound_with:
+            bound = min(bound, prices.bound_with(missed + search_error))
+        else:
+            bound = min(bound, prices.dual_value + missed + search_error)
         if tolerance <= target / 2 and missed <= target / 2 * prices.dual_value:
             break
         improved = np.flatnonzero((gain > _WORTH_ADDING * search_error) & (best_power > 0))

@@ -10,7 +10,7 @@ Prices differ by many decades, so derivatives are taken in relative changes δ, 
 See "The search for the prices" in docs/method.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.priced.response import Menu, Response
-from wpcn_sim.core.solver.tolerances import SUM_NOISE, TINY
+from wpcn_sim.core.solver.tolerances import EXACT, SUM_NOISE, TINY
 
 _STRONGEST_BARRIER = 1e-5
 """A barrier costs about b of the objective for each price, and more would mislead the first, hot rounds."""
@@ -56,7 +56,9 @@ class DualPoint(NamedTuple):
     magnitude: Array
     """θ·max(supply, demand), against which the gradient's rounding error is judged."""
     mismatch: float
-    """The length of (supply − demand)/(supply + demand)."""
+    """The length of (supply − demand)/(supply + demand), for the prices that aren't held."""
+    room: Array | None = None
+    """The relative change, at most 0, that takes each price to its least value. None if prices have none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,8 @@ class SmoothedDual:
     unknowns: Unknowns
     menu: Menu
     temperature: float
+    least_prices: Array | None = field(default=None, kw_only=True)
+    """A price at its least value is held there while its supply exceeds its demand."""
 
     @property
     def barrier(self) -> float:
@@ -82,9 +86,9 @@ class SmoothedDual:
         demand = response.demand.copy()
         supply[-1] = self.budget
 
-        if self.objective.fair:
-            value -= float(np.log(self.objective.norm(response.weights)))
-            asked_rates, _ = self.objective.demand(response.weights)
+        if self.unknowns.free[0]:
+            worth, asked_rates = self._asked(response.weights)
+            value -= worth
             demand[: response.users] = asked_rates
 
         free, barred = self.unknowns
@@ -94,8 +98,18 @@ class SmoothedDual:
         supply = prices[free] * supply[free]
         demand = prices[free] * demand[free]
         gradient = supply - demand
-        mismatch = float(np.linalg.norm(gradient / (supply + demand + TINY)))
-        return DualPoint(response, value, gradient, magnitude=np.maximum(supply, demand), mismatch=mismatch)
+        excess = gradient / (supply + demand + TINY)
+        room = None
+        if self.least_prices is not None:
+            room = self.least_prices[free] / prices[free] - 1
+            room[room > -EXACT] = 0.0
+            excess[(room == 0) & (excess > 0)] = 0.0
+        mismatch = float(np.linalg.norm(excess))
+        return DualPoint(response, value, gradient, np.maximum(supply, demand), mismatch, room)
+
+    def raised(self, prices: Array) -> Array:
+        """None of them below its least value."""
+        return prices if self.least_prices is None else np.maximum(prices, self.least_prices)
 
     def hessian(self, response: Response) -> Array:
         """θi·θj·∂²F/∂θi∂θj over the free prices. The barrier's part of that is b on the diagonal."""
@@ -107,6 +121,11 @@ class SmoothedDual:
         hessian *= np.outer(response.prices, response.prices)
         hessian += np.diag(np.where(barred, self.barrier, 0.0))
         return hessian[np.ix_(free, free)]
+
+    def _asked(self, weights: Array) -> tuple[float, Array]:
+        """The term that F subtracts if the weights are free, and its (K,) gradient: the rates that are asked for."""
+        asked_rates, _ = self.objective.demand(weights)
+        return float(np.log(self.objective.norm(weights))), asked_rates
 
     def _response(self, prices: Array, near: Response) -> Response:
         same_problem = near.menu is self.menu and near.temperature == self.temperature

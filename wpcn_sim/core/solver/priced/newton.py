@@ -47,15 +47,41 @@ def _damped_step(hessian: Array, point: DualPoint) -> Array:
     """
     damping = np.abs(point.gradient) / _WIDEST_FACTOR + EXACT * point.magnitude + TINY
     hessian = hessian + np.diag(damping)
-    # Scale to a unit diagonal, and raise the eigenvalues that rounding has left at or below 0, so the step descends.
-    scale = 1 / np.sqrt(np.abs(hessian.diagonal()))
-    eigenvalues, eigenvectors = np.linalg.eigh(hessian * scale * scale[:, None])
-    components = eigenvectors.T @ (scale * point.gradient) / np.maximum(eigenvalues, UNRESOLVED)
-    step: Array = -scale * (eigenvectors @ components)
+    if point.room is None:
+        step = _to_minimum(hessian, point.gradient)
+    else:
+        step = _within_room(hessian, point.gradient, point.room)
 
     rise_over_limit = float(step.max()) / (_WIDEST_FACTOR - 1)
     fall_over_limit = -float(step.min()) / (1 - 1 / _WIDEST_FACTOR)
     return step / max(1.0, rise_over_limit, fall_over_limit)
+
+
+def _to_minimum(hessian: Array, gradient: Array) -> Array:
+    """−H⁻¹·gradient."""
+    # Scale to a unit diagonal, and raise the eigenvalues that rounding has left at or below 0, so the step descends.
+    scale = 1 / np.sqrt(np.abs(hessian.diagonal()))
+    eigenvalues, eigenvectors = np.linalg.eigh(hessian * scale * scale[:, None])
+    components = eigenvectors.T @ (scale * gradient) / np.maximum(eigenvalues, UNRESOLVED)
+    step: Array = -scale * (eigenvectors @ components)
+    return step
+
+
+def _within_room(hessian: Array, gradient: Array, room: Array) -> Array:
+    """A step of at least `room`. It heads for the minimum until a price has no room left, holds that, and goes on."""
+    step = np.zeros_like(gradient)
+    held = (room == 0) & (gradient > 0)
+    while not held.all():
+        moving = np.flatnonzero(~held)
+        onward = _to_minimum(hessian[np.ix_(moving, moving)], (gradient + hessian @ step)[moving])
+        left = np.minimum(room - step, 0.0)[moving]
+        blocked = (onward < left) & (room[moving] > -1)
+        lengths = np.divide(left, onward, out=np.ones_like(left), where=blocked)
+        step[moving] += lengths.min() * onward
+        if not blocked.any():
+            break
+        held[moving[blocked & (lengths == lengths.min())]] = True
+    return step
 
 
 def _line_search(dual: SmoothedDual, start: DualPoint, step: Array) -> DualPoint | None:

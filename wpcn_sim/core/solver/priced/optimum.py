@@ -8,10 +8,11 @@ See "Weights and fairness", "The certificate" and "Whole epochs" in docs/method.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
@@ -44,6 +45,21 @@ class Goal:
         start = self._start_from_sample(menu, powers, budget, weights)
         if start is None:
             start = self._start_from_scratch(menu, budget, weights)
+        return self._search_from(start, budget)
+
+    def at_powers(
+        self, block: Epochs, power: Array, budget: float, weights: Array | None = None
+    ) -> whole_epochs.Fixed | None:
+        """The best times for (M,) powers within the budget. None if those leave a user without what it must have."""
+        harvests = np.asarray(self.response.charged(block).yields(power).any(axis=1))
+        enough_harvest = harvests[self.needed(len(harvests))].all() and harvests.any()
+        return _at_powers(block, power, self, budget, weights) if enough_harvest else None
+
+    def needed(self, users: int) -> Mask:
+        """(K,) the users without whose rate a plan scores nothing."""
+        return np.full(users, self.objective.fair)
+
+    def _search_from(self, start: Response, budget: float) -> PriceSearch:
         return PriceSearch(start, self.objective, budget)
 
     def _start_from_sample(self, menu: Menu, powers: Array, budget: float, weights: Array | None) -> Response | None:
@@ -66,24 +82,22 @@ class Goal:
         return self.response.initial(menu, weights / weights.max(), budget, temperature)
 
 
-def optimal(block: Epochs, goal: Goal) -> Answer:
-    """The best powers and times within the block's budget. Every user must be able to harvest."""
+def optimal(block: Epochs, goal: Goal, known: Array | None = None) -> Answer:
+    """The best powers and times within the block's budget. Every user must be able to harvest.
+
+    `known` are (M,) powers to have on the menu from the start.
+    """
     distinct = block.distinct()
     kind = distinct.kind
-    search, bound = _over_all_powers(distinct.epochs, goal)
+    search, bound = _over_all_powers(distinct.epochs, goal, [] if known is None else _by_kind(known, kind))
     search.prune(bound)
 
     def mixture() -> whole_epochs.Mixture:
         return whole_epochs.Mixture(*(values.take(kind, axis=1) for values in search.response.mixture()))
 
-    def solve_at(power: Array) -> whole_epochs.Fixed | None:
-        harvests = search.menu.charged.of_epochs(kind).yields(power).any(axis=1)
-        enough_harvest = harvests.all() if goal.objective.fair else harvests.any()
-        if not enough_harvest:
-            return None
-        return _at_powers(block, power, goal, search.budget, search.response.weights)
-
-    return whole_epochs.improve(block, _answer(search, kind, bound), mixture, solve_at, goal.objective.fair)
+    solve_at = partial(goal.at_powers, block, budget=search.budget, weights=search.response.weights)
+    serve_all = bool(goal.needed(len(block.curves)).all())
+    return whole_epochs.improve(block, _answer(search, kind, bound), mixture, solve_at, serve_all)
 
 
 def at_power(block: Epochs, power: Array, goal: Goal) -> Answer:
@@ -91,14 +105,24 @@ def at_power(block: Epochs, power: Array, goal: Goal) -> Answer:
     return _at_powers(block, power, goal, budget=np.inf).answer
 
 
-def _over_all_powers(block: Epochs, goal: Goal) -> tuple[PriceSearch, float]:
+def _by_kind(power: Array, kind: Index) -> list[Array]:
+    """Rows with a power for each kind of epoch, which together hold all the (M,) powers of each kind."""
+    kinds, powers = np.unique(np.stack([kind, power]), axis=1)
+    row = np.arange(kinds.size) - np.searchsorted(kinds, kinds)
+    rows = np.zeros((row.max() + 1, kind.max() + 1))
+    rows[row, kinds.astype(np.intp)] = powers
+    return list(rows)
+
+
+def _over_all_powers(block: Epochs, goal: Goal, known: list[Array]) -> tuple[PriceSearch, float]:
     """The finished search for epochs that may mix any powers, and its bound."""
     budget = block.limits.average_power
     knees = generation.all_powers(block)
     if knees is not None:
         search = goal.search(block, knees, budget)
         return search, search.bound(search.solve(TARGET_GAP))
-    search = goal.search(block, generation.first_powers(goal.response.charged(block)), budget)
+    powers = np.vstack([generation.first_powers(goal.response.charged(block)), *known])
+    search = goal.search(block, powers, budget)
     return search, generation.generate(search.menu.charged, _OverMenu(search), pooled=False)
 
 
@@ -134,9 +158,9 @@ def _answer(search: PriceSearch, kind: Index, bound: float) -> Answer:
 
     return Answer(
         shares=shares.take(kind),
-        value=float(search.objective.score(rates)),
+        value=search.score(rates, energy=float((shares.power * shares.harvest_time) @ response.menu.mass)),
         bound=bound,
-        remarks=Remarks(search_gap=1 - search.reached() / bound),
+        remarks=Remarks(search_gap=search.gap(bound)),
         duals=duals,
     )
 
@@ -154,7 +178,8 @@ class _OverMenu:
             worth=proof.worth() / norm,
             price=proof.price / norm,
             profit=proof.profit_bound() / norm,
-            dual_value=self._search.bound(proof),
+            dual_value=self._search.size(proof),
+            bound_with=partial(self._search.bound, proof),
         )
 
     def add(self, epochs: Index, power: Array) -> None:

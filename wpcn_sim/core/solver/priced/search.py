@@ -27,8 +27,8 @@ _COOLING = 5
 """Each round divides T by this. The last round's prices are then still a good start."""
 _SHARPENING = 1e-6
 """The bound is taken at this share of T, where smoothing adds nothing to it."""
-_LOWEST_SCALE = 0.7
-_HIGHEST_SCALE = 1.4
+LOWEST_SCALE = 0.7
+HIGHEST_SCALE = 1.4
 """A dual value between these two is left alone, since rescaling costs a new response."""
 
 _STEPS_PER_ROUND = 60
@@ -81,19 +81,30 @@ class PriceSearch:
         """N(w). Dividing by it puts the response's prices and profits into the objective's units."""
         return float(self.objective.norm(response.weights))
 
-    def bound(self, response: Response) -> float:
-        """D/N(w) at this response's prices. No mixture of the menu's powers scores more."""
-        shortfall = float((response.profit_bound() - response.profit) @ response.menu.mass)
-        return (response.dual_value(self.budget) + shortfall) / self.norm(response)
+    def bound(self, response: Response, missed: float = 0.0) -> float:
+        """D/N(w) at this response's prices. No mixture of the menu's powers scores more.
 
-    def reached(self) -> float:
-        """What the present mixture of powers scores, within the limits."""
-        return float(self.objective.score(self.response.feasible_rates(self.budget)))
+        With the mean profit that the menu has `missed`, over the norm, no mixture of any powers does.
+        """
+        shortfall = float((response.profit_bound() - response.profit) @ response.menu.mass)
+        return (response.dual_value(self.budget) + shortfall) / self.norm(response) + missed
+
+    def size(self, response: Response) -> float:
+        """What tolerances are shares of, in the objective's units."""
+        return self.bound(response)
+
+    def score(self, rates: Array, energy: float) -> float:
+        """Of a plan with these (K,) mean rates, and this mean p·τ0."""
+        return float(self.objective.score(rates))
+
+    def gap(self, bound: float) -> float:
+        """How far below `bound` the present mixture of powers scores within the limits, as a share."""
+        return 1 - float(self.objective.score(self.response.feasible_rates(self.budget))) / bound
 
     def scaled_prices(self) -> Array:
         """The present prices, with a dual value near 1. For a fair objective, the term −ln N(w) sees to that."""
         dual_value = self.response.dual_value(self.budget)
-        if self.objective.fair or _LOWEST_SCALE < dual_value < _HIGHEST_SCALE:
+        if self.objective.fair or LOWEST_SCALE < dual_value < HIGHEST_SCALE:
             return self.response.prices
         return self.response.prices * (1 / dual_value)
 
@@ -136,8 +147,8 @@ class PriceSearch:
         changes the score, but it would miscount the epochs that are off or at the peak.
         """
         before = self.response
-        reached = self.reached()
-        if reached < bound * (1 - _ACCEPTABLE_GAP):
+        gap = self.gap(bound)
+        if gap > _ACCEPTABLE_GAP:
             return
         shares = before.option_shares()
         # Each true tie is an equation in the prices, so there are no more of them than free prices.
@@ -152,7 +163,7 @@ class PriceSearch:
         dual = self._dual()
         start = dual.at(before.prices, near=before)
         self.response = newton.minimise(dual, start, TARGET_GAP / 4, _STEPS_AFTER_PRUNING).response
-        if self.reached() < min(reached, bound * (1 - 2 * TARGET_GAP)):
+        if self.gap(bound) > max(gap, 2 * TARGET_GAP):
             self.response = before
             self.menu = before.menu
 
@@ -164,7 +175,7 @@ class PriceSearch:
         dual = self._dual()
         point = dual.at(start, near=self.response)
         if trend is not None and point.mismatch > _LARGE_MISMATCH:
-            extrapolated = dual.at(start * trend, near=self.response)
+            extrapolated = dual.at(dual.raised(start * trend), near=self.response)
             if extrapolated.mismatch < point.mismatch:
                 point = extrapolated
 
@@ -187,11 +198,10 @@ class PriceSearch:
 
     def _certify(self, tolerance: float) -> _Certified:
         """Measure the present gap. The smoothed bound is free, and serves if it is tight enough already."""
-        reached = self.reached()
         proof = self.response
-        if self.budget < np.inf and reached < (1 - tolerance) * self.bound(proof):
+        if self.budget < np.inf and self.gap(self.bound(proof)) > tolerance:
             proof = self.unsmoothed(self.menu)
-        return _Certified(self.response, proof, gap=1 - reached / self.bound(proof))
+        return _Certified(self.response, proof, self.gap(self.bound(proof)))
 
 
 def _options_to_keep(menu: Menu, shares: Array, ties: int) -> Mask:

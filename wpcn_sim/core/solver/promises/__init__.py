@@ -1,0 +1,9 @@
+"""Rate floors, the highest energy efficiency and the least energy. See "Rate floors and energy" in docs/method.md.
+
+over_block.py    the way in for a block: keep the floors, or else the largest common fraction of them
+aims.py          the three aims: what each scores, and the bound that prices give on it
+search.py        the search of `priced/`, with a least value for each price
+in_epochs.py     floors in each epoch, for the search over the power of `each_epoch/`
+slots.py         the best times of an epoch that can keep its floors
+fraction.py      the objective for floors that can't be kept
+"""

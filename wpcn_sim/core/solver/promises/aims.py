@@ -1,0 +1,116 @@
+"""What a block's plan may aim at while it keeps the floors r. Rates are in nats, and E is the BS's mean p·τ0.
+
+At any prices (w, λ), every plan has w·R − λ·E ≤ mean ν. With R ≥ r, this one inequality bounds all three aims:
+
+    the energy       E ≥ (w·r − mean ν)/λ
+    the sum rate     ΣR ≤ Σr + (mean ν + λ·E − w·r)/min w
+    the efficiency   that bound over E + η·P_s, which is highest at the least or the most E
+
+Each aim is also the maximum of s·ΣR − e·E, for some worth s of a nat and cost e of a joule. A floor that binds raises
+its user's weight above s, and a budget that binds raises λ above e. See "Rate floors and energy" in docs/method.md.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
+
+
+class Cut(NamedTuple):
+    """The inequality w·R − λ·E ≤ mean ν."""
+
+    weights: Array
+    """(K,) w."""
+    price: float
+    """λ."""
+    profit: float
+    """At least the mean ν."""
+
+
+@dataclass(frozen=True, eq=False)
+class Aim(ABC):
+    """A score to maximise."""
+
+    floors: Array
+    """(K,) rk."""
+
+    @abstractmethod
+    def score(self, sum_rate: float, energy: float) -> float:
+        """Of a plan that keeps the floors."""
+
+    @abstractmethod
+    def bound(self, cut: Cut, budget: float) -> float:
+        """The most that any plan scores which keeps the floors and the budget."""
+
+    @abstractmethod
+    def norm(self, cut: Cut, energy: float) -> float:
+        """How much profit a unit of the score is worth, near a plan of this energy."""
+
+    @abstractmethod
+    def own_prices(self, score: float) -> Array:
+        """(K + 1,) s for each user and then e, up to a common factor, given the best score so far."""
+
+    def _most_rate(self, cut: Cut, energy: float) -> float:
+        cost = cut.price * energy if cut.price else 0.0  # A fixed power has no price, and an infinite budget.
+        surplus = cut.profit + cost - cut.weights @ self.floors
+        return float(self.floors.sum() + surplus / cut.weights.min())
+
+    def _least_energy(self, cut: Cut) -> float:
+        return max(float(cut.weights @ self.floors - cut.profit) / cut.price, SMALL_DIVISOR)
+
+
+class MostRate(Aim):
+    """ΣR."""
+
+    def score(self, sum_rate: float, energy: float) -> float:
+        return sum_rate
+
+    def bound(self, cut: Cut, budget: float) -> float:
+        return self._most_rate(cut, budget)
+
+    def norm(self, cut: Cut, energy: float) -> float:
+        return float(cut.weights.min())
+
+    def own_prices(self, score: float) -> Array:
+        return np.append(np.ones_like(self.floors), 0.0)
+
+
+class Thriftiest(Aim):
+    """1/E."""
+
+    def score(self, sum_rate: float, energy: float) -> float:
+        return 1 / max(energy, SMALL_DIVISOR)
+
+    def bound(self, cut: Cut, budget: float) -> float:
+        return 1 / self._least_energy(cut)
+
+    def norm(self, cut: Cut, energy: float) -> float:
+        return cut.price * energy**2
+
+    def own_prices(self, score: float) -> Array:
+        return np.append(np.zeros_like(self.floors), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class MostEfficient(Aim):
+    """ΣR/(E + η·P_s). A joule costs the best efficiency so far, as in Dinkelbach's method."""
+
+    overhead: float
+    """η·P_s, in watts."""
+
+    def score(self, sum_rate: float, energy: float) -> float:
+        return sum_rate / max(energy + self.overhead, SMALL_DIVISOR)
+
+    def bound(self, cut: Cut, budget: float) -> float:
+        ends = (self._least_energy(cut), budget)
+        return max(self.score(self._most_rate(cut, energy), energy) for energy in ends)
+
+    def norm(self, cut: Cut, energy: float) -> float:
+        return float(cut.weights.min()) * (energy + self.overhead)
+
+    def own_prices(self, score: float) -> Array:
+        return np.append(np.ones_like(self.floors), score)

@@ -1,0 +1,30 @@
+"""The objective for floors that can't be kept: the largest fraction θ of them that all users get."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.objectives import MaxMin
+
+
+@dataclass(frozen=True, eq=False)
+class CommonFraction(MaxMin):
+    """θ = min Rk/rk, whose norm is w·r."""
+
+    floors: Array
+    """(K,) or (K, n) rk in nats, all above 0."""
+
+    def score(self, rates: Array) -> Array:
+        return np.asarray((rates / self.floors).min(axis=0))
+
+    def norm(self, weights: Array) -> Array:
+        return np.asarray((weights * self.floors).sum(axis=0))
+
+    def demand(self, weights: Array) -> tuple[Array, Array]:
+        rates = self.floors / (weights @ self.floors)
+        return rates, np.outer(rates, rates)
+
+    def first_weights(self, users: int) -> Array:
+        """In an epoch by itself, max-min gives rates in proportion to these."""
+        return self.floors
