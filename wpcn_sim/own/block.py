@@ -145,7 +145,7 @@ class Block:
         allocation, _ = policy(self._network)
         if policy.programme and allocation.duality_gap is None:
             self._warn(PLANNED_FOR_ONE_ANTENNA)
-        if self._by_hand and policy.programme and policy.programme.has_floors:
+        if self._warns and policy.programme and policy.programme.has_floors:
             self._warn(about_floors(allocation, policy.programme, self._network, self._curves))
         return self._with_beam(allocation)
 
