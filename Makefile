@@ -11,6 +11,7 @@ figures: $(VENV)/.base
 		--fresh --out $(OUT)
 	$(BIN)/wpcn-sim plot $(OUT)/fig1a.csv $(OUT)/fig1b.csv --name fig1
 	$(BIN)/wpcn-sim plot $(OUT)/battery.csv $(OUT)/watchful.csv --overlay --name battery-policies
+	$(BIN)/wpcn-sim plot $(OUT)/outage.csv --reference configs/curves/outage-formula.csv
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 -m "not slow"

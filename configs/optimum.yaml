@@ -25,4 +25,5 @@ sweep:
   network.peak_power: {from: 5 W, to: 50 W, step: 5 W}
 plot:
   y: [sum_rate, below_bound]
-  y_limits: [[auto, auto], [-0.1, 2.5]]   # the baselines fall much further below the bound
+  y_scale: [linear, log]
+  y_limits: [[auto, auto], [0.0001, 100]]   # the optimum's own shortfall is below this

@@ -70,7 +70,7 @@ def test_fig_1a_fits_a_column_and_reads_in_grey():
     figure = drawn(FIG_1A)
     (axes,) = figure.axes
     (legend,) = figure.legends
-    assert figure.get_figwidth() == 3.5
+    assert figure.get_figwidth() == 3.48
     assert axes.get_xlabel()[-3:] == "(W)"
     assert axes.get_ylabel() == "Sum rate (bit/s/Hz)"
     assert not legend.get_window_extent().overlaps(axes.get_window_extent())
@@ -244,7 +244,7 @@ def test_latin_greek_and_cyrillic_are_drawn_in_mathematics_as_that_warning_says(
 def test_stacked_panels_fit_a_column_and_no_row_has_a_hole(rows):
     y = ["sum_rate", "min_rate", "jain_index", "harvest_time", "power_used_w"]
     stacked = drawn(rows, y=y[:3], stack=True)
-    assert stacked.get_figwidth() == 3.5
+    assert stacked.get_figwidth() == 3.48
     assert len({axes.get_position().x0 for axes in stacked.axes}) == 1
     assert len({axes.get_position().y0 for axes in drawn(rows, y=y[:3]).axes}) == 1
     first, _, third, fourth, fifth = (axes.get_position() for axes in drawn(rows, y=y).axes)
@@ -311,3 +311,35 @@ def test_a_key_inside_a_swept_section_is_not_taken_for_a_fixed_one():
     w.run(scenario(more=named), out="b", plot=False)
     cli("plot a/s.csv b/s.csv --name both.tex")
     assert {"No fading", "Still", "Moving"} <= plotted("a/both.tex")[1]
+
+
+def test_a_one_column_pdf_fits_ieeetrans_252_points(rows):
+    w.save(rows, "one.pdf", where={"snr_gap": "0 dB"})
+    width = float(re.search(rb"/MediaBox \[ 0 0 (\S+)", Path("one.pdf").read_bytes())[1])
+    assert 251 < width * 72.27 / 72 <= 252
+
+
+def test_each_ceiling_has_its_schemes_colour_its_own_dashes_and_its_own_key():
+    figure = drawn(ROOT / "results" / "battery.csv")
+    keys = dict(zip(legend_of(figure), figure.legends[0].legend_handles, strict=True))
+    ceilings = [line for line in figure.axes[0].lines if line.get_marker() == "None"]
+    schemes = ["Offline optimum", "Opportunistic", "Spend at once"]
+    for scheme, ceiling in zip(schemes, ceilings, strict=True):
+        assert keys[f"{scheme}, unlimited battery"].get_color() == keys[scheme].get_color() == ceiling.get_color()
+    assert len({str(line._unscaled_dash_pattern) for line in ceilings}) == 3
+
+
+def test_each_panel_may_have_its_own_y_scale(rows):
+    figure = drawn(rows, y=["sum_rate", "min_rate"], y_scale=["linear", "log"])
+    assert [axes.get_yscale() for axes in figure.axes] == ["linear", "log"]
+    with pytest.raises(w.InputError, match="one for each of the 1 items"):
+        w.plot(rows, y_scale=["linear", "log"])
+
+
+def test_a_table_takes_x_unit_and_warns_of_what_it_cant_use(rows):
+    table = w.table(rows, x_unit="mW")
+    assert "(mW)" in table
+    assert re.search(r"\| +1000 \|", table)
+    assert cli("table results/s.csv --x-unit mW").stdout.strip() == table
+    with pytest.warns(w.ResultWarning, match="`legend` has no effect on a table"):
+        w.table(rows, legend="none")

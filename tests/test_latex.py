@@ -148,3 +148,11 @@ def test_a_line_that_is_cut_for_tex_keeps_its_course_inside_the_axes():
     fine = np.linspace(0, 3, 30001)
     assert np.interp(fine, *cut).clip(0, 1) == pytest.approx(np.interp(fine, x, y).clip(0, 1), abs=1e-9)
     assert abs(cut).max() <= 3
+
+
+@needs_latex
+def test_markers_under_a_long_formula_compile():
+    rows = [{"average_power_w": power, "scheme": "A", "sum_rate": power, "sum_rate_ci95": 0.1} for power in (1, 2, 3)]
+    x = np.linspace(0, 100, 50_000)
+    w.save(rows, "figure.tex", reference={"A": (x, x), "50% more": (x, 1.5 * x)}, y_scale="log")
+    assert in_a_paper(r"\input{figure}") == []

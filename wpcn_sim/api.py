@@ -27,6 +27,7 @@ from wpcn_sim.terms.choices import TABLE_FORMATS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from wpcn_sim.commands.references import References
     from wpcn_sim.own.block import Block
     from wpcn_sim.own.code import Supply
 
@@ -235,12 +236,14 @@ def blocks(
 Result = Iterable[Mapping[str, Any]] | str | os.PathLike[str]
 
 
-def plot(rows: Result, **settings: Any) -> "Figure":
+def plot(rows: Result, *, reference: "References | None" = None, **settings: Any) -> "Figure":
     """The figure of a result, as a matplotlib Figure to show, change or save. No global setting is changed.
 
     Args:
         rows: what `run` returned, any part of it, or the path of a result's CSV. The whole of it, or a path, brings
             its scenario's plot settings and the units of its sweep.
+        reference: lines to draw over a figure of one panel: a table whose first column is x, or in SI units
+            {"Analysis": (x, y)}, or a list of these. A line with a scheme's name leaves that scheme its markers.
         settings: the keys of a scenario's `plot:`, such as y="min_rate", panels="users" or x_unit="dBm".
     """
     from wpcn_sim.commands.plot import chart_of
@@ -250,7 +253,9 @@ def plot(rows: Result, **settings: Any) -> "Figure":
     if {"format", "name"} & set(settings):
         raise InputError("plot writes no file, so it takes no `format` or `name`; use wpcn_sim.save, or savefig")
     doubts: list[str] = []
-    chart = chart_of([source_of("plot", rows, settings, doubts.append)], doubts.append)
+    chart = chart_of(
+        [source_of("plot", rows, settings, doubts.append)], doubts.append, () if reference is None else reference
+    )
     figure = result_figure.draw(chart, doubts.append)
     _warn(list(dict.fromkeys(doubts)))
     return figure
@@ -266,31 +271,43 @@ def table(
         format: "markdown" or "latex".
         digits: the significant digits of the largest value; by default about four.
         intervals: whether to give the 95% half-widths.
-        settings: `y`, `y_unit` and `where`, as for `plot`.
+        settings: `y`, `y_unit`, `x_unit`, `where`, `best` and `by`, as for `plot`.
     """
     from wpcn_sim.commands.sources import source_of
     from wpcn_sim.plotting.paper_table import tables
 
     if format not in TABLE_FORMATS:
         raise InputError(f"unknown format {quoted(format)}; {suggestion(str(format), TABLE_FORMATS)}")
-    doubts: list[str] = []
+    doubts = _unused(
+        "a table", settings, used=["y", "y_unit", "y_scale", "x", "x_unit", "x_scale", "where", "best", "by"]
+    )
     view = source_of("table", rows, settings, doubts.append).view()
     text = tables(view, TABLE_FORMATS[format], intervals, doubts.append, digits)
     _warn(doubts)
     return text
 
 
-def save(rows: Result, file: str | os.PathLike[str], **settings: Any) -> None:
+def save(rows: Result, file: str | os.PathLike[str], *, reference: "References | None" = None, **settings: Any) -> None:
     """Write a result as the file's ending says: `.csv` for the rows, or a figure as .pdf, .png, .svg, .eps or .tex.
 
-    `rows` and `settings` are as for `plot`. A CSV gets no JSON beside it; for both, pass `out` to `run`.
+    `rows`, `reference` and `settings` are as for `plot`. A CSV has all the rows that `where` keeps. It gets no JSON
+    beside it; for both, pass `out` to `run`.
     """
     from wpcn_sim.commands.plot import save_as
     from wpcn_sim.commands.sources import source_of
 
     doubts: list[str] = []
-    save_as(source_of("save", rows, settings, doubts.append), Path(file), doubts.append)
+    path = Path(file)
+    if path.suffix.lower() == ".csv":
+        doubts += _unused("a CSV", [*settings, *(() if reference is None else ["reference"])], used=["where"])
+    save_as(
+        source_of("save", rows, settings, doubts.append), path, doubts.append, () if reference is None else reference
+    )
     _warn(doubts)
+
+
+def _unused(product: str, given: Iterable[str], used: Sequence[str]) -> list[str]:
+    return [f"`{key}` has no effect on {product}; remove it" for key in given if key not in used]
 
 
 def _warn(messages: list[str]) -> None:

@@ -124,7 +124,7 @@ def run(
     from wpcn_sim.results.summary import bound_notes, table
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
-    from wpcn_sim.terms.plot_settings import plotted_columns
+    from wpcn_sim.terms.view import plotted_columns
 
     own = Code(code)
     plans = [load(scenario, options=options, code=own) for scenario in scenarios]
@@ -168,6 +168,11 @@ def _conditions(texts: tuple[str, ...]) -> dict[str, list[str]]:
 _WHERE = click.option(
     "--where", multiple=True, metavar="COLUMN=VALUE", help="Keep these rows; repeat it for more values."
 )
+_BEST = click.option(
+    "--best", multiple=True, metavar="KEY", help="Keep this swept key's best value for each point and scheme; or none."
+)
+_BY = click.option("--by", metavar="TEXT", help='What is best, such as "lowest age". [default: highest sum_rate]')
+_X_UNIT = click.option("--x-unit", metavar="UNIT", help="Unit of the x axis. [default: as it was swept]")
 
 
 @main.command()
@@ -181,15 +186,20 @@ _WHERE = click.option(
 @click.option("--x", metavar="COLUMN", help="Column along the x axis. [default: the first swept key]")
 @click.option("--panels", metavar="COLUMN", help="Give each value of this swept key, or each scheme, a panel.")
 @_WHERE
+@_BEST
+@_BY
 @click.option("--x-scale", type=_SCALE, help="Scale of the x axis.")
 @click.option("--y-scale", type=_SCALE, help="Scale of the y axis.")
-@click.option("--x-unit", metavar="UNIT", help="Unit of the x axis. [default: as it was swept]")
+@_X_UNIT
 @click.option("--y-unit", metavar="UNIT", help="Unit of the y axis, such as dBm, uW or %.")
 @click.option("--x-label", metavar="TEXT", help="Label of the x axis; it may hold $math$.")
 @click.option("--y-label", multiple=True, metavar="TEXT", help="Label of the y axis; one, or one for each --y.")
 @click.option("--x-limits", nargs=2, metavar="LOW HIGH", help="In the axis's unit; either may be auto.")
 @click.option("--y-limits", nargs=2, multiple=True, metavar="LOW HIGH", help="The same; one pair, or one for each --y.")
 @click.option("--overlay", is_flag=True, help="Draw all results on the same axes, as the first one's settings say.")
+@click.option(
+    "--reference", type=_PATH, multiple=True, metavar="FILE", help="Table of lines to draw over it: x, then each line."
+)
 @click.option("--stack/--no-stack", default=None, help="Put the panels below each other, in one column.")
 @click.option("--bands/--no-bands", default=None, help="Show the 95% intervals, or don't. [default: show them]")
 @click.option("--legend", metavar="POSITION", help=f"One of {', '.join(LEGEND_PLACES)}.")
@@ -201,7 +211,14 @@ _WHERE = click.option(
 )
 @click.option("--out", type=_PATH, metavar="DIR", help="Folder for the figure. [default: beside the CSV]")
 @click.option("--name", metavar="NAME", help="File name; an ending such as .svg sets the format. [default: the CSV's]")
-def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], overlay: bool, **given: Any) -> None:
+def plot(
+    results: tuple[Path, ...],
+    out: Path | None,
+    where: tuple[str, ...],
+    overlay: bool,
+    reference: tuple[Path, ...],
+    **given: Any,
+) -> None:
     """Draw RESULTS (CSV files), without simulating.
 
     Several files make one figure, with a panel each. The defaults are the scenario's plot settings.
@@ -211,7 +228,8 @@ def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], ov
     changes = {
         key: value for key, value in {**given, "where": _conditions(where)}.items() if value not in (None, (), {})
     }
-    _say(f"Wrote {listing(plot_files(results, changes, overlay, out or results[0].parent, _warn))}.")
+    written = plot_files(results, changes, overlay, out or results[0].parent, _warn, reference)
+    _say(f"Wrote {listing(written)}.")
 
 
 @main.command()
@@ -227,8 +245,11 @@ def plot(results: tuple[Path, ...], out: Path | None, where: tuple[str, ...], ov
 @click.option(
     "--y", multiple=True, metavar="COLUMN", help="Column to show; repeat it for more tables. [default: the plot's]"
 )
+@_X_UNIT
 @click.option("--y-unit", metavar="UNIT", help="Unit of the values, such as uW or %.")
 @_WHERE
+@_BEST
+@_BY
 @click.option("--digits", type=int, metavar="N", help="Significant digits of the largest value. [default: about 4]")
 @click.option("--no-intervals", is_flag=True, help="Leave out the ± half-widths; the values are rounded as before.")
 def table(

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from wpcn_sim.commands.references import References, with_references
 from wpcn_sim.commands.several import overlaid, side_by_side
 from wpcn_sim.commands.sources import Source, read_source
 from wpcn_sim.errors import InputError, listing
@@ -14,18 +15,23 @@ from wpcn_sim.results.csv_file import identity, to_csv
 from wpcn_sim.terms.choices import FORMATS
 
 
-def chart_of(sources: Sequence[Source], warn: Callable[[str], None]) -> chart.Chart:
+def chart_of(sources: Sequence[Source], warn: Callable[[str], None], references: References = ()) -> chart.Chart:
     """One figure, with the panels of each result."""
     settings = sources[0].settings
-    return chart.build(side_by_side(sources), place=settings.legend, stacked=settings.stack, warn=warn)
+    simulated = chart.build(side_by_side(sources), place=settings.legend, stacked=settings.stack, warn=warn)
+    return with_references(simulated, references, warn)
 
 
 def figure_files(
-    sources: Sequence[Source], stem: str, formats: Sequence[str], warn: Callable[[str], None]
+    sources: Sequence[Source],
+    stem: str,
+    formats: Sequence[str],
+    warn: Callable[[str], None],
+    references: References = (),
 ) -> dict[str, bytes]:
     """The figure in each of `formats`, by file name."""
     warn = cache(warn)  # Each message is given once.
-    drawn = chart_of(sources, warn)
+    drawn = chart_of(sources, warn, references)
     figure = result_figure.draw(drawn, warn)
     files = style.render(figure, stem, [kind for kind in formats if kind != "tex"], warn)
     if "tex" in formats:
@@ -34,7 +40,12 @@ def figure_files(
 
 
 def plot_files(
-    paths: Sequence[Path], changes: Mapping[str, Any], overlay: bool, out: Path, warn: Callable[[str], None]
+    paths: Sequence[Path],
+    changes: Mapping[str, Any],
+    overlay: bool,
+    out: Path,
+    warn: Callable[[str], None],
+    references: References,
 ) -> list[Path]:
     """`changes` replace the plot settings that were stored with each result."""
     if len(paths) > 1:  # One result's name for its own figure isn't this figure's.
@@ -44,12 +55,12 @@ def plot_files(
     else:
         sources = [read_source(path, changes, warn) for path in paths]
     stem, formats = sources[0].settings.files(paths[0].stem)
-    files = figure_files(sources, stem, formats, warn)
+    files = figure_files(sources, stem, formats, warn, references)
     folder.publish(out, files)
     return [out / name for name in files]
 
 
-def save_as(source: Source, path: Path, warn: Callable[[str], None]) -> None:
+def save_as(source: Source, path: Path, warn: Callable[[str], None], references: References) -> None:
     """The rows or their figure, as the ending says."""
     kind = path.suffix[1:].lower()
     if kind not in ("csv", *FORMATS):
@@ -57,12 +68,12 @@ def save_as(source: Source, path: Path, warn: Callable[[str], None]) -> None:
             f"{path}: give it one of the endings csv, {listing(FORMATS)}; for a table, write out `table(rows)`"
         )
     if kind == "csv":
-        rows = source.view().rows
+        rows = source.view().kept
         if len(set(map(identity, rows))) < len(rows):
             raise InputError(f"{path}: two rows have the same point and scheme; add a column that tells them apart")
         content = to_csv(list(rows[0]), (row.values() for row in rows))
     else:
-        (content,) = figure_files([source], path.stem, [kind], warn).values()
+        (content,) = figure_files([source], path.stem, [kind], warn, references).values()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         folder.write_whole(path, content)

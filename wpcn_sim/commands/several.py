@@ -10,7 +10,8 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.scenario.keys import joined_names
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.columns import Row, Value
-from wpcn_sim.terms.plot_settings import PlotSettings, View
+from wpcn_sim.terms.plot_settings import USUAL_BY, PlotSettings
+from wpcn_sim.terms.view import View
 
 
 def _swept_names(source: Source) -> list[str]:
@@ -44,7 +45,7 @@ def side_by_side(sources: Sequence[Source]) -> list[tuple[str, View]]:
         held = {}
         for key in curve_units:
             value = view.rows[0].get(key, _fixed_value(source, key, sources))
-            if value is not None and key not in (*view.curves, view.along, view.panels):
+            if value is not None and key not in (*view.curves, *view.best, view.along, view.panels):
                 held[key] = value
         rows = [row | held for row in view.rows]
         curves = [key for key in curve_units if key in view.curves or key in held]
@@ -56,19 +57,31 @@ def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callab
     """One result with the rows of all, shown by the first one's settings and `changes`."""
     names = _short_names(sources)
     # A new `where` replaces each result's own.
-    chosen = [list(source.rows) if "where" in changes else source.view().rows for source in sources]
+    chosen = [list(source.rows) if "where" in changes else source.view().kept for source in sources]
     parts = _with_the_same_columns(sources, names, chosen)
     own_columns = {key: label for source in reversed(sources) for key, label in source.settings.own_columns.items()}
+    by = _common_criterion(sources, changes)
+    best = tuple(key for source in sources for key in source.view().best)
     whole = Source(
         name=" + ".join(names),
         rows=[row for part in parts for row in part],
-        settings=replace(_for_all(sources[0].settings), own_columns=own_columns),
+        settings=replace(_for_all(sources[0].settings), own_columns=own_columns, best=best, by=by),
         units={key: unit for source in reversed(sources) for key, unit in source.units.items()},
     ).changed(changes)
     view = whole.view()
     for source, part in zip(sources, parts, strict=True):
         _check_is_shown(source.name, part, view, warn)
     return whole
+
+
+def _common_criterion(sources: Sequence[Source], changes: Mapping[str, Any]) -> str | None:
+    """The `by` of the results that have a `best`."""
+    criteria = {source.settings.by or USUAL_BY for source in sources if source.view().best}
+    if len(criteria) > 1 and "by" not in changes:
+        raise InputError(
+            f"the results choose their best rows by {' and by '.join(sorted(criteria))}; give one with --by"
+        )
+    return min(criteria, default=None)
 
 
 def _short_names(sources: Sequence[Source]) -> list[str]:
@@ -116,5 +129,5 @@ def _check_is_shown(name: str, rows: list[Row], view: View, warn: Callable[[str]
     for axis in view.ys:
         for column in filter(is_empty, axis.columns):
             warn(f"{name} has no `{column}`, so the figure leaves it out there")
-    if set(map(id, rows)).isdisjoint(map(id, view.rows)):
+    if set(map(id, rows)).isdisjoint(map(id, view.kept)):
         warn(f"`where` keeps no row of {name}")

@@ -14,8 +14,10 @@ from wpcn_sim.results.csv_file import identity, read_result
 from wpcn_sim.results.record import stored_own_columns, stored_scenario
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.plot import read_plot
-from wpcn_sim.terms.columns import Row, interval_column, measure_of, swept_keys
-from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, View, resolve, without_decibels
+from wpcn_sim.terms.axis import SettingError
+from wpcn_sim.terms.columns import Row, find_column, interval_column, measure_of, swept_keys
+from wpcn_sim.terms.plot_settings import NO_BEST, PlotSettings
+from wpcn_sim.terms.view import View, resolve, without_decibels
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,16 @@ class Source:
         given = _read(self.name, changes)
         usual = PlotSettings()
         reset = {key: getattr(usual, key) for key in _outdated_by(given)}
-        source = replace(self, settings=replace(self.settings, **(reset | given)))
+        source = replace(self, settings=replace(self.settings, **(reset | self._best_beside(given) | given)))
         return replace(source, units=without_decibels(source.view(), given))
+
+    def _best_beside(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """What is left of the stored `best` and `by`. A key that `x` or `panels` now names is shown in full."""
+        swept = swept_keys(self.rows[0])
+        in_full = {find_column(given[role], swept) for role in ("x", "panels") if role in given}
+        best = tuple(name for name in self.settings.best if find_column(name, swept) not in in_full - {None})
+        chooses = given.get("best", best) not in ((), (NO_BEST,))
+        return {"best": best, "by": self.settings.by if chooses else None}
 
 
 def _outdated_by(given: Mapping[str, Any]) -> set[str]:

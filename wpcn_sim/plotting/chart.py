@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from string import ascii_lowercase
 from typing import NamedTuple
+
+import numpy as np
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.plotting import labels
@@ -12,7 +14,7 @@ from wpcn_sim.plotting.curves import Curve, Look, curves_in, setting_of, x_names
 from wpcn_sim.plotting.text import Warn
 from wpcn_sim.terms.axis import Axis
 from wpcn_sim.terms.columns import Row, Value
-from wpcn_sim.terms.plot_settings import View
+from wpcn_sim.terms.view import View
 
 _MOST_CURVES = 200
 _MOST_LEVEL_NAMES = 5
@@ -42,6 +44,8 @@ class Panel:
     names: list[str]
     """The x axis's values, if they are names."""
     family: PanelFamily
+    references: dict[str, Curve] = field(default_factory=dict)
+    """Lines from outside, by where each came from. They don't set the x range."""
 
     @property
     def name_rotation(self) -> int:
@@ -73,6 +77,8 @@ def build(views: Sequence[tuple[str, View]], place: str, stacked: bool, warn: Wa
     """Each view comes with its name, for messages."""
     panels: list[Panel] = []
     for number, (name, view) in enumerate(views):
+        for doubt in view.doubts:
+            warn(doubt)
         panels += _panels(name, view, number, warn)
     entries = _assign_looks([curve for panel in panels for curve in panel.curves])
     named = _schemes_named_in(panels)
@@ -91,12 +97,13 @@ class _Looks:
     def __init__(self, curves: list[Curve]) -> None:
         self.schemes = list(dict.fromkeys(curve.scheme for curve in curves))
         self.settings = list(dict.fromkeys(curve.setting for curve in curves if curve.setting))
+        self.levels = list(dict.fromkeys(_level_label(curve) for curve in curves if curve.level))
         self.solid_is_taken = any(not curve.setting for curve in curves)
         self.only_settings_vary = len(self.schemes) == 1 and len(self.settings) > 1
 
     def of_scheme(self, scheme: str) -> Look:
         number = self.schemes.index(scheme)
-        return Look(colour=number, marker=number, dash=0 if self.settings else number)
+        return Look(colour=number, marker=number, dash=0 if self.settings or self.levels else number)
 
     def of_setting(self, setting: str) -> Look:
         """A curve without a setting is solid. If there is none, the last setting is."""
@@ -115,7 +122,15 @@ class _Looks:
             look = self.of_setting(curve.setting)
         else:
             look = self.of_scheme(curve.scheme)._replace(dash=self.of_setting(curve.setting).dash)
-        return look._replace(marker=None) if curve.level else look
+        if not curve.level:
+            return look
+        # Two schemes may have the same ceiling, so each has dashes of its own.
+        dashes_taken = max(len(self.settings) + self.solid_is_taken, 1)
+        return look._replace(marker=None, dash=dashes_taken + self.levels.index(_level_label(curve)))
+
+
+def _level_label(curve: Curve) -> str:
+    return ", ".join(filter(None, (curve.scheme, curve.setting, curve.level)))
 
 
 def _assign_looks(curves: list[Curve]) -> list[LegendEntry]:
@@ -124,28 +139,45 @@ def _assign_looks(curves: list[Curve]) -> list[LegendEntry]:
     for curve in curves:
         curve.look = looks.of_curve(curve)
     settings = [LegendEntry(setting, looks.of_setting(setting)) for setting in looks.settings]
+    levels = list(dict.fromkeys(LegendEntry(_level_label(curve), curve.look) for curve in curves if curve.level))
     if looks.only_settings_vary and not looks.solid_is_taken:
-        return settings  # No curve has the look of the scheme alone.
-    return [LegendEntry(scheme, looks.of_scheme(scheme)) for scheme in looks.schemes] + settings
+        return settings + levels  # No curve has the look of the scheme alone.
+    return [LegendEntry(scheme, looks.of_scheme(scheme)) for scheme in looks.schemes] + settings + levels
 
 
 def _panels(name: str, view: View, number: int, warn: Warn) -> Iterator[Panel]:
     """Those of the figure's result `number`: one for each y axis and each value of `view.panels`."""
     groups = _rows_by_panel(view)
     for index, axis in enumerate(view.ys):
+        _refuse_names(name, view, axis)
         drawn = False
         for rows in groups:
             panel = _panel(view, axis, rows, PanelFamily(result=number, y_axis=index))
             if len(panel.curves) > _MOST_CURVES:
                 raise InputError(f"{name}: has more than {_MOST_CURVES} curves, too many for a panel; use `where`")
             cut = [curve.scheme for curve in panel.curves if not curve.visible.all()]
-            if cut and not axis.is_cdf:
+            if cut and not axis.is_cdf and not _is_cut_on_purpose(panel):
                 warn(f"the figure leaves out points of {cut[0]} that are not above 0, which its axes can't show")
             drawn |= any(curve.visible.any() for curve in panel.curves)
             yield panel
         if not drawn:
             scale = "log" if axis.positive else "linear"
             raise InputError(f"{name}: `{axis.columns[0]}` has no value to draw on a {scale} axis; choose another")
+
+
+def _is_cut_on_purpose(panel: Panel) -> bool:
+    """Whether only the y axis drops points, and a limit that the user gave would hide them anyway."""
+    lowest, _ = panel.y.limits
+    return lowest is not None and all(np.isfinite(curve.x.value).all() for curve in panel.curves)
+
+
+def _refuse_names(name: str, view: View, axis: Axis) -> None:
+    """The best values of a key may be words, which have no height."""
+    for column in axis.columns:
+        if any(isinstance(row.get(column), str) for row in view.rows):
+            raise InputError(
+                f"{name}: the best `{column}` is a name, which can't be drawn; show it with `wpcn-sim table`"
+            )
 
 
 def _rows_by_panel(view: View) -> list[list[Row]]:

@@ -12,18 +12,18 @@ from wpcn_sim.plotting import labels
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.axis import Axis
 from wpcn_sim.terms.columns import Row
-from wpcn_sim.terms.plot_settings import View
+from wpcn_sim.terms.view import View
 
 _FLOOR = 1e-20
 """An interval that reaches 0 ends at this share of its value, far below a log axis."""
 
 
 class Look(NamedTuple):
-    """Indices into the style's lists. No `colour` is grey, and a dash past the list's end is drawn thicker."""
+    """Indices into the style's lists. No `colour` is grey, and no `dash` leaves only the markers."""
 
     colour: int | None
     marker: int | None
-    dash: int
+    dash: int | None
 
 
 class Coordinates(NamedTuple):
@@ -57,8 +57,8 @@ class Curve:
     """What tells it from the scheme's other curves, such as "K = 3"."""
     x: Coordinates
     y: Coordinates
-    level: bool = False
-    """Whether it is a level line, for a value that the x axis can't show."""
+    level: str = ""
+    """If it is a level line, the value that the x axis can't show, such as "unlimited battery"."""
     look: Look = field(default=Look(colour=None, marker=None, dash=0))
 
     @property
@@ -68,7 +68,7 @@ class Curve:
     @property
     def banded(self) -> bool:
         """Whether a band can show its intervals. Otherwise bars do."""
-        return self.x.value.size > 1 and not self.x.uncertain
+        return self.x.value.size > 1 and not self.x.uncertain and self.look.dash is not None
 
     @property
     def visible(self) -> Any:
@@ -79,6 +79,7 @@ class Curve:
 class _CurveKey(NamedTuple):
     scheme: str
     setting: str
+    level: str
     y_column: str
 
 
@@ -123,12 +124,12 @@ def _grouped(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> dict[
         for y_column in axis.columns:
             if row[y_column] is None or row[view.x_column] is None:
                 continue
-            keys = [*view.curves, view.x_column] if _is_level(view, row, names) else view.curves
-            words = [setting_of(view, row, keys)]
+            level = setting_of(view, row, [view.x_column]).lower() if _is_level(view, row, names) else ""
+            words = [setting_of(view, row, view.curves)]
             if len(axis.columns) > 1:
                 words.insert(0, labels.name(y_column, view.own_columns).replace("Rate of user", "User"))
             setting = ", ".join(filter(None, words))
-            groups[_CurveKey(str(row["scheme"]), setting, y_column)].append(row)
+            groups[_CurveKey(str(row["scheme"]), setting, level, y_column)].append(row)
     return groups
 
 
@@ -136,18 +137,17 @@ def _curve(view: View, axis: Axis, key: _CurveKey, points: list[Row], names: lis
     """The curve through the rows `points`. A level line spans `numbers`, the x values of the whole panel."""
     x_column = view.x_column
     along = view.along or x_column
-    level = _is_level(view, points[0], names)
     if names:
         points = sorted(points, key=lambda row: names.index(row[x_column]))
         x = Coordinates.exact(np.array([names.index(row[x_column]) for row in points], dtype=np.float64))
     else:
         if all(isinstance(row[along], int | float) for row in points):
             points = sorted(points, key=lambda row: _number(row[along]))
-        if level:
+        if key.level:
             points = [points[0] | {x_column: end} for end in (min(numbers), max(numbers))]
         x = _on_axis(view.x, [_estimate(row, x_column) for row in points])
     y = _on_axis(axis, [_estimate(row, key.y_column) for row in points])
-    return Curve(key.scheme, key.setting, x, y, level)
+    return Curve(key.scheme, key.setting, x, y, key.level)
 
 
 def _cdf(view: View, axis: Axis, row: Row) -> Curve:

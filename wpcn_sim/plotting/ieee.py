@@ -10,7 +10,8 @@ TABLE_LINES = 68
 TALLEST_INCHES = 8.0
 """Of stacked panels, which leaves a page room for the legend and the caption."""
 
-_POINTS_PER_INCH = 72
+_POINTS_PER_INCH = 72.27
+"""TeX's points are a little smaller than PDF's."""
 
 
 def _inches(points: int) -> float:

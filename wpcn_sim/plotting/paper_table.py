@@ -13,7 +13,7 @@ from wpcn_sim.results.summary import padded
 from wpcn_sim.terms import columns
 from wpcn_sim.terms.choices import MOST_DIGITS
 from wpcn_sim.terms.digits import times_ten_to
-from wpcn_sim.terms.plot_settings import View
+from wpcn_sim.terms.view import View
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _EMPTY = TableCell("–")
@@ -37,6 +37,8 @@ def tables(view: View, latex: bool, intervals: bool, warn: Warn, digits: int | N
         raise InputError(f"digits: must be a whole number from 1 to {MOST_DIGITS}, not {digits!r}")
     write = latex_table.source if latex else _markdown
     warn_once = cache(warn)
+    for doubt in view.doubts:
+        warn(doubt)
     texts = []
     for axis in view.ys:
         for column in axis.columns:
@@ -48,15 +50,19 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
     """The table of one column of the result, in `unit`."""
     if column == columns.CDF:
         raise InputError("a CDF makes no table; choose a column with --y, such as sum_rate")
-    keys = _varying_keys(view.rows)
-    key_units = [find_unit(view.units.get(key, ""), every=True) for key in keys]
+    keys = _varying_keys(view)
+    key_units = [_key_unit(view, key) for key in keys]
     rows = {_Place(tuple(row[key] for key in keys), str(row["scheme"])): row for row in view.rows}
     points = dict.fromkeys(place.point for place in rows)
     schemes = dict.fromkeys(place.scheme for place in rows)
 
-    estimates = _estimates(rows, column, unit)
+    is_key = column in view.best
+    estimates = {} if is_key else _estimates(rows, column, unit)
     numbers = _numbers(estimates, column, digits, intervals)
     cells = {place: _cell(number, latex) for place, number in zip(estimates, numbers, strict=True)}
+    if is_key:
+        chosen = {place: row[column] for place, row in rows.items() if row[column] is not None}
+        cells = {place: TableCell(labels.value_text(value, unit)) for place, value in chosen.items()}
     lines = []
     for point in points:
         swept = map(TableCell, map(labels.value_text, point, key_units))
@@ -72,10 +78,15 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
     return PaperTable(title, headings, keys=len(keys), rows=lines, note=note)
 
 
-def _varying_keys(rows: list[columns.Row]) -> list[str]:
-    """The swept keys that have several values, or all if none has."""
-    swept = columns.swept_keys(rows[0])
-    return [key for key in swept if len({row[key] for row in rows}) > 1] or swept
+def _varying_keys(view: View) -> list[str]:
+    """The swept keys that have several values, or all if none has. Those of `best` differ from scheme to scheme."""
+    swept = [key for key in columns.swept_keys(view.rows[0]) if key not in view.best]
+    return [key for key in swept if len({row[key] for row in view.rows}) > 1] or swept
+
+
+def _key_unit(view: View, key: str) -> Unit | None:
+    """That of the x axis for its key, and otherwise the one in which the key was swept."""
+    return view.x.unit if key == view.x_column else find_unit(view.units.get(key, ""), every=True)
 
 
 def _estimates(rows: dict[_Place, columns.Row], column: str, unit: Unit | None) -> dict[_Place, _Estimate]:

@@ -1,6 +1,7 @@
 """Write a chart as pgfplots source, with its data inside. The layout and the ranges are those of the drawn figure."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from itertools import chain, zip_longest
 
@@ -47,6 +48,7 @@ _SPARE_WIDTH_INCHES = 0.12
 _SPARE_HEIGHT_INCHES = 0.05
 _LINE_SCALE = 0.9
 """Our lines' thickness, as a share of that in matplotlib."""
+_GRID_CELLS = 400
 _TICK_SLACK = 1e-6
 """The share of an axis by which rounding may put a tick outside it."""
 
@@ -90,11 +92,24 @@ def _panel(chart: Chart, figure: style.PaperFigure, index: int, escape: Escape) 
     yield r"\begin{axis}["
     yield from (f"  {option}," for option in options)
     yield "]"
-    for curve in panel.curves:
-        yield from _plots(curve, (x_side, y_side))
+    sides = (x_side, y_side)
+    references = [_thinned(line, sides) for line in panel.references.values()]
+    for curve in [*references, *panel.curves]:
+        yield from _plots(curve, sides)
     if holds_legend:
         yield from _legend_entries(chart, figure.legend_columns, escape)
     yield r"\end{axis}"
+
+
+def _thinned(line: Curve, sides: tuple[Side, Side]) -> Curve:
+    """Of a long line, one point for each cell of a fine grid that it enters. TeX's memory holds only some thousands."""
+    if line.x.value.size <= _GRID_CELLS:
+        return line
+    shares = np.array([side.shares(axis.value) for side, axis in zip(sides, (line.x, line.y), strict=True)])
+    cells = np.nan_to_num(np.floor(shares.clip(-1, 2) * _GRID_CELLS), nan=np.inf)
+    enters = np.append(True, (cells[:, 1:] != cells[:, :-1]).any(axis=0))
+    enters[-1] = True
+    return replace(line, x=line.x.at(enters), y=line.y.at(enters))
 
 
 def _group(items: Iterable[str], separator: str = ",") -> str:
@@ -136,7 +151,8 @@ def _ticks(name: str, side: Side, drawn: Array) -> list[str]:
     options = [f"{name}tick=" + _group(f"{position:.8g}" for position in positions[inside])]
     least_power, most_power = style.PLAIN_TICK_POWERS
     if side.narrow or (side.log and plain_log_ticks(side.low, side.high)):
-        options.append(f"{name}ticklabels=" + _group(f"{{${tick_text(tick)}$}}" for tick in ticks[inside]))
+        largest = ticks[inside].max(initial=0)
+        options.append(f"{name}ticklabels=" + _group(f"{{${tick_text(tick, largest)}$}}" for tick in ticks[inside]))
     elif not side.log and not 10.0**least_power < side.magnitude < 10.0**most_power:
         options.append(f"{name}ticklabel style={{/pgf/number format/sci}}")
     return options
@@ -191,11 +207,17 @@ def _colour(look: Look) -> str:
     return "black!70" if look.colour is None else f"wpcn{look.colour % len(style.COLOURS)}"
 
 
+def _stroke(dash: int | None, width: float) -> str:
+    if dash is None:
+        return "only marks"
+    dashes = style.DASHES[dash % len(style.DASHES)]
+    pattern = " ".join(f"{'off' if i % 2 else 'on'} {length * width:.3g}pt" for i, length in enumerate(dashes))
+    return f"dash pattern={pattern}" if pattern else "solid"
+
+
 def _line_options(look: Look) -> str:
     width = style.line(look.dash)["linewidth"]
-    dashes = style.DASHES[look.dash % len(style.DASHES)]
-    pattern = " ".join(f"{'off' if i % 2 else 'on'} {length * width:.3g}pt" for i, length in enumerate(dashes))
-    stroke = f"dash pattern={pattern}" if pattern else "solid"
+    stroke = _stroke(look.dash, width)
     mark = "none" if look.marker is None else _MARKS[look.marker % len(_MARKS)]
     marks = f"mark={mark}, mark options={{solid, line width=0.7pt}}"
     return f"{_colour(look)}, line width={_LINE_SCALE * width:.2g}pt, {stroke}, {marks}"

@@ -14,11 +14,14 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
+from matplotlib.path import Path
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from wpcn_sim.plotting import ieee, style
 from wpcn_sim.plotting.chart import Chart, Panel, PanelFamily
 from wpcn_sim.plotting.curves import Curve, Look
+from wpcn_sim.plotting.reference import heights_to_show
 from wpcn_sim.plotting.text import Escape, Warn, for_matplotlib
 from wpcn_sim.plotting.ticks import ROUND_STEPS, plain_log_ticks, tick_text
 
@@ -48,6 +51,8 @@ def _properties(look: Look) -> dict[str, Any]:
 def marker_step(curve: Curve) -> int:
     """Every how many points a marker stands, so that a dense curve stays a line."""
     points = curve.x.value.size
+    if curve.look.dash is None:
+        return 1
     markers = 15 if points < 40 else 10
     return max(1, points // markers)
 
@@ -101,7 +106,8 @@ def draw(chart: Chart, warn: Warn) -> style.PaperFigure:
         axes.set_ylabel("\n".join(map(escape, y_lines(chart, panel))))
     for family, axes in first_of_family.items():
         _set_y_range(axes, [panel for panel in chart.panels if panel.family == family])
-    for axes in figure.axes:
+    for axes, panel in zip(figure.axes, chart.panels, strict=True):
+        _warn_of_unseen_references(axes, panel, warn)
         _tick_short_log_axis(axes.xaxis)
         _tick_short_log_axis(axes.yaxis)
 
@@ -137,10 +143,33 @@ def _draw_curves(axes: Axes, panel: Panel) -> None:
         axes.dataLim.intervalx = range_of_values.intervalx
     if panel.y.positive:
         axes.dataLim.intervaly = range_of_values.intervaly
+    _draw_references(axes, panel)
     if panel.x.log:
         axes.set_xscale("log")
     if panel.y.log:
         axes.set_yscale("log")
+
+
+def _draw_references(axes: Axes, panel: Panel) -> None:
+    """Under the markers. Unlike `plot`, `add_artist` leaves the axes' ranges as they are."""
+    for line in panel.references.values():
+        axes.add_artist(Line2D(line.x.value, line.y.value, zorder=Line2D.zorder - 0.1, **_properties(line.look)))
+    heights = heights_to_show(panel)
+    if heights.size:
+        axes.update_datalim(np.column_stack([np.ones_like(heights), heights]), updatex=False)
+
+
+def _warn_of_unseen_references(axes: Axes, panel: Panel, warn: Warn) -> None:
+    frame = Bbox(axes.transScale.transform(axes.viewLim.get_points()))
+    for place, line in panel.references.items():
+        points = np.column_stack([line.x.value, line.y.value])[line.visible]
+        if len(points) and Path(axes.transScale.transform(points)).intersects_bbox(frame, filled=False):
+            continue
+        (left, low), (right, high) = axes.viewLim.get_points()
+        warn(
+            f"{place} lies wholly outside the figure, whose x runs from {left:.3g} to {right:.3g} and y from {low:.3g} "
+            f"to {high:.3g}; check its units, which a file's heading can give, as in `Power (dBm)`"
+        )
 
 
 def _draw_intervals(axes: Axes, curve: Curve) -> None:
@@ -167,7 +196,8 @@ def _set_x_axis(axes: Axes, panel: Panel, escape: Escape) -> None:
 
 def _set_y_range(axes: Axes, family: list[Panel]) -> None:
     axis = family[0].y
-    values = np.concatenate([curve.y.value for panel in family for curve in panel.curves])
+    simulated = [curve.y.value for panel in family for curve in panel.curves]
+    values = np.concatenate([*simulated, *map(heights_to_show, family)])
     highest = np.nanmax(values)
     if not axis.log and highest - np.nanmin(values) < _CONSTANT * highest:
         axes.set_ylim(0, _HEADROOM * highest)
@@ -180,5 +210,5 @@ def _tick_short_log_axis(axis: Axis) -> None:
         return
     if ticks := plain_log_ticks(*sorted(axis.get_view_interval())):
         axis.set_major_locator(FixedLocator(ticks))
-        axis.set_major_formatter(lambda tick, _: f"${tick_text(tick)}$")
+        axis.set_major_formatter(lambda tick, _: f"${tick_text(tick, max(ticks))}$")
         axis.set_minor_formatter(NullFormatter())

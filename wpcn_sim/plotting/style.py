@@ -102,8 +102,10 @@ def new_figure(width: float, height: float) -> PaperFigure:
     return PaperFigure(figsize=(width, height), layout="constrained")
 
 
-def line(dash: int) -> dict[str, Any]:
+def line(dash: int | None) -> dict[str, Any]:
     """Matplotlib's properties for this index into `DASHES`. Past the end, the dashes repeat on a thicker line."""
+    if dash is None:
+        return {"linestyle": "None", "linewidth": 1.0}
     repeats, index = divmod(dash, len(DASHES))
     return {
         "linestyle": (0, DASHES[index]) if index else "-",

@@ -27,9 +27,9 @@ def plain_log_ticks(low: float, high: float) -> list[float]:
     return [float(tick) for tick in ticks if low <= tick * (1 + _ROUNDING) and tick * (1 - _ROUNDING) <= high]
 
 
-def tick_text(value: float) -> str:
-    """As mathematics, without its dollar signs."""
-    if value < _LARGEST_PLAIN:
+def tick_text(value: float, largest: float) -> str:
+    """As mathematics, without its dollar signs. If the axis's `largest` tick needs a power of ten, all get one."""
+    if largest < _LARGEST_PLAIN:
         text = f"{value:.{_DIGITS}g}"
     else:
         text = np.format_float_scientific(value, precision=_DIGITS - 1, trim="-")

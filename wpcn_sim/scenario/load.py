@@ -23,7 +23,9 @@ from wpcn_sim.scenario.schemes import added_schemes, baseline
 from wpcn_sim.scenario.sweep import every_point, leading, read_axes, tree_at
 from wpcn_sim.scenario.yaml_reader import read_yaml
 from wpcn_sim.terms import columns
-from wpcn_sim.terms.plot_settings import PlotSettings, SettingError, resolve, without_decibels
+from wpcn_sim.terms.axis import SettingError
+from wpcn_sim.terms.plot_settings import PlotSettings
+from wpcn_sim.terms.view import resolve, without_decibels
 
 _MEGABYTES = 1
 """A larger file is no scenario."""

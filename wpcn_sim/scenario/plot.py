@@ -49,6 +49,13 @@ def _where(value: Any) -> dict[str, list[str]]:
     return {key: _texts(wanted) for key, wanted in value.items()}
 
 
+def _by(value: Any) -> str:
+    direction, _, column = " ".join(parse_text(value).lower().split()).partition(" ")
+    if direction not in ("highest", "lowest") or not column:
+        raise InputError("needs `highest` or `lowest` and then a column, as in `lowest outage_probability`")
+    return f"{direction} {column}"
+
+
 def _file_name(value: Any) -> str:
     name = parse_text(value)
     if PureWindowsPath(name).name != name or not name.isprintable():
@@ -67,7 +74,7 @@ class Plot(Section):
     y: Annotated[Any, Read(_y, {"type": ["string", "array"]})] = None
     x: _Text = None
     x_scale: Annotated[str | None, choice(*SCALES)] = None
-    y_scale: Annotated[str | None, choice(*SCALES)] = None
+    y_scale: Annotated[Any, one_or_list(lambda value: parse_choice(value, SCALES), {"enum": list(SCALES)})] = None
     x_unit: _Text = None
     y_unit: _Text = None
     x_label: _Text = None
@@ -79,6 +86,8 @@ class Plot(Section):
     bands: _Switch = None
     panels: _Text = None
     where: Annotated[Any, Read(_where, {"type": "object"})] = None
+    best: Annotated[Any, Read(_texts, {"type": ["string", "array"]})] = None
+    by: Annotated[str | None, Read(_by, _STRING)] = None
     format: Annotated[Any, one_or_list(lambda value: parse_choice(value, FORMATS), {"enum": list(FORMATS)})] = None
     name: Annotated[str | None, Read(_file_name, _STRING)] = None
 

@@ -67,20 +67,13 @@ def _about_idle_sweeps(rows: list[Row]) -> Iterator[str]:
 def _changes_a_result(key: str, swept: list[str], rows: list[Row]) -> bool:
     """Whether two rows that differ only in this swept key have different results."""
     others = [column for column in (*swept, "scheme") if column != key]
-    results = [column for column in columns.measured_columns(rows[0]) if _is_result(column)]
+    results = [column for column in columns.measured_columns(rows[0]) if columns.is_result(column)]
     first_rows: dict[tuple[object, ...], Row] = {}
     for row in rows:
         first = first_rows.setdefault(tuple(row[column] for column in others), row)
         if not all(_same(first[column], row[column], column) for column in results):
             return True
     return False
-
-
-def _is_result(column: str) -> bool:
-    """Not how it was simulated, or how well it is known."""
-    if columns.result_measure(column).dimension in ("count", "text"):
-        return False
-    return column != "duality_gap" and not column.endswith("_ci95")
 
 
 def _same(first: object, second: object, column: str) -> bool:

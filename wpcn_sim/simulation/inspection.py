@@ -11,7 +11,7 @@ from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.runner import unit_of
 from wpcn_sim.simulation.tuning import tuned
 from wpcn_sim.terms import columns
-from wpcn_sim.terms.plot_settings import matches
+from wpcn_sim.terms.selection import matches
 
 
 def choose_point(points: list[Point], wanted: int | str) -> Point:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.files.units import Unit, find_unit, split_quantity
@@ -37,6 +38,7 @@ class Axis:
     """`unit` is None for the column's own. The limits are in the unit shown."""
 
     columns: tuple[str, ...]
+    dimension: str | None
     unit: Unit | None
     log: bool
     label: str | None
@@ -65,7 +67,9 @@ def resolve_axis(
         dimension = _plain_dimension(asked.unit)
     unit = _unit(asked, first, dimension, usual_units.get(first))
     limits = _limits(asked, unit, dimension)
-    return Axis(columns=shown, unit=unit, log=asked.scale == "log", label=asked.label, limits=limits)
+    return Axis(
+        columns=shown, dimension=dimension, unit=unit, log=asked.scale == "log", label=asked.label, limits=limits
+    )
 
 
 def _dimension(column: str) -> str | None:
@@ -118,14 +122,20 @@ def _limit(key: str, text: str, shown: Unit | None, dimension: str | None) -> fl
         number, unit = split_quantity(text, "0, 2.5 or auto")
     except InputError as error:
         raise SettingError(key, str(error)) from None
-    held_in_decibels = dimension == "decibels"
-    if unit is None or unit == shown or (held_in_decibels and unit.name == "dB"):
-        limit = float(number)
-    elif shown:
-        limit = float(shown.from_si(unit.to_si(number)))
-    else:
-        limit = unit.to_si(number)
-    wrong_dimension = unit is not None and unit.dimension != dimension and not held_in_decibels
-    if wrong_dimension or not math.isfinite(limit):
+    limit = shown_value(number, unit, shown, dimension)
+    if not is_unit_of(unit, dimension) or not math.isfinite(limit):
         raise SettingError(key, f"{quoted(text)} isn't on this axis; write a bare number, in the axis's unit")
     return limit
+
+
+def is_unit_of(unit: Unit | None, dimension: str | None) -> bool:
+    """No unit suits every dimension. A column that is held in decibels takes dB."""
+    return unit is None or unit.dimension == dimension or (dimension == "decibels" and unit.name == "dB")
+
+
+def shown_value(number: Decimal, unit: Unit | None, shown: Unit | None, dimension: str | None) -> float:
+    """A number that was written in `unit`, in the unit `shown`. Without a unit it is in that already."""
+    if unit is None or unit == shown or dimension == "decibels":
+        return float(number)
+    value = unit.to_si(number)
+    return float(shown.from_si(value)) if shown else value

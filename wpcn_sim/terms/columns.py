@@ -80,6 +80,13 @@ def result_measure(column: str) -> Measure:
     return measure_of(column) or own_measure(column.removesuffix("_ci95"))
 
 
+def is_result(column: str) -> bool:
+    """Whether a column after `scheme` says what was found, and not how it was simulated or how well it is known."""
+    if result_measure(column).dimension in ("count", "text"):
+        return False
+    return column != "duality_gap" and not column.endswith("_ci95")
+
+
 def _asked_for(users: int, asked: Mapping[str, Any]) -> Iterator[tuple[Measure, list[str]]]:
     """Each measure that a scenario has, with the columns of its values."""
     for measure in MEASURES:

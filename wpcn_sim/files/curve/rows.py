@@ -60,7 +60,7 @@ def narrow_wide(sheet: Sheet, where: dict[str, str], x: Choice, y: Choice) -> tu
         if "dataset" in where and not sheet.between and not where["dataset"].isdecimal():
             del where["dataset"]  # The export of a single data set has the name in its title, or nowhere.
         return sheet, x, y
-    names = _dataset_names(sheet)
+    names = dataset_names(sheet)
     if "dataset" not in where:
         if all(choice.column and choice.column.isdecimal() for choice in (x, y)):
             return sheet, x, y
@@ -74,7 +74,7 @@ def narrow_wide(sheet: Sheet, where: dict[str, str], x: Choice, y: Choice) -> tu
     return pair, replace(x, column=x.column or "X"), replace(y, column=y.column or "Y")
 
 
-def _dataset_names(sheet: Sheet) -> list[str]:
+def dataset_names(sheet: Sheet) -> list[str]:
     """The title over each X column, or else the data set's number from 1."""
     width = len(sheet.columns)
     titles = padded(sheet.titles[-1].cells if sheet.titles else [], width)

@@ -1,0 +1,96 @@
+"""Lines to draw over a figure, from a table whose first column is x: a formula's values, or digitised points."""
+
+from pathlib import PurePath
+from typing import NamedTuple
+
+from wpcn_sim.errors import InputError, quoted
+from wpcn_sim.files.curve.columns import Choice
+from wpcn_sim.files.curve.rows import dataset_names
+from wpcn_sim.files.curve.tables import curve_sheet
+from wpcn_sim.files.header import is_xy_header
+from wpcn_sim.files.roles import fold
+from wpcn_sim.files.rows import Row
+from wpcn_sim.files.sheet import Sheet
+from wpcn_sim.files.units import Unit
+
+_NO_VALUE = ("", "nan", "na", "#n/a")
+"""What programs write where a line has no point."""
+
+
+class Cell(NamedTuple):
+    number: float
+    unit: Unit | None
+
+
+class WrittenColumn(NamedTuple):
+    """`place` is for messages."""
+
+    heading: str
+    place: str
+    cells: list[Cell]
+
+
+class WrittenLine(NamedTuple):
+    """The heading of `y` is the line's name, with any unit."""
+
+    x: WrittenColumn
+    y: WrittenColumn
+
+
+class _Pair(NamedTuple):
+    x: int
+    y: int
+    name: str
+
+
+def read_lines(content: bytes, name: str) -> list[WrittenLine]:
+    """The lines of the file `name`. One without a heading is named after the file."""
+    sheet = curve_sheet(content, name, None, Choice(), Choice())
+    _refuse_several_tables(sheet)
+    lines = [_line(sheet, pair) for pair in _pairs(sheet)]
+    lines = [line for line in lines if line.y.cells]
+    if not lines:
+        raise InputError(f"{name}: has no line to draw; put x in its first column, and each line in a further one")
+    return lines
+
+
+def _refuse_several_tables(sheet: Sheet) -> None:
+    """Their rows would be joined into one line."""
+    for number, rows in sheet.between.items():
+        if not all(row.comment for row in rows):
+            raise InputError(
+                f"{sheet.name}, row {number}: a second table starts here, after {quoted(rows[0].text)}; "
+                "give each line a column of its own, or each table a file"
+            )
+
+
+def _pairs(sheet: Sheet) -> list[_Pair]:
+    """The columns of each line. WebPlotDigitizer's export gives each its own x, and its name in a title."""
+    stem = PurePath(sheet.name).stem
+    width = len(sheet.columns)
+    if is_xy_header(sheet.columns):
+        names = [stem] if width == 2 and not sheet.titles else dataset_names(sheet)
+        return [_Pair(2 * index, 2 * index + 1, name) for index, name in enumerate(names)]
+    if width > 2 and not sheet.columns[0] and any(sheet.columns) and _counts_the_rows(sheet):
+        raise InputError(
+            f"{sheet.name}: its first column has no heading and only counts the rows, but it is read as x; "
+            "delete it (in pandas, save with index=False), or give it a heading"
+        )
+    unnamed = [stem] if width == 2 else [f"{stem} {number}" for number in range(1, width)]
+    return [_Pair(0, y, sheet.columns[y] or unnamed[y - 1]) for y in range(1, width)]
+
+
+def _counts_the_rows(sheet: Sheet) -> bool:
+    cells = [row.cells[0] for row in sheet.rows]
+    return any(cells == [str(first + step) for step in range(len(cells))] for first in (0, 1))
+
+
+def _line(sheet: Sheet, pair: _Pair) -> WrittenLine:
+    sheet.refuse_unsaved(pair.x, pair.y)
+    rows = [row for row in sheet.rows if fold(row.cells[pair.y]) not in _NO_VALUE]
+    return WrittenLine(_column(sheet, rows, pair.x, sheet.columns[pair.x]), _column(sheet, rows, pair.y, pair.name))
+
+
+def _column(sheet: Sheet, rows: list[Row], column: int, heading: str) -> WrittenColumn:
+    cells = [Cell(*sheet.quantity(row, column)) for row in rows]
+    return WrittenColumn(heading, f"{sheet.name}, {sheet.label(column)}", cells)
