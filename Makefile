@@ -10,7 +10,8 @@ figures: $(VENV)/.base
 	$(BIN)/wpcn-sim run configs/*.yaml configs/examples/*.yaml $(addprefix --code ,$(wildcard configs/examples/*.py)) \
 		--fresh --out $(OUT)
 	$(BIN)/wpcn-sim plot $(OUT)/fig1a.csv $(OUT)/fig1b.csv --name fig1
-	$(BIN)/wpcn-sim plot $(OUT)/battery.csv $(OUT)/watchful.csv --overlay --name battery-policies
+	$(BIN)/wpcn-sim plot $(OUT)/battery.csv $(OUT)/watchful.csv --overlay --name battery
+	rm $(OUT)/watchful.pdf $(OUT)/watchful.png
 	$(BIN)/wpcn-sim plot $(OUT)/outage.csv --reference configs/curves/outage-formula.csv
 
 test: $(VENV)/.test

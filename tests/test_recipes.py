@@ -1,4 +1,4 @@
-"""Follow each recipe of docs/architecture.md, in a copy of the package."""
+"""Follow each recipe of docs/development/architecture.md, in a copy of the package."""
 
 import os
 import re
@@ -40,7 +40,7 @@ plot: {y: best_rate, format: tex}
 
 def test_each_recipe_works_when_it_is_followed(here):
     shutil.copytree(ROOT / "wpcn_sim", "wpcn_sim")
-    for _, code in blocks(ROOT / "docs" / "architecture.md"):
+    for _, code in blocks(ROOT / "docs" / "development" / "architecture.md"):
         name, recipe = re.fullmatch(r"# (\S+)\n(.*)", code, re.S).groups()
         before, end, after = Path(name).read_text(encoding="utf-8").partition("]\n# fmt: on")
         Path(name).write_text(f"{before}\n{recipe}{end}{after}", encoding="utf-8")

@@ -19,7 +19,7 @@ OF_ENERGY = ("energy_efficiency", "least_energy")
 
 def manuals_rows():
     """Each row of the table, as the values that it allows of each trait."""
-    page = (ROOT / "docs" / "system.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
     table = re.search(r"^\| Access \| Allocator .*?\n\n", page, re.M | re.S)[0]
     for line in table.strip().splitlines()[2:]:
         *named, circuit_power, beams = (cell.strip() for cell in line.strip("|").split("|"))

@@ -1,4 +1,4 @@
-"""What users can really spend, when energy waits in batteries of some capacity (docs/batteries.md).
+"""What users can really spend, when energy waits in batteries of some capacity (docs/models.md).
 
 In each epoch a level becomes min(level + harvested, capacity), and then falls by what is asked, or to 0. That is a map
 level → clip(level + rise, low, high), and two such maps make one of the same form. So no loop over epochs is needed.
