@@ -22,7 +22,8 @@ def blocks(page):
     return re.findall(r"^```(python|yaml|csv|sh)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-EXAMPLES = [page for page in PAGES if blocks(page) and page.name != "architecture.md"]  # Its code is in test_recipes.
+# The architecture's code runs in test_recipes, and the gallery's commands in test_regression.
+EXAMPLES = [page for page in PAGES if blocks(page) and page.name not in ("architecture.md", "gallery.md")]
 
 
 @pytest.mark.slow

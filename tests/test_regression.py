@@ -1,20 +1,20 @@
 """The shipped scenarios, simulated afresh, against results/. `make figures` renews that reference."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 from tests.helpers import ROOT, cli, read_rows, write_rows
+from tests.test_docs import blocks
 
 pytestmark = pytest.mark.usefixtures("here")
+GALLERY = [commands for _, commands in blocks(ROOT / "docs" / "gallery.md")]
 
 
 def simulate(name, *options):
-    (file,) = (ROOT / "configs").rglob(f"{name}.yaml")
-    script = file.with_suffix(".py")
-    code = ["--code", script] if script.exists() else []
-    cli("run --fresh --no-plot", file, *code, *options)
+    cli("run --fresh --no-plot", ROOT / "configs" / f"{name}.yaml", *options)
     return f"results/{name}.csv", ROOT / "results" / f"{name}.csv"
 
 
@@ -27,10 +27,22 @@ def with_baseline_1_raised(path, factor):
     return "changed.csv"
 
 
+def scenarios_in(commands):
+    return re.findall(r"([\w-]+)\.yaml", commands)
+
+
+def test_the_gallery_runs_every_shipped_scenario():
+    assert sorted(scenarios_in("".join(GALLERY))) == sorted(file.stem for file in (ROOT / "configs").rglob("*.yaml"))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(file.stem for file in (ROOT / "configs").rglob("*.yaml")))
-def test_the_same_seed_gives_the_reference(name):
-    assert "agree" in cli("compare", *simulate(name)).stdout
+@pytest.mark.parametrize("commands", GALLERY, ids=lambda commands: scenarios_in(commands)[0])
+def test_the_gallerys_commands_give_the_reference_after_init(commands):
+    cli("init")
+    for line in commands.splitlines():
+        cli(line.removeprefix("wpcn-sim "))
+    for name in scenarios_in(commands):
+        assert "agree" in cli("compare", f"results/{name}.csv", ROOT / "results" / f"{name}.csv").stdout
 
 
 @pytest.mark.parametrize("name", ["fig1a", "fig1b"])

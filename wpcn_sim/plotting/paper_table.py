@@ -56,13 +56,14 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
     points = dict.fromkeys(place.point for place in rows)
     schemes = dict.fromkeys(place.scheme for place in rows)
 
-    is_key = column in view.best
-    estimates = {} if is_key else _estimates(rows, column, unit)
-    numbers = _numbers(estimates, column, digits, intervals)
-    cells = {place: _cell(number, latex) for place, number in zip(estimates, numbers, strict=True)}
-    if is_key:
-        chosen = {place: row[column] for place, row in rows.items() if row[column] is not None}
-        cells = {place: TableCell(labels.value_text(value, unit)) for place, value in chosen.items()}
+    estimates: dict[_Place, _Estimate] = {}
+    numbers: list[Rounded] = []
+    if column in view.best:
+        cells = _chosen_values(rows, column, unit)
+    else:
+        estimates = _estimates(rows, column, unit)
+        numbers = _numbers(estimates, column, digits, intervals)
+        cells = {place: _cell(number, latex) for place, number in zip(estimates, numbers, strict=True)}
     lines = []
     for point in points:
         swept = map(TableCell, map(labels.value_text, point, key_units))
@@ -87,6 +88,11 @@ def _varying_keys(view: View) -> list[str]:
 def _key_unit(view: View, key: str) -> Unit | None:
     """That of the x axis for its key, and otherwise the one in which the key was swept."""
     return view.x.unit if key == view.x_column else find_unit(view.units.get(key, ""), every=True)
+
+
+def _chosen_values(rows: dict[_Place, columns.Row], key: str, unit: Unit | None) -> dict[_Place, TableCell]:
+    """A key's best values, written as swept values are."""
+    return {place: TableCell(labels.value_text(row[key], unit)) for place, row in rows.items() if row[key] is not None}
 
 
 def _estimates(rows: dict[_Place, columns.Row], column: str, unit: Unit | None) -> dict[_Place, _Estimate]:

@@ -102,9 +102,9 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
     if "schemes" in top and (needs_schemes or top["schemes"]):
         policies, resolved["schemes"] = read_schemes(context, top["schemes"], curves, limits, channel, devices)
 
-    measures: dict[str, SuppliedMeasure] | None = {}
-    if top.get("measures"):
-        measures, resolved["measures"] = read_measures(context, top["measures"])
+    measures, resolved_measures = read_measures(context, top.get("measures"))
+    if resolved_measures:
+        resolved["measures"] = resolved_measures
 
     if channel is None or curves is None or limits is None or devices is None or policies is None or measures is None:
         return None, resolved
