@@ -9,7 +9,6 @@ from typing import Any
 
 from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.channel.sampling import SAMPLINGS
-from wpcn_sim.core.measures.supplied import SuppliedMeasure
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 from wpcn_sim.files.units import Quantity
