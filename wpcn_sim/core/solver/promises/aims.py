@@ -19,6 +19,9 @@ import numpy as np
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
+_LEAST_SHARE = 1e-6
+"""Rough prices bound the energy only by 0. This share of the present energy then stands for that in a divisor."""
+
 
 class Cut(NamedTuple):
     """The inequality w·R − λ·E ≤ mean ν."""
@@ -110,7 +113,8 @@ class MostEfficient(Aim):
         return max(self.score(self._most_rate(cut, energy), energy) for energy in ends)
 
     def norm(self, cut: Cut, energy: float) -> float:
-        return float(cut.weights.min()) * (energy + self.overhead)
+        least = np.clip(self._least_energy(cut), _LEAST_SHARE * energy, energy)  # The bound is most sensitive there.
+        return float(cut.weights.min() * (least + self.overhead))
 
     def own_prices(self, score: float) -> Array:
         return np.append(np.ones_like(self.floors), score)

@@ -18,6 +18,8 @@ from wpcn_sim.core.solver.priced import optimum
 from wpcn_sim.core.solver.promises.search import FlooredGoal, OutOfReachError
 from wpcn_sim.core.solver.shares import Answer, Shares
 
+_WIDER_MARGIN = 1e-5
+"""For the second search, in case rounding kept the first from meeting its floors."""
 _SURELY_IN_REACH = -1e-5
 """A margin below the floors. Any prices bound the true problem, and those of this one are found even where θ is 1."""
 
@@ -34,7 +36,8 @@ def optimal(block: Epochs, goal: FlooredGoal, power: Array | None, common_fracti
     if fairest.value < 1:
         return fairest
 
-    goal = replace(goal, margin=min(goal.margin, (fairest.value - 1) / 2))
+    margin = _WIDER_MARGIN if first else goal.margin
+    goal = replace(goal, margin=min(margin, (fairest.value - 1) / 2))
     known = fairest.shares.power
     second = _attempt(block, goal, power, known)
     if second and second.value > 0:

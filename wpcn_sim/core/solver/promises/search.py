@@ -20,7 +20,7 @@ from wpcn_sim.core.solver.powers.whole_epochs import Fixed
 from wpcn_sim.core.solver.priced.dual import DualPoint, SmoothedDual
 from wpcn_sim.core.solver.priced.optimum import Goal
 from wpcn_sim.core.solver.priced.response import Menu, Response
-from wpcn_sim.core.solver.priced.search import HIGHEST_SCALE, LOWEST_SCALE, PriceSearch
+from wpcn_sim.core.solver.priced.search import HIGHEST_SCALE, HOTTEST, LOWEST_SCALE, PriceSearch
 from wpcn_sim.core.solver.promises.aims import Aim, Cut
 from wpcn_sim.core.solver.tolerances import EXACT, SMALL_DIVISOR, TARGET_GAP
 
@@ -28,6 +28,12 @@ MARGIN = TARGET_GAP
 """The search aims this share above the floors, so that what it leaves unsolved doesn't break them."""
 _MOST_REPEATS = 60
 """Of a round. Far from its end, Dinkelbach's method about halves the energy each time."""
+_MOST_LEVERAGE = 10
+"""The score's gap may be this many times that of the weighted rates. Near the floors' limit it would be thousands."""
+_STRICTEST = 1e-3
+"""The least factor on the tolerance. Rounding leaves no room for more."""
+_LARGEST_RESCALING = 10
+"""The rates of a round that was far too hot are next to 0, and say little of the right scale."""
 _TOO_HOT = 0.3
 """A round that ends with weighted rates below this was far hotter than it was meant to be."""
 
@@ -57,9 +63,27 @@ class FlooredSearch(PriceSearch):
     def __init__(self, start: Response, aim: Aim, budget: float, margin: float) -> None:
         super().__init__(start, SUM_RATE, budget)
         self._aim = aim
-        self._targets = aim.floors * (1 + margin)
+        self._margin = margin
+        self._strictness = 1.0
         self._unknowns.free[: start.users] = True
+        # A guess from scratch knows nothing of the score yet.
+        self._own_prices = aim.own_prices(0.0 if start.temperature == HOTTEST else self._score_so_far())
         self._least_prices = np.zeros_like(start.prices)
+
+    @property
+    def _targets(self) -> Array:
+        """(K,) the rates to aim at."""
+        return self._aim.floors * (1 + self._margin * self._strictness)
+
+    def solve(self, tolerance: float) -> Response:
+        """Where a small error in the rates is a large one in the score, the tolerance and the margin are tightened."""
+        while True:
+            proof = super().solve(tolerance * self._strictness)
+            leverage = self._weighted_rates(proof) / self.bound(proof)
+            needed = max(_MOST_LEVERAGE / max(leverage, 1.0), _STRICTEST)
+            if needed >= self._strictness / 2 or tolerance > MARGIN:
+                return proof
+            self._strictness = needed
 
     def norm(self, response: Response) -> float:
         return max(self._aim.norm(_cut(response), self._energy()), SMALL_DIVISOR)
@@ -69,7 +93,7 @@ class FlooredSearch(PriceSearch):
         return self._aim.bound(cut._replace(profit=cut.profit + missed * self.norm(response)), self.budget)
 
     def size(self, response: Response) -> float:
-        return float(response.weights @ self.response.rates) / self.norm(response)
+        return self._weighted_rates(response) * self._strictness
 
     def score(self, rates: Array, energy: float) -> float:
         """0 for a plan that misses a floor."""
@@ -88,14 +112,14 @@ class FlooredSearch(PriceSearch):
         above_floors = np.minimum(rates, self._targets) - self._aim.floors
         for_margin = float(premiums @ above_floors) / self.norm(response)
         lost = bound - self._score_so_far() - for_margin
-        return max(lost / max(self.size(response), SMALL_DIVISOR), 2 * float(lacking.max()))
+        return max(lost / max(self._weighted_rates(response), SMALL_DIVISOR), 2 * float(lacking.max()))
 
     def scaled_prices(self) -> Array:
         """The weighted rates are brought near 1. D won't do, since most of the budget may be left."""
         scale = self._scale()
-        if LOWEST_SCALE < scale < HIGHEST_SCALE or not scale:
+        if LOWEST_SCALE < scale < HIGHEST_SCALE:
             return self.response.prices
-        return self.response.prices / scale
+        return self.response.prices / max(scale, 1 / _LARGEST_RESCALING)
 
     def prune(self, bound: float) -> None:
         before = self.response
@@ -119,17 +143,21 @@ class FlooredSearch(PriceSearch):
     def _run_round(self, start: Array, trend: Array | None, tolerance: float) -> float:
         """Repeat the round until a joule's cost has stopped rising, and the prices have their scale."""
         enough = max(tolerance, self.temperature**2)
-        own = self._aim.own_prices(self._score_so_far())
         for _ in range(_MOST_REPEATS):
-            self._least_prices = _under(start, own)
-            mismatch = super()._run_round(start, trend, tolerance)
-            last_cost = own[-1]
-            own = self._aim.own_prices(self._score_so_far())
-            if own[-1] <= last_cost * (1 + enough) and self._scale() > _TOO_HOT:
+            factor = _largest_factor(self._own_prices, below=start)
+            self._own_prices = self._aim.own_prices(self._score_so_far())
+            self._least_prices = factor * self._own_prices
+            mismatch = super()._run_round(np.maximum(start, self._least_prices), trend, tolerance)
+            next_cost = self._aim.own_prices(self._score_so_far())[-1]
+            if next_cost <= self._own_prices[-1] * (1 + enough) and self._scale() > _TOO_HOT:
                 break
             start = self.scaled_prices()
             trend = None
         return mismatch
+
+    def _weighted_rates(self, response: Response) -> float:
+        """w·R at this response's prices, in the aim's unit."""
+        return float(response.weights @ self.response.rates) / self.norm(response)
 
     def _energy(self) -> float:
         return min(self.response.energy, self.budget)
@@ -146,11 +174,10 @@ def _cut(response: Response) -> Cut:
     return Cut(response.weights, response.price, float(response.profit_bound() @ response.menu.mass))
 
 
-def _under(prices: Array, own: Array) -> Array:
-    """The largest multiple of the aim's `own` prices that is nowhere above `prices`."""
-    counted = own > 0
-    least: Array = own * (prices[counted] / own[counted]).min()
-    return least
+def _largest_factor(prices: Array, below: Array) -> float:
+    """The largest factor on `prices` that leaves each of them at most that of `below`."""
+    counted = prices > 0
+    return float((below[counted] / prices[counted]).min())
 
 
 @dataclass(frozen=True, eq=False)
