@@ -6,12 +6,13 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import runs, sampling, solver, studies
+from benchmarks import promises, runs, sampling, solver, studies
 from wpcn_sim.simulation.processes import available_cores
 
 PARTS = {
     "solver": (solver.against_cvxpy, solver.without_avx512, solver.proportions),
     "studies": (studies.each_epoch, studies.offline, studies.beams, studies.play),
+    "promises": (promises.floors, promises.energy),
     "dask": (runs.dask_worker,),
     "sampling": (sampling.measure,),
     "scaling": (runs.scaling,),

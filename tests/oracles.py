@@ -122,3 +122,64 @@ def semidefinite_program(
     rates = rates if each_epoch else cp.sum(rates, axis=0, keepdims=True)
     goal = cp.sum(rates if objective == "sum_rate" else cp.min(rates, axis=1))
     return cp.Problem(cp.Maximize(goal / epochs), constraints)
+
+
+class PromisePrograms:
+    """Floors and the objectives of energy on two-segment curves, by CVXPY. Rates are in bit/s/Hz.
+
+    Every variable is multiplied by `scale`, which is 1 except for the efficiency (Charnes and Cooper's transformation).
+    """
+
+    def __init__(self, gains, uplink=None, circuit_power=0.0, fixed_power=None, harvest_time=None, **limits):
+        self.epochs, users = gains.shape
+        x = (gains if uplink is None else uplink) / limits["noise_power"]
+        charge, energy = (cp.Variable((self.epochs, 1), nonneg=True) for _ in range(2))
+        slots, received = (cp.Variable((self.epochs, users), nonneg=True) for _ in range(2))
+        self.scale = cp.Variable(nonneg=True)
+        self.energy = energy[:, 0]
+        self.budget = None if fixed_power else limits["average_power"]
+        for_each_user = np.ones((1, users))
+        self.physics = [
+            charge[:, 0] + cp.sum(slots, axis=1) <= self.scale,
+            energy == fixed_power * charge if fixed_power else energy <= limits["peak_power"] * charge,
+            received <= cp.multiply(0.2 * gains * x, energy @ for_each_user),
+            received <= cp.multiply(9.2e-6 * x, charge @ for_each_user),
+        ]
+        if harvest_time:
+            self.physics.append(charge == harvest_time)
+        self.rates = -cp.rel_entr(slots, cp.multiply(1 - x * circuit_power, slots) + received) / np.log(2)
+        self.totals = cp.sum(self.rates, axis=0)
+
+    def _maximum(self, goal, *constraints, each_epoch=False):
+        if self.budget:
+            spent = self.energy if each_epoch else cp.sum(self.energy) / self.epochs
+            constraints += (spent <= self.budget * self.scale,)
+        return cp.Problem(cp.Maximize(goal), [*self.physics, *constraints]).solve(cp.CLARABEL, max_threads=1)
+
+    def _kept(self, floors):
+        return self.totals >= self.epochs * self.scale * np.asarray(floors)
+
+    def sum_rate(self, floors):
+        return self._maximum(cp.sum(self.totals), self._kept(floors), self.scale == 1) / self.epochs
+
+    def common_fraction(self, floors):
+        fraction = cp.Variable()
+        return self._maximum(fraction, self.totals >= self.epochs * fraction * np.asarray(floors), self.scale == 1)
+
+    def least_energy(self, floors):
+        return -self._maximum(-cp.sum(self.energy), self._kept(floors), self.scale == 1) / self.epochs
+
+    def energy_efficiency(self, floors, amplifier_efficiency, static_power):
+        drawn = cp.sum(self.energy) / amplifier_efficiency + self.epochs * static_power * self.scale
+        return self._maximum(cp.sum(self.totals), self._kept(floors), drawn == self.epochs) / self.epochs
+
+    def each_epoch(self, floors):
+        """Each epoch's sum rate, and its common fraction. Where that is below 1, the users get just that."""
+        fraction = cp.Variable((self.epochs, 1))
+        floors = np.asarray(floors)[None]
+        self._maximum(cp.sum(fraction), self.rates >= fraction @ floors, self.scale == 1, each_epoch=True)
+        largest = fraction.value
+        in_reach = np.where(largest >= 1, floors, 0.0)
+        self._maximum(cp.sum(self.totals), self.rates >= in_reach, self.scale == 1, each_epoch=True)
+        best = np.nan_to_num(self.rates.value, neginf=0.0).sum(axis=1)
+        return np.where(largest[:, 0] >= 1, best, largest[:, 0] * floors.sum()), largest[:, 0]

@@ -1,0 +1,77 @@
+"""Rate floors, the highest efficiency and the least energy against CVXPY + Clarabel, on 2,048 epochs of 5 users."""
+
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+
+import wpcn_sim as w
+from benchmarks.timing import draw, faster, timed
+from tests.helpers import LIMITS, PAPER
+from tests.oracles import PromisePrograms
+
+BS = {"amplifier_efficiency": 0.4, "static_power": 0.5}
+FIXED = {"allocator": "fixed_power"}
+DISTANCES = np.array([6.0, 7, 8, 9, 10])
+"""In metres. The users differ, so that the far ones' floors bind."""
+
+
+def _gains():
+    return draw(2048) * (10 / DISTANCES) ** 3
+
+
+def _column(block, allocation, objective):
+    """The value that this objective optimises, as a run would score it."""
+    sum_rate = block.rates(allocation).sum(axis=1).mean()
+    sent = np.mean(allocation.bs_power * allocation.harvest_time)
+    efficiency = sum_rate / (sent / block.amplifier_efficiency + block.static_power)
+    return {"least_energy": sent, "energy_efficiency": efficiency}.get(objective, sum_rate)
+
+
+def _compare(work, target, floor, theirs, **keys):
+    """`theirs` takes CVXPY's programs and the floors. Ours is timed just before and just after it, in CPU time."""
+    gains = _gains()
+    block = w.Block(gains, PAPER, **LIMITS, **BS)
+    power = LIMITS["average_power"] if "allocator" in keys else None
+
+    def solve_by_cvxpy():
+        return theirs(PromisePrograms(gains, fixed_power=power, **LIMITS), np.full(len(DISTANCES), floor))
+
+    def solve():
+        with warnings.catch_warnings(action="ignore", category=w.ResultWarning):  # Some epochs miss their floors.
+            return timed(partial(block.allocate, rate_floor=floor, **keys), time.process_time)
+
+    ours = [solve() for _ in range(3)]
+    reference = timed(solve_by_cvxpy, time.process_time)
+    ours += [solve() for _ in range(3)]
+    return faster(
+        work,
+        ours=float(np.median([each.seconds for each in ours])),
+        theirs=reference.seconds,
+        target=target,
+        error=abs(_column(block, ours[0].result, keys.get("objective")) / reference.result - 1),
+        tolerance=1e-4,
+    )
+
+
+def floors():
+    def each_epoch(programs, floors):
+        sum_rates, _ = programs.each_epoch(floors)
+        return sum_rates.mean()
+
+    def out_of_reach(programs, floors):
+        return programs.common_fraction(floors) * floors.sum()
+
+    yield _compare("Floors over a block", 10, 0.3, PromisePrograms.sum_rate)
+    yield _compare("Floors over a block, at a fixed power", 10, 0.15, PromisePrograms.sum_rate, **FIXED)
+    yield _compare("Floors over a block that can't be met", 10, 1.0, out_of_reach)
+    yield _compare("Floors in each epoch", 10, 0.02, each_epoch, horizon="epoch")
+    yield _compare("Floors in each epoch, at a fixed power", 30, 0.02, each_epoch, horizon="epoch", **FIXED)
+
+
+def energy():
+    efficiency = partial(PromisePrograms.energy_efficiency, **BS)
+    yield _compare("The highest efficiency", 10, 0.0, efficiency, objective="energy_efficiency")
+    yield _compare("The highest efficiency with floors", 3, 0.15, efficiency, objective="energy_efficiency")
+    yield _compare("The least energy", 10, 0.15, PromisePrograms.least_energy, objective="least_energy")
