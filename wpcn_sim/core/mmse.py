@@ -5,7 +5,7 @@ A user's signal is the vector a = √q·g, so that ‖a‖² is its SNR. In a un
     F(S) = ln det(I + Σ over S of a·aᴴ).
 
 Every function takes the (N, K, M) `signals` a, and gives rates in nats for a unit of time. See "NOMA with antennas" in
-docs/method.md.
+docs/development/method.md.
 """
 
 import numpy as np

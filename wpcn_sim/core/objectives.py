@@ -8,7 +8,7 @@ bounds it, and the solver searches for the weights that make the bound tight.
     MaxMin               min Rk                Σ wk
     ProportionalFair     (Π Rk)^(1/K)          K·(Π wk)^(1/K)
 
-See "Weights and fairness" in docs/method.md.
+See "Weights and fairness" in docs/development/method.md.
 """
 
 from abc import ABC, abstractmethod

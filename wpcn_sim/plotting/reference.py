@@ -87,7 +87,8 @@ def _curve_named(line: Line, curves: list[Curve], warn: Warn) -> int | None:
 
 def _as_curve(line: Line, look: Look, panel: Panel) -> Curve:
     """Along a swept key the points are put in order. A line between two results, such as a rate region, may turn."""
-    x, y = line.x, line.y
+    x = line.x
+    y = line.y
     if not columns.measure_of(panel.x.columns[0]):
         order = np.argsort(x, kind="stable")
         x = x[order]

@@ -19,6 +19,8 @@ _EXAMPLE = "`- {function: age}`"
 
 def read_measures(context: Context, raw: Any) -> tuple[dict[str, SuppliedMeasure] | None, list[Values]]:
     """The measures by their columns if all are sound, and each one's keys in SI units."""
+    if raw is None:
+        return {}, []
     if not isinstance(raw, list) or len(raw) > MOST_MEASURES:
         context.report(("measures",), f"needs a list of up to {MOST_MEASURES} measures, such as {_EXAMPLE}")
         return None, []

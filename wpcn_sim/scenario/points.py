@@ -117,12 +117,16 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
         snr_gap=float(network.get("snr_gap", 1.0)),
     )
     given = implied_keys(policies.values(), devices) | top | network
-    asked = {key: value for key, value in given.items() if key in columns.ADDING_KEYS}
-    asked["measures"] = measures
+    asked = _adding_keys(given) | {"measures": measures}
     point = Point(
         swept={}, setting=setting, schemes=policies, blocks=blocks, precision=top.get("precision"), asked=asked
     )
     return point, resolved
+
+
+def _adding_keys(given: dict[str, Any]) -> dict[str, Any]:
+    """Those of the keys that add a column to the results."""
+    return {key: value for key, value in given.items() if key in columns.ADDING_KEYS}
 
 
 def _read_top_level(context: Context, tree: dict[str, Any], needs_schemes: bool) -> Values:

@@ -108,9 +108,7 @@ def read_axes(document: Document) -> tuple[list[SweptKey], list[Key]]:
 
 def _read_axis(document: Document, name: str, key: Key, raw: Any, earlier: list[SweptKey]) -> SweptKey | None:
     """One key of a line of the sweep. None if its values have been reported as ambiguous."""
-    is_whole_item = key[0] in ("schemes", "measures") and len(key) < 3
-    is_label = key[0] == "measures" and key[2:] == ("label",)
-    if key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in _FIXED or is_whole_item or is_label:
+    if _is_fixed(key):
         raise InputError("can't be swept; sweep one setting, such as `network.users`")
     if raw is None:
         raise InputError(
@@ -134,6 +132,13 @@ def _read_axis(document: Document, name: str, key: Key, raw: Any, earlier: list[
     if all(other.name != name for other in earlier):
         _doubt_last_unit(document, axis)
     return axis
+
+
+def _is_fixed(key: Key) -> bool:
+    """Whether the key must be the same at every point, as a name must."""
+    is_whole_item = key[0] in ("schemes", "measures") and len(key) < 3
+    is_label = key[0] == "measures" and key[2:] == ("label",)
+    return key[0] in ("sweep", "plot", "rate_cdf") or key[-1] in _FIXED or is_whole_item or is_label
 
 
 def _is_section(key: Key) -> bool:

@@ -1,4 +1,4 @@
-"""The solvers behind the optimising schemes. docs/method.md derives them.
+"""The solvers behind the optimising schemes. docs/development/method.md derives them.
 
 `solve.py` is the way in. It looks a problem up in the table of `routes.py`, by the traits of `cases.py`. The route's
 function in `methods.py` then calls one of these:
@@ -12,7 +12,7 @@ function in `methods.py` then calls one of these:
     beams/         a loop around the first three, which chooses the energy beams
     powers/        finding BS powers on a general curve, for all of them
 
-Rates are in nats here, as in the paper. The code's words, with their symbols in docs/method.md:
+Rates are in nats here, as in the paper. The code's words, with their symbols in docs/development/method.md:
 
     yield     xk·φk(hk·p): the SNR that user k would have if its slot were as long as the charging
     total     S(p), the sum of the yields

@@ -1,6 +1,6 @@
 """One block of M epochs and K users, as the solvers see it. Arrays have the users on their first axis.
 
-The symbols are those of the opening of docs/method.md.
+The symbols are those of the opening of docs/development/method.md.
 """
 
 from dataclasses import dataclass, replace

@@ -5,7 +5,7 @@ All users send for the whole time after the charging. With the ratio r = τ0/(1 
     Σi ln(1 + yi·r) / (1 + r),
 
 where the yi are the eigenvalues of Σ φk·gk·gkᴴ/(Γ·N0). That is concave in τ0, so bisection finds its peak.
-See "NOMA with antennas" in docs/method.md.
+See "NOMA with antennas" in docs/development/method.md.
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """The paper's case, the sum rate without circuit power: all users of an epoch get one SNR, in closed form.
 
-See "The optimum on any curve" in docs/method.md.
+See "The optimum on any curve" in docs/development/method.md.
 
     sum_rate.py    the way in
     envelope.py    each epoch's candidate powers, and the prices at which it moves between them: steps 2 and 3

@@ -4,7 +4,7 @@ The best power is a vertex of the upper concave envelope of S(p). The envelope's
 while λ is below the threshold A/z(B), so an epoch's vertex is the number of its thresholds above λ. On the paper's
 curves the vertices are the users' knees. On other curves they are picked from a list of points.
 
-See steps 2 and 3 of "The optimum on any curve" in docs/method.md. Equation numbers are the paper's.
+See steps 2 and 3 of "The optimum on any curve" in docs/development/method.md. Equation numbers are the paper's.
 """
 
 from dataclasses import dataclass

@@ -4,7 +4,7 @@ The energy E(λ), the mean of p·τ0, falls as λ rises. It falls smoothly while
 each threshold of the envelope. Newton's steps on ln E against ln λ, which allow for the known jumps, find the budget
 inside a shrinking bracket. If it lies within a jump, the responses on the two sides are mixed.
 
-See steps 1 and 4 of "The optimum on any curve" in docs/method.md. Equation numbers are the paper's.
+See steps 1 and 4 of "The optimum on any curve" in docs/development/method.md. Equation numbers are the paper's.
 """
 
 import math

@@ -4,7 +4,7 @@ All users of an epoch get one SNR, so only S(p) matters. On the paper's curves i
 the price gives Theorems 1 and 2. On any other curve the envelope starts from a few powers, and gains each epoch's best
 power at the price found, until the bound is met.
 
-See "The optimum on any curve", "The certificate" and "Whole epochs" in docs/method.md.
+See "The optimum on any curve", "The certificate" and "Whole epochs" in docs/development/method.md.
 """
 
 from functools import partial

@@ -1,7 +1,7 @@
 """The optimum over a block with weights, fairness, circuit power or unlimited batteries, by Lagrange duality.
 
 Prices go on the limits that tie the epochs together. Each epoch then responds by itself, and a search finds the prices
-at which the responses keep those limits. See "The search for the prices" in docs/method.md.
+at which the responses keep those limits. See "The search for the prices" in docs/development/method.md.
 
     optimum.py       the way in: prices, then powers, then one power for each epoch
     search.py        lowers the temperature until the duality gap is small

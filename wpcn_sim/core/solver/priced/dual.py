@@ -7,7 +7,7 @@ whose weights are searched for. The last term is a faint barrier, which keeps a 
 The gradient of F is supply less demand, so at the minimum they meet.
 
 Prices differ by many decades, so derivatives are taken in relative changes δ, with θi → θi·(1 + δi).
-See "The search for the prices" in docs/method.md.
+See "The search for the prices" in docs/development/method.md.
 """
 
 from dataclasses import dataclass, field

@@ -5,7 +5,7 @@ An epoch's profit is then its best weighted sum rate, which `each_epoch.tdma` fi
     the least over ν of τ0·Σ wk·yk/Ck + (1 − τ0)·ν,
 
 so here ν is only the price of uplink time. Energy has no price, and with one option there is nothing to smooth.
-See "The search for the prices" in docs/method.md.
+See "The search for the prices" in docs/development/method.md.
 """
 
 from typing import Self

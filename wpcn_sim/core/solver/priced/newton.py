@@ -3,7 +3,7 @@
 F is convex, but when cold it is nearly flat between the ties of the epochs' options, and sharply bent at them. So a
 step is damped, and then shortened until it ends near the lowest point of its line.
 
-A step holds relative changes of the free prices. See "The search for the prices" in docs/method.md.
+A step holds relative changes of the free prices. See "The search for the prices" in docs/development/method.md.
 """
 
 import numpy as np

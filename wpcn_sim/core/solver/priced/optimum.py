@@ -4,7 +4,7 @@
 2. Unless the menu holds every power that could be needed, add each epoch's best power at those prices, and repeat.
 3. The answer may mix powers within an epoch. Where their mean does worse, give each epoch one of them, and solve again.
 
-See "Weights and fairness", "The certificate" and "Whole epochs" in docs/method.md.
+See "Weights and fairness", "The certificate" and "Whole epochs" in docs/development/method.md.
 """
 
 from dataclasses import dataclass

@@ -11,7 +11,7 @@ With both maxima smoothed, that is
 Here idle is the time for which the epoch is off, for each unit of its charging time.
 
 The excess falls with ν, at the slope 1 + idle + Σ tk, where tk = τk/τ0. Newton's method finds the root in all epochs at
-once, each inside its own bracket. See "The search for the prices" in docs/method.md.
+once, each inside its own bracket. See "The search for the prices" in docs/development/method.md.
 """
 
 from typing import NamedTuple

@@ -4,7 +4,7 @@ An epoch's profit ν is a maximum over its options. Here the soft maximum T·ln 
 replaces it. This keeps ν convex in the prices and above the true one, and makes it smooth, so Newton's method applies.
 Each option then gets a share of the epoch, which is what an epoch at a tie needs anyway.
 
-See "The search for the prices" in docs/method.md. There are K users and M epochs, with up to V powers each.
+See "The search for the prices" in docs/development/method.md. There are K users and M epochs, with up to V powers each.
 """
 
 from abc import ABC, abstractmethod

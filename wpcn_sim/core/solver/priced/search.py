@@ -5,7 +5,7 @@ costs about T² of the objective, since about T of the epochs are within T of a 
 the epochs' response is close to the unsmoothed bound D/N(w).
 
 The prices are scaled so that D is near 1, which makes T a share of it. See "The search for the prices" in
-docs/method.md.
+docs/development/method.md.
 """
 
 from typing import NamedTuple

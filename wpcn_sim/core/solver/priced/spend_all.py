@@ -4,7 +4,7 @@
 tk = yk/(Ck − 1 + ck), and smoothing leaves the epoch idle for a time i. So τ0 = 1/(1 + i + Σ tk), and the gradient of ν
 in (w, λ) is τ0·(t1·ln C1, …, tK·ln CK, −p): the users' rates, and minus the BS's energy.
 
-See "Weights and fairness", "Circuit power" and "The search for the prices" in docs/method.md.
+See "Weights and fairness", "Circuit power" and "The search for the prices" in docs/development/method.md.
 """
 
 from typing import Self

@@ -8,7 +8,7 @@ Each epoch goes to the most profitable of V + K + 1 options, which are the rows 
     idle                        0                            0
 
 Here qk = max(0, wk/μk − 1/xk) is the water-filling power, Ck = 1 + xk·qk, and ek is user k's unit vector. ν is the soft
-maximum of these profits. See "Unlimited batteries" and "The search for the prices" in docs/method.md.
+maximum of these profits. See "Unlimited batteries" and "The search for the prices" in docs/development/method.md.
 """
 
 from dataclasses import replace

@@ -5,7 +5,7 @@ The dual of maximising s·ΣR − e·E, subject to R ≥ r and the budget, is to
     F = mean ν + λ·P_avg − w·r    over w ≥ s and λ ≥ e.
 
 So the users ask for their floors, and each price has a least value, at which its limit may be slack. If F is ever
-negative, no plan keeps the floors. See "Rate floors and energy" in docs/method.md.
+negative, no plan keeps the floors. See "Rate floors and energy" in docs/development/method.md.
 """
 
 from contextlib import suppress

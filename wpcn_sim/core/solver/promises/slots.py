@@ -7,7 +7,7 @@ Write z = (1 − τ0)/τ0 for the uplink time, and tk = τk/τ0 = yk/(Ck − 1) 
 3. The best z has Σ yk/(Ck·Lk) = 1, with the level L = ln C − 1 + 1/C, unless the limit on τ0 comes first. That sum
    rises with z, and Newton's method finds the root inside a bracket.
 
-See "Rate floors and energy" in docs/method.md. Rates are in nats, and there are K users and n epochs.
+See "Rate floors and energy" in docs/development/method.md. Rates are in nats, and there are K users and n epochs.
 """
 
 from typing import NamedTuple
