@@ -1,21 +1,24 @@
 # yaml-language-server: $schema=scenario.schema.json
 # What antennas at the BS buy for near and far users: with no beam, with the eigen beam, and with the optimal ones.
-# This setting is not in the paper; the distances and N0 are ASSUMED.
+# This setting is not in the paper; the distances, N0 and the logistic curve are ASSUMED.
 sampling: sobol
-block: 512
-epochs: 3072                  # 6 blocks
+block: 256
+epochs: 1024                  # 4 blocks
 seed: 1
 network:
   distance: [4 m, 6 m, 8 m, 12 m]
   noise_power: -90 dBm
   average_power: 3 W
   peak_power: 45 W
-harvester: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
 schemes:
   - {name: Best sum, allocator: optimal}
   - {name: Max-min, allocator: optimal, objective: max_min}
 sweep:
-  network.antennas: [1, 2, 3, 4, 6, 8]
+  network.antennas: [1, 2, 4, 8]
   network.beam: [isotropic, eigen, optimal]
+  harvester:
+    Two segments: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
+    Logistic: {model: logistic, saturation: 300 uW, a: 10000 /W, b: 400 uW}
 plot:
   y: [sum_rate, min_rate]
+  panels: harvester

@@ -260,6 +260,18 @@ def _has_large_gap(evidence: Evidence) -> Doubt | None:
     return Doubt(doubts.large_gap(gap, search_gap, advice), gap)
 
 
+def _bound_is_too_loose(evidence: Evidence) -> Doubt | None:
+    if not bounds.is_too_loose(evidence):
+        return None
+    gap = evidence.tally.worst("duality_gap")
+    return Doubt(
+        f"`below_bound` is left empty for all schemes, because this one's duality gap of {gap:.2g} is over "
+        f"{bounds.LOOSE_GAP:g}, so a shortfall from its `upper_bound` may be mostly the bound's own; compare the "
+        "schemes by `sum_rate`",
+        gap,
+    )
+
+
 def _starves_a_user(evidence: Evidence) -> Doubt | None:
     programme = evidence.policy.programme
     tally = evidence.tally
@@ -298,6 +310,7 @@ _CHECKS: tuple[Callable[[Evidence], Doubt | None], ...] = (
     _above_the_table,
     _below_the_table,
     _has_large_gap,
+    _bound_is_too_loose,
     _spills,
     _starves_a_user,
     _gives_up_epochs,

@@ -7,6 +7,8 @@ from wpcn_sim.core.solver.routes import EACH_EPOCH, REAL_BATTERIES, WITH_BATTERI
 
 OVERSPENT = 1e-8
 """A scheme that exceeds the budget by this share has broken it."""
+LOOSE_GAP = 0.05
+"""With a larger duality gap, a shortfall from the bound may be mostly the bound's own."""
 
 
 def overspends(evidence: Evidence) -> bool:
@@ -60,18 +62,29 @@ def scope(evidence: Evidence) -> str | None:
     return f"{kind} with {' and '.join(conditions)}" if conditions else kind
 
 
+def is_too_loose(evidence: Evidence) -> bool:
+    """Whether the point's `below_bound` would be measured from this scheme's bound, but for its gap."""
+    return evidence is _bounding_scheme(evidence) and evidence.tally.worst("duality_gap") > LOOSE_GAP
+
+
+def _bounding_scheme(evidence: Evidence) -> Evidence | None:
+    """All of a point's schemes are measured from one bound, so that they compare."""
+    by_kind = {_kind_of_bound(peer): peer for peer in evidence.peers.values()}
+    return next((by_kind[kind] for kind in _COVERS if kind in by_kind), None)
+
+
 def _yardstick(evidence: Evidence) -> Evidence | None:
-    """The scheme whose bound this one is measured from. All of a point's schemes share one, so that they compare."""
+    """The scheme whose bound this one is measured from, if that bound covers it and is tight enough."""
     tally = evidence.tally
     has_another_beam = tally["steers"] and not evidence.setting.channel.own_beams
     multiplexes_in_space = tally["noma"] and tally["separable"]
     if overspends(evidence) or has_another_beam or multiplexes_in_space:
         return None
-    by_kind = {_kind_of_bound(peer): peer for peer in evidence.peers.values()}
-    for kind, covers in _COVERS.items():
-        if kind in by_kind:
-            return by_kind[kind] if covers(evidence) else None
-    return None
+    bounding = _bounding_scheme(evidence)
+    if bounding is None or is_too_loose(bounding):
+        return None
+    covers = _COVERS[str(_kind_of_bound(bounding))]
+    return bounding if covers(evidence) else None
 
 
 def below_bound(evidence: Evidence) -> Estimate | None:

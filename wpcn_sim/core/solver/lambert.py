@@ -6,7 +6,8 @@
 
 Like any library's W, each takes a fixed number of Newton steps from a starting formula. They work on C − 1 and ln C
 rather than on W's argument, which overflows for a large λp and loses half its digits near the branch point. All act
-element by element. See "The optimum on any curve", "Weights and fairness" and "Circuit power" in docs/development/method.md.
+element by element. See "The optimum on any curve", "Weights and fairness" and "Circuit power" in
+docs/development/method.md.
 """
 
 import sys

@@ -17,7 +17,6 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.solver.beams.span import Span
-from wpcn_sim.core.solver.beams.tangents import Hull
 from wpcn_sim.core.solver.programme import Programme
 from wpcn_sim.core.solver.shares import Duals
 from wpcn_sim.core.solver.tolerances import TINY
@@ -32,6 +31,13 @@ _LONGEST_FALL = 10
 """A step divides ν by at most this, which keeps it positive."""
 _STEEPEST = 1e6
 """The tangents' slopes are scaled by at most this, which keeps them finite where G is next to 0."""
+
+
+class Bound(NamedTuple):
+    of_epochs: Array
+    """(M,) values whose mean is the bound. For the epoch's horizon, each bounds its own epoch."""
+    profit: Array
+    """(M,) the ν at which the steps ended."""
 
 
 class _Income(NamedTuple):
@@ -52,8 +58,8 @@ class _Certificates(NamedTuple):
 
 def for_all_beams(
     span: Span, programme: Programme, duals: Duals, slopes: Array, harvest_time: Array, steps: int
-) -> Array:
-    """(M,) values whose mean is the bound. For the epoch's horizon, each bounds its own epoch.
+) -> Bound:
+    """The bound at these weights and this λ.
 
     `slopes` are the tangents' (K, M) sk, and `harvest_time` is the (M,) τ0 of the solve that gave `duals`. A better
     beam raises ν by about τ0 times the excess. That is Newton's step on ν. So many `steps` are taken, and the
@@ -72,7 +78,7 @@ def for_all_beams(
         before = after
     if programme.each_epoch and programme.objective.fair:  # One user without a channel makes the epoch worth 0.
         bound[(span.full_gains * span.block.uplink == 0).any(axis=0)] = 0.0
-    return bound
+    return Bound(bound, duals.profit)
 
 
 def _certificates(span: Span, programme: Programme, duals: Duals, slopes: Array) -> _Certificates:
@@ -83,10 +89,9 @@ def _certificates(span: Span, programme: Programme, duals: Duals, slopes: Array)
     worth = span.worth(duals.weights, duals.profit).of_harvest
     gradient = span.directions @ (span.adjoints * (worth * slopes * span.full_gains).T[:, :, None])
     eigenvalue = np.maximum(np.linalg.eigvalsh(gradient)[:, -1], TINY)
-    highest_input = span.full_gains * span.highest_power
 
     def income_with_slopes_times(factor: Array | float) -> _Income:
-        intercepts = span.on_hulls(Hull.intercept, slopes * factor, highest_input)
+        intercepts = span.envelopes.intercept(slopes * factor)
         return _Income(base=np.einsum("km,km->m", worth, intercepts), rise=eigenvalue * factor)
 
     as_given = income_with_slopes_times(1.0)

@@ -15,12 +15,11 @@ is feasible once it is scaled for its neediest user, and the best is kept.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Mask, Vectors
-from wpcn_sim.core.solver.beams.span import Span, squared_norms, squared_row_norms
+from wpcn_sim.core.solver.beams.span import Span, Transmission, squared_norms, squared_row_norms
 from wpcn_sim.core.solver.tolerances import SAME, SMALL_DIVISOR
 
 _STEPS_PER_USER = 3
@@ -31,15 +30,6 @@ _MOST_STEPS = 200
 """With very many users, the last percent would take longer than the whole search for beams."""
 _WORTHWHILE = 0.01
 """An epoch or a block that would save less than this share stays as it is. So a limit that binds is met exactly."""
-
-
-class Transmission(NamedTuple):
-    """What the BS sends."""
-
-    power: Array
-    """(M,) p, in watts."""
-    beam: Vectors
-    """(M, n, n) V."""
 
 
 def for_same_harvests(span: Span, present: Transmission, harvest_time: Array, is_slack: Mask) -> Transmission:
@@ -56,7 +46,7 @@ def for_same_harvests(span: Span, present: Transmission, harvest_time: Array, is
     yields = replace(block, gains=gains).yields(present.power)
     needed = np.where(yields > 0, np.minimum(received, span.knees), 0.0)
     targets = needed / (span.full_gains + SMALL_DIVISOR)
-    found = _cheapest(span.directions[epochs], span.adjoints[epochs], targets.take(epochs, axis=1))
+    found = cheapest(span.directions[epochs], span.adjoints[epochs], targets.take(epochs, axis=1))
     power = present.power.copy()
     power[epochs] = found.power
     beam = present.beam.copy()
@@ -71,7 +61,7 @@ def for_same_harvests(span: Span, present: Transmission, harvest_time: Array, is
     return Transmission(power, np.where(is_better[:, None, None], beam, present.beam))
 
 
-def _cheapest(directions: Vectors, adjoints: Vectors, targets: Array) -> Transmission:
+def cheapest(directions: Vectors, adjoints: Vectors, targets: Array) -> Transmission:
     """Solve the problem above for the (M, n, K) uk, the (M, K, n) ukᴴ and the (K, M) tk, in watts."""
     epochs, dimensions, users = directions.shape
     unit = targets.max(axis=0) + SMALL_DIVISOR  # In this unit, no square leaves the range of floats.

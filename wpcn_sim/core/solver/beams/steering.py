@@ -15,7 +15,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.solver.beams.span import Span, Worth, squared_norms, squared_row_norms
-from wpcn_sim.core.solver.beams.tangents import PRICE_STEP, Hull
+from wpcn_sim.core.solver.beams.tangents import PRICE_STEP
 from wpcn_sim.core.solver.programme import Programme
 from wpcn_sim.core.solver.shares import Duals, Shares
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
@@ -28,8 +28,6 @@ _SEED = 0.002
 """This much of every direction is put back in each round, since a step can only scale one, and never revive it."""
 _USUAL_ELASTICITY = 0.4
 """−d ln(worth)/d ln(harvest), where no formula gives it."""
-_STEEPEST_LEVEL = 1e6
-"""The slope of ln(level) in ln C is kept between this and its inverse, so that the elasticity stays finite."""
 _LARGEST_CORRECTION = 30.0
 """Of a worth's logarithm. A user who harvests nothing would otherwise be worth infinitely much."""
 _LARGEST_POWER_RATIO = 2
@@ -50,7 +48,7 @@ class Steering:
         self._identity = np.eye(span.channels.shape[1], dtype=np.complex128)
         self.beam: Vectors = np.tile(self._identity / np.sqrt(len(self._identity)), (span.block.epochs, 1, 1))
         """(M, n, n) V."""
-        self.log_slope: Array = np.tile(np.log([[hull.slopes[0]] for hull in span.hulls]), span.block.epochs)
+        self.log_slope: Array = span.envelopes.first_log_slope()
         """(K, M) ln sk."""
 
     def steer(self, duals: Duals, solved: Shares, aversion: float | None, steps: int, caution: Array) -> None:
@@ -62,7 +60,7 @@ class Steering:
         span = self._span
         worth = span.worth(duals.weights, duals.profit)
         full_worth = worth.of_harvest * span.full_gains
-        lowest, highest = self._power_range(solved)
+        lowest, highest = power_range(span, self._programme, solved)
         power = np.clip(self._first_power(solved), lowest, highest)
         solved_log_harvest = self._log_harvest(span.gains(self.beam) * np.where(solved.power > 0, solved.power, power))
         # Each worth is multiplied by e^correction. With this share, the correction comes to rest at
@@ -77,7 +75,7 @@ class Steering:
             aimed = squared_row_norms(amplitudes) / trace  # (K, M): each user's share of its full gain.
             received = aimed * span.full_gains * power + TINY
 
-            log_slope = span.on_hulls(Hull.next_log_slope, np.log(received), self.log_slope)
+            log_slope = span.envelopes.next_log_slope(np.log(received), self.log_slope)
             self.log_slope = self.log_slope + _PRICE_MEMORY * (log_slope - self.log_slope)
             extra_harvest = self._log_harvest(received) - solved_log_harvest
             correction = kept_share * (last_correction - PRICE_STEP * extra_harvest)
@@ -101,30 +99,23 @@ class Steering:
             return self._power
         return np.where(solved.power > 0, solved.power, self._span.block.limits.average_power)
 
-    def _power_range(self, solved: Shares) -> tuple[Array, Array]:
-        """The (M,) lowest and highest powers that the steps may reach."""
-        highest = self._span.highest_power
-        lowest = highest
-        if self._programme.fixed_power is None:
-            lowest = _LOWEST_POWER * np.minimum(highest, self._span.block.limits.average_power)
-        if not self._programme.each_epoch:
-            return lowest, highest
-        is_pinned = solved.harvest_time > _NEARLY_THROUGHOUT
-        return np.where(is_pinned, solved.power, lowest), np.where(is_pinned, solved.power, highest)
-
     def _log_harvest(self, received: Array) -> Array:
-        return np.log(self._span.on_hulls(Hull.output, received) + TINY)
+        return np.log(self._span.envelopes.output(received) + TINY)
 
     def _elasticity(self, worth: Worth, aversion: float | None) -> Array | float:
-        """−d ln(worth)/d ln(harvest). There is a (K, M) formula where each epoch must be fair by itself.
+        """−d ln(worth)/d ln(harvest)."""
+        if self._programme.each_epoch and aversion:
+            return self._span.elasticity(worth, aversion)
+        return _USUAL_ELASTICITY
 
-        Let σ = d ln(level)/d ln C. At fixed ν and τ0, w·level = ν and w ∝ R^(−α) give d ln R = (σ/α)·d ln C. The rate's
-        formula gives d ln R = d ln(harvest) − d ln C/(σ·ln C). And the worth, w/C, falls by (1 + σ)·d ln C.
-        """
-        if not (self._programme.each_epoch and aversion):
-            return _USUAL_ELASTICITY
-        level_slope = -np.expm1(-worth.log_c)  # 1 − (1 − c)/C
-        if self._span.drains is not None:
-            level_slope += self._span.drains * np.exp(-worth.log_c)
-        sigma = np.clip(level_slope / worth.level, 1 / _STEEPEST_LEVEL, _STEEPEST_LEVEL)
-        return np.asarray((1 + sigma) / (sigma / aversion + 1 / (sigma * worth.log_c + SMALL_DIVISOR)))
+
+def power_range(span: Span, programme: Programme, solved: Shares) -> tuple[Array, Array]:
+    """The (M,) lowest and highest powers that steps from the `solved` ones may reach."""
+    highest = span.highest_power
+    lowest = highest
+    if programme.fixed_power is None:
+        lowest = _LOWEST_POWER * np.minimum(highest, span.block.limits.average_power)
+    if not programme.each_epoch:
+        return lowest, highest
+    is_pinned = solved.harvest_time > _NEARLY_THROUGHOUT
+    return np.where(is_pinned, solved.power, lowest), np.where(is_pinned, solved.power, highest)

@@ -4,9 +4,13 @@ Problem: find the lines b + s·x that lie above a curve φ(x), which need not be
 
 Method: the triangles of `powers/branch_and_bound.py` give a polygon above the curve, and it is refined until they are
 low. The upper hull of its corners is concave and rising, and still above the curve. So all its tangents are too.
+
+A user can receive only so much in an epoch, and a line need lie above the curve only up to that input. Where the hull
+bridges a sag, as below a turn-on, that allows far lower lines. `envelopes.py` has them.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,12 +27,25 @@ _DECADES = 30
 """The polygon starts with one point in each of so many decades below the curve's end."""
 _CLOSE = 2e-5
 """The polygon's corners lie this share above the curve, at most. That is well within `BEAM_GAP`."""
+_CLOSE_IF_CONVEX = 3e-4
+"""Its sides lie this share above a convex stretch, which matters to a user who can reach no further."""
+_NO_OUTPUT = 1e-20
+"""A sag below this share of the highest output is not followed, so that a steep turn-on needs few points."""
 _MOST_REFINEMENTS = 16
 """A safeguard. A coarser polygon still lies above the curve."""
 _AS_GOOD_AS_CONCAVE = 1e-3
 """A curve that sags below its envelope by less than this share can still be solved to about `BEAM_GAP`."""
 _FLATTEST = 1e-12
 """Stands for the slope 0, as a share of the last slope, so that it has a logarithm."""
+
+
+class Piece(NamedTuple):
+    """A straight line from one of a hull's corners. Inputs and outputs are in watts."""
+
+    start: Array
+    start_y: Array
+    slope: Array
+    end: Array
 
 
 class Hull:
@@ -44,6 +61,8 @@ class Hull:
         """The falling slopes between the corners."""
         self.is_tight = bool((y >= (1 - _AS_GOOD_AS_CONCAVE) * self.output(x)).all())
         """Whether the curve is concave, or as good as."""
+        self._polygon_x = x
+        self._polygon_y = y
 
         # ln(slope) against ln x is a staircase. Each corner is there twice, with the slopes before and after it.
         log_slopes = np.log(np.append(self.slopes, self.slopes[-1] * _FLATTEST))
@@ -53,9 +72,13 @@ class Hull:
     def output(self, x: Array) -> Array:
         return np.asarray(np.interp(x, self.x, self.y))
 
+    def touching(self, slope: Array) -> Array:
+        """The input at which the tangent of this slope touches."""
+        return np.asarray(self.x[np.searchsorted(-self.slopes, -slope)])
+
     def intercept(self, slope: Array, highest_input: Array) -> Array:
         """The least b with φ(x) ≤ b + slope·x for all x up to `highest_input`."""
-        touching = np.minimum(self.x[np.searchsorted(-self.slopes, -slope)], highest_input)
+        touching = np.minimum(self.touching(slope), highest_input)
         return self.output(touching) * (1 + FLATNESS) - slope * touching
 
     def next_log_slope(self, log_x: Array, log_slope: Array) -> Array:
@@ -66,6 +89,38 @@ class Hull:
         price, which rises while the input is short of the corner, and falls while it is beyond.
         """
         return np.asarray(np.interp(PRICE_STEP * log_x - log_slope, self._stair_position, self._stair_log_slope))
+
+    def highest_output(self, highest_input: Array) -> Array:
+        """At least the most that the curve gives at any input up to that one."""
+        return np.asarray(np.interp(highest_input, self._polygon_x, np.maximum.accumulate(self._polygon_y)))
+
+    def last_piece(self, highest_input: Array) -> Piece:
+        """A line from the last corner up to `highest_input`, that is above the curve from there to that input.
+
+        It is the steepest line from that corner to a point of the polygon, and ends at the polygon's greatest height.
+        For an S-shaped curve that is the envelope over the range.
+        """
+        x = self._polygon_x
+        y = self._polygon_y
+        corner = np.searchsorted(self.x, highest_input, side="right") - 1
+        point = np.searchsorted(x, highest_input, side="right") - 1
+        start = self.x[corner]
+        start_y = self.y[corner]
+        end_y = np.interp(highest_input, x, y)
+        rise = self.highest_output(highest_input) - start_y
+        chord = (end_y - start_y) / (highest_input - start + SMALL_DIVISOR)
+        slope = np.maximum(np.maximum(chord, self._steepest[point]), self.slopes[-1] * _FLATTEST)
+        return Piece(start, start_y, slope, end=start + np.maximum(rise, 0.0) / slope)
+
+    @cached_property
+    def _steepest(self) -> Array:
+        """For each point of the polygon, the steepest slope from the last corner before it to any point up to it."""
+        x = self._polygon_x
+        y = self._polygon_y
+        corner = np.searchsorted(self.x, x, side="right") - 1
+        slopes = (y - self.y[corner]) / (x - self.x[corner] + SMALL_DIVISOR)
+        between_corners = np.split(slopes, np.flatnonzero(np.diff(corner)) + 1)
+        return np.concatenate([np.maximum.accumulate(part) for part in between_corners])
 
 
 hull_of = lru_cache(maxsize=64)(Hull)
@@ -85,9 +140,12 @@ def _polygon_above(curve: Harvester) -> tuple[Array, Array]:
         polygon_x = np.append(x, apex[is_inside])
         polygon_y = np.append(shape.output, apex_y[is_inside])
         too_high = is_inside & (height > _CLOSE * apex_y + TINY)
-        if not too_high.any():
+        middle = (left + right) / 2
+        chord_y = (shape.output[:-1] + shape.output[1:]) / 2
+        sags = chord_y - curve.output(middle) > _CLOSE_IF_CONVEX * chord_y + _NO_OUTPUT * shape.output.max()
+        if not (too_high | sags).any():
             break
-        x = np.union1d(x, np.append(apex[too_high], (left + right)[too_high] / 2))
+        x = np.union1d(x, np.append(apex[too_high], middle[too_high | sags]))
     order = np.argsort(polygon_x)
     return polygon_x[order], polygon_y[order]
 

@@ -1,4 +1,4 @@
-"""Rate floors, the highest energy efficiency and the least energy. See "Rate floors and energy" in docs/development/method.md.
+"""Rate floors, the highest energy efficiency and the least energy (method.md, "Rate floors and energy").
 
 over_block.py    the way in for a block: keep the floors, or else the largest common fraction of them
 aims.py          the three aims: what each scores, and the bound that prices give on it

@@ -7,7 +7,8 @@ At any prices (w, λ), every plan has w·R − λ·E ≤ mean ν. With R ≥ r, 
     the efficiency   that bound over E + η·P_s, which is highest at the least or the most E
 
 Each aim is also the maximum of s·ΣR − e·E, for some worth s of a nat and cost e of a joule. A floor that binds raises
-its user's weight above s, and a budget that binds raises λ above e. See "Rate floors and energy" in docs/development/method.md.
+its user's weight above s, and a budget that binds raises λ above e. See "Rate floors and energy" in
+docs/development/method.md.
 """
 
 from abc import ABC, abstractmethod
