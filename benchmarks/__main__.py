@@ -11,7 +11,7 @@ from wpcn_sim.simulation.processes import available_cores
 
 PARTS = {
     "solver": (solver.against_cvxpy, solver.without_avx512, solver.proportions),
-    "studies": (studies.each_epoch, studies.offline, studies.beams, studies.play),
+    "studies": (studies.each_epoch, studies.offline, studies.offline_with_many_users, studies.beams, studies.play),
     "promises": (promises.floors, promises.energy),
     "dask": (runs.dask_worker,),
     "sampling": (sampling.measure,),

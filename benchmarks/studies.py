@@ -1,6 +1,7 @@
 """The optima of a user's own study against CVXPY + Clarabel, and the cost of `play`."""
 
 import tracemalloc
+from contextlib import suppress
 from functools import partial
 
 import cvxpy as cp
@@ -63,8 +64,8 @@ def each_epoch():
     yield at_most("The same on the stand-in, against two segments", t["table"] / t["two"], 10)
 
 
-def _offline(epochs, battery=1e-5, block=0):
-    return w.Block(draw(epochs, block=block), PAPER, **LIMITS, battery=battery).allocate(allocator="offline")
+def _offline(epochs, battery=1e-5, block=0, users=5, curve=PAPER):
+    return w.Block(draw(epochs, users, block), curve, **LIMITS, battery=battery).allocate(allocator="offline")
 
 
 def _peak_memory(work):
@@ -95,6 +96,35 @@ def offline():
     yield at_most("`offline`, 10× the epochs: time", 3 * t["long"] / t["three_short"], 15)
     short_peak = _peak_memory(partial(_offline, 2048))
     yield at_most("`offline`, 10× the epochs: memory", _peak_memory(long) / short_peak, 11)
+
+
+def _first_that_cvxpy_solves(users):
+    """The number of a block of 256 epochs, and CVXPY's solve of it. With many users, Clarabel fails on some."""
+    for block in range(10):
+        program = partial(convex_program, draw(256, users, block), 0.2, 9.2e-6, **LIMITS, storage=True, battery=1e-5)
+        with suppress(cp.SolverError):
+            return block, timed(program)
+    raise RuntimeError(f"CVXPY solved no block of {users} users")
+
+
+def offline_with_many_users():
+    for users in (20, 50):
+        block, theirs = _first_that_cvxpy_solves(users)
+        ours = partial(_offline, 256, block=block, users=users)
+        yield faster(
+            f"`offline` with {users} users on 256 epochs (CVXPY failed on {block} blocks first)",
+            ours=medians(1, ours=ours)["ours"],
+            theirs=theirs.seconds,
+            target=5,
+            error=abs(ours().upper_bound / theirs.result.sum() - 1),
+            tolerance=1e-4,
+        )
+    for name, curve, epochs in (("two segments", PAPER, 2048), ("the stand-in", w.read_curve(STAND_IN), 256)):
+        seconds = [timed(partial(_offline, epochs, users=users, curve=curve)).seconds for users in (5, 20, 50)]
+        yield Row(
+            f"`offline` on {name}, {epochs:,} epochs, with 5, 20 and 50 users",
+            ", ".join(f"{each:.2g} s ({each / seconds[0]:.0f}×)" for each in seconds),
+        )
 
 
 def _optimal_beams(vectors, curve, objective, horizon):

@@ -109,7 +109,7 @@ def test_one_user_without_fading_needs_the_energy_of_the_closed_form(epochs):
 @pytest.mark.parametrize("horizon", ["block", "epoch"])
 def test_floors_that_do_not_bind_leave_the_best_sum_rate(horizon):
     block = block_of()
-    floored = Solved(block, 1e-12, horizon=horizon)
+    floored = Solved(block, 1e-9, horizon=horizon)
     assert floored.sum_rate == pytest.approx(Solved(block, horizon=horizon).sum_rate, rel=1e-5)
 
 
@@ -201,6 +201,7 @@ def test_floors_are_kept_with_a_fixed_beam_and_an_snr_gap(beam):
     [
         ({"rate_floor": [0.1, 0.2]}, {}, "3 users"),
         ({"rate_floor": -1}, {}, "rate_floor"),
+        ({"rate_floor": [1, 1e-200, 1]}, {}, "write 0 for none"),
         (THRIFTY, {}, "rate_floor"),
         (EFFICIENT, {}, "static_power"),
         (EFFICIENT | {"horizon": "epoch"}, {"network.static_power": 1}, "block: 1"),

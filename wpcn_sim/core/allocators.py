@@ -18,6 +18,8 @@ from wpcn_sim.core.solver.limits import check_bounded
 from wpcn_sim.errors import InputError, quoted, suggestion
 
 HORIZONS = ("block", "epoch")
+_LEAST_FLOOR = 1e-12
+"""In bit/s/Hz. Far below this, a floor's weight would leave the range of a float."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,6 +157,8 @@ class Optimal(_Optimiser):
         return optimum
 
     def _optimum(self, curves: Curves) -> Optimised:
+        if any(0 < floor < _LEAST_FLOOR for floor in self.rate_floor or ()):
+            raise InputError(f"a `rate_floor` below {_LEAST_FLOOR:g} bit/s/Hz is too small to solve; write 0 for none")
         objective = objective_named(self.objective, self.weights, len(curves))
         optimum = self._optimised(self.design or curves, objective, floors=self.rate_floor)
         if isinstance(objective, LeastEnergy) and not optimum.has_floors:

@@ -76,7 +76,7 @@ def _own_powers(span: Span, valuation: Valuation, powers: tuple[Array, Array]) -
     """(K, M) the power that would pay best if one user had the whole beam, and at least that of its first corner."""
     slopes = valuation.price / (valuation.worth * span.full_gains + SMALL_DIVISOR)
     inputs = [np.maximum(hull.touching(row), hull.x[1]) for hull, row in zip(span.hulls, slopes, strict=True)]
-    return np.clip(np.array(inputs) / (span.full_gains + SMALL_DIVISOR), *powers)
+    return np.asarray(np.clip(np.array(inputs) / (span.full_gains + SMALL_DIVISOR), *powers))
 
 
 def _own_beams(span: Span, valuation: Valuation, powers: tuple[Array, Array], is_fair: bool) -> list[Transmission]:
@@ -160,7 +160,8 @@ def _prices_over(options: list[Transmission], span: Span, programme: Programme, 
     """
     block = replace(span.block, harvest_time=None)
     yields = np.stack([replace(block, gains=span.gains(beam)).yields(power) for power, beam in options], axis=1)
-    menu = Menu(block, block, np.array([option.power for option in options]), yields).keeping(yields.any(axis=0))
+    powers = np.array([option.power for option in options])
+    menu = Menu(block, block, powers, yields).keeping(np.asarray(yields.any(axis=0)))
     if not menu.harvesting_users().all():
         return last, 0.0
     budget = block.limits.average_power if programme.fixed_power is None else np.inf

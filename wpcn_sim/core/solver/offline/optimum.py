@@ -2,7 +2,7 @@
 
 Problem: that of `problem.py`, but with any one power up to P_M in each epoch.
 
-Method: the interior-point method solves it over a menu of powers. For a few users on two segments the menu is their
+Method: the interior-point method solves it over a menu of powers. On two segments the menu is the users'
 knees; otherwise column generation grows it. The prices give an upper bound for every scheme with these batteries.
 Each epoch then gets the mean of its powers, or one of them if the curves sag in between.
 """
@@ -58,13 +58,13 @@ def optimal(block: Epochs, objective: Objective) -> Answer:
     def over(powers: Array) -> CyclicProblem:
         return CyclicProblem(Menu.of(block, charged, powers), capacity, objective)
 
-    knees = generation.all_powers(block)
+    knees = generation.all_powers(block, most_users=len(block.curves))  # A step takes K² values an epoch anyway.
     if knees is None:
         growing = _GrowingMenu(over(generation.first_powers(charged)))
         bound = generation.generate(charged, growing, pooled=False, target=_MENU_GAP)
         mixed = growing.solution
     else:
-        mixed = _solve(over(knees), _FINAL_GAP)
+        mixed = _solve(over(np.unique(knees, axis=0)), _FINAL_GAP)  # The last rows are often all at the peak.
         bound = mixed.prices.dual_value
 
     best = mixed.settled()

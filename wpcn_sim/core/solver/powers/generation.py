@@ -59,9 +59,9 @@ class Restricted(Protocol):
         """Put `power[epochs]` on the menus of these epochs. `power` is (M,), in watts."""
 
 
-def all_powers(block: Epochs) -> Array | None:
+def all_powers(block: Epochs, most_users: int = _FEW_USERS) -> Array | None:
     """(V, M): every power that an optimum may need, if those are known and few. On two segments they are the knees."""
-    if not block.two_segments() or len(block.curves) > _FEW_USERS:
+    if not block.two_segments() or len(block.curves) > most_users:
         return None
     return np.sort(np.minimum(block.knees(), block.highest_power()), axis=0)
 
