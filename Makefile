@@ -3,17 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 OUT ?= results
 SCENARIOS := $(sort $(wildcard configs/*.yaml configs/examples/*.yaml))
-OVERLAID := configs/battery.yaml configs/examples/watchful.yaml
+DRAWN_TOGETHER := configs/battery.yaml configs/examples/watchful.yaml configs/promises.yaml configs/efficiency.yaml
 RUN := $(BIN)/wpcn-sim run $(addprefix --code ,$(wildcard configs/examples/*.py)) --fresh --out $(OUT)
 
 .PHONY: figures test test-slow lint bench schema test-wheel test-oldest
 
 # Simulates every shipped scenario afresh. This also renews the regression's reference, in results/.
 figures: $(VENV)/.base
-	$(RUN) $(filter-out $(OVERLAID),$(SCENARIOS))
-	$(RUN) $(OVERLAID) --no-plot
+	$(RUN) $(filter-out $(DRAWN_TOGETHER),$(SCENARIOS))
+	$(RUN) $(DRAWN_TOGETHER) --no-plot
 	$(BIN)/wpcn-sim plot $(OUT)/fig1a.csv $(OUT)/fig1b.csv --name fig1
 	$(BIN)/wpcn-sim plot $(OUT)/battery.csv $(OUT)/watchful.csv --overlay --name battery
+	$(BIN)/wpcn-sim plot $(OUT)/promises.csv $(OUT)/efficiency.csv --name promises
 	$(BIN)/wpcn-sim plot $(OUT)/outage.csv --reference configs/curves/outage-formula.csv
 
 test: $(VENV)/.test

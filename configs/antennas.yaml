@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=scenario.schema.json
 # What antennas at the BS buy for near and far users: with no beam, with the eigen beam, and with the optimal ones.
-# This setting is not in the paper; the distances, N0 and the logistic curve are ASSUMED.
+# This setting is not in the paper; the distances and N0 are ASSUMED.
 sampling: sobol
 block: 256
 epochs: 1024                  # 4 blocks
@@ -18,7 +18,7 @@ sweep:
   network.beam: [isotropic, eigen, optimal]
   harvester:
     Two segments: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
-    Logistic: {model: logistic, saturation: 300 uW, a: 10000 /W, b: 400 uW}
+    Logistic: {model: logistic, saturation: 24 mW, a: 150 /W, b: 14 mW}   # a fit that many papers use
 plot:
   y: [sum_rate, min_rate]
   panels: harvester

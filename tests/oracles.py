@@ -125,22 +125,18 @@ def semidefinite_program(
 
 
 class PromisePrograms:
-    """Floors and the objectives of energy on two-segment curves, by CVXPY. Rates are in bit/s/Hz.
-
-    Every variable is multiplied by `scale`, which is 1 except for the efficiency (Charnes and Cooper's transformation).
-    """
+    """Floors and the objectives of energy on two-segment curves, by CVXPY. Rates are in bit/s/Hz."""
 
     def __init__(self, gains, uplink=None, circuit_power=0.0, fixed_power=None, harvest_time=None, **limits):
         self.epochs, users = gains.shape
         x = (gains if uplink is None else uplink) / limits["noise_power"]
         charge, energy = (cp.Variable((self.epochs, 1), nonneg=True) for _ in range(2))
         slots, received = (cp.Variable((self.epochs, users), nonneg=True) for _ in range(2))
-        self.scale = cp.Variable(nonneg=True)
         self.energy = energy[:, 0]
+        self.busy = charge[:, 0] + cp.sum(slots, axis=1)
         self.budget = None if fixed_power else limits["average_power"]
         for_each_user = np.ones((1, users))
         self.physics = [
-            charge[:, 0] + cp.sum(slots, axis=1) <= self.scale,
             energy == fixed_power * charge if fixed_power else energy <= limits["peak_power"] * charge,
             received <= cp.multiply(0.2 * gains * x, energy @ for_each_user),
             received <= cp.multiply(9.2e-6 * x, charge @ for_each_user),
@@ -150,36 +146,42 @@ class PromisePrograms:
         self.rates = -cp.rel_entr(slots, cp.multiply(1 - x * circuit_power, slots) + received) / np.log(2)
         self.totals = cp.sum(self.rates, axis=0)
 
-    def _maximum(self, goal, *constraints, each_epoch=False):
+    def _maximum(self, goal, *constraints, each_epoch=False, scale=1):
+        """Every variable stands for itself times `scale`."""
+        constraints += (self.busy <= scale,)
         if self.budget:
             spent = self.energy if each_epoch else cp.sum(self.energy) / self.epochs
-            constraints += (spent <= self.budget * self.scale,)
-        return cp.Problem(cp.Maximize(goal), [*self.physics, *constraints]).solve(cp.CLARABEL, max_threads=1)
+            constraints += (spent <= self.budget * scale,)
+        problem = cp.Problem(cp.Maximize(goal), [*self.physics, *constraints])
+        return problem.solve(cp.CLARABEL, max_threads=1, max_step_fraction=0.8)  # Longer steps stall on long blocks.
 
-    def _kept(self, floors):
-        return self.totals >= self.epochs * self.scale * np.asarray(floors)
+    def _kept(self, floors, scale=1):
+        return self.totals >= self.epochs * scale * np.asarray(floors)
 
     def sum_rate(self, floors):
-        return self._maximum(cp.sum(self.totals), self._kept(floors), self.scale == 1) / self.epochs
+        return self._maximum(cp.sum(self.totals), self._kept(floors)) / self.epochs
 
     def common_fraction(self, floors):
-        fraction = cp.Variable()
-        return self._maximum(fraction, self.totals >= self.epochs * fraction * np.asarray(floors), self.scale == 1)
+        total = cp.Variable()
+        return self._maximum(total, self.totals >= total * np.asarray(floors)) / self.epochs
 
     def least_energy(self, floors):
-        return -self._maximum(-cp.sum(self.energy), self._kept(floors), self.scale == 1) / self.epochs
+        return -self._maximum(-cp.sum(self.energy), self._kept(floors)) / self.epochs
 
     def energy_efficiency(self, floors, amplifier_efficiency, static_power):
-        drawn = cp.sum(self.energy) / amplifier_efficiency + self.epochs * static_power * self.scale
-        return self._maximum(cp.sum(self.totals), self._kept(floors), drawn == self.epochs) / self.epochs
+        """By Charnes and Cooper's transformation."""
+        scale = cp.Variable(nonneg=True)
+        drawn = cp.sum(self.energy) / amplifier_efficiency + self.epochs * static_power * scale
+        constraints = (self._kept(floors, scale), drawn == self.epochs)
+        return self._maximum(cp.sum(self.totals), *constraints, scale=scale) / self.epochs
 
     def each_epoch(self, floors):
         """Each epoch's sum rate, and its common fraction. Where that is below 1, the users get just that."""
         fraction = cp.Variable((self.epochs, 1))
         floors = np.asarray(floors)[None]
-        self._maximum(cp.sum(fraction), self.rates >= fraction @ floors, self.scale == 1, each_epoch=True)
+        self._maximum(cp.sum(fraction), self.rates >= fraction @ floors, each_epoch=True)
         largest = fraction.value
         in_reach = np.where(largest >= 1, floors, 0.0)
-        self._maximum(cp.sum(self.totals), self.rates >= in_reach, self.scale == 1, each_epoch=True)
+        self._maximum(cp.sum(self.totals), self.rates >= in_reach, each_epoch=True)
         best = np.nan_to_num(self.rates.value, neginf=0.0).sum(axis=1)
         return np.where(largest[:, 0] >= 1, best, largest[:, 0] * floors.sum()), largest[:, 0]

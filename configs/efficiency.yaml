@@ -1,0 +1,34 @@
+# yaml-language-server: $schema=scenario.schema.json
+# The highest energy efficiency that gives every user a floor on its mean rate, for the models of promises.yaml.
+# This setting is not in the paper; all of it is ASSUMED.
+sampling: sobol
+block: 256
+epochs: 1024                  # 4 blocks
+seed: 1
+network:
+  distance: [6 m, 8 m, 10 m]
+  noise_power: -90 dBm
+  average_power: 3 W
+  peak_power: 45 W
+  amplifier_efficiency: 40%
+  static_power: 0.5 W
+harvester:
+  model: table
+  file: curves/stand-in.csv   # A stand-in for the paper's curve. Put your own file here.
+schemes:
+  - {name: True curve, allocator: optimal, objective: energy_efficiency}
+  - name: Two segments
+    allocator: optimal
+    objective: energy_efficiency
+    design: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
+  - name: Two segments, lowered
+    allocator: optimal
+    objective: energy_efficiency
+    design: {model: piecewise_linear, efficiency: 0.168, saturation: 7.7 uW}   # just below the true curve
+  - name: Linear
+    allocator: optimal
+    objective: energy_efficiency
+    design: {model: linear, efficiency: 0.2}
+sweep:
+  schemes.1.rate_floor, schemes.2.rate_floor, schemes.3.rate_floor, schemes.4.rate_floor: [0.15, 0.3, 0.45, 0.6]
+plot: {y: energy_efficiency}
