@@ -11,7 +11,9 @@ from wpcn_sim.simulation.processes import available_cores
 
 PARTS = {
     "solver": (solver.against_cvxpy, solver.without_avx512, solver.proportions),
-    "studies": (studies.each_epoch, studies.offline, studies.offline_with_many_users, studies.beams, studies.play),
+    "studies": (studies.each_epoch, studies.offline, studies.play),
+    "users": (studies.offline_with_many_users,),
+    "beams": (studies.beams, studies.beams_with_a_turn_on),
     "promises": (promises.floors, promises.energy),
     "dask": (runs.dask_worker,),
     "sampling": (sampling.measure,),

@@ -1,6 +1,7 @@
 """The optima of a user's own study against CVXPY + Clarabel, and the cost of `play`."""
 
 import tracemalloc
+import warnings
 from contextlib import suppress
 from functools import partial
 
@@ -11,6 +12,7 @@ import wpcn_sim as w
 from benchmarks.timing import Row, at_most, draw, faster, medians, timed
 from tests.helpers import LIMITS, PAPER, STAND_IN
 from tests.oracles import convex_program, semidefinite_program
+from tests.test_beams_turn_on import POPULAR, STEEP, vectors, with_optimal_beams
 
 
 def _one_realisation(users):
@@ -127,24 +129,24 @@ def offline_with_many_users():
         )
 
 
-def _optimal_beams(vectors, curve, objective, horizon):
-    block = w.Block(harvesters=curve, vectors=vectors, beam="optimal", **LIMITS)
+def _optimal_beams(channels, curve, objective, horizon):
+    block = w.Block(harvesters=curve, vectors=channels, beam="optimal", **LIMITS)
     return block.allocate(objective=objective, horizon=horizon)
 
 
 def beams():
     """CVXPY gets a block of 60 epochs, since its time for an epoch only grows with the block."""
     scattered = np.random.default_rng(0).normal(size=(2048, 4, 4, 2)) @ [1, 1j]
-    vectors = scattered * np.sqrt(5e-4 * np.array([4.0, 6, 8, 12]) ** -3)[:, None]
-    few = vectors[:60]
+    channels = scattered * np.sqrt(5e-4 * np.array([4.0, 6, 8, 12]) ** -3)[:, None]
+    few = channels[:60]
     for name, curve, saturation in (("linear", w.Linear(0.2), None), ("two-segment", PAPER, 9.2e-6)):
         for objective, horizon in (("sum_rate", "block"), ("max_min", "block"), ("max_min", "epoch")):
             problem = semidefinite_program(few, 0.2, saturation, objective, horizon == "epoch", **LIMITS)
             theirs = timed(partial(problem.solve, cp.CLARABEL))
             of_few = _optimal_beams(few, curve, objective, horizon)
             in_nats = of_few.upper_bound * (1 - of_few.duality_gap) * np.log(2)
-            ours = partial(_optimal_beams, vectors, curve, objective, horizon)
-            per_epoch = medians(3, ours=ours)["ours"] / len(vectors)
+            ours = partial(_optimal_beams, channels, curve, objective, horizon)
+            per_epoch = medians(3, ours=ours)["ours"] / len(channels)
             yield faster(
                 f"Optimal beams per epoch, {name}, {objective} over the {horizon}",
                 ours=per_epoch,
@@ -155,6 +157,27 @@ def beams():
             )
             clarabel_per_epoch = problem.solver_stats.solve_time / len(few)
             yield Row("The same, against Clarabel's own time", f"{clarabel_per_epoch / per_epoch:.1f}×")
+
+
+def beams_with_a_turn_on():
+    """128 epochs with 4 antennas, a mean gain of 1.8e-4, and P_M = P_avg = 3 W. Times are against two segments."""
+    network = {"average_power": 3, "peak_power": 3}
+    two_segments = w.PiecewiseLinear(efficiency=0.5, saturation=1e-3)
+    for name, curve, users, noise_power in (
+        ("popular logistic", POPULAR, 4, 1e-9),
+        ("steep logistic", STEEP, 4, 1e-9),
+        ("steep logistic, 8 users", STEEP, 8, 1e-9),
+        ("steep logistic, 30 dB more noise", STEEP, 4, 1e-6),
+    ):
+        channels = vectors(128, users, 4)
+        limits = network | {"noise_power": noise_power}
+        for objective in ("sum_rate", "max_min", "common_rate"):
+            solve = partial(with_optimal_beams, channels, network=limits, objective=objective)
+            with warnings.catch_warnings(action="ignore", category=w.ResultWarning):  # They are of these very gaps.
+                t = medians(1, curved=partial(solve, curve), concave=partial(solve, two_segments))
+                _, plan = solve(curve)
+            measured = f"gap {plan.duality_gap:.1%}, {t['curved'] / t['concave']:.1f}× the time"
+            yield Row(f"Optimal beams, {name}, {objective}", measured)
 
 
 def play():

@@ -34,8 +34,8 @@ def manuals_rows():
 
 def manuals_rows_of_promises():
     """The same for the table of floors and the objectives of energy, which are for TDMA and a fixed beam."""
-    manual = "\n\n".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
-    table = re.search(r"^\| Allocator \| Objective \| Floors .*?\n\n", manual, re.M | re.S)[0]
+    page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+    table = re.search(r"^\| Allocator \| Objective \| Floors .*?\n\n", page, re.M | re.S)[0]
     for line in table.strip().splitlines()[2:]:
         allocator, objective, floors, horizon, circuit_power = (cell.strip() for cell in line.strip("|").split("|"))
         named = {"allocator": allocator, "objective": objective, "horizon": horizon}
