@@ -18,8 +18,8 @@ import wpcn_sim as w
 from benchmarks.timing import Row, at_most, in_turns, timed
 from tests.helpers import COMMAND, ROOT
 
-RELEASE = "95049b0"
-"""The commit of release 1.1, which the paper's case must not fall behind."""
+RELEASE = "5ad2258"
+"""The commit of release 1.2, which the paper's case must not fall behind."""
 ONE_POINT = ["--no-plot", "--set", "network.peak_power=45", "--set", "sampling=random"]
 
 
@@ -132,14 +132,14 @@ def paper_against_release():
     with _release() as old:
         new, before = in_turns(7, lambda: run("fig1?").seconds, lambda: run("fig1?", root=old).seconds)
         ratio = f"{new / before:.2f}× ({new:.1f} s)"
-        yield Row("Fig. 1a and 1b, drawn, against release 1.1", ratio, target="≤ 1.05×", met=new <= 1.05 * before)
+        yield Row("Fig. 1a and 1b, drawn, against release 1.2", ratio, target="≤ 1.05×", met=new <= 1.05 * before)
 
         def same_work(root):
             options = [old / "configs" / "fig1b.yaml", "--no-plot", "--set", "epochs=5e5", "--workers", 1, "--fresh"]
             return lambda: measured("run", *options, "--out", old / "out", root=root).seconds
 
         new, before = in_turns(7, same_work(ROOT), same_work(old))
-        yield at_most("Fig. 1b at 500,000 epochs, against release 1.1", new / before, 1.05)
+        yield at_most("Fig. 1b at 500,000 epochs, against release 1.2", new / before, 1.05)
 
 
 def figures_against_release():
@@ -150,12 +150,15 @@ def figures_against_release():
             return timed(lambda: subprocess.run(command, cwd=ROOT, check=True, capture_output=True)).seconds
 
         def then():
-            drawn = ["plot", "results/fig1a.csv", "results/fig1b.csv", "--out", out]
-            return run("*", root=old).seconds + measured(*drawn, root=old).seconds
+            scenarios = sorted((old / "configs").rglob("*.yaml"))
+            code = [part for file in (old / "configs").rglob("*.py") for part in ("--code", file)]
+            simulated = measured("run", *scenarios, *code, "--fresh", "--out", out, root=old)
+            drawn = measured("plot", "results/fig1a.csv", "results/fig1b.csv", "--out", out, root=old)
+            return simulated.seconds + drawn.seconds
 
-        new, before = in_turns(2, now, then)
+        new, before = in_turns(1, now, then)
     ratio = f"{new / before:.1f}× ({new:.0f} s)"
-    yield Row("`make figures`, against release 1.1", ratio, target="≤ 3×", met=new <= 3 * before)
+    yield Row("`make figures`, against release 1.2", ratio, target="≤ 1.5×", met=new <= 1.5 * before)
 
 
 def commands():

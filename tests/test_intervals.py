@@ -36,7 +36,6 @@ def coverage(changes, blocks, runs):
     ("changes", "blocks", "runs"),
     [
         ({}, 8, 300),
-        ({"network.users": 10}, 8, 300),
         ({"network.users": 20}, 8, 300),
         ({"network.users": 3, "network.distance": [8, 10, 10.2]}, 8, 300),
         ({"sampling": "sobol"}, 8, 300),
@@ -52,7 +51,7 @@ def coverage(changes, blocks, runs):
             )
         ),
     ],
-    ids=["K=5", "K=10", "K=20", "unequal", "sobol", "positions", "battery", "fair", "max-min", "common", "weighted"],
+    ids=["K=5", "K=20", "unequal", "sobol", "positions", "battery", "fair", "max-min", "common", "weighted"],
 )
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")

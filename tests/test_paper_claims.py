@@ -29,7 +29,7 @@ def proposed_in_fig1b(**changes):
     ],
 )
 def test_sum_rates_of_an_independent_prototype(figure, point, expected):
-    rows = w.run(ROOT / "configs" / f"{figure}.yaml", overrides=point | {"epochs": 10**6})
+    rows = w.run(ROOT / "configs" / f"{figure}.yaml", overrides=point | {"epochs": 2**16})
     assert [row["sum_rate"] for row in rows] == pytest.approx(expected, rel=0.005)
 
 

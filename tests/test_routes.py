@@ -1,5 +1,6 @@
 """The table of routes, the manual's table of solved combinations, and the refusals that follow from them."""
 
+import functools
 import itertools
 import re
 
@@ -66,31 +67,42 @@ def test_with_antennas_one_optimum_of_noma_is_true():
     }
 
 
-@pytest.mark.parametrize("objective", [*TRAITS["objective"], "common_rate"])
-@pytest.mark.parametrize("circuit_power", [0, 1e-6])
-@pytest.mark.parametrize("rate_floor", [None, 0.1])
-def test_the_nearest_case_of_each_refusal_is_solved(objective, circuit_power, rate_floor):
-    if objective == "least_energy":
-        rate_floor = rate_floor or [0.2, 0]
+@functools.cache
+def refusal_of(beam, circuit_power, written_keys):
+    """The error, or None if the case is solved. Many refusals name the same case, so each is tried only once."""
     vectors = np.random.default_rng(0).normal(size=(2, 2, 2, 2)) @ [1e-3, 1e-3j]
-    network = {"vectors": vectors, "harvesters": PAPER, "battery": 1e-6, "circuit_power": circuit_power, **LIMITS}
-    network["static_power"] = 0.5
-    choices = itertools.product(["eigen", "optimal"], TRAITS["allocator"], ["tdma", "noma"], [None, "epoch"])
+    network = {"battery": 1e-6, "circuit_power": circuit_power, "static_power": 0.5, **LIMITS}
+    try:
+        w.Block(vectors=vectors, harvesters=PAPER, beam=beam, **network).allocate(**yaml.safe_load(written_keys))
+    except w.InputError as error:
+        return str(error)
+    return None
+
+
+@pytest.mark.parametrize("circuit_power", [0, 1e-6])
+def test_the_nearest_case_of_each_refusal_is_solved(circuit_power):
+    choices = itertools.product(
+        [*TRAITS["objective"], "common_rate"],
+        [None, 0.1],
+        ["eigen", "optimal"],
+        TRAITS["allocator"],
+        ["tdma", "noma"],
+        [None, "epoch"],
+    )
     refused = 0
-    for beam, allocator, access, horizon in choices:
+    for objective, floor, beam, allocator, access, horizon in choices:
         keys = {"allocator": allocator, "objective": objective, "access": access, "horizon": horizon}
         keys["weights"] = [1, 2] if objective == "weighted" else None
-        keys["rate_floor"] = rate_floor
-        try:
-            w.Block(**network, beam=beam).allocate(**keys)
-        except w.InputError as error:
+        keys["rate_floor"] = floor or ([0.2, 0] if objective == "least_energy" else None)
+        if error := refusal_of(beam, circuit_power, yaml.safe_dump(keys)):
             refused += 1
-            advice = str(error).partition("nearest")[2].partition(". ")[0]
+            advice = error.partition("nearest")[2].partition(". ")[0]
             keys |= yaml.safe_load("\n".join(re.findall("`(.*?)`", advice))) or {}
             keys["weights"] = None if "no weights" in advice else keys["weights"]
-            keys["rate_floor"] = None if "no rate_floor" in advice else rate_floor
-            w.Block(**network, beam=keys.pop("network.beam", beam)).allocate(**keys)
-    assert refused >= 16
+            keys["rate_floor"] = None if "no rate_floor" in advice else keys["rate_floor"]
+            advised_beam = keys.pop("network.beam", beam)
+            assert refusal_of(advised_beam, circuit_power, yaml.safe_dump(keys)) is None, error
+    assert refused >= 16 * 14
 
 
 @pytest.mark.parametrize(

@@ -108,15 +108,11 @@ def _objective(objective: Objective) -> str:
 def refusal(case: Case, solved: Collection[Cases], is_common_rate: bool) -> str:
     """Say which of the case's traits don't go together, and which keys give the nearest case that is solved."""
     first, *others = (_described(trait, getattr(case, trait)) for trait in _conflict(case, solved))
-    near = min(
-        (other for other in _variations(case) if any(other in cases for cases in solved)),
-        key=lambda other: _distance(case, other),
-    )
+    by_distance = sorted(dict.fromkeys(_variations(case)), key=lambda other: _distance(case, other))
+    near = next(other for other in by_distance if any(other in cases for cases in solved))
     keys = [_key(trait, getattr(near, trait)) for trait in _COST_OF_CHANGING if _differ(case, near, trait)]
-    if is_common_rate and (near.horizon, near.objective) == (
-        "block",
-        "max_min",
-    ):  # That name stands for the epoch's horizon too.
+    # `common_rate` stands for the epoch's horizon too.
+    if is_common_rate and near.horizon == "block" and near.objective == "max_min":
         keys.append(_key("objective", "max_min"))
     if case.objective == "weighted" != near.objective:
         keys.append("no weights")
