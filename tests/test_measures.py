@@ -335,3 +335,9 @@ def test_the_advice_for_an_overspent_budget_works():
     mend = str(error.value).partition("multiply bs_power by ")[2].partition(", or decide")[0]
     (row,) = w.run(scenario(), overrides={"schemes": [{"function": spender, "mend": mend}]})
     assert row["power_used_w"] == pytest.approx(3)
+
+
+def test_a_parameter_of_one_letter_keeps_its_case_in_a_heading(here):
+    Path("mine.py").write_text("def scaled(outcome, *, k=1.0):\n    return k * outcome.rates\n")
+    cli("run --no-plot --code mine.py", scenario(more="measures: [scaled]\nsweep: {measures.scaled.k: [1, 2]}\n"))
+    assert "| k |" in cli("table results/s.csv").stdout

@@ -68,7 +68,8 @@ _SI_UNITS = {
 
 
 def _capital(words: str) -> str:
-    return words[:1].upper() + words[1:]
+    """A single letter is a symbol, and keeps its case: a parameter k is not the number of users K."""
+    return words if len(words) == 1 else words[:1].upper() + words[1:]
 
 
 def _words(column: str) -> str:
