@@ -22,7 +22,7 @@ schemes:
   - name: Two segments, lowered
     allocator: optimal
     horizon: epoch
-    design: {model: piecewise_linear, efficiency: 0.168, saturation: 7.7 uW}   # just below the true curve
+    design: {model: piecewise_linear, efficiency: 0.166, saturation: 7.6 uW}   # just below the true curve
   - name: Linear
     allocator: optimal
     horizon: epoch

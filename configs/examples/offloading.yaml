@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../scenario.schema.json
-# Your own measure, the computed bits:  wpcn-sim run offloading.yaml --code offloading.py
+# Your own measure, the computed bits:
+#   wpcn-sim run examples/offloading.yaml --code examples/offloading.py
 sampling: sobol
 epochs: 4096
 block: 512

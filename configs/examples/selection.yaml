@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../scenario.schema.json
-# Your own scheme against the optimum:  wpcn-sim run selection.yaml --code selection.py
+# Your own scheme against the optimum:
+#   wpcn-sim run examples/selection.yaml --code examples/selection.py
 sampling: sobol
 epochs: 32768
 network:

@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../scenario.schema.json
-# Your own channel, with every built-in scheme:  wpcn-sim run surface.yaml --code surface.py
+# Your own channel, with every built-in scheme:
+#   wpcn-sim run examples/surface.yaml --code examples/surface.py
 epochs: 20000
 block: 2000
 network:

@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../scenario.schema.json
-# A policy that a real device could run, in the setting of battery.yaml:  wpcn-sim run watchful.yaml --code watchful.py
+# A policy that a real device could run, in the setting of battery.yaml:
+#   wpcn-sim run examples/watchful.yaml --code examples/watchful.py
 sampling: sobol
 epochs: 8192                  # 4 blocks of 2,048, each from empty batteries
 network:
