@@ -6,7 +6,7 @@ SCENARIOS := $(sort $(wildcard configs/*.yaml configs/examples/*.yaml))
 DRAWN_TOGETHER := configs/battery.yaml configs/examples/watchful.yaml configs/promises.yaml configs/efficiency.yaml
 RUN := $(BIN)/wpcn-sim run $(addprefix --code ,$(wildcard configs/examples/*.py)) --fresh --out $(OUT)
 
-.PHONY: figures test test-slow lint bench schema test-wheel test-oldest
+.PHONY: figures test test-slow test-intervals lint bench schema test-wheel test-oldest
 
 # Simulates every shipped scenario afresh. This also renews the regression's reference, in results/.
 figures: $(VENV)/.base
@@ -18,10 +18,13 @@ figures: $(VENV)/.base
 	$(BIN)/wpcn-sim plot $(OUT)/outage.csv --reference configs/curves/outage-formula.csv
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 -m "not slow"
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow and not coverage"
 
 test-slow: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 -m slow
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
+
+test-intervals: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m coverage
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -53,7 +53,7 @@ def coverage(changes, blocks, runs):
     ],
     ids=["K=5", "K=20", "unequal", "sobol", "positions", "battery", "fair", "max-min", "common", "weighted"],
 )
-@pytest.mark.slow
+@pytest.mark.coverage
 @pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
 def test_every_interval_covers_about_95_percent(changes, blocks, runs):
     covered = coverage(changes, blocks, runs)

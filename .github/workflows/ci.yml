@@ -17,6 +17,7 @@ jobs:
           - {python: "3.11", command: .ci/run}
           - {python: "3.x", command: .ci/run}   # the newest release
           - {python: "3.11", command: make test-oldest}
+          - {python: "3.11", command: make test-intervals}
     runs-on: ubuntu-latest
     timeout-minutes: 20
     steps:
