@@ -232,7 +232,7 @@ def test_a_figure_that_the_user_saves_warns_of_a_missing_character_in_mathematic
     figure = w.plot([{"users": 1, "scheme": "A", "sum_rate": 1.0}], x_label=r"$x_\text{案}$")
     with pytest.warns(w.ResultWarning, match="fonts lack some characters") as caught:
         figure.savefig("f.png", bbox_inches="tight")
-    assert len(caught) == 1
+    assert [each.category for each in caught].count(w.ResultWarning) == 1  # An old matplotlib adds its own.
     assert "glyph" not in caplog.text
 
 
