@@ -10,9 +10,8 @@ import wpcn_sim as w
 from benchmarks.timing import draw, faster, timed
 from tests.helpers import LIMITS, PAPER
 from tests.oracles import PromisePrograms
+from tests.test_promises import BS, FIXED, Solved
 
-BS = {"amplifier_efficiency": 0.4, "static_power": 0.5}
-FIXED = {"allocator": "fixed_power"}
 DISTANCES = np.array([6.0, 7, 8, 9, 10])
 """In metres. The users differ, so that the far ones' floors bind."""
 
@@ -21,15 +20,7 @@ def _gains():
     return draw(2048) * (10 / DISTANCES) ** 3
 
 
-def _column(block, allocation, objective):
-    """The value that this objective optimises, as a run would score it."""
-    sum_rate = block.rates(allocation).sum(axis=1).mean()
-    sent = np.mean(allocation.bs_power * allocation.harvest_time)
-    efficiency = sum_rate / (sent / block.amplifier_efficiency + block.static_power)
-    return {"least_energy": sent, "energy_efficiency": efficiency}.get(objective, sum_rate)
-
-
-def _compare(work, target, floor, theirs, **keys):
+def _compare(work, target, floor, theirs, column="sum_rate", **keys):
     """`theirs` takes CVXPY's programs and the floors. Ours is timed just before and just after it, in CPU time."""
     gains = _gains()
     block = w.Block(gains, PAPER, **LIMITS, **BS)
@@ -38,19 +29,18 @@ def _compare(work, target, floor, theirs, **keys):
     def solve_by_cvxpy():
         return theirs(PromisePrograms(gains, fixed_power=power, **LIMITS), np.full(len(DISTANCES), floor))
 
-    def solve():
-        with warnings.catch_warnings(action="ignore", category=w.ResultWarning):  # Some epochs miss their floors.
-            return timed(partial(block.allocate, rate_floor=floor, **keys), time.process_time)
-
-    ours = [solve() for _ in range(3)]
-    reference = timed(solve_by_cvxpy, time.process_time)
-    ours += [solve() for _ in range(3)]
+    solve = partial(block.allocate, rate_floor=floor, **keys)
+    with warnings.catch_warnings(action="ignore", category=w.ResultWarning):  # Some epochs miss their floors.
+        ours = [timed(solve, time.process_time) for _ in range(3)]
+        reference = timed(solve_by_cvxpy, time.process_time)
+        ours += [timed(solve, time.process_time) for _ in range(3)]
+        value = getattr(Solved(block, floor, **keys), column)
     return faster(
         work,
         ours=float(np.median([each.seconds for each in ours])),
         theirs=reference.seconds,
         target=target,
-        error=abs(_column(block, ours[0].result, keys.get("objective")) / reference.result - 1),
+        error=abs(value / reference.result - 1),
         tolerance=1e-4,
     )
 
@@ -72,6 +62,8 @@ def floors():
 
 def energy():
     efficiency = partial(PromisePrograms.energy_efficiency, **BS)
-    yield _compare("The highest efficiency", 10, 0.0, efficiency, objective="energy_efficiency")
-    yield _compare("The highest efficiency with floors", 3, 0.15, efficiency, objective="energy_efficiency")
-    yield _compare("The least energy", 10, 0.15, PromisePrograms.least_energy, objective="least_energy")
+    efficient = {"objective": "energy_efficiency", "column": "energy_efficiency"}
+    thrifty = {"objective": "least_energy", "column": "power_used_w"}
+    yield _compare("The highest efficiency", 10, 0.0, efficiency, **efficient)
+    yield _compare("The highest efficiency with floors", 3, 0.15, efficiency, **efficient)
+    yield _compare("The least energy", 10, 0.15, PromisePrograms.least_energy, **thrifty)

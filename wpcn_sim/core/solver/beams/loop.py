@@ -133,7 +133,8 @@ def _improve(best: Best, steering: Steering, span: Span, programme: Programme, s
 
         # 2. Bound the objective for all beams.
         steps = 1 if count < _QUICK_BOUND_ROUNDS else _CAREFUL_BOUND_STEPS
-        new_bound, _ = for_all_beams(span, programme, duals, np.exp(steering.log_slope), shares.harvest_time, steps)
+        slopes = np.exp(steering.log_slope)
+        new_bound = for_all_beams(span, programme, duals, slopes, shares.harvest_time, steps).of_epochs
         if not programme.each_epoch:
             new_bound = new_bound.mean(keepdims=True)
         bound = np.minimum(bound, new_bound)

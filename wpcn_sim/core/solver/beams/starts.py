@@ -161,7 +161,8 @@ def _prices_over(options: list[Transmission], span: Span, programme: Programme, 
     block = replace(span.block, harvest_time=None)
     yields = np.stack([replace(block, gains=span.gains(beam)).yields(power) for power, beam in options], axis=1)
     powers = np.array([option.power for option in options])
-    menu = Menu(block, block, powers, yields).keeping(np.asarray(yields.any(axis=0)))
+    someone_harvests = np.asarray(yields.any(axis=0))
+    menu = Menu(block, block, powers, yields).keeping(someone_harvests)
     if not menu.harvesting_users().all():
         return last, 0.0
     budget = block.limits.average_power if programme.fixed_power is None else np.inf
@@ -180,8 +181,10 @@ def _chosen(options: list[Transmission], span: Span, valuation: Valuation, tempe
     choice = merits.argmax(axis=0)
     if temperature > 0:
         _, shares = soft_maximum(merits, temperature)
-        turn = (0.5 + _GOLDEN * np.arange(span.block.epochs)) % 1
-        choice = (shares.cumsum(axis=0)[:-1] < turn).sum(axis=0)
+        # Each epoch draws an option with these shares as its odds. Evenly spread numbers stand in for random ones.
+        uniforms = (0.5 + _GOLDEN * np.arange(span.block.epochs)) % 1
+        thresholds = shares.cumsum(axis=0)[:-1]
+        choice = np.count_nonzero(thresholds < uniforms, axis=0)
     beam = widened(options[0].beam).copy()
     for index, option in enumerate(options):
         beam[choice == index] = widened(option.beam[choice == index])

@@ -58,14 +58,15 @@ def optimal(block: Epochs, objective: Objective) -> Answer:
     def over(powers: Array) -> CyclicProblem:
         return CyclicProblem(Menu.of(block, charged, powers), capacity, objective)
 
-    knees = generation.all_powers(block, most_users=len(block.curves))  # A step takes K² values an epoch anyway.
-    if knees is None:
+    if block.two_segments():
+        # Listing all knees costs K² values an epoch, which a Newton step takes anyway.
+        knees = np.unique(generation.knee_powers(block), axis=0)  # The last rows are often all at the peak.
+        mixed = _solve(over(knees), _FINAL_GAP)
+        bound = mixed.prices.dual_value
+    else:
         growing = _GrowingMenu(over(generation.first_powers(charged)))
         bound = generation.generate(charged, growing, pooled=False, target=_MENU_GAP)
         mixed = growing.solution
-    else:
-        mixed = _solve(over(np.unique(knees, axis=0)), _FINAL_GAP)  # The last rows are often all at the peak.
-        bound = mixed.prices.dual_value
 
     best = mixed.settled()
     if best.value < bound * (1 - _SAG_GAP):

@@ -59,10 +59,15 @@ class Restricted(Protocol):
         """Put `power[epochs]` on the menus of these epochs. `power` is (M,), in watts."""
 
 
-def all_powers(block: Epochs, most_users: int = _FEW_USERS) -> Array | None:
-    """(V, M): every power that an optimum may need, if those are known and few. On two segments they are the knees."""
-    if not block.two_segments() or len(block.curves) > most_users:
+def all_powers(block: Epochs) -> Array | None:
+    """(V, M): every power that an optimum may need, if those are known and few."""
+    if not block.two_segments() or len(block.curves) > _FEW_USERS:
         return None
+    return knee_powers(block)
+
+
+def knee_powers(block: Epochs) -> Array:
+    """(K, M) the users' knees in rising order, cut at the highest power. On two segments no other power is needed."""
     return np.sort(np.minimum(block.knees(), block.highest_power()), axis=0)
 
 

@@ -65,6 +65,7 @@ class FlooredSearch(PriceSearch):
         self._aim = aim
         self._margin = margin
         self._strictness = 1.0
+        """A factor of at most 1 on the tolerance and the margin."""
         self._unknowns.free[: start.users] = True
         # A guess from scratch knows nothing of the score yet.
         self._own_prices = aim.own_prices(0.0 if start.temperature == HOTTEST else self._score_so_far())
@@ -79,6 +80,7 @@ class FlooredSearch(PriceSearch):
         """Where a small error in the rates is a large one in the score, the tolerance and the margin are tightened."""
         while True:
             proof = super().solve(tolerance * self._strictness)
+            # A relative error in the weighted rates is this many times as large in the score.
             leverage = self._weighted_rates(proof) / self.bound(proof)
             needed = max(_MOST_LEVERAGE / max(leverage, 1.0), _STRICTEST)
             if needed >= self._strictness / 2 or tolerance > MARGIN:
