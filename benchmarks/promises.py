@@ -10,7 +10,7 @@ import wpcn_sim as w
 from benchmarks.timing import draw, faster, timed
 from tests.helpers import LIMITS, PAPER
 from tests.oracles import PromisePrograms
-from tests.test_promises import BS, FIXED, Solved
+from tests.support.rate_constraints import BS, FIXED, Solved
 
 DISTANCES = np.array([6.0, 7, 8, 9, 10])
 """In metres. The users differ, so that the far ones' floors bind."""

@@ -12,7 +12,7 @@ import wpcn_sim as w
 from benchmarks.timing import Row, at_most, draw, faster, medians, timed
 from tests.helpers import LIMITS, PAPER, STAND_IN
 from tests.oracles import convex_program, semidefinite_program
-from tests.test_beams_turn_on import POPULAR, STEEP, vectors, with_optimal_beams
+from tests.support.beams_turn_on import POPULAR, STEEP, vectors, with_optimal_beams
 
 
 def _one_realisation(users):

@@ -1,7 +1,7 @@
 """Theorems 1 and 2 of Pejoski, Hadzi-Velkov and Schober, written out plainly, to be read beside the paper.
 
 Symbols and equation numbers are the paper's, and `log` is natural. Lines marked "Corrected" depart from it, for the
-reasons in paper.md. The simulator uses a much faster solver, which tests/test_transcription.py holds to this one.
+reasons in paper.md. The simulator uses a much faster solver, which test_transcription.py holds to this one.
 """
 
 import numpy as np

@@ -12,12 +12,12 @@ from tests.helpers import ROOT, cli
 MAY_IMPORT = {
     "core": set(),
     "files": {"core"},
-    "terms": {"files.units", "core.measures"},
-    "scenario": {"core", "files", "terms"},
-    "own": {"core", "files.text", "scenario.context", "scenario.schemes"},
-    "results": {"files", "terms", "core.measures"},
-    "simulation": {"core", "scenario.plan", "results", "terms"},
-    "plotting": {"terms", "results.summary", "core.arrays", "files.units"},
+    "result_views": {"files.units", "core.measures"},
+    "scenario": {"core", "files", "result_views"},
+    "user_code": {"core", "files.text", "scenario.context", "scenario.schemes"},
+    "results": {"files", "result_views", "core.measures"},
+    "simulation": {"core", "scenario.plan", "results", "result_views"},
+    "plotting": {"result_views", "results.summary", "core.arrays", "files.units"},
 }
 
 

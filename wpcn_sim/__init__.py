@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from wpcn_sim.api import allocate, blocks, plot, rates, read_curve, run, save, table
     from wpcn_sim.core.harvesters import Fractional, Linear, Logistic, PiecewiseLinear, Table
     from wpcn_sim.core.model import Allocation, Limits
-    from wpcn_sim.own.block import Block
-    from wpcn_sim.own.channel import Draw
-    from wpcn_sim.own.measure import Outcome
-    from wpcn_sim.own.play import Decision
+    from wpcn_sim.user_code.block import Block
+    from wpcn_sim.user_code.channel import Draw
+    from wpcn_sim.user_code.measure import Outcome
+    from wpcn_sim.user_code.play import Decision
 
 __all__ = [
     "Allocation",
@@ -48,7 +48,15 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that `wpcn-sim --help` doesn't wait for NumPy.
         if name in __all__:
-            for home in ("core.harvesters", "core.model", "api", "own.block", "own.channel", "own.measure", "own.play"):
+            for home in (
+                "core.harvesters",
+                "core.model",
+                "api",
+                "user_code.block",
+                "own.channel",
+                "own.measure",
+                "own.play",
+            ):
                 module = import_module(f"{__name__}.{home}")
                 if hasattr(module, name):
                     return getattr(module, name)

@@ -22,14 +22,14 @@ from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.solver.limits import Size
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
-from wpcn_sim.terms.choices import TABLE_FORMATS
+from wpcn_sim.result_views.choices import TABLE_FORMATS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from wpcn_sim.commands.references import References
-    from wpcn_sim.own.block import Block
-    from wpcn_sim.own.code import Supply
+    from wpcn_sim.user_code.block import Block
+    from wpcn_sim.user_code.code import Supply
 
 
 def allocate(
@@ -188,9 +188,9 @@ def run(
     """
     from wpcn_sim.commands.run import run_plan
     from wpcn_sim.commands.sources import Rows
-    from wpcn_sim.own.code import Code
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
+    from wpcn_sim.user_code.code import Code
 
     log = logging.getLogger("wpcn_sim")
     own = Code(code, schemes)
@@ -222,10 +222,10 @@ def blocks(
     >>> [block.downlink.shape for block in blocks(keys)]
     [(100, 2), (100, 2)]
     """
-    from wpcn_sim.own.block import Block, draws_of
-    from wpcn_sim.own.code import Code
     from wpcn_sim.scenario.load import load_network
     from wpcn_sim.simulation.runner import unit_of
+    from wpcn_sim.user_code.block import Block, draws_of
+    from wpcn_sim.user_code.code import Code
 
     point, doubts = load_network(scenario, overrides, Code(code))
     _warn(doubts)

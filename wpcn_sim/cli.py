@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from wpcn_sim.errors import OUT_OF_MEMORY, OWN_TRACEBACK, InputError, listing
-from wpcn_sim.terms.choices import FORMATS, LEGEND_PLACES, SCALES, TABLE_FORMATS
+from wpcn_sim.result_views.choices import FORMATS, LEGEND_PLACES, SCALES, TABLE_FORMATS
 from wpcn_sim.version import __version__
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -120,11 +120,11 @@ def run(
     All are checked before the first runs, and the options hold for each.
     """
     from wpcn_sim.commands.run import run_plan
-    from wpcn_sim.own.code import Code
+    from wpcn_sim.result_views.view import plotted_columns
     from wpcn_sim.results.summary import bound_notes, table
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
-    from wpcn_sim.terms.view import plotted_columns
+    from wpcn_sim.user_code.code import Code
 
     own = Code(code)
     plans = [load(scenario, options=options, code=own) for scenario in scenarios]

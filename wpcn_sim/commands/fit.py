@@ -10,8 +10,8 @@ from wpcn_sim.core.fitting import Fit, fit_all, linear_points
 from wpcn_sim.core.harvesters import Table, model_name
 from wpcn_sim.core.parameters import Kind, kind_of
 from wpcn_sim.files.units import dbm, format_power
+from wpcn_sim.result_views.choices import FORMATS
 from wpcn_sim.results import folder
-from wpcn_sim.terms.choices import FORMATS
 
 _SI_UNITS = {"per_power": " /W", "power_squared": " W^2"}
 

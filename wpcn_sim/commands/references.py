@@ -20,7 +20,7 @@ from wpcn_sim.plotting import labels
 from wpcn_sim.plotting.chart import Chart, Panel
 from wpcn_sim.plotting.reference import Line, with_lines
 from wpcn_sim.plotting.text import Warn
-from wpcn_sim.terms.axis import Axis, is_unit_of, shown_value
+from wpcn_sim.result_views.axis import Axis, is_unit_of, shown_value
 
 _Part = str | os.PathLike[str] | Mapping[str, tuple[ArrayLike, ArrayLike]]
 References = _Part | Sequence[_Part]

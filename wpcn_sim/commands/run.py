@@ -8,6 +8,8 @@ from pathlib import Path
 
 from wpcn_sim.commands.sources import Source
 from wpcn_sim.errors import InputError
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.choices import FORMATS
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.results.record import to_json
@@ -16,8 +18,6 @@ from wpcn_sim.simulation import inspection
 from wpcn_sim.simulation.cautions import cautions, notes
 from wpcn_sim.simulation.runner import simulate
 from wpcn_sim.simulation.workers import Pool
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.choices import FORMATS
 
 
 @dataclass(frozen=True)

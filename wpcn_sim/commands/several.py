@@ -7,11 +7,11 @@ from typing import Any
 
 from wpcn_sim.commands.sources import Source
 from wpcn_sim.errors import InputError
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.columns import Row, Value
+from wpcn_sim.result_views.plot_settings import USUAL_BY, PlotSettings
+from wpcn_sim.result_views.view import View
 from wpcn_sim.scenario.keys import joined_names
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import Row, Value
-from wpcn_sim.terms.plot_settings import USUAL_BY, PlotSettings
-from wpcn_sim.terms.view import View
 
 
 def _swept_names(source: Source) -> list[str]:

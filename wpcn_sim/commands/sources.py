@@ -9,15 +9,15 @@ from typing import Any
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING
+from wpcn_sim.result_views.axis import SettingError
+from wpcn_sim.result_views.columns import Row, find_column, interval_column, measure_of, swept_keys
+from wpcn_sim.result_views.plot_settings import NO_BEST, PlotSettings
+from wpcn_sim.result_views.view import View, resolve, without_decibels
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import identity, read_result
 from wpcn_sim.results.record import stored_own_columns, stored_scenario
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.plot import read_plot
-from wpcn_sim.terms.axis import SettingError
-from wpcn_sim.terms.columns import Row, find_column, interval_column, measure_of, swept_keys
-from wpcn_sim.terms.plot_settings import NO_BEST, PlotSettings
-from wpcn_sim.terms.view import View, resolve, without_decibels
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.plotting import labels
 from wpcn_sim.plotting.curves import Curve, Look, curves_in, setting_of, x_names
 from wpcn_sim.plotting.text import Warn
-from wpcn_sim.terms.axis import Axis
-from wpcn_sim.terms.columns import Row, Value
-from wpcn_sim.terms.view import View
+from wpcn_sim.result_views.axis import Axis
+from wpcn_sim.result_views.columns import Row, Value
+from wpcn_sim.result_views.view import View
 
 _MOST_CURVES = 200
 _MOST_LEVEL_NAMES = 5

@@ -9,10 +9,10 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.plotting import labels
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.axis import Axis
-from wpcn_sim.terms.columns import Row
-from wpcn_sim.terms.view import View
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.axis import Axis
+from wpcn_sim.result_views.columns import Row
+from wpcn_sim.result_views.view import View
 
 _FLOOR = 1e-20
 """An interval that reaches 0 ends at this share of its value, far below a log axis."""

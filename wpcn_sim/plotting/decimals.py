@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from wpcn_sim.terms.digits import last_power, leading_power
+from wpcn_sim.result_views.digits import last_power, leading_power
 
 _DIGITS_OF_LARGEST = 4
 _LEAST_DIGITS = 3

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
-from wpcn_sim.terms import columns
+from wpcn_sim.result_views import columns
 
 OwnColumns = Mapping[str, str]
 """The columns of the user's measures and parameters, with any labels. No built-in name or symbol applies to them."""

@@ -9,11 +9,11 @@ from wpcn_sim.plotting import labels, latex_table
 from wpcn_sim.plotting.decimals import Rounded, rounded, rounded_alone
 from wpcn_sim.plotting.latex_table import PaperTable, TableCell
 from wpcn_sim.plotting.text import Warn, for_markdown
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.choices import MOST_DIGITS
+from wpcn_sim.result_views.digits import times_ten_to
+from wpcn_sim.result_views.view import View
 from wpcn_sim.results.summary import padded
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.choices import MOST_DIGITS
-from wpcn_sim.terms.digits import times_ten_to
-from wpcn_sim.terms.view import View
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _EMPTY = TableCell("–")

@@ -12,7 +12,7 @@ from wpcn_sim.errors import listing, quoted
 from wpcn_sim.plotting.chart import Chart, LegendEntry, Panel
 from wpcn_sim.plotting.curves import Coordinates, Curve, Look
 from wpcn_sim.plotting.text import Warn
-from wpcn_sim.terms import columns
+from wpcn_sim.result_views import columns
 
 _KEY = (
     LegendEntry("Analysis", Look(colour=None, marker=None, dash=0)),

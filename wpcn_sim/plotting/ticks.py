@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from wpcn_sim.terms.digits import times_ten_to
+from wpcn_sim.result_views.digits import times_ten_to
 
 ROUND_STEPS = [1, 2, 5, 10]
 _RATIO_FOR_DECADES = 300

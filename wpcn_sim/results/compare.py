@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from wpcn_sim.core.measures.estimates import BUDGET_SLACK
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.results.csv_file import Printed, identity
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import Row, Value
 
 ROUNDING = 1e-8
 FALSE_ALARM = 0.01

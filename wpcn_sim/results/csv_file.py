@@ -12,9 +12,9 @@ from wpcn_sim.files.roles import fold, slug
 from wpcn_sim.files.rows import Row as Line
 from wpcn_sim.files.sheet import Sheet, read_sheet
 from wpcn_sim.files.text import read_bytes
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.results.record import stored_own_columns
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import Row, Value
 
 _MEGABYTES = 256
 _FORMULA = re.compile(r"'*[=+\-@]")

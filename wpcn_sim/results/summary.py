@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from wpcn_sim.core.measures.catalogue import Measure
 from wpcn_sim.errors import printable
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import Row, Value
-from wpcn_sim.terms.digits import last_power
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.columns import Row, Value
+from wpcn_sim.result_views.digits import last_power
 
 _LEAST_PERCENT = 1e-3
 _LEAST_PLAIN = 1e-6

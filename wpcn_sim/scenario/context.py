@@ -50,7 +50,7 @@ def signature_of(function: Callable[..., Any]) -> inspect.Signature:
 
 
 class OwnCode(ABC):
-    """The functions that were supplied. `own/code.py` loads them, and knows how to call them."""
+    """The functions that were supplied. `user_code/code.py` loads them, and knows how to call them."""
 
     def __init__(self) -> None:
         self.functions: dict[str, list[Function]] = {}

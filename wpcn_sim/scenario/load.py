@@ -10,6 +10,10 @@ from wpcn_sim.core.harvesters import Table
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING, decode, read_bytes
 from wpcn_sim.files.units import format_power
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.axis import SettingError
+from wpcn_sim.result_views.plot_settings import PlotSettings
+from wpcn_sim.result_views.view import resolve, without_decibels
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.context import CodeFile, Context, OwnCode
 from wpcn_sim.scenario.document import Document, as_tree
@@ -22,10 +26,6 @@ from wpcn_sim.scenario.points import read_points
 from wpcn_sim.scenario.schemes import added_schemes, baseline
 from wpcn_sim.scenario.sweep import every_point, leading, read_axes, tree_at
 from wpcn_sim.scenario.yaml_reader import read_yaml
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.axis import SettingError
-from wpcn_sim.terms.plot_settings import PlotSettings
-from wpcn_sim.terms.view import resolve, without_decibels
 
 _MEGABYTES = 1
 """A larger file is no scenario."""

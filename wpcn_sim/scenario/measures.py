@@ -6,12 +6,12 @@ from typing import Any
 
 from wpcn_sim.core.measures.supplied import SuppliedMeasure
 from wpcn_sim.errors import InputError, quoted
+from wpcn_sim.result_views import columns
 from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.document import Key
 from wpcn_sim.scenario.fields import Values
 from wpcn_sim.scenario.functions import names_function, read_call
 from wpcn_sim.scenario.sections import parse_name
-from wpcn_sim.terms import columns
 
 MOST_MEASURES = 100
 _EXAMPLE = "`- {function: age}`"

@@ -4,9 +4,9 @@ import math
 
 from wpcn_sim.core.model import Devices, Limits
 from wpcn_sim.core.parameters import POWER
+from wpcn_sim.result_views.columns import UNLIMITED
 from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.fields import Values
-from wpcn_sim.terms.columns import UNLIMITED
 
 
 def read_limits(context: Context, network: Values) -> Limits | None:

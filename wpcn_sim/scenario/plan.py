@@ -8,8 +8,8 @@ from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.measures.supplied import SuppliedMeasure
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.plot_settings import PlotSettings
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.plot_settings import PlotSettings
 
 
 @dataclass(frozen=True, eq=False)

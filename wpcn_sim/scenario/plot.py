@@ -6,10 +6,10 @@ from pathlib import PureWindowsPath
 from typing import Annotated, Any
 
 from wpcn_sim.errors import InputError, quoted
+from wpcn_sim.result_views.choices import FORMATS, LEGEND_PLACES, SCALES
+from wpcn_sim.result_views.plot_settings import PlotSettings
 from wpcn_sim.scenario.document import Document, Key
 from wpcn_sim.scenario.fields import Read, Section, choice, one_or_list, parse_choice, parse_text, read_section
-from wpcn_sim.terms.choices import FORMATS, LEGEND_PLACES, SCALES
-from wpcn_sim.terms.plot_settings import PlotSettings
 
 _STRING: dict[str, Any] = {"type": "string"}
 _Text = Annotated[str | None, Read(parse_text, _STRING)]

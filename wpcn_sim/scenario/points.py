@@ -12,6 +12,7 @@ from wpcn_sim.core.channel.sampling import SAMPLINGS
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 from wpcn_sim.files.units import Quantity
+from wpcn_sim.result_views import columns
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.channel import UNUSED_BY_A_TRACE, read_channel
 from wpcn_sim.scenario.context import Context
@@ -26,7 +27,6 @@ from wpcn_sim.scenario.network import read_devices, read_limits
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.scenario.schemes import implied_keys, read_schemes
 from wpcn_sim.scenario.sweep import Picks, SweptKey, every_point, leading, tree_at
-from wpcn_sim.terms import columns
 
 MOST_RATES = 5_000_000
 """The limit on points × schemes × users, which is the size of the result."""

@@ -25,6 +25,8 @@ from wpcn_sim.errors import InputError, suggestion
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.trace.vectors import MOST_ANTENNAS
 from wpcn_sim.files.units import parse_quantity, split_quantity
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.columns import UNLIMITED
 from wpcn_sim.scenario.fields import (
     Read,
     Section,
@@ -38,8 +40,6 @@ from wpcn_sim.scenario.fields import (
     section_for,
 )
 from wpcn_sim.scenario.ranges import expand
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import UNLIMITED
 
 MOST_USERS = 10_000
 MOST_CDF_RATES = 1000

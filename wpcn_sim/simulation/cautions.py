@@ -8,10 +8,10 @@ from dataclasses import replace
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.core.solver.routes import is_solved
 from wpcn_sim.errors import listing, quoted
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.columns import Row
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.scheme_doubts import Doubt, doubts_about
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.columns import Row
 
 ENOUGH_POSITIONS = 50
 """Rates vary so unevenly with the positions that fewer draws of them give too narrow an interval."""

@@ -6,12 +6,12 @@ import numpy as np
 
 from wpcn_sim.core.measures.scored import Scored
 from wpcn_sim.errors import InputError, listing, quoted
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.selection import matches
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.runner import unit_of
 from wpcn_sim.simulation.tuning import tuned
-from wpcn_sim.terms import columns
-from wpcn_sim.terms.selection import matches
 
 
 def choose_point(points: list[Point], wanted: int | str) -> Point:

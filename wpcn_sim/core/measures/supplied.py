@@ -19,7 +19,7 @@ class Reading(NamedTuple):
 
 
 class SuppliedMeasure(ABC):
-    """`own/measure.py` knows how to call the user's function."""
+    """`user_code/measure.py` knows how to call the user's function."""
 
     @property
     @abstractmethod

@@ -1,0 +1,35 @@
+"""`wpcn-sim init`."""
+
+import errno
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import (
+    STAND_IN,
+    cli,
+    refusal,
+)
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def test_init_on_a_full_disk_leaves_no_file_and_works_once_there_is_room(monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        assert "free some space" in refusal("init mine")
+    assert [path for path in Path("mine").rglob("*") if path.is_file()] == []
+    cli("init mine")
+
+
+def test_init_writes_the_shipped_files_and_spares_changed_ones():
+    cli("init mine")
+    cli("init mine")
+    assert Path("mine/curves/stand-in.csv").read_bytes() == STAND_IN.read_bytes()
+    Path("mine/fig1a.yaml").write_text("mine")
+    assert "fig1a.yaml: already there" in refusal("init mine")
+    assert Path("mine/fig1a.yaml").read_text() == "mine"

@@ -1,0 +1,19 @@
+"""The shaded intervals of a figure."""
+
+import numpy as np
+import pytest
+
+import wpcn_sim as w
+from tests.helpers import scenario
+
+pytestmark = pytest.mark.usefixtures("here")
+
+
+@pytest.mark.parametrize(
+    ("column", "low", "high"), [("jain_index", 0.5, 1), ("outage_probability", 0, 1), ("min_rate", 0, 9)]
+)
+def test_no_band_leaves_a_measures_range(column, low, high):
+    rows = w.run(scenario(more="outage_rate: 0.1\nsweep: {network.average_power: [1, 2]}"))
+    (axes,) = w.plot([row | {f"{column}_ci95": 5.0} for row in rows], y=column).axes
+    band = np.concatenate([path.vertices[:, 1] for each in axes.collections for path in each.get_paths()])
+    assert low == band.min() < band.max() <= high

@@ -1,0 +1,120 @@
+"""A sweep of named sections warns of the keys that it drops from the section itself."""
+
+from pathlib import Path
+
+import pytest
+
+import wpcn_sim as w
+from tests.support.dropped_keys import follow
+from wpcn_sim.scenario.load import load
+
+pytestmark = pytest.mark.usefixtures("here")
+
+NETWORK = "users: 2, distance: 10 m, noise_power: -90 dBm, average_power: 3 W"
+USUAL = {"network": f"{{{NETWORK}}}", "harvester": "{model: linear, efficiency: 0.2}", "schemes": "[equal_time]"}
+RICIAN = "fading: rician, k_factor: 3 dB"
+TABLE = "model: table, file: c.csv"
+THIRD_COLUMN = f"{{{TABLE}, output: {{column: 3}}}}"
+
+
+def written(sweep, **sections):
+    Path("c.csv").write_text("Pin (dBm),Pout (uW),other (uW)\n-40,0.01,0.02\n-10,30,40\n0,100,110\n")
+    lines = [f"{name}: {text}" for name, text in (USUAL | sections).items()]
+    Path("s.yaml").write_text("\n".join(["epochs: 64", *lines, f"sweep: {{{sweep}}}"]))
+    return "s.yaml"
+
+
+def warnings_of(file, options=()):
+    return [warning for warning in load(file, options=options).warnings if warning.startswith("sweep.")]
+
+
+@pytest.mark.parametrize(
+    ("axis", "sections", "version", "key", "lost"),
+    [
+        ("channel", {"channel": "{bs_gain: 6 dBi, fading: none}"}, RICIAN, "bs_gain", "6 dBi"),
+        ("network", {"network": f"{{{NETWORK}, snr_gap: 3 dB}}"}, NETWORK, "snr_gap", "3 dB"),
+        ("harvester", {"harvester": THIRD_COLUMN}, TABLE, "output", "{column: 3}"),
+        ("channel.uplink", {"channel": "{uplink: {bs_gain: 6 dBi}}"}, RICIAN, "bs_gain", "6 dBi"),
+        (
+            "schemes.1.design",
+            {"schemes": f"[{{allocator: optimal, design: {THIRD_COLUMN}}}]"},
+            TABLE,
+            "output",
+            "{column: 3}",
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+def test_the_dropped_key_is_named_and_the_advice_keeps_it(axis, sections, version, key, lost):
+    spelt_out = w.run(written(f"{axis}: {{One: {{{version}, {key}: {lost}}}}}", **sections))
+    file = Path(written(f"{axis}: {{One: {{{version}}}}}", **sections))
+    (warning,) = warnings_of(file)
+    assert f"drops `{key}` from `One`." in warning
+    assert w.run(file) != spelt_out
+    file.write_text(follow(file.read_text(), warning, ["One"]))
+    assert not warnings_of(file)
+    assert w.run(file) == spelt_out
+
+
+@pytest.mark.parametrize(
+    ("sweep", "sections"),
+    [
+        ("channel: {One: {fading: none}}", {}),
+        ("channel: {One: {fading: none}}", {"channel": f"{{{RICIAN}}}"}),
+        ("channel: {One: {fading: none}}", {"channel": "{path_loss_exponent: 3}"}),
+        ("channel: {One: {frequency: 1 GHz}}", {"channel": "{reference_gain: -20 dB}"}),
+        ("channel: {One: {fading: none}}, channel.bs_gain: [2, 3]", {"channel": "{bs_gain: 6 dBi}"}),
+        (f"network: {{One: {{{NETWORK}, peak_to_average: 5}}}}", {"network": f"{{{NETWORK}, peak_power: 9 W}}"}),
+        ("harvester: {One: {model: linear, efficiency: 0.5}}", {"harvester": THIRD_COLUMN}),
+    ],
+    ids=["no section", "another model's", "default", "other way to say it", "swept", "other peak", "a file's"],
+)
+def test_nothing_is_said_when_nothing_is_lost(sweep, sections):
+    assert not warnings_of(written(sweep, **sections))
+
+
+def test_a_key_that_is_removed_on_purpose_is_no_loss():
+    file = written("channel: {One: {<<: *base, fading: none}}", channel="&base {bs_gain: 6 dBi}")
+    assert not warnings_of(file, ["channel.bs_gain=null"])
+
+
+def test_a_key_that_would_spoil_the_merge_is_moved_first():
+    sweep = "channel: {One: {fading: none}, Two: {<<: *base}}"
+    (warning,) = warnings_of(written(sweep, channel=f"&base {{{RICIAN}, bs_gain: 6 dBi}}"))
+    assert "drops `bs_gain` from `One`." in warning
+    assert "first move `k_factor`" in warning
+    mended = "channel: {One: {<<: *base, fading: none}, Two: {<<: *base, k_factor: 3 dB}}"
+    assert not warnings_of(written(mended, channel="&base {fading: rician, bs_gain: 6 dBi}"))
+
+
+def test_keys_that_only_fit_together_are_found():
+    file = written("channel: {One: {frequency: 1 GHz}}", channel=f"{{{RICIAN}, reference_gain: -20 dB}}")
+    assert "drops `fading`, `k_factor` from" in warnings_of(file)[0]
+
+
+def test_two_swept_sections_get_an_anchor_each():
+    sweep = f"channel: {{One: {{fading: none}}}}, network: {{Two: {{{NETWORK}}}}}"
+    file = Path(written(sweep, channel="{bs_gain: 6 dBi}", network=f"{{{NETWORK}, snr_gap: 3 dB}}"))
+    for warning, version in zip(warnings_of(file), ["One", "Two"], strict=True):
+        file.write_text(follow(file.read_text(), warning, [version]))
+    assert not warnings_of(file)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "sections"),
+    [
+        (f"harvester: {{One: [{{{TABLE}}}, {{{TABLE}}}]}}", {"harvester": f"[{THIRD_COLUMN}, {THIRD_COLUMN}]"}),
+        ("channel: {A: {uplink: {}}, B: {uplink: {bs_gain: 2}}}, channel.uplink: {One: {fading: none}}", {}),
+        ("channel: {One: none, Two: {bs_gain: 2}}", {"channel": "{bs_gain: 6 dBi}"}),
+        ("channel: {One: {bs_gain: 2}}", {"channel": "none"}),
+    ],
+    ids=["a list", "inside another version", "a bare version", "a bare section"],
+)
+def test_keys_that_no_anchor_can_name_are_to_be_repeated(sweep, sections):
+    (warning,) = warnings_of(written(sweep, **sections))
+    assert "repeat them" in warning
+
+
+def test_a_file_that_is_only_tried_is_not_recorded():
+    file = written(f"harvester: {{One: {{{TABLE}}}}}", harvester=THIRD_COLUMN)
+    assert len(load(file).record["inputs"]) == 1

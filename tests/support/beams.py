@@ -1,0 +1,12 @@
+"""What core/solver/test_beams.py shares with other tests."""
+
+import wpcn_sim as w
+from tests.helpers import LIMITS, PAPER
+from tests.support.each_epoch import SCORES, goal
+
+
+def solved(channels, curve=PAPER, beam="optimal", objective="sum_rate", horizon="block", network=None, **keys):
+    block = w.Block(harvesters=curve, vectors=channels, beam=beam, **LIMITS | (network or {}))
+    found = block.allocate(horizon=horizon, **goal(objective), **keys)
+    rates = block.rates(found)
+    return SCORES[objective](rates if horizon == "epoch" else rates.mean(axis=0)).mean(), found

@@ -1,0 +1,12 @@
+"""What scenario/test_dropped_keys.py shares with other tests."""
+
+import re
+
+
+def follow(text, warning, versions):
+    """The scenario, edited as the warning says."""
+    section, anchor, merge = re.search(r"`(\w+): (&\w+)` above the sweep, and `(<<: \*\w+)`", warning).groups()
+    text = text.replace(f"{section}: ", f"{section}: {anchor} ", 1)
+    for version in versions:
+        text = text.replace(f"{version}: {{", f"{version}: {{{merge}, ")
+    return text

@@ -1,0 +1,21 @@
+"""What core/solver/test_offline.py shares with other tests."""
+
+from typing import NamedTuple
+
+import wpcn_sim as w
+from tests.helpers import LIMITS, PAPER, rayleigh
+from tests.support.each_epoch import SCORES, goal
+
+GAINS = rayleigh(30, 3) * [4, 1, 0.5]
+
+
+class Solved(NamedTuple):
+    block: w.Block
+    allocation: w.Allocation
+    value: float
+
+
+def offline(gains=GAINS, curve=PAPER, objective="sum_rate", **keys):
+    block = w.Block(gains, curve, **LIMITS | keys)
+    found = block.allocate(allocator="offline", **goal(objective))
+    return Solved(block, found, SCORES[objective](block.rates(found).mean(axis=0)))

@@ -1,0 +1,29 @@
+"""What core/solver/test_rate_constraints.py shares with other tests."""
+
+import numpy as np
+
+import wpcn_sim as w
+from tests.helpers import LIMITS, PAPER, rayleigh
+
+BS = {"amplifier_efficiency": 0.4, "static_power": 0.5}
+NEAR_FAR = rayleigh(30, 3, seed=1, mean=np.array([2e-5, 6e-6, 2e-6]))
+EFFICIENT = {"objective": "energy_efficiency"}
+THRIFTY = {"objective": "least_energy"}
+FIXED = {"allocator": "fixed_power"}
+
+
+class Solved:
+    """One block's plan, and how it scores."""
+
+    def __init__(self, block, rate_floor=None, **keys):
+        floors = None if rate_floor is None else np.asarray(rate_floor).tolist()
+        self.plan = block.allocate(rate_floor=floors, **keys)
+        self.epoch_rates = block.rates(self.plan)
+        self.rates = self.epoch_rates.mean(axis=0)
+        self.sum_rate = self.rates.sum()
+        self.power_used_w = np.mean(self.plan.bs_power * self.plan.harvest_time)
+        self.energy_efficiency = self.sum_rate / (self.power_used_w / block.amplifier_efficiency + block.static_power)
+
+
+def block_of(gains=NEAR_FAR, curve=PAPER, **more):
+    return w.Block(gains, curve, **(LIMITS | BS | more))

@@ -1,0 +1,45 @@
+"""The settings of a figure or a table, as they were given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from wpcn_sim.result_views.choices import FORMATS
+
+NO_BEST = "none"
+"""As `best`, it shows every row again."""
+USUAL_BY = "highest sum_rate"
+_USUAL_FORMATS = ("pdf", "png")
+
+
+@dataclass(frozen=True)
+class PlotSettings:
+    """The keys of `plot:`. Each item of `y` gets a panel, and may join columns with commas."""
+
+    y: tuple[str, ...] = ("sum_rate",)
+    x_scale: str = "linear"
+    y_scale: str | tuple[str, ...] = "linear"
+    x: str | None = None
+    x_unit: str | None = None
+    y_unit: str | None = None
+    x_label: str | None = None
+    y_label: tuple[str, ...] = ()
+    x_limits: tuple[str, ...] = ()
+    y_limits: tuple[str, ...] = ()
+    legend: str = "above"
+    stack: bool = False
+    bands: bool = True
+    panels: str | None = None
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    best: tuple[str, ...] = ()
+    by: str | None = None
+    format: tuple[str, ...] = ()
+    name: str | None = None
+    own_columns: Mapping[str, str] = field(default_factory=dict)
+    """No key, but the result's own: the columns of the user's measures and parameters, with any labels."""
+
+    def files(self, stem: str) -> tuple[str, tuple[str, ...]]:
+        """The figure's name without an ending, and its formats."""
+        base, _, ending = (self.name or "").rpartition(".")
+        if base and ending.lower() in FORMATS:
+            return base, tuple(dict.fromkeys((ending.lower(), *self.format)))
+        return self.name or stem, self.format or _USUAL_FORMATS

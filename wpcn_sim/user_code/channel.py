@@ -1,0 +1,64 @@
+"""A user's channel model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wpcn_sim.core.arguments import gains_by_user, vectors_by_antenna
+from wpcn_sim.core.channel.sampling import Draws
+from wpcn_sim.errors import InputError
+from wpcn_sim.user_code.calls import Call
+
+
+@dataclass(frozen=True)
+class Draw:
+    """What a channel function is asked for: one block of M `epochs`, for K `users` and N `antennas`.
+
+    The function returns (M, K) power gains or (M, K, N) complex vectors, or a pair of them, (downlink, uplink).
+    `rng` is seeded by the scenario's seed and the block, so every sweep point gets the same random numbers.
+
+    >>> draw = Draw(epochs=100, users=2, antennas=1, rng=np.random.default_rng(1))
+    >>> draw.rng.exponential(1e-6, (draw.epochs, draw.users)).shape
+    (100, 2)
+    """
+
+    epochs: int
+    users: int
+    antennas: int
+    rng: np.random.Generator
+
+
+def own_gains(call: Call, draws: Draws, antennas: int, side: int) -> tuple[NDArray[Any], ...]:
+    """What the function returns, checked: (K, M) gains or (N, K, M) vectors, for one direction or for both.
+
+    `side` chooses the direction's random numbers.
+    """
+    draw = Draw(draws.epochs, draws.users, antennas, draws.own(side))
+    returned = call(draw)
+    if isinstance(returned, tuple) and len(returned) == 2:
+        downlink, uplink = returned
+        return _checked(downlink, draw, "downlink"), _checked(uplink, draw, "uplink")
+    return (_checked(returned, draw, "gains"),)
+
+
+def _checked(values: Any, draw: Draw, name: str) -> NDArray[Any]:
+    """One direction's (M, K) gains or (M, K, N) vectors, with the axes reversed."""
+    try:
+        shape = np.shape(values)
+    except ValueError:
+        shape = ()
+    if shape == (draw.epochs, draw.users):
+        return gains_by_user(np.asarray(values), name)
+    if shape == (draw.epochs, draw.users, draw.antennas):
+        if not np.iscomplexobj(values):
+            raise InputError(f"{name} has an axis of antennas, so it must hold complex coefficients, not power gains")
+        return vectors_by_antenna(values, name)
+    advice = ""
+    if len(shape) == 3 and shape[:2] == (draw.epochs, draw.users):
+        advice = f"; for {shape[2]} antennas, set `network.antennas`"
+    raise InputError(
+        f"{name} must have shape (epochs, users) = {draw.epochs, draw.users}, or for complex vectors "
+        f"{draw.epochs, draw.users, draw.antennas}, not {shape or type(values).__name__}{advice}"
+    )

@@ -1,0 +1,95 @@
+"""A user's function as a scheme, held to the network's limits."""
+
+import copy
+from dataclasses import dataclass
+
+from wpcn_sim.core.channel.channel import Channel
+from wpcn_sim.core.feasibility import check_power, check_shares
+from wpcn_sim.core.harvesters import Curves
+from wpcn_sim.core.model import Allocation, Devices, Limits, Network, Remarks
+from wpcn_sim.core.policies import Policy
+from wpcn_sim.user_code.block import Block, draws_of
+from wpcn_sim.user_code.calls import Call
+
+
+@dataclass(frozen=True)
+class OwnScheme(Policy):
+    """A function of a `Block`."""
+
+    call: Call
+    curves: Curves
+    own = True
+
+    @property
+    def portable(self) -> bool:
+        return self.call.portable
+
+    @property
+    def draws(self) -> bool:
+        return True
+
+    def effort(self, devices: Devices) -> float:
+        return 100 if devices.battery else 2  # With batteries it mostly goes epoch by epoch.
+
+    def _ask(self, block: Block) -> object:
+        return self.call(block)
+
+    def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
+        block = Block._of(network, self.curves, draws_of(network).own())
+        asked = copy.copy(check_shares(self._ask(block), network))
+        check_power(asked, network.limits)
+        vars(asked).update(upper_bound=None, duality_gap=None)  # It may have changed what `allocate` gave it.
+        return asked, Remarks()
+
+
+class SchemeOfGains(OwnScheme):
+    """A function of (gains, limits)."""
+
+    @property
+    def draws(self) -> bool:
+        return False
+
+    def _ask(self, block: Block) -> object:
+        additions: dict[str, object] = {
+            "battery": block.battery,
+            "circuit_power": block.circuit_power,
+            "epoch_duration": block.epoch_duration,
+            "uplink_gains": block.uplink,
+        }
+        limits = _limits_with(vars(block._network.limits), additions)
+        return self.call(block.downlink, limits)
+
+    def doubt(self, channel: Channel, devices: Devices) -> str | None:
+        has = []
+        if channel.uplink or channel.antennas > 1:
+            has.append("an uplink of its own")
+        if devices.circuit is not None:
+            has.append("circuit power")
+        if not has and not channel.supplied:
+            return None
+        return (
+            f"the network {'has ' + ' and '.join(has) if has else 'may have an uplink of its own'}, which "
+            "`vars(limits)` leaves out, so a scheme of (gains, limits) may plan for another network than it is "
+            "scored on; write it as a function of one `block`, whose `allocate` knows everything"
+        )
+
+
+class _BlockLimits(Limits):
+    """What a user's scheme is told. The additions are slots, so that `vars(limits)` keeps its three keys."""
+
+    __slots__ = ("battery", "circuit_power", "epoch_duration", "uplink_gains")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _limits_with, (vars(self), {name: getattr(self, name) for name in self.__slots__ if hasattr(self, name)})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Limits) and vars(self) == vars(other)
+
+    __hash__ = Limits.__hash__
+
+
+def _limits_with(limits: dict[str, float], additions: dict[str, object]) -> Limits:
+    told = _BlockLimits(**limits)
+    for name, value in additions.items():
+        object.__setattr__(told, name, value)
+    return told
