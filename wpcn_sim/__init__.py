@@ -53,9 +53,9 @@ if not TYPE_CHECKING:
                 "core.model",
                 "api",
                 "user_code.block",
-                "own.channel",
-                "own.measure",
-                "own.play",
+                "user_code.channel",
+                "user_code.measure",
+                "user_code.play",
             ):
                 module = import_module(f"{__name__}.{home}")
                 if hasattr(module, name):
