@@ -51,7 +51,7 @@ class _Optimiser(Allocator):
         if objective.each_epoch and self.horizon == "block":
             raise InputError("`common_rate` is `max_min` with `horizon: epoch`; for the block's horizon, use `max_min`")
         each_epoch = self.horizon == "epoch" or objective.each_epoch
-        if each_epoch and objective.aversion is None:
+        if each_epoch and objective.alpha is None:
             raise InputError("this objective is solved only over a block; remove `horizon`")
         return Optimised(believed, objective, each_epoch=each_epoch, access=self._access, **more)
 

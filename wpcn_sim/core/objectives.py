@@ -34,7 +34,7 @@ class Objective(ABC):
     """Whether it is always of one epoch's rates."""
     counts_energy: ClassVar[bool] = False
     """Whether the BS's energy is part of it, so that it is no function of the rates alone."""
-    aversion: ClassVar[float | None] = None
+    alpha: ClassVar[float | None] = None
     """α, if U ranks rates as Σ R^(1 − α)/(1 − α) does. Only then can each epoch be solved by itself."""
 
     @abstractmethod
@@ -46,7 +46,7 @@ class Objective(ABC):
         """N(w) of (K, …) weights. The users' axis is reduced."""
 
     @abstractmethod
-    def demand(self, weights: Array) -> tuple[Array, Array]:
+    def log_norm_derivatives(self, weights: Array) -> tuple[Array, Array]:
         """The (K,) gradient of ln N, which the rates equal at the optimum, and the (K, K) Hessian of −ln N."""
 
     def first_weights(self, users: int) -> Array:
@@ -65,11 +65,11 @@ class Objective(ABC):
         """(n,) where U can be above 0, if only the (K, n) `served` have a rate."""
         return np.asarray(served.all(axis=0) if self.fair else served.any(axis=0))
 
-    def owed(self, weights: Array) -> Array:
+    def weighted_floors(self, weights: Array) -> Array:
         """(n,) w·r for (K, n) weights, if the users have floors r."""
         return np.zeros(weights.shape[1])
 
-    def ceiling(self, weighted_sum: Array, owed: Array) -> Array:
+    def upper_bound(self, weighted_sum: Array, weighted_floors: Array) -> Array:
         """The most that U can be in n epochs, given the (…, n) most of w·R, for weights of norm 1 that owe so much."""
         return weighted_sum
 
@@ -80,7 +80,7 @@ class Sum(Objective):
 
     weights: tuple[float, ...] | None = None
     fair = False
-    aversion = 0.0
+    alpha = 0.0
 
     def score(self, rates: Array) -> Array:
         return np.asarray(self.first_weights(len(rates)) @ rates)
@@ -89,7 +89,7 @@ class Sum(Objective):
         ratios = weights.T / self.first_weights(len(weights))  # With the users on the last axis.
         return np.asarray(ratios.T.min(axis=0))
 
-    def demand(self, weights: Array) -> tuple[Array, Array]:
+    def log_norm_derivatives(self, weights: Array) -> tuple[Array, Array]:
         return np.zeros(weights.size), np.zeros((weights.size, weights.size))  # Its weights are never moved.
 
     def first_weights(self, users: int) -> Array:
@@ -117,7 +117,7 @@ class MaxMin(Objective):
     """The lowest rate."""
 
     smooth = False
-    aversion = np.inf
+    alpha = np.inf
 
     def score(self, rates: Array) -> Array:
         return np.asarray(rates.min(axis=0))
@@ -125,7 +125,7 @@ class MaxMin(Objective):
     def norm(self, weights: Array) -> Array:
         return np.asarray(weights.sum(axis=0))
 
-    def demand(self, weights: Array) -> tuple[Array, Array]:
+    def log_norm_derivatives(self, weights: Array) -> tuple[Array, Array]:
         rates = np.full(weights.size, 1 / weights.sum())
         return rates, np.outer(rates, rates)
 
@@ -139,7 +139,7 @@ class CommonRate(MaxMin):
 class ProportionalFair(Objective):
     """The geometric mean of the rates, which ranks allocations as Σ ln R does."""
 
-    aversion = 1.0
+    alpha = 1.0
 
     def score(self, rates: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -148,7 +148,7 @@ class ProportionalFair(Objective):
     def norm(self, weights: Array) -> Array:
         return len(weights) * self.score(weights)
 
-    def demand(self, weights: Array) -> tuple[Array, Array]:
+    def log_norm_derivatives(self, weights: Array) -> tuple[Array, Array]:
         rates = 1 / (weights.size * weights)
         return rates, np.diag(rates / weights)
 

@@ -21,7 +21,7 @@ from tests.helpers import (
 )
 from tests.oracles import convex_program
 from tests.support.networks import DOWN, UP, WEIGHTS, score, solved
-from wpcn_sim.core.solver.lambert import drained_log_gain
+from wpcn_sim.core.solver.lambert import log_c_with_circuit
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -76,7 +76,7 @@ def test_the_snr_with_circuit_power_is_mpmaths(drain):
         exact = [1 + x + mpmath.lambertw((mpmath.mpf(drain) - 1) * mpmath.exp(-1 - x)) for x in map(mpmath.mpf, levels)]
     exact = np.array([float(value.real) for value in exact])
     for guess in (None, *(exact * factor for factor in (1 + 1e-6, 1.01, 0.7, 20))):
-        assert drained_log_gain(levels, np.full(5, float(drain)), guess) == pytest.approx(exact, rel=1e-10)
+        assert log_c_with_circuit(levels, np.full(5, float(drain)), guess) == pytest.approx(exact, rel=1e-10)
 
 
 def test_scoring_charges_circuit_power_and_a_user_who_cannot_pay_sends_nothing():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from wpcn_sim.core.solver import lambert
-from wpcn_sim.core.solver.lambert import common_snr, log_gain
+from wpcn_sim.core.solver.lambert import common_snr, log_c_without_circuit
 
 
 @pytest.mark.parametrize("cost", [0.0, 1e-12, 1e-4, 0.3, 2.0, 5e3, 1e9])
@@ -25,7 +25,7 @@ def test_log_gain_is_the_lambert_closed_form():
     level = np.geomspace(1e-40, 1e4, 900)
     with mp.workdps(120):
         exact = [float(1 + y + mp.lambertw(-mp.exp(-1 - y)).real) for y in map(mp.mpf, level)]
-    np.testing.assert_allclose(log_gain(level), exact, rtol=1e-12)
+    np.testing.assert_allclose(log_c_without_circuit(level), exact, rtol=1e-12)
 
 
 @pytest.mark.parametrize("cost", [0.0, 0.3, 50.0])

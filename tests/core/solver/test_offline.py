@@ -13,12 +13,12 @@ from tests.support.each_epoch import SCORES, goal
 from tests.support.offline import GAINS, offline
 from wpcn_sim.core.objectives import MaxMin, ProportionalFair, Sum
 from wpcn_sim.core.solver.block import Epochs
+from wpcn_sim.core.solver.candidates import Candidates
+from wpcn_sim.core.solver.dual_decomposition.unlimited_batteries import UnlimitedBatteries
 from wpcn_sim.core.solver.offline import interior
 from wpcn_sim.core.solver.offline.newton import NewtonSystem
 from wpcn_sim.core.solver.offline.problem import CyclicProblem, Jacobian
 from wpcn_sim.core.solver.powers import generation
-from wpcn_sim.core.solver.priced.response import Menu
-from wpcn_sim.core.solver.priced.stored import Stored
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -50,14 +50,14 @@ def test_the_newton_step_solves_the_conditions_that_its_module_states(objective,
     """A short Newton step removes that same share of each condition's error, whatever algebra found the step."""
     gains = GAINS[:epochs].T.copy()
     block = Epochs(gains, gains[::-1], (PAPER,) * 3, w.Limits(**LIMITS), circuit=np.array([[1e-6], [0], [2e-7]]))
-    menu = Menu.of(block, Stored.charged(block), generation.all_powers(block))
-    problem = CyclicProblem(menu, np.array([[3e-6], [1e-5], [1e-6]]), objective)
+    candidates = Candidates.of(block, UnlimitedBatteries.charged(block), generation.all_powers(block))
+    problem = CyclicProblem(candidates, np.array([[3e-6], [1e-5], [1e-6]]), objective)
     start = interior.start(problem)
     gamma = 0.01
 
     def errors(point):
         jacobian = Jacobian(problem, point.x)
-        demanded_rates, _ = objective.demand(point.y.rates)
+        demanded_rates, _ = objective.log_norm_derivatives(point.y.rates)
         excess = jacobian.times(point.x).minus(problem.right_sides(demanded_rates))
         return {
             "harvest": excess.harvest,

@@ -5,7 +5,7 @@ import pytest
 
 import wpcn_sim as w
 from tests.helpers import STAND_IN, stored_optimum
-from wpcn_sim.core.solver.priced.stored import Stored
+from wpcn_sim.core.solver.dual_decomposition.unlimited_batteries import UnlimitedBatteries
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -16,8 +16,8 @@ def stalling_trace():
 
 @pytest.mark.parametrize("case", ["no peak", "peak", "one epoch"])
 def test_a_circuit_that_dwarfs_the_harvest_stalls_no_search(case, monkeypatch):
-    responses, original = [], Stored.__init__
-    monkeypatch.setattr(Stored, "__init__", lambda *given: responses.append(1) or original(*given))
+    responses, original = [], UnlimitedBatteries.__init__
+    monkeypatch.setattr(UnlimitedBatteries, "__init__", lambda *given: responses.append(1) or original(*given))
     gains, curve = stalling_trace(), w.read_curve(STAND_IN)
     keys = {"noise_power": 1e-6, "average_power": 0.01, "circuit_power": 0.1} | (
         {"peak_power": 0.01} if case == "peak" else {}

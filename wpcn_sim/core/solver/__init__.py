@@ -1,32 +1,30 @@
-"""The solvers behind the optimising schemes. docs/development/method.md derives them.
+"""The solvers behind the optimising schemes. docs/development/method.md derives them from the Lagrangian.
 
 `solve.py` is the way in. It looks a problem up in the table of `routes.py`, by the traits of `cases.py`. The route's
 function in `methods.py` then calls one of these:
 
-    closed_form/   the sum rate, as in the paper
-    each_epoch/    every epoch by itself, with TDMA or NOMA
-    priced/        the search for prices, for the other objectives of a block, circuit power and unlimited batteries
-    promises/      rate floors, the highest efficiency and the least energy, on the searches of the last two
-    offline/       real batteries, with the whole block known
-    sdma.py        NOMA's sum rate with antennas
-    beams/         a loop around the first three, which chooses the energy beams
-    powers/        finding BS powers on a general curve, for all of them
+    closed_form/          the sum rate, from the KKT conditions in closed form, as in the paper
+    each_epoch/           every epoch by itself, with TDMA or NOMA
+    dual_decomposition/   the other objectives of a block, circuit power and unlimited batteries
+    rate_constraints/     rate floors, the highest efficiency and the minimum energy, on top of the last two
+    offline/              real batteries, with the whole block known, by an interior-point method
+    sdma.py               NOMA's sum rate with antennas
+    beams/                a loop around the first three, which chooses the energy beams
+    powers/               column generation and branch and bound over the BS power, for all of them
 
-Rates are in nats here, as in the paper. The code's words, with their symbols in docs/development/method.md:
+Rates are in nats here, as in the paper. These names stand for the symbols of docs/development/method.md:
 
-    yield     xk·φk(hk·p): the SNR that user k would have if its slot were as long as the charging
-    total     S(p), the sum of the yields
-    price     λ, of a unit of BS energy
-    cost      λ·p
-    surplus   S − λ·p
-    worth     wk/Ck: what a unit of yield adds to the objective. With batteries, μk, for a unit of φk.
-    profit    ν: an epoch's weighted rate, less the price of its energy
-    level     ν/wk, which sets the user's Ck
-    drain     ck = xk·p_c, the circuit power as an SNR
-    menu      the powers p that an epoch may choose from so far
-    log_c     ln Ck, also called the log gain
-    mass      an epoch's weight in a mean
-    kind      which of the block's distinct epochs an epoch is
-    response  what the epochs do at given prices
-    choice    each option's share of the soft maximum
+    lam              λ, the Lagrange multiplier of the BS's energy budget
+    nu               ν, that of an epoch's constraint τ0 + Σ τk ≤ 1
+    weights          w, those of the users' rates, unless the objective gives them
+    multipliers      θ, all the multipliers that tie the epochs together, as one vector
+    epoch_value      the maximum of an epoch's part of the Lagrangian. It equals ν unless τ0 is limited.
+    dual_value       the dual function, mean(epoch_value) + λ·P_avg
+    yields           yk = xk·φk(hk·p), the SNR that user k would have if its slot were as long as the charging
+    log_c            ln Ck, where Ck = 1 + user k's SNR
+    circuit_snr      ck = xk·p_c, the circuit power as an SNR
+    marginal_rate    ℓk = ∂Rk/∂τk, which the KKT conditions make ν/wk
+    marginal_value   wk/Ck, what a unit of yield adds to the objective. With batteries it is μk, for a unit of φk.
+    candidates       the powers p to which column generation has so far restricted each epoch
+    smoothing        T, the smoothing parameter of the soft maximum T·ln Σ exp(·/T)
 """

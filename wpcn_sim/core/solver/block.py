@@ -61,12 +61,12 @@ class Epochs:
         return int(self.gains.shape[1])
 
     @property
-    def mass(self) -> Array:
+    def probability(self) -> Array:
         """(M,) each epoch's weight in a mean."""
         if self.copies is None:
             return np.full(self.epochs, 1 / self.epochs)
-        mass: Array = self.copies / self.copies.sum()
-        return mass
+        probability: Array = self.copies / self.copies.sum()
+        return probability
 
     def yields(self, power: Array) -> Array:
         """(K, M) yk = xk·φk(hk·p) at the (M,) powers p, with x = g/N0. Its sum over users is S(p)."""
@@ -76,7 +76,7 @@ class Epochs:
             row *= 1 / self.limits.noise_power
         return yields
 
-    def drains(self) -> Array | None:
+    def circuit_snrs(self) -> Array | None:
         """(K, M) ck = xk·p_c, or None without circuit power."""
         return None if self.circuit is None else self.uplink * (self.circuit / self.limits.noise_power)
 

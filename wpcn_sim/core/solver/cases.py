@@ -25,7 +25,7 @@ class Case(NamedTuple):
     separable: bool
     """Whether the receiver has several antennas to tell several users apart."""
     floors: bool
-    """Whether some user is promised a rate."""
+    """Whether some user must get a rate."""
 
 
 _OF_RATES = ("sum_rate", "weighted", "max_min", "proportional_fair")
@@ -122,12 +122,12 @@ def refusal(case: Case, solved: Collection[Cases], is_common_rate: bool) -> str:
         f"{first} is not solved for an optimum with {' and '.join(others)}; "
         f"the nearest case that is has {' and '.join(keys)}"
     )
-    if _is_promise(near) and _differ(case, near, "horizon"):
+    if _has_floors_or_counts_energy(near) and _differ(case, near, "horizon"):
         message += ". To solve each realisation by itself, also give the scenario `block: 1`"
     return message
 
 
-def _is_promise(case: Case) -> bool:
+def _has_floors_or_counts_energy(case: Case) -> bool:
     return case.floors or case.objective in _OF_ENERGY
 
 
@@ -151,7 +151,7 @@ def _variations(case: Case) -> Iterator[Case]:
     choices["allocator"] = ("optimal", "fixed_power", case.allocator)
     choices["objective"] = (*_OF_RATES, case.objective)
     choices["floors"] = (False, case.floors)
-    choices["access"] = ("tdma", case.access) if _is_promise(case) else (case.access,)
+    choices["access"] = ("tdma", case.access) if _has_floors_or_counts_energy(case) else (case.access,)
     for values in product(*choices.values()):
         yield case._replace(**dict(zip(choices, values, strict=True)))
 

@@ -1,8 +1,8 @@
-"""The users' C = 1 + SNR at given prices, from the Lambert-W closed forms, in real arithmetic.
+"""The users' C = 1 + SNR at given multipliers, from the Lambert-W closed forms, in real arithmetic.
 
     common_snr          C − 1 for the sum rate, from the paper's eq. (13) and (17)
-    log_gain            ln Ck for a user's level ℓ = ν/wk
-    drained_log_gain    the same with circuit power, whose drain is c = x·p_c
+    log_gain            ln Ck for a user's marginal rate ℓ = ν/wk
+    drained_log_gain    the same with circuit power, whose circuit SNR is c = x·p_c
 
 Like any library's W, each takes a fixed number of Newton steps from a starting formula. They work on C − 1 and ln C
 rather than on W's argument, which overflows for a large λp and loses half its digits near the branch point. All act
@@ -44,12 +44,12 @@ _LEAST_SINGLE_SNR = 0.25
 
 _SERIES_ROOT = 5e-3
 """Below this √(2ℓ), the series for ln C is exact, and Newton's steps would lose digits."""
-_LEAST_NEWTON_LEVEL = 1e-5
+_LEAST_NEWTON_MARGINAL_RATE = 1e-5
 _LEAST_NEWTON_START = 4e-3
 """Newton's steps run on the series' values too, and are discarded. These two keep them finite there."""
-_HIGH_LEVEL = 3
+_HIGH_MARGINAL_RATE = 3
 """From here up, ln C = ℓ + 1 is a better start than the series."""
-_LARGEST_SERIES_LEVEL = 8.0
+_LARGEST_SERIES_MARGINAL_RATE = 8.0
 """Keeps the series finite where it isn't used."""
 
 _SHORT_STEP = 3e-5
@@ -145,53 +145,54 @@ def _quadratic_root(four_a_surplus: _Floats, cost: _Floats | float, surplus: _Fl
     return work
 
 
-def level_of(log_c: Array, drain: Array | None) -> Array:
-    """The level ℓ = ln C − 1 + (1 − c)/C. `drained_log_gain` is its inverse."""
-    level: Array = log_c + np.expm1(-log_c)
-    return level if drain is None else level - drain * np.exp(-log_c)
+def marginal_rate_of(log_c: Array, circuit_snr: Array | None) -> Array:
+    """The marginal rate ℓ = ln C − 1 + (1 − c)/C. `log_c_with_circuit` is its inverse."""
+    marginal_rate: Array = log_c + np.expm1(-log_c)
+    return marginal_rate if circuit_snr is None else marginal_rate - circuit_snr * np.exp(-log_c)
 
 
-def level_slope(log_c: Array, inverse_c: Array, drain: Array | None) -> Array:
+def marginal_rate_slope(log_c: Array, inverse_c: Array, circuit_snr: Array | None) -> Array:
     """σ = dℓ/d ln C = (C − 1 + c)/C, given ln C and 1/C."""
     slope: Array = -np.expm1(-log_c)
-    return slope if drain is None else slope + drain * inverse_c
+    return slope if circuit_snr is None else slope + circuit_snr * inverse_c
 
 
-def log_gain(level: Array) -> Array:
-    """ln C for ln C − 1 + 1/C = level > 0, which is 1 + level + W(−e^(−1 − level)).
+def log_c_without_circuit(marginal_rate: Array) -> Array:
+    """ln C for ln C − 1 + 1/C = marginal rate > 0, which is 1 + marginal rate + W(−e^(−1 − marginal rate)).
 
-    >>> round(float(log_gain(np.array([1 / np.e]))[0]), 12)
+    >>> round(float(log_c_without_circuit(np.array([1 / np.e]))[0]), 12)
     1.0
     """
-    root = np.sqrt(2 * np.minimum(level, _LARGEST_SERIES_LEVEL))
+    root = np.sqrt(2 * np.minimum(marginal_rate, _LARGEST_SERIES_MARGINAL_RATE))
     series = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))  # At W's branch point.
-    level = np.maximum(level, _LEAST_NEWTON_LEVEL)
-    log_c = np.where(level < _HIGH_LEVEL, np.maximum(series, _LEAST_NEWTON_START), level + 1)
+    marginal_rate = np.maximum(marginal_rate, _LEAST_NEWTON_MARGINAL_RATE)
+    log_c = np.where(marginal_rate < _HIGH_MARGINAL_RATE, np.maximum(series, _LEAST_NEWTON_START), marginal_rate + 1)
     for _ in range(2):  # Newton's steps.
         slope = -np.expm1(-log_c)
-        log_c = (level + slope - log_c * (1 - slope)) / slope
+        log_c = (marginal_rate + slope - log_c * (1 - slope)) / slope
     return np.where(root < _SERIES_ROOT, series, log_c)
 
 
-def drained_log_gain(level: Array, drain: Array | None, guess: Array | None = None) -> Array:
-    """ln C for ln C − 1 + (1 − c)/C = level ≥ 0, which is 1 + level + W((c − 1)·e^(−1 − level)).
+def log_c_with_circuit(marginal_rate: Array, circuit_snr: Array | None, guess: Array | None = None) -> Array:
+    """ln C for ln C − 1 + (1 − c)/C = marginal rate ≥ 0, which is 1 + marginal rate + W((c − 1)·e^(−1 − marginal
+    rate)).
 
-    `drain` is c, and has the shape of `level`. A `guess` of ln C only saves time.
+    `circuit_snr` is c, and has the shape of `marginal_rate`. A `guess` of ln C only saves time.
 
-    >>> round(float(drained_log_gain(np.array([0.5]), np.array([1.0]))[0]), 12)   # W(0) = 0
+    >>> round(float(log_c_with_circuit(np.array([0.5]), np.array([1.0]))[0]), 12)   # W(0) = 0
     1.5
     """
-    if drain is None:
-        return log_gain(level)
+    if circuit_snr is None:
+        return log_c_without_circuit(marginal_rate)
     if guess is not None:
-        return _refined_log_gain(guess, level, drain)
-    # For c < 1, C/(1 − c) solves the equation without a drain, at the level ℓ − ln(1 − c).
+        return _refined_log_c(guess, marginal_rate, circuit_snr)
+    # For c < 1, C/(1 − c) solves the equation without a circuit SNR, at the marginal rate ℓ − ln(1 − c).
     # For c ≥ 1 these two lines give 1 + ℓ, to which W is then added.
-    shift = np.log1p(-np.minimum(drain, 1 - LAST_DIGITS))
-    log_c = log_gain(level - shift) + shift
-    above_one = drain > 1
+    shift = np.log1p(-np.minimum(circuit_snr, 1 - LAST_DIGITS))
+    log_c = log_c_without_circuit(marginal_rate - shift) + shift
+    above_one = circuit_snr > 1
     if above_one.any():
-        argument = (drain - 1) * np.exp(-1 - level)
+        argument = (circuit_snr - 1) * np.exp(-1 - marginal_rate)
         log_c[above_one] += _lambert_w(argument[above_one])
     return log_c
 
@@ -205,28 +206,28 @@ def _lambert_w(z: Array) -> Array:
     return w
 
 
-def _refined_log_gain(guess: Array, level: Array, drain: Array) -> Array:
-    """`drained_log_gain` by a step from the guess, or two if many need it. Values that are still off start afresh."""
-    log_c, lengths = _third_order_step(guess, level, drain)
+def _refined_log_c(guess: Array, marginal_rate: Array, circuit_snr: Array) -> Array:
+    """`log_c_with_circuit` by a step from the guess, or two if many need it. Values that are still off start afresh."""
+    log_c, lengths = _third_order_step(guess, marginal_rate, circuit_snr)
     if np.count_nonzero(lengths > _SHORT_STEP) > lengths.size / 4:
-        log_c, lengths = _third_order_step(log_c, level, drain)
+        log_c, lengths = _third_order_step(log_c, marginal_rate, circuit_snr)
     far = np.flatnonzero(lengths > _SHORT_STEP)
     if far.size:
-        log_c.put(far, drained_log_gain(level.take(far), drain.take(far)))
+        log_c.put(far, log_c_with_circuit(marginal_rate.take(far), circuit_snr.take(far)))
     return log_c
 
 
-def _third_order_step(guess: Array, level: Array, drain: Array) -> tuple[Array, Array]:
+def _third_order_step(guess: Array, marginal_rate: Array, circuit_snr: Array) -> tuple[Array, Array]:
     """A better ln C, and the step's length relative to the equation's scale. After a short step, ln C is exact.
 
     For f(u) = u − 1 + (1 − c)·e^(−u) − ℓ, with f″ = (1 − c)·e^(−u) and f′ = 1 − f″, this is Chebyshev's step
     u ← u − d·(1 + d·f″/(2f′)), where d = f/f′ is Newton's. It works in place, for speed.
     """
     curvature = np.exp(-guess)
-    curvature *= 1 - drain
+    curvature *= 1 - circuit_snr
     slope = 1 - curvature
     step = guess - slope
-    step -= level
+    step -= marginal_rate
     np.maximum(slope, _LEAST_SLOPE, out=slope)
     step /= slope
 

@@ -10,7 +10,7 @@ from wpcn_sim.errors import InputError
 
 _MOST_USERS = 500
 _MOST_GAINS = 1_000_000
-"""Users × epochs, for the search for prices."""
+"""Users × epochs, for the dual search."""
 _MOST_EPOCHS = 1_000_000
 """For the search for powers on a general curve."""
 _MOST_OFFLINE_USERS = 64
@@ -54,7 +54,7 @@ def of_power_search(programme: Programme, size: Size) -> None:
         )
 
 
-def of_price_search(programme: Programme, size: Size) -> None:
+def of_dual_search(programme: Programme, size: Size) -> None:
     too_many_users = size.users > _MOST_USERS
     if too_many_users or size.users * size.epochs > _MOST_GAINS:
         features = "weights, fairness, circuit power or batteries"

@@ -16,18 +16,18 @@ from wpcn_sim.core.objectives import SUM_RATE, LeastEnergy, Objective
 from wpcn_sim.core.solver.beams import loop
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import sum_rate
+from wpcn_sim.core.solver.dual_decomposition import optimum
+from wpcn_sim.core.solver.dual_decomposition.given_time import GivenTime
+from wpcn_sim.core.solver.dual_decomposition.harvest_then_transmit import HarvestThenTransmit
+from wpcn_sim.core.solver.dual_decomposition.subproblems import Subproblems
+from wpcn_sim.core.solver.dual_decomposition.unlimited_batteries import UnlimitedBatteries
 from wpcn_sim.core.solver.each_epoch import noma, search, tdma
 from wpcn_sim.core.solver.offline import optimum as offline
 from wpcn_sim.core.solver.powers import generation
-from wpcn_sim.core.solver.priced import optimum
-from wpcn_sim.core.solver.priced.given_time import GivenTime
-from wpcn_sim.core.solver.priced.response import Response
-from wpcn_sim.core.solver.priced.spend_all import SpendAll
-from wpcn_sim.core.solver.priced.stored import Stored
 from wpcn_sim.core.solver.programme import Problem, Programme
-from wpcn_sim.core.solver.promises import aims, in_epochs, over_block
-from wpcn_sim.core.solver.promises.fraction import CommonFraction
-from wpcn_sim.core.solver.promises.search import FlooredGoal
+from wpcn_sim.core.solver.rate_constraints import criteria, in_epochs, over_block
+from wpcn_sim.core.solver.rate_constraints.fraction import CommonFraction
+from wpcn_sim.core.solver.rate_constraints.search import ConstrainedDecomposition
 from wpcn_sim.core.solver.sdma import best_times
 from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
@@ -38,7 +38,7 @@ Method = Callable[[Problem], Answer]
 def closed_form(problem: Problem) -> Answer:
     """The sum rate without circuit power."""
     power = _fixed_powers(problem)
-    return sum_rate.optimal(problem.block) if power is None else sum_rate.at_power(problem.block, power)
+    return sum_rate.maximise_sum_rate(problem.block) if power is None else sum_rate.at_power(problem.block, power)
 
 
 def each_epoch(problem: Problem) -> Answer:
@@ -62,17 +62,19 @@ def each_kind_of_epoch(problem: Problem) -> Answer:
 
     def duals(of_one: Callable[[], Duals]) -> Duals:
         one = of_one()
-        return one._replace(price=0.0, profit=one.profit[first])
+        return one._replace(lam=0.0, nu=one.nu[first])
 
     return answer._replace(shares=answer.shares.take(first), duals=answer.duals and partial(duals, answer.duals))
 
 
-def priced(problem: Problem) -> Answer:
+def dual_decomposition(problem: Problem) -> Answer:
     """Any objective of a block's mean rates, for users who spend all that they harvest."""
-    return _by_prices(problem, optimum.Goal(_response(problem.block), problem.programme.objective))
+    return _by_dual_decomposition(
+        problem, optimum.Decomposition(_subproblems(problem.block), problem.programme.objective)
+    )
 
 
-def promised(problem: Problem) -> Answer:
+def rate_constrained(problem: Problem) -> Answer:
     """Floors on a block's mean rates, or an objective of energy. A user who can't be served loses its floor."""
     block = problem.block
     served = _can_be_served(problem, block)
@@ -85,18 +87,18 @@ def promised(problem: Problem) -> Answer:
 
     users = np.flatnonzero(served)
     part = problem._replace(block=block.of_users(users))
-    goal = FlooredGoal(_response(block), SUM_RATE, _aim(problem, floors[users]))
+    decomposition = ConstrainedDecomposition(_subproblems(block), SUM_RATE, _criterion(problem, floors[users]))
     fairest = partial(_common_fraction, part, floors[users])
-    answer = over_block.optimal(part.block, goal, _fixed_powers(problem), fairest)
+    answer = over_block.meet_mean_floors(part.block, decomposition, _fixed_powers(problem), fairest)
     return _for_all(block, users, _without_tiny_slots(answer))
 
 
-def promised_in_each_epoch(problem: Problem) -> Answer:
-    return in_epochs.optimal(problem.block, _floors(problem), problem.programme.fixed_power)
+def rate_constrained_in_each_epoch(problem: Problem) -> Answer:
+    return in_epochs.meet_epoch_floors(problem.block, _floors(problem), problem.programme.fixed_power)
 
 
 def unlimited_batteries(problem: Problem) -> Answer:
-    return _by_prices(problem, optimum.Goal(Stored, problem.programme.objective))
+    return _by_dual_decomposition(problem, optimum.Decomposition(UnlimitedBatteries, problem.programme.objective))
 
 
 def real_batteries(problem: Problem) -> Answer:
@@ -105,10 +107,10 @@ def real_batteries(problem: Problem) -> Answer:
     if block.capacity is None:
         return unlimited_batteries(problem)
     can_store = block.capacity[:, 0] > 0
-    served = np.flatnonzero(_can_be_served(problem, Stored.charged(block)) & can_store)
+    served = np.flatnonzero(_can_be_served(problem, UnlimitedBatteries.charged(block)) & can_store)
     if served.size == 0:
         return _nobody_served(problem)
-    return _for_all(block, served, offline.optimal(block.of_users(served), objective.of_users(served)))
+    return _for_all(block, served, offline.plan_for_batteries(block.of_users(served), objective.of_users(served)))
 
 
 def with_optimal_beams(problem: Problem, at_fixed_beam: Method) -> Answer:
@@ -128,7 +130,7 @@ def with_optimal_beams(problem: Problem, at_fixed_beam: Method) -> Answer:
 
     served = np.flatnonzero(counted)
     programme = replace(programme, objective=programme.objective.of_users(served))
-    answer, beam = loop.optimal(block.of_users(served), problem.vectors[:, served], programme, solve)
+    answer, beam = loop.optimise_beams(block.of_users(served), problem.vectors[:, served], programme, solve)
     return _for_all(block, served, answer)._replace(beam=beam)
 
 
@@ -165,18 +167,22 @@ def _with_noma(problem: Problem, split: Callable[..., tdma.Split]) -> Answer:
     return search.solve(problem.block, programme.objective, partial(split, programme.access), programme.fixed_power)
 
 
-def _by_prices(problem: Problem, goal: optimum.Goal) -> Answer:
+def _by_dual_decomposition(problem: Problem, decomposition: optimum.Decomposition) -> Answer:
     block = problem.block
-    served = np.flatnonzero(_can_be_served(problem, goal.response.charged(block)))
+    served = np.flatnonzero(_can_be_served(problem, decomposition.subproblems.charged(block)))
     if served.size == 0:
         return _nobody_served(problem)
     part = block.of_users(served)
-    goal = replace(goal, objective=goal.objective.of_users(served))
-    return _for_all(block, served, _without_tiny_slots(_optimum(part, goal, _fixed_powers(problem))))
+    decomposition = replace(decomposition, objective=decomposition.objective.of_users(served))
+    return _for_all(block, served, _without_tiny_slots(_optimum(part, decomposition, _fixed_powers(problem))))
 
 
-def _optimum(block: Epochs, goal: optimum.Goal, power: Array | None) -> Answer:
-    return optimum.optimal(block, goal) if power is None else optimum.at_power(block, power, goal)
+def _optimum(block: Epochs, decomposition: optimum.Decomposition, power: Array | None) -> Answer:
+    return (
+        optimum.maximise_over_block(block, decomposition)
+        if power is None
+        else optimum.at_power(block, power, decomposition)
+    )
 
 
 def _without_tiny_slots(answer: Answer) -> Answer:
@@ -185,8 +191,8 @@ def _without_tiny_slots(answer: Answer) -> Answer:
     return answer
 
 
-def _response(block: Epochs) -> type[Response]:
-    return SpendAll if block.harvest_time is None else GivenTime
+def _subproblems(block: Epochs) -> type[Subproblems]:
+    return HarvestThenTransmit if block.harvest_time is None else GivenTime
 
 
 def _floors(problem: Problem) -> Array:
@@ -195,19 +201,19 @@ def _floors(problem: Problem) -> Array:
     return floors
 
 
-def _aim(problem: Problem, floors: Array) -> aims.Aim:
+def _criterion(problem: Problem, floors: Array) -> criteria.Criterion:
     objective = problem.programme.objective
     if isinstance(objective, LeastEnergy):
-        return aims.Thriftiest(floors)
-    return aims.MostEfficient(floors, problem.overhead) if objective.counts_energy else aims.MostRate(floors)
+        return criteria.MinEnergy(floors)
+    return criteria.MaxEfficiency(floors, problem.overhead) if objective.counts_energy else criteria.MaxSumRate(floors)
 
 
 def _common_fraction(problem: Problem, floors: Array) -> Answer:
     """The largest fraction of these (K,) floors that all users get. One without a floor gets no slot."""
     block = problem.block
     users = np.flatnonzero(floors)
-    goal = optimum.Goal(_response(block), CommonFraction(floors[users]))
-    return _for_all(block, users, _optimum(block.of_users(users), goal, _fixed_powers(problem)))
+    decomposition = optimum.Decomposition(_subproblems(block), CommonFraction(floors[users]))
+    return _for_all(block, users, _optimum(block.of_users(users), decomposition, _fixed_powers(problem)))
 
 
 def _fixed_powers(problem: Problem) -> Array | None:

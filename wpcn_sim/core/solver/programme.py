@@ -30,7 +30,7 @@ class Programme:
     own_beams: bool = False
     """Whether it chooses each epoch's transmit covariance too."""
     floors: tuple[float, ...] | None = None
-    """The rate that each user is promised, in bit/s/Hz."""
+    """The rate that each user must get, in bit/s/Hz."""
 
     @property
     def has_floors(self) -> bool:

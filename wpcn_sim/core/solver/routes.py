@@ -84,37 +84,37 @@ ROUTES = (
     # Each epoch by itself. At a fixed power, the best sum over a block is that too.
     Route(_tdma(allocator=_SPENDING_ALL, horizon="epoch"), methods.each_epoch, _SEARCH, scope=EACH_EPOCH),
     Route(_tdma(allocator="fixed_power", objective=_SUMS), methods.each_kind_of_epoch, _SEARCH),
-    # A block whose epochs are tied together by prices.
+    # A block whose epochs are tied together by multipliers.
     Route(
         _tdma(allocator=_SPENDING_ALL, horizon="block"),
-        methods.priced,
+        methods.dual_decomposition,
         _SEARCH,
         scope=WITHOUT_BATTERIES,
-        limits=(limits.of_price_search,),
+        limits=(limits.of_dual_search,),
     ),
     # Rate floors, and the objectives of energy.
     Route(
         _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="block", floors=True),
-        methods.promised,
+        methods.rate_constrained,
         _SEARCH,
-        limits=(limits.of_price_search,),
+        limits=(limits.of_dual_search,),
     ),
     Route(
         _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="epoch", floors=True, circuit_power=False),
-        methods.promised_in_each_epoch,
+        methods.rate_constrained_in_each_epoch,
         _SEARCH,
     ),
     Route(
         _tdma(allocator="optimal", objective="energy_efficiency", horizon="block", floors=(False, True)),
-        methods.promised,
+        methods.rate_constrained,
         _SEARCH,
-        limits=(limits.needs_overhead_or_floors, limits.of_price_search),
+        limits=(limits.needs_overhead_or_floors, limits.of_dual_search),
     ),
     Route(
         _tdma(allocator="optimal", objective="least_energy", horizon="block", floors=True),
-        methods.promised,
+        methods.rate_constrained,
         _SEARCH,
-        limits=(limits.of_price_search,),
+        limits=(limits.of_dual_search,),
     ),
     # Batteries.
     Route(
@@ -122,14 +122,14 @@ ROUTES = (
         methods.unlimited_batteries,
         _SEARCH,
         scope=WITH_BATTERIES,
-        limits=(limits.needs_batteries, limits.of_price_search),
+        limits=(limits.needs_batteries, limits.of_dual_search),
     ),
     Route(
         _tdma(allocator="offline", horizon="block"),
         methods.real_batteries,
         Cost(known_powers=200, searched_powers=800),
         scope=REAL_BATTERIES,
-        limits=(limits.needs_batteries, limits.of_offline, limits.of_price_search),
+        limits=(limits.needs_batteries, limits.of_offline, limits.of_dual_search),
     ),
     # Optimal beams, in a loop around the routes above.
     Route(

@@ -54,13 +54,13 @@ class Shares:
 
 
 class Duals(NamedTuple):
-    """The prices behind an answer, in the objective's units."""
+    """The multipliers behind an answer, in the objective's units."""
 
     weights: Array
     """(K, 1) w, or (K, M) if each epoch has its own."""
-    price: Array | float
+    lam: Array | float
     """λ, or (M,) if each epoch has its own."""
-    profit: Array
+    nu: Array
     """(M,) ν."""
 
 
@@ -72,6 +72,6 @@ class Answer(NamedTuple):
     bound: float
     remarks: Remarks = Remarks()
     duals: Callable[[], Duals] | None = None
-    """Works out the prices, which few callers need. None if nobody can be served."""
+    """Works out the multipliers, which few callers need. None if nobody can be served."""
     beam: Vectors | None = None
     """(M, N, r), if the beams were chosen too."""

@@ -5,7 +5,7 @@ TARGET_GAP = 2e-7
 BEAM_GAP = 1e-3
 """What the search for beams is held to. Its steps are of the first order, so each digit costs as much as all before."""
 FIXED_POWER_GAP = 1e-10
-"""With no price to find, Newton's method reaches this in a step or two more."""
+"""With no multiplier to find, Newton's method reaches this in a step or two more."""
 BOUND_MARGIN = 1e-11
 """The bound is raised by this, so that rounding never puts a feasible scheme above it."""
 SAME = 1e-9

@@ -28,7 +28,9 @@ class Trial(NamedTuple):
 
 
 class Best:
-    """The best beams so far, with their shares and prices: for each epoch if it stands alone, or else for the block."""
+    """The best beams so far, with their shares and multipliers: for each epoch if it stands alone, or else for the
+    block.
+    """
 
     def __init__(self, span: Span, programme: Programme, solve: Solve) -> None:
         self._span = span
@@ -36,7 +38,7 @@ class Best:
         self._solve = solve
         self.value: Array = np.full(span.block.epochs if programme.each_epoch else 1, -np.inf)
         self.shares = Shares.off(span.block)
-        self.duals = Duals(weights=np.zeros((1, 1)), price=0.0, profit=np.zeros(1))
+        self.duals = Duals(weights=np.zeros((1, 1)), lam=0.0, nu=np.zeros(1))
         self.beam: Vectors = np.zeros((1, 1, 1), dtype=np.complex128)
 
     def try_beam(self, beam: Vectors) -> Trial:
@@ -70,11 +72,11 @@ def value_of(block: Epochs, shares: Shares, programme: Programme) -> Array:
 
 
 def duals_for_everyone(answer: Answer, programme: Programme, block: Epochs) -> Duals:
-    """The answer's prices at weights of norm 1, with a weight for each user whom only another beam can serve."""
+    """The answer's multipliers at weights of norm 1, with a weight for each user whom only another beam can serve."""
     objective = programme.objective
     given = objective.first_weights(len(block.curves))[:, None]
-    duals = answer.duals() if answer.duals else Duals(given, price=0.0, profit=np.zeros(block.epochs))
+    duals = answer.duals() if answer.duals else Duals(given, lam=0.0, nu=np.zeros(block.epochs))
     if_unserved = duals.weights.max(axis=0) if objective.fair else given
     weights = np.where(duals.weights > 0, duals.weights, if_unserved)
     norm = objective.norm(weights)
-    return Duals(weights / norm, duals.price / norm, duals.profit / norm)
+    return Duals(weights / norm, duals.lam / norm, duals.nu / norm)

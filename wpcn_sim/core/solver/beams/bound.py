@@ -1,11 +1,12 @@
 """A bound on the objective for all beams (method.md, "Optimal beams", step 3).
 
-Problem: bound what any beams, powers and times can give, from the prices w, λ and ν of a solve for one beam.
+Problem: bound what any beams, powers and times can give, from the multipliers w, λ and ν of a solve for one beam.
 
-Method: as for fixed gains, an epoch gives at most τ0·income + (1 − τ0)·ν, where the income is Σk worth·φk(hkᴴQhk·p).
-Replace each φk by a tangent above it, bk + sk·x. The income is then at most base + rise·p, whatever the beam, with
+Method: as for fixed gains, an epoch gives at most τ0·weighted_yield + (1 − τ0)·ν, where the weighted yield is Σk
+marginal_value·φk(hkᴴQhk·p). Replace each φk by a tangent above it, bk + sk·x. The weighted yield is then at most base +
+rise·p, whatever the beam, with
 
-    base = Σk worth·bk,    rise = the largest eigenvalue of G = Σk worth·sk·hk·hkᴴ.
+    base = Σk marginal_value·bk,    rise = the largest eigenvalue of G = Σk marginal_value·sk·hk·hkᴴ.
 
 That makes the bound linear in τ0 and p·τ0, so it is highest at a vertex of the region that they may lie in. Its values
 at those vertices are a certificate. Any ν and any tangents give one, and so does any mixture of two certificates.
@@ -36,12 +37,12 @@ _STEEPEST = 1e6
 class Bound(NamedTuple):
     of_epochs: Array
     """(M,) values whose mean is the bound. For the epoch's horizon, each bounds its own epoch."""
-    profit: Array
+    nu: Array
     """(M,) the ν at which the steps ended."""
 
 
-class _Income(NamedTuple):
-    """A line above each epoch's income as a function of p. Both fields are (M,)."""
+class _YieldLine(NamedTuple):
+    """A line above each epoch's weighted yield as a function of p. Both fields are (M,)."""
 
     base: Array
     rise: Array
@@ -70,7 +71,7 @@ def for_all_beams(
     for count in range(steps):
         overshoot = _FIRST_OVERSHOOT if count == 0 else 1
         step = overshoot * np.maximum(harvest_time, _SHORTEST_CHARGING) * before.excess
-        duals = duals._replace(profit=np.maximum(duals.profit + step, duals.profit / _LONGEST_FALL))
+        duals = duals._replace(nu=np.maximum(duals.nu + step, duals.nu / _LONGEST_FALL))
         after = _certificates(span, programme, duals, slopes)
         for first, second in zip(before.at_vertices, after.at_vertices, strict=True):
             mixtures = first + _MIXTURES * (second - first)  # (mixtures, vertices, M)
@@ -78,54 +79,54 @@ def for_all_beams(
         before = after
     if programme.each_epoch and programme.objective.fair:  # One user without a channel makes the epoch worth 0.
         bound[(span.full_gains * span.block.uplink == 0).any(axis=0)] = 0.0
-    return Bound(bound, duals.profit)
+    return Bound(bound, duals.nu)
 
 
 def _certificates(span: Span, programme: Programme, duals: Duals, slopes: Array) -> _Certificates:
     """The certificates of the given tangents, and, if the power is free, of those with rise = λ.
 
-    With rise = λ, power just pays its price. A high peak power then doesn't magnify the error in the slopes.
+    With rise = λ, power just pays its multiplier. A high peak power then doesn't magnify the error in the slopes.
     """
-    worth = span.worth(duals.weights, duals.profit).of_harvest
-    gradient = span.directions @ (span.adjoints * (worth * slopes * span.full_gains).T[:, :, None])
+    marginal_value = span.marginal_value(duals.weights, duals.nu).of_harvest
+    gradient = span.directions @ (span.adjoints * (marginal_value * slopes * span.full_gains).T[:, :, None])
     eigenvalue = np.maximum(np.linalg.eigvalsh(gradient)[:, -1], TINY)
 
-    def income_with_slopes_times(factor: Array | float) -> _Income:
+    def line_with_slopes_times(factor: Array | float) -> _YieldLine:
         intercepts = span.envelopes.intercept(slopes * factor)
-        return _Income(base=np.einsum("km,km->m", worth, intercepts), rise=eigenvalue * factor)
+        return _YieldLine(base=np.einsum("km,km->m", marginal_value, intercepts), rise=eigenvalue * factor)
 
-    as_given = income_with_slopes_times(1.0)
-    incomes = [as_given]
+    as_given = line_with_slopes_times(1.0)
+    lines = [as_given]
     if programme.fixed_power is None:
-        incomes.append(income_with_slopes_times(np.minimum(duals.price, _STEEPEST * eigenvalue) / eigenvalue))
+        lines.append(line_with_slopes_times(np.minimum(duals.lam, _STEEPEST * eigenvalue) / eigenvalue))
 
-    excess = np.min([_excess(span, duals, income) for income in incomes], axis=0)
+    excess = np.min([_excess(span, duals, line) for line in lines], axis=0)
     if programme.each_epoch and programme.fixed_power is None:
         # An epoch whose own budget binds can take the rise as its λ, and then earns the base.
-        excess = np.where(duals.price > 0, as_given.base - duals.profit, excess)
-    return _Certificates([_at_vertices(span, programme, duals, income) for income in incomes], excess)
+        excess = np.where(duals.lam > 0, as_given.base - duals.nu, excess)
+    return _Certificates([_at_vertices(span, programme, duals, line) for line in lines], excess)
 
 
-def _excess(span: Span, duals: Duals, income: _Income) -> Array:
-    """(M,) the most of income − λ·p − ν over the powers."""
-    return income.base + span.highest_power * np.maximum(income.rise - duals.price, 0.0) - duals.profit
+def _excess(span: Span, duals: Duals, line: _YieldLine) -> Array:
+    """(M,) the most of weighted yield − λ·p − ν over the powers."""
+    return line.base + span.highest_power * np.maximum(line.rise - duals.lam, 0.0) - duals.nu
 
 
-def _at_vertices(span: Span, programme: Programme, duals: Duals, income: _Income) -> Array:
-    """(vertices, M): τ0·income + (1 − τ0)·ν at each vertex of the allowed τ0 and p·τ0."""
+def _at_vertices(span: Span, programme: Programme, duals: Duals, line: _YieldLine) -> Array:
+    """(vertices, M): τ0·weighted_yield + (1 − τ0)·ν at each vertex of the allowed τ0 and p·τ0."""
     budget = span.block.limits.average_power
-    profit = duals.profit
+    nu = duals.nu
     if programme.harvest_time is not None:  # The power is then given too, so there is one vertex.
-        return np.array([profit + programme.harvest_time * _excess(span, duals, income)])
+        return np.array([nu + programme.harvest_time * _excess(span, duals, line)])
 
     if programme.each_epoch and programme.fixed_power is None:
 
         def charging_as_long_as_allowed(power: Array) -> Array:
-            return profit + budget / np.maximum(power, budget) * (income.base + income.rise * power - profit)
+            return nu + budget / np.maximum(power, budget) * (line.base + line.rise * power - nu)
 
         throughout = charging_as_long_as_allowed(np.minimum(budget, span.highest_power))
-        return np.array([profit, throughout, charging_as_long_as_allowed(span.highest_power)])
+        return np.array([nu, throughout, charging_as_long_as_allowed(span.highest_power)])
 
     # Over a block the budget is priced, which adds λ·(P_avg − p·τ0). At a fixed power, λ = 0.
-    at_highest_power = income.base + span.highest_power * (income.rise - duals.price)
-    return np.asarray(np.array([profit, income.base, at_highest_power]) + duals.price * budget)
+    at_highest_power = line.base + span.highest_power * (line.rise - duals.lam)
+    return np.asarray(np.array([nu, line.base, at_highest_power]) + duals.lam * budget)

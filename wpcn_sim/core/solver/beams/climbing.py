@@ -1,7 +1,7 @@
 """A better beam near a given one, on the true curves (method.md, "Beams on a curve with a turn-on").
 
-Problem: in each epoch, raise the merit Σk Uk(φk(hkᴴQhk·p)) − λ·p, where Uk values user k's harvest at given prices.
-The curves need not be concave, so only a local maximum is in reach.
+Problem: in each epoch, raise the merit Σk Uk(φk(hkᴴQhk·p)) − λ·p, where Uk values user k's harvest at given
+multipliers. The curves need not be concave, so only a local maximum is in reach.
 
 Method: gradient steps in V and ln p, as in `steering.py`. Each epoch has its own length of step. A step that raises
 the merit is kept, and the next is longer. Any other is dropped, and the next is shorter. So the merit never falls.
@@ -32,26 +32,26 @@ _HIGHEST_ELASTICITY = 30.0
 class Valuation(NamedTuple):
     """The Uk and λ. Uk is linear, unless there is an `elasticity`."""
 
-    worth: Array
+    marginal_value: Array
     """(K, M) what a harvested watt adds to the merit."""
-    price: Array | float
+    lam: Array | float
     """λ, or (M,) if each epoch has its own."""
     solved_harvest: Array | None = None
-    """(K, M) in watts, the harvests at which `worth` holds."""
+    """(K, M) in watts, the harvests at which `marginal_value` holds."""
     elasticity: Array | float = 0.0
     """(K, M) e. A watt is worth (harvest/solved harvest)^(−e) times as much at any other harvest."""
 
     def of(self, harvest: Array, power: Array) -> tuple[Array, Array]:
         """The (M,) merit, and the (K, M) worth of one more watt."""
         if self.solved_harvest is None:
-            return np.einsum("km,km->m", self.worth, harvest) - self.price * power, self.worth
+            return np.einsum("km,km->m", self.marginal_value, harvest) - self.lam * power, self.marginal_value
         log_ratio = np.log((harvest + TINY) / (self.solved_harvest + SMALL_DIVISOR))
         log_ratio = np.clip(log_ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
         elasticity = np.minimum(self.elasticity, _HIGHEST_ELASTICITY)
         exponent = np.where(elasticity == 1, SMALL_DIVISOR, 1 - elasticity)  # The limit is a logarithm.
         gained = self.solved_harvest * np.expm1(exponent * log_ratio) / exponent
-        merit = np.einsum("km,km->m", self.worth, gained) - self.price * power
-        return merit, self.worth * np.exp(-elasticity * log_ratio)
+        merit = np.einsum("km,km->m", self.marginal_value, gained) - self.lam * power
+        return merit, self.marginal_value * np.exp(-elasticity * log_ratio)
 
 
 class _Point(NamedTuple):
@@ -64,7 +64,7 @@ class _Point(NamedTuple):
     aimed: Array
     """(K, M) each user's share of its full gain."""
     merit: Array
-    worth: Array
+    marginal_value: Array
 
     def update(self, other: "_Point") -> None:
         """Take the other's values in the epochs where its merit is higher."""
@@ -73,8 +73,8 @@ class _Point(NamedTuple):
             np.copyto(getattr(self, name), getattr(other, name), where=is_better)
         np.copyto(self.beam, other.beam, where=is_better[:, None, None])
         np.copyto(self.amplitudes, other.amplitudes, where=is_better[:, None, None])
-        if other.worth is not self.worth:
-            np.copyto(self.worth, other.worth, where=is_better)
+        if other.marginal_value is not self.marginal_value:
+            np.copyto(self.marginal_value, other.marginal_value, where=is_better)
 
 
 def harvests(span: Span, sent: Transmission) -> Array:
@@ -92,8 +92,8 @@ def climb(
         beam = beam * (squared_norms(beam) ** -0.5)[:, None, None]
         amplitudes = span.adjoints @ beam
         aimed = squared_row_norms(amplitudes)
-        merit, worth = valuation.of(harvested(curves, aimed * span.full_gains * power), power)
-        return _Point(power, beam, amplitudes, aimed, merit, worth)
+        merit, marginal_value = valuation.of(harvested(curves, aimed * span.full_gains * power), power)
+        return _Point(power, beam, amplitudes, aimed, merit, marginal_value)
 
     here = point_at(np.clip(start.power, *powers), start.beam)
     length = np.full(span.block.epochs, _FIRST_STEP)
@@ -102,12 +102,14 @@ def climb(
         width = received * (_SECANT * length)
         slope = (harvested(curves, received + width) - harvested(curves, received - width)) / (2 * width + TINY)
 
-        coefficients = here.worth * slope * span.full_gains  # (K, M): ak·‖hk‖². Where a curve falls, it is negative.
-        income = np.einsum("km,km->m", coefficients, here.aimed)  # tr(GQ), what a watt of the BS earns.
+        coefficients = (
+            here.marginal_value * slope * span.full_gains
+        )  # (K, M): ak·‖hk‖². Where a curve falls, it is negative.
+        power_gradient = np.einsum("km,km->m", coefficients, here.aimed)  # tr(GQ), what a watt of the BS earns.
         scale = np.einsum("km,km->m", np.abs(coefficients), here.aimed) + SMALL_DIVISOR
         pull = span.directions @ (here.amplitudes * (coefficients * (length / scale)).T[:, :, None])
-        beam = pull + here.beam * (1 - length * income / scale)[:, None, None]
-        power = here.power * np.exp(length * (income - valuation.price) / (scale + valuation.price))
+        beam = pull + here.beam * (1 - length * power_gradient / scale)[:, None, None]
+        power = here.power * np.exp(length * (power_gradient - valuation.lam) / (scale + valuation.lam))
 
         there = point_at(np.clip(power, *powers), beam)
         length = np.minimum(length * np.where(there.merit > here.merit, _LONGER, _SHORTER), _LONGEST_STEP)

@@ -13,7 +13,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import FLATNESS
-from wpcn_sim.core.solver.beams.tangents import PRICE_STEP, Hull, Piece
+from wpcn_sim.core.solver.beams.tangents import MULTIPLIER_STEP, Hull, Piece
 from wpcn_sim.core.solver.tolerances import TINY
 
 _LONGEST_FALL = 28.0
@@ -57,8 +57,8 @@ class _WithinReach(Envelopes):
         self._last = last
         self._top = last.start_y + last.slope * (last.end - last.start)
         self._log_slope = np.log(last.slope)
-        self._start_position = PRICE_STEP * np.log(last.start + TINY)
-        self._end_position = PRICE_STEP * np.log(last.end + TINY)
+        self._start_position = MULTIPLIER_STEP * np.log(last.start + TINY)
+        self._end_position = MULTIPLIER_STEP * np.log(last.end + TINY)
 
     def first_log_slope(self) -> Array:
         return np.where(self._last.start > 0, super().first_log_slope(), self._log_slope)
@@ -73,7 +73,7 @@ class _WithinReach(Envelopes):
         return np.maximum(super().intercept(slope), at_the_end)
 
     def next_log_slope(self, log_x: Array, log_slope: Array) -> Array:
-        position = PRICE_STEP * log_x - log_slope
+        position = MULTIPLIER_STEP * log_x - log_slope
         up_to_start = np.minimum(super().next_log_slope(log_x, log_slope), self._start_position - position)
         up_to_end = np.minimum(np.maximum(up_to_start, self._log_slope), self._end_position - position)
         return np.maximum(up_to_end, self._log_slope - _LONGEST_FALL)

@@ -1,9 +1,9 @@
-"""Prices that can guide the beams for max-min (method.md, "Optimal beams", on max-min).
+"""Multipliers that can guide the beams for max-min (method.md, "Optimal beams", on max-min).
 
 Problem: where energy and not time limits the rates, max-min's weights all fall on the user who is weakest under the
 present beam. A beam that followed them would only starve another user.
 
-Method: take the prices from a softer objective, (Σ mk·Rk^(1 − α))^(1/(1 − α)), and lower the multipliers mk of the
+Method: take the multipliers from a softer objective, (Σ mk·Rk^(1 − α))^(1/(1 − α)), and lower the multipliers mk of the
 users who are ahead. That is the exponential method of multipliers: the weights mk·Rk^(−α) tend to those of max-min.
 """
 
@@ -23,7 +23,7 @@ from wpcn_sim.core.solver.tolerances import BEAM_GAP, TINY
 Solve = Callable[[Epochs, Programme], Answer]
 """The solver for fixed gains."""
 
-AVERSION = 4.0
+ALPHA = 4.0
 """The softer objective's α. A higher one is nearer to max-min, and its weights swing more from beam to beam."""
 _CAUGHT_UP = 0.5
 """The multipliers move once the beams lose less than this share of what the uneven rates lose."""
@@ -40,19 +40,19 @@ class _Softer(Objective):
     """The softer objective, with (K, 1) multipliers m, or (K, M) for the epoch's horizon."""
 
     multipliers: Array
-    aversion = AVERSION
+    alpha = ALPHA
 
     def score(self, rates: Array) -> Array:
-        return _power_sum(rates, self.multipliers, exponent=1 - AVERSION)
+        return _power_sum(rates, self.multipliers, exponent=1 - ALPHA)
 
     def norm(self, weights: Array) -> Array:
         """(Σ m^(1/α)·w^(1 − 1/α))^(1/(1 − 1/α)), by Hölder's inequality."""
-        return _power_sum(weights, self.multipliers ** (1 / AVERSION), exponent=1 - 1 / AVERSION)
+        return _power_sum(weights, self.multipliers ** (1 / ALPHA), exponent=1 - 1 / ALPHA)
 
-    def demand(self, weights: Array) -> tuple[Array, Array]:
-        rates = (self.multipliers[:, 0] / weights) ** (1 / AVERSION)
+    def log_norm_derivatives(self, weights: Array) -> tuple[Array, Array]:
+        rates = (self.multipliers[:, 0] / weights) ** (1 / ALPHA)
         rates /= weights @ rates
-        return rates, np.diag(rates / weights) / AVERSION + np.outer(rates, rates) * (1 - 1 / AVERSION)
+        return rates, np.diag(rates / weights) / ALPHA + np.outer(rates, rates) * (1 - 1 / ALPHA)
 
     def first_weights(self, users: int) -> Array:
         return self.multipliers if self.multipliers.shape[1] > 1 else self.multipliers[:, 0]
@@ -80,7 +80,7 @@ def _power_sum(values: Array, factors: Array, exponent: float) -> Array:
 
 def counted_rates(block: Epochs, shares: Shares, programme: Programme) -> Array:
     """The rates that the objective is of: (K, M) for the epoch's horizon, and otherwise the (K, 1) means."""
-    rates = TDMA.rates(shares.user_time, block.yields(shares.power) * shares.harvest_time, block.drains())
+    rates = TDMA.rates(shares.user_time, block.yields(shares.power) * shares.harvest_time, block.circuit_snrs())
     return rates if programme.each_epoch else rates.mean(axis=1, keepdims=True)
 
 
@@ -115,5 +115,5 @@ class Guide:
         weighted = (weights * self._rates).sum(axis=0)
         beams_caught_up = bound - weighted < _CAUGHT_UP * (weighted - lowest)
         log_lead = np.log(self._rates + TINY) - np.log(lowest + TINY)
-        logs = self._log_multipliers - np.where(beams_caught_up, np.minimum(AVERSION * log_lead, _LONGEST_STEP), 0.0)
+        logs = self._log_multipliers - np.where(beams_caught_up, np.minimum(ALPHA * log_lead, _LONGEST_STEP), 0.0)
         self._log_multipliers = np.maximum(logs - logs.max(axis=0), _LOWEST_LOG)

@@ -2,11 +2,11 @@
 
 Problem: maximise the objective over each epoch's covariance Q too, where user k's downlink gain is hkᴴQhk.
 
-Method: each round solves for the present beams, bounds the objective for all beams by that solve's prices, and steers
-the beams by the same prices. A round may do worse than the last, so the best answer and the lowest bound are kept.
-The loop ends when those two are near, or when neither moves. The steering follows the curves' concave envelopes, so on
-other curves `starts` and `plain_rules` then look for better beams. Where the budget is slack, `least_power` at last
-takes off the power that the objective doesn't need.
+Method: each round solves for the present beams, bounds the objective for all beams by that solve's multipliers, and
+steers the beams by the same multipliers. A round may do worse than the last, so the best answer and the lowest bound
+are kept. The loop ends when those two are near, or when neither moves. The steering follows the curves' concave
+envelopes, so on other curves `starts` and `plain_rules` then look for better beams. Where the budget is slack,
+`least_power` at last takes off the power that the objective doesn't need.
 
 Values and bounds here are (M,) for the epoch's horizon, where each epoch stands alone, and otherwise (1,).
 """
@@ -22,7 +22,7 @@ from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.beams import plain_rules, starts
 from wpcn_sim.core.solver.beams.best import Best, duals_for_everyone, value_of
 from wpcn_sim.core.solver.beams.bound import for_all_beams
-from wpcn_sim.core.solver.beams.guide import AVERSION, Guide, Solve, got_worse
+from wpcn_sim.core.solver.beams.guide import ALPHA, Guide, Solve, got_worse
 from wpcn_sim.core.solver.beams.span import Span
 from wpcn_sim.core.solver.beams.steering import Steering
 from wpcn_sim.core.solver.block import Epochs
@@ -47,25 +47,25 @@ _ROUNDS_IF_FAIR_OVER_BLOCK = 3
 _MISLEADING_GAP = 0.1
 """If more than this is left after those rounds, the envelopes are too far from the curves to follow any further."""
 _UNGUIDED_ROUNDS = 2
-"""Max-min's own prices serve for this many rounds, which are often all that it needs."""
+"""Max-min's own multipliers serve for this many rounds, which are often all that it needs."""
 _QUICK_BOUND_ROUNDS = 6
 """For this many rounds the bound takes one step on ν, since the beams still lack more than it does."""
 _CAREFUL_BOUND_STEPS = 3
 """Its steps on ν after that."""
 _LAST_BOUND_ROUNDS = 4
-"""On a curve that isn't concave, the tangents then give so many more bounds, at the best answer's prices."""
+"""On a curve that isn't concave, the tangents then give so many more bounds, at the best answer's multipliers."""
 _FIRST_STEERING_STEPS = 12
-"""The first prices are rough, so it doesn't pay to follow them far."""
+"""The first multipliers are rough, so it doesn't pay to follow them far."""
 _MORE_STEERING_STEPS = 2
-"""Each round adds so many steps, as the prices get better."""
+"""Each round adds so many steps, as the multipliers get better."""
 _MOST_STEERING_STEPS = 60
-"""Beyond this, new prices help more than further steps."""
-_MORE_CAUTION = 2.0
-"""After a beam that did worse, the steering's caution is multiplied by this, so that the next beam stays nearer."""
-_LESS_CAUTION = 0.8
+"""Beyond this, new multipliers help more than further steps."""
+_MORE_DAMPING = 2.0
+"""After a beam that did worse, the steering's damping is multiplied by this, so that the next beam stays nearer."""
+_LESS_DAMPING = 0.8
 """After any other beam. It falls more slowly than it rises, so that a swing dies out."""
-_CAUTION_RANGE = (0.05, 50.0)
-"""From either end, the caution can return to 1 within the loop's patience."""
+_DAMPING_RANGE = (0.05, 50.0)
+"""From either end, the damping can return to 1 within the loop's patience."""
 _SLACK_BELOW = 2 * BEAM_GAP
 """The budget counts as slack if λ·P_avg is below this share of the objective. The gap can't then tell whether half of
 the budget would do."""
@@ -76,11 +76,11 @@ class _Outcome(NamedTuple):
 
     bound: Array
     """The lowest bound."""
-    price: Array | float
+    lam: Array | float
     """The last round's λ."""
 
 
-def optimal(block: Epochs, vectors: Vectors, programme: Programme, solve: Solve) -> tuple[Answer, Vectors]:
+def optimise_beams(block: Epochs, vectors: Vectors, programme: Programme, solve: Solve) -> tuple[Answer, Vectors]:
     """The best answer for (N, K, M) channel vectors, and its (M, N, r) beams V, where Q = VVᴴ.
 
     It is never below that of the eigen beam or the isotropic one, nor, if a curve isn't concave, of `plain_rules`.
@@ -89,14 +89,14 @@ def optimal(block: Epochs, vectors: Vectors, programme: Programme, solve: Solve)
     best = Best(span, programme, solve)
     best.try_beam(beams.eigen_beam(span.channels, block.uplink)[:, :, None])
     steering = Steering(span, programme)
-    bound, price = _improve(best, steering, span, programme, solve)
+    bound, lam = _improve(best, steering, span, programme, solve)
     if not span.is_concave:
         if _gap(best.value, bound) >= _TARGET_GAP:
             starts.search(best, span, programme)
             bound = np.minimum(bound, _bound_at_the_best(best, steering, span, programme))
         plain_rules.try_all(best, span, programme)
-        price = best.duals.price
-    is_slack = price * block.limits.average_power < _SLACK_BELOW * best.value
+        lam = best.duals.lam
+    is_slack = lam * block.limits.average_power < _SLACK_BELOW * best.value
     if programme.fixed_power is None and is_slack.any():
         best.lower_power(is_slack)
 
@@ -114,13 +114,13 @@ def _improve(best: Best, steering: Steering, span: Span, programme: Programme, s
     """Run the rounds, which improve `best`."""
     guide = Guide(span.block, programme, solve)
     bound = np.full_like(best.value, np.inf)
-    caution = np.ones_like(best.value)
+    damping = np.ones_like(best.value)
     previous_value = np.zeros_like(best.value)
     gaps: list[float] = []
     for count in range(_MOST_ROUNDS):
-        # 1. Solve for the present beams, and take the prices to steer by.
+        # 1. Solve for the present beams, and take the multipliers to steer by.
         trial = best.try_beam(steering.beam)
-        is_guided = programme.objective.aversion == np.inf and count >= _UNGUIDED_ROUNDS
+        is_guided = programme.objective.alpha == np.inf and count >= _UNGUIDED_ROUNDS
         if is_guided:
             answer, setback = guide.answer(trial.block)
             shares = answer.shares
@@ -145,10 +145,10 @@ def _improve(best: Best, steering: Steering, span: Span, programme: Programme, s
         # 3. Steer the beams.
         if is_guided:
             guide.update_multipliers(duals.weights, new_bound)
-        caution = np.clip(caution * np.where(setback, _MORE_CAUTION, _LESS_CAUTION), *_CAUTION_RANGE)
+        damping = np.clip(damping * np.where(setback, _MORE_DAMPING, _LESS_DAMPING), *_DAMPING_RANGE)
         steps = min(_FIRST_STEERING_STEPS + _MORE_STEERING_STEPS * count, _MOST_STEERING_STEPS)
-        steering.steer(duals, shares, AVERSION if is_guided else programme.objective.aversion, steps, caution)
-    return _Outcome(bound, duals.price)
+        steering.steer(duals, shares, ALPHA if is_guided else programme.objective.alpha, steps, damping)
+    return _Outcome(bound, duals.lam)
 
 
 def _bound_at_the_best(best: Best, steering: Steering, span: Span, programme: Programme) -> Array:
@@ -157,15 +157,15 @@ def _bound_at_the_best(best: Best, steering: Steering, span: Span, programme: Pr
     if programme.each_epoch:  # Rounding leaves a λ above 0 in some epochs whose own budget doesn't bind.
         energy = best.shares.power * best.shares.harvest_time
         binds = energy > span.block.limits.average_power * (1 - SAME)
-        duals = duals._replace(price=np.where(binds, duals.price, 0.0))
+        duals = duals._replace(lam=np.where(binds, duals.lam, 0.0))
     bound = np.full(span.block.epochs, np.inf)
     for count in range(_LAST_BOUND_ROUNDS):
         if count:
-            steering.steer(duals, best.shares, aversion=None, steps=_FIRST_STEERING_STEPS, caution=np.ones(1))
+            steering.steer(duals, best.shares, alpha=None, steps=_FIRST_STEERING_STEPS, damping=np.ones(1))
         slopes = np.exp(steering.log_slope)
         found = for_all_beams(span, programme, duals, slopes, best.shares.harvest_time, _CAREFUL_BOUND_STEPS)
         bound = np.minimum(bound, found.of_epochs)
-        duals = duals._replace(profit=found.profit)
+        duals = duals._replace(nu=found.nu)
     return bound if programme.each_epoch else bound.mean(keepdims=True)
 
 

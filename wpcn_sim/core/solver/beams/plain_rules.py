@@ -23,8 +23,8 @@ def try_all(best: Best, span: Span, programme: Programme) -> None:
     users, epochs = span.full_gains.shape
     rules = [span.block.uplink.argmax(axis=0), *(np.full(epochs, user) for user in range(users))]
     ceilings = [_ceiling(targets, best, span, programme) for targets in rules]
-    by_promise = np.argsort([-ceiling.mean() for ceiling in ceilings], kind="stable")
-    for rule in by_promise[:_MOST_SOLVES]:
+    by_ceiling = np.argsort([-ceiling.mean() for ceiling in ceilings], kind="stable")
+    for rule in by_ceiling[:_MOST_SOLVES]:
         if (ceilings[rule] > best.value * (1 + SAME)).any():
             best.try_beam(span.aimed_at(rules[rule]))
 
@@ -42,6 +42,6 @@ def _ceiling(targets: Index, best: Best, span: Span, programme: Programme) -> Ar
     yields = harvests * block.uplink / block.limits.noise_power
     charging = tdma.Charging(np.full(block.epochs, block.harvest_time or 1.0), exact=block.harvest_time is not None)
     if programme.each_epoch:
-        return tdma.split(programme.objective, yields, span.drains, charging, None).bound
+        return tdma.split(programme.objective, yields, span.circuit_snrs, charging, None).bound
     weighted_sum = Sum(tuple(best.duals.weights[:, 0]))
-    return np.asarray(tdma.split(weighted_sum, yields, span.drains, charging, None).bound.mean(keepdims=True))
+    return np.asarray(tdma.split(weighted_sum, yields, span.circuit_snrs, charging, None).bound.mean(keepdims=True))

@@ -14,21 +14,21 @@ from wpcn_sim.core.channel import beams
 from wpcn_sim.core.solver.beams.envelopes import envelopes_of
 from wpcn_sim.core.solver.beams.tangents import hull_of
 from wpcn_sim.core.solver.block import Epochs
-from wpcn_sim.core.solver.lambert import drained_log_gain
+from wpcn_sim.core.solver.lambert import log_c_with_circuit
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
-_HIGHEST_LEVEL = 500.0
-"""A user at this level is worth nothing, and its C is still finite. Users of no weight get it."""
-_STEEPEST_LEVEL = 1e6
-"""The slope of ln(level) in ln C is kept between this and its inverse, so that the elasticity stays finite."""
+_HIGHEST_MARGINAL_RATE = 500.0
+"""A user at this marginal rate is worth nothing, and its C is still finite. Users of no weight get it."""
+_STEEPEST_MARGINAL_RATE = 1e6
+"""The slope of ln(marginal rate) in ln C is kept between this and its inverse, so that the elasticity stays finite."""
 
 
-class Worth(NamedTuple):
-    """What the prices w and ν make of each user. All are (K, M)."""
+class MarginalValues(NamedTuple):
+    """What the multipliers w and ν make of each user. All are (K, M)."""
 
     of_harvest: Array
     """wk·xk/Ck: what a harvested watt adds to the objective, for each unit of charging time."""
-    level: Array
+    marginal_rate: Array
     """ν/wk, which equals ln Ck − 1 + (1 − ck)/Ck."""
     log_c: Array
     """ln Ck."""
@@ -53,7 +53,7 @@ class Span:
         if antennas > users:
             self._basis, channels = np.linalg.qr(channels)
         self.block = block
-        self.drains = block.drains()
+        self.circuit_snrs = block.circuit_snrs()
         self.hulls = [hull_of(curve) for curve in block.curves]
         self.is_concave = all(hull.is_tight for hull in self.hulls)
         self.knees: Array = np.array([[hull.x[-1]] for hull in self.hulls])
@@ -89,24 +89,29 @@ class Span:
         beam[squared_norms(beam) == 0, 0] = 1.0  # A user without a channel has no direction, and any will do.
         return beam[:, :, None]
 
-    def worth(self, weights: Array, profit: Array) -> Worth:
-        """For (K, 1) or (K, M) weights w, and the (M,) price of time ν."""
-        level = np.minimum(profit / (weights + SMALL_DIVISOR), _HIGHEST_LEVEL) + TINY
-        log_c = drained_log_gain(level, self.drains)
+    def marginal_value(self, weights: Array, nu: Array) -> MarginalValues:
+        """For (K, 1) or (K, M) weights w, and the (M,) multiplier of time ν."""
+        marginal_rate = np.minimum(nu / (weights + SMALL_DIVISOR), _HIGHEST_MARGINAL_RATE) + TINY
+        log_c = log_c_with_circuit(marginal_rate, self.circuit_snrs)
         snr_per_watt = self.block.uplink / self.block.limits.noise_power
-        return Worth(of_harvest=weights * np.exp(-log_c) * snr_per_watt, level=level, log_c=log_c)
+        return MarginalValues(
+            of_harvest=weights * np.exp(-log_c) * snr_per_watt, marginal_rate=marginal_rate, log_c=log_c
+        )
 
-    def elasticity(self, worth: Worth, aversion: float) -> Array:
-        """(K, M) −d ln(worth)/d ln(harvest), where each epoch must be fair by itself, with this α.
+    def elasticity(self, marginal_value: MarginalValues, alpha: float) -> Array:
+        """(K, M) −d ln(marginal value)/d ln(harvest), where each epoch must be fair by itself, with this α.
 
-        Let σ = d ln(level)/d ln C. At fixed ν and τ0, w·level = ν and w ∝ R^(−α) give d ln R = (σ/α)·d ln C. The rate's
-        formula gives d ln R = d ln(harvest) − d ln C/(σ·ln C). And the worth, w/C, falls by (1 + σ)·d ln C.
+        Let σ = d ln(marginal rate)/d ln C. At fixed ν and τ0, w·marginal rate = ν and w ∝ R^(−α) give d ln R = (σ/α)·d
+        ln C. The rate's formula gives d ln R = d ln(harvest) − d ln C/(σ·ln C). And the marginal value, w/C, falls by
+        (1 + σ)·d ln C.
         """
-        level_slope = -np.expm1(-worth.log_c)  # 1 − (1 − c)/C
-        if self.drains is not None:
-            level_slope += self.drains * np.exp(-worth.log_c)
-        sigma = np.clip(level_slope / worth.level, 1 / _STEEPEST_LEVEL, _STEEPEST_LEVEL)
-        return np.asarray((1 + sigma) / (sigma / aversion + 1 / (sigma * worth.log_c + SMALL_DIVISOR)))
+        marginal_rate_slope = -np.expm1(-marginal_value.log_c)  # 1 − (1 − c)/C
+        if self.circuit_snrs is not None:
+            marginal_rate_slope += self.circuit_snrs * np.exp(-marginal_value.log_c)
+        sigma = np.clip(
+            marginal_rate_slope / marginal_value.marginal_rate, 1 / _STEEPEST_MARGINAL_RATE, _STEEPEST_MARGINAL_RATE
+        )
+        return np.asarray((1 + sigma) / (sigma / alpha + 1 / (sigma * marginal_value.log_c + SMALL_DIVISOR)))
 
 
 def widened(beam: Vectors) -> Vectors:

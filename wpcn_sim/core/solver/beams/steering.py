@@ -1,35 +1,37 @@
-"""The next beam of each epoch, from the prices of a solve (method.md, "Optimal beams", step 2).
+"""The next beam of each epoch, from the multipliers of a solve (method.md, "Optimal beams", step 2).
 
-Problem: in each epoch, maximise Σk worth·φk(hkᴴQhk·p) − λ·p over the covariance Q = VVᴴ and the power p.
+Problem: in each epoch, maximise Σk marginal_value·φk(hkᴴQhk·p) − λ·p over the covariance Q = VVᴴ and the power p.
 
-Method: with sk the slope of φk's envelope, a watt that user k receives is worth ak = worth·sk, and the gradient in Q is
-G = Σk ak·hk·hkᴴ. Each step moves four things a little:
+Method: with sk the slope of φk's envelope, a watt that user k receives is worth ak = marginal_value·sk, and the
+gradient in Q is G = Σk ak·hk·hkᴴ. Each step moves four things a little:
 
 - V, by a damped step V ← GV of the power iteration, towards G's principal eigenvectors;
 - p, up if a watt of it earns more than λ and down if less, so that several users can come to rest on their knees;
 - the slopes, towards the envelope's at what each user now receives;
-- the worths, which hold only near the harvests that were solved for, and fall as a user gets more.
+- the marginal values, which hold only near the harvests that were solved for, and fall as a user gets more.
 """
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Vectors
-from wpcn_sim.core.solver.beams.span import Span, Worth, squared_norms, squared_row_norms
-from wpcn_sim.core.solver.beams.tangents import PRICE_STEP
+from wpcn_sim.core.solver.beams.span import MarginalValues, Span, squared_norms, squared_row_norms
+from wpcn_sim.core.solver.beams.tangents import MULTIPLIER_STEP
 from wpcn_sim.core.solver.programme import Programme
 from wpcn_sim.core.solver.shares import Duals, Shares
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 _STEP = 0.8
 """The beam and the power move this share of a whole step."""
-_PRICE_MEMORY = 0.5
-"""A slope or a worth is remembered as moving this share of its step. With the whole, price and beam would swing."""
+_MULTIPLIER_MEMORY = 0.5
+"""A slope or a marginal value is remembered as moving this share of its step. With the whole, multiplier and beam would
+swing.
+"""
 _SEED = 0.002
 """This much of every direction is put back in each round, since a step can only scale one, and never revive it."""
 _USUAL_ELASTICITY = 0.4
-"""−d ln(worth)/d ln(harvest), where no formula gives it."""
+"""−d ln(marginal value)/d ln(harvest), where no formula gives it."""
 _LARGEST_CORRECTION = 30.0
-"""Of a worth's logarithm. A user who harvests nothing would otherwise be worth infinitely much."""
+"""Of a marginal value's logarithm. A user who harvests nothing would otherwise be worth infinitely much."""
 _LARGEST_POWER_RATIO = 2
 """A whole step multiplies or divides the power by at most this, also where λ = 0."""
 _LOWEST_POWER = 1e-9
@@ -51,21 +53,21 @@ class Steering:
         self.log_slope: Array = span.envelopes.first_log_slope()
         """(K, M) ln sk."""
 
-    def steer(self, duals: Duals, solved: Shares, aversion: float | None, steps: int, caution: Array) -> None:
+    def steer(self, duals: Duals, solved: Shares, alpha: float | None, steps: int, damping: Array) -> None:
         """Take so many steps from the present beam, for which the solver gave `duals` and `solved`.
 
-        `aversion` is the α of the objective that it solved. `caution` is (M,) or (1,), and multiplies the worths'
+        `alpha` is the α of the objective that it solved. `damping` is (M,) or (1,), and multiplies the marginal values'
         elasticity, so more of it keeps the next beam nearer.
         """
         span = self._span
-        worth = span.worth(duals.weights, duals.profit)
-        full_worth = worth.of_harvest * span.full_gains
+        marginal_value = span.marginal_value(duals.weights, duals.nu)
+        full_marginal_value = marginal_value.of_harvest * span.full_gains
         lowest, highest = power_range(span, self._programme, solved)
         power = np.clip(self._first_power(solved), lowest, highest)
         solved_log_harvest = self._log_harvest(span.gains(self.beam) * np.where(solved.power > 0, solved.power, power))
-        # Each worth is multiplied by e^correction. With this share, the correction comes to rest at
+        # Each marginal value is multiplied by e^correction. With this share, the correction comes to rest at
         # −elasticity·ln(harvest/solved harvest).
-        kept_share = 1 / (1 + PRICE_STEP / (caution * self._elasticity(worth, aversion)))
+        kept_share = 1 / (1 + MULTIPLIER_STEP / (damping * self._elasticity(marginal_value, alpha)))
         last_correction = np.zeros_like(solved_log_harvest)
 
         beam = self.beam + _SEED * self._identity
@@ -76,19 +78,21 @@ class Steering:
             received = aimed * span.full_gains * power + TINY
 
             log_slope = span.envelopes.next_log_slope(np.log(received), self.log_slope)
-            self.log_slope = self.log_slope + _PRICE_MEMORY * (log_slope - self.log_slope)
+            self.log_slope = self.log_slope + _MULTIPLIER_MEMORY * (log_slope - self.log_slope)
             extra_harvest = self._log_harvest(received) - solved_log_harvest
-            correction = kept_share * (last_correction - PRICE_STEP * extra_harvest)
+            correction = kept_share * (last_correction - MULTIPLIER_STEP * extra_harvest)
             correction = np.clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION)
-            last_correction = last_correction + _PRICE_MEMORY * (correction - last_correction)
+            last_correction = last_correction + _MULTIPLIER_MEMORY * (correction - last_correction)
 
-            coefficients = full_worth * np.exp(log_slope + correction)  # (K, M): ak·‖hk‖².
-            income = np.einsum("km,km->m", coefficients, aimed) + TINY  # tr(GQ), what a watt of the BS earns.
+            coefficients = full_marginal_value * np.exp(log_slope + correction)  # (K, M): ak·‖hk‖².
+            power_gradient = np.einsum("km,km->m", coefficients, aimed) + TINY  # tr(GQ), what a watt of the BS earns.
             # V ← step·GV/tr(GQ) + (1 − step)·V, for V of norm 1.
             inverse_norm = trace**-0.5
-            amplitudes *= (coefficients / income * (_STEP * inverse_norm)).T[:, :, None]
+            amplitudes *= (coefficients / power_gradient * (_STEP * inverse_norm)).T[:, :, None]
             beam = span.directions @ amplitudes + beam * ((1 - _STEP) * inverse_norm)[:, None, None]
-            ratio = np.clip(income / (duals.price + SMALL_DIVISOR), 1 / _LARGEST_POWER_RATIO, _LARGEST_POWER_RATIO)
+            ratio = np.clip(
+                power_gradient / (duals.lam + SMALL_DIVISOR), 1 / _LARGEST_POWER_RATIO, _LARGEST_POWER_RATIO
+            )
             power = np.clip(power * ratio**_STEP, lowest, highest)
         self.beam = beam / np.linalg.norm(beam, axis=(1, 2), keepdims=True)
         self._power = power
@@ -102,10 +106,10 @@ class Steering:
     def _log_harvest(self, received: Array) -> Array:
         return np.log(self._span.envelopes.output(received) + TINY)
 
-    def _elasticity(self, worth: Worth, aversion: float | None) -> Array | float:
-        """−d ln(worth)/d ln(harvest)."""
-        if self._programme.each_epoch and aversion:
-            return self._span.elasticity(worth, aversion)
+    def _elasticity(self, marginal_value: MarginalValues, alpha: float | None) -> Array | float:
+        """−d ln(marginal value)/d ln(harvest)."""
+        if self._programme.each_epoch and alpha:
+            return self._span.elasticity(marginal_value, alpha)
         return _USUAL_ELASTICITY
 
 

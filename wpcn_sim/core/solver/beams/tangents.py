@@ -19,8 +19,9 @@ from wpcn_sim.core.harvesters import FLATNESS, Harvester
 from wpcn_sim.core.solver.powers.branch_and_bound import triangle
 from wpcn_sim.core.solver.tolerances import EXACT, SAME, SMALL_DIVISOR, TINY
 
-PRICE_STEP = 0.7
-"""How far the logarithm of a price moves in one step, for each unit by which the logarithm of its quantity is off."""
+MULTIPLIER_STEP = 0.7
+"""How far the logarithm of a multiplier moves in one step, for each unit by which the logarithm of its quantity is off.
+"""
 _FAR = 1e40
 """In watts: where a curve that never saturates is taken to end."""
 _DECADES = 30
@@ -67,7 +68,7 @@ class Hull:
         # ln(slope) against ln x is a staircase. Each corner is there twice, with the slopes before and after it.
         log_slopes = np.log(np.append(self.slopes, self.slopes[-1] * _FLATTEST))
         self._stair_log_slope = np.repeat(log_slopes, 2)[1:-1]
-        self._stair_position = PRICE_STEP * np.repeat(np.log(self.x[1:]), 2) - self._stair_log_slope
+        self._stair_position = MULTIPLIER_STEP * np.repeat(np.log(self.x[1:]), 2) - self._stair_log_slope
 
     def output(self, x: Array) -> Array:
         return np.asarray(np.interp(x, self.x, self.y))
@@ -86,9 +87,9 @@ class Hull:
 
         The result is the s′ of the tangent at an x′ with ln(s′/s) = PRICE_STEP·ln(x′/x). Along a straight piece, s′
         is just that piece's slope. At a corner x′, any slope between those of its sides is a tangent's. It is then a
-        price, which rises while the input is short of the corner, and falls while it is beyond.
+        multiplier, which rises while the input is short of the corner, and falls while it is beyond.
         """
-        return np.asarray(np.interp(PRICE_STEP * log_x - log_slope, self._stair_position, self._stair_log_slope))
+        return np.asarray(np.interp(MULTIPLIER_STEP * log_x - log_slope, self._stair_position, self._stair_log_slope))
 
     def highest_output(self, highest_input: Array) -> Array:
         """At least the most that the curve gives at any input up to that one."""

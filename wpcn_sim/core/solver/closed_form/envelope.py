@@ -1,4 +1,4 @@
-"""Each epoch's best BS power, at every price λ at once.
+"""Each epoch's best BS power, at every multiplier λ at once.
 
 The best power is a vertex of the upper concave envelope of S(p). The envelope's segment S = A·p + B is worth buying
 while λ is below the threshold A/z(B), so an epoch's vertex is the number of its thresholds above λ. On the paper's
@@ -37,7 +37,7 @@ class Envelope:
     threshold: Array
     """(V, M) A_s/z_s, falling with s; 0 where an epoch has no such segment."""
     snr: Array
-    """(V, M) z_s − 1, the users' SNR when the price equals the threshold."""
+    """(V, M) z_s − 1, the users' SNR when the multiplier equals the threshold."""
 
     @classmethod
     def zeros(cls, segments: int, epochs: int) -> "Envelope":
@@ -56,9 +56,9 @@ class Envelope:
         z = np.add(snr, 1, out=snr)
         np.divide(slope, z, out=self.threshold[:, epochs])
 
-    def vertex(self, price: float) -> Index:
+    def vertex(self, lam: float) -> Index:
         """(M,) s* of eq. (5): the number of segments with A_s/λ > z_s. It is 0, the BS off, when A_0 ≤ λ."""
-        return _count_by_column(self.threshold > price).astype(np.intp)
+        return _count_by_column(self.threshold > lam).astype(np.intp)
 
     def with_points(self, epochs: Index, power: Array, total: Array) -> "Envelope":
         """This envelope with one more point (p, S) in each of the n `epochs`. `power` and `total` are (n,)."""

@@ -1,8 +1,8 @@
 """The highest sum rate of a block, without circuit power or batteries.
 
 All users of an epoch get one SNR, so only S(p) matters. On the paper's curves its envelope is known, and one search for
-the price gives Theorems 1 and 2. On any other curve the envelope starts from a few powers, and gains each epoch's best
-power at the price found, until the bound is met.
+the multiplier gives Theorems 1 and 2. On any other curve the envelope starts from a few powers, and gains each epoch's
+best power at the multiplier found, until the bound is met.
 
 See "The optimum on any curve", "The certificate" and "Whole epochs" in docs/development/method.md.
 """
@@ -15,27 +15,27 @@ from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import envelope
-from wpcn_sim.core.solver.closed_form.price import Balance, Purchase, balance
-from wpcn_sim.core.solver.lambert import common_snr, level_of
+from wpcn_sim.core.solver.closed_form.multiplier import BudgetSolution, EpochOptima, meet_budget
+from wpcn_sim.core.solver.lambert import common_snr, marginal_rate_of
 from wpcn_sim.core.solver.powers import generation, whole_epochs
 from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import TINY
 
 
-def optimal(block: Epochs) -> Answer:
+def maximise_sum_rate(block: Epochs) -> Answer:
     """The best powers and times within the block's budget."""
     curves = block.two_segments()
     if curves is None:
         return _on_any_curve(block)
     budget = block.limits.average_power
-    found = balance(envelope.of_two_segment_curves(block, curves), budget)
+    found = meet_budget(envelope.of_two_segment_curves(block, curves), budget)
     return _answer(block, found, bound=found.spending.dual_value(budget))
 
 
 def at_power(block: Epochs, power: Array) -> Answer:
     """The best time shares for given (M,) powers, whatever energy they use."""
-    free = Purchase(_envelope_at(block, power[None]), price=0.0)
-    answer = _answer(block, Balance.of_one(free), bound=0.0)
+    free = EpochOptima(_envelope_at(block, power[None]), lam=0.0)
+    answer = _answer(block, BudgetSolution.of_one(free), bound=0.0)
     return answer._replace(bound=answer.value)  # A closed form leaves no gap.
 
 
@@ -44,28 +44,28 @@ def _on_any_curve(block: Epochs) -> Answer:
     if not problem.envelope.total.any():  # Nobody can harvest.
         return Answer(Shares.off(block), value=0.0, bound=0.0)
     bound = generation.generate(block, problem, pooled=True)
-    found = balance(problem.envelope, block.limits.average_power, guess=problem.price)
+    found = meet_budget(problem.envelope, block.limits.average_power, guess=problem.lam)
     mixed = _answer(block, found, bound)
-    solve_at = partial(_within_budget, block, found.spending.price)
+    solve_at = partial(_within_budget, block, found.spending.lam)
     return whole_epochs.improve(block, mixed, partial(_mixture, found), solve_at, serve_all=False)
 
 
-def _within_budget(block: Epochs, price_guess: float, power: Array) -> whole_epochs.Fixed:
+def _within_budget(block: Epochs, lam_guess: float, power: Array) -> whole_epochs.AtFixedPowers:
     """The best times for (M,) powers, within the budget."""
     budget = block.limits.average_power
-    found = balance(_envelope_at(block, power[None]), budget, price_guess)
+    found = meet_budget(_envelope_at(block, power[None]), budget, lam_guess)
 
-    def profits(epochs: Epochs, powers: Array) -> Array:
-        cost = found.spending.price * powers
+    def epoch_values(epochs: Epochs, powers: Array) -> Array:
+        cost = found.spending.lam * powers
         total = epochs.yields(powers).sum(axis=0)
-        return _profit(common_snr(total - cost, cost))
+        return _nu(common_snr(total - cost, cost))
 
-    return whole_epochs.Fixed(_answer(block, found, found.spending.dual_value(budget)), profits)
+    return whole_epochs.AtFixedPowers(_answer(block, found, found.spending.dual_value(budget)), epoch_values)
 
 
-def _profit(snr: Array) -> Array:
+def _nu(snr: Array) -> Array:
     """ν = ln C − 1 + 1/C."""
-    return level_of(np.log1p(snr), None)
+    return marginal_rate_of(np.log1p(snr), None)
 
 
 def _envelope_at(block: Epochs, powers: Array) -> envelope.Envelope:
@@ -80,17 +80,17 @@ class _OverEnvelope:
     def __init__(self, block: Epochs) -> None:
         self._block = block
         self.envelope = _envelope_at(block, generation.first_powers(block))
-        self.price = 0.0
+        self.lam = 0.0
 
-    def solve(self, tolerance: float) -> generation.Prices:
+    def solve(self, tolerance: float) -> generation.DualSolution:
         budget = self._block.limits.average_power
-        found = balance(self.envelope, budget, self.price, tolerance).spending
-        self.price = found.price
-        worth = 1 / (1 + found.snr)
-        return generation.Prices(
-            worth=found.for_all(worth, off=1.0)[None],
-            price=found.price,
-            profit=found.for_all(found.total * worth - found.price * found.power),  # ν = S/C − λp
+        found = meet_budget(self.envelope, budget, self.lam, tolerance).spending
+        self.lam = found.lam
+        marginal_value = 1 / (1 + found.snr)
+        return generation.DualSolution(
+            marginal_value=found.for_all(marginal_value, off=1.0)[None],
+            lam=found.lam,
+            epoch_value=found.for_all(found.total * marginal_value - found.lam * found.power),  # ν = S/C − λp
             dual_value=found.dual_value(budget),
         )
 
@@ -99,7 +99,7 @@ class _OverEnvelope:
         self.envelope = self.envelope.with_points(epochs, power[epochs], total)
 
 
-def _answer(block: Epochs, found: Balance, bound: float) -> Answer:
+def _answer(block: Epochs, found: BudgetSolution, bound: float) -> Answer:
     """Mix the two responses in time and energy. An epoch at a jump gets a power between its two vertices."""
     spending = found.spending
     power = spending.for_all(spending.power)
@@ -116,16 +116,16 @@ def _answer(block: Epochs, found: Balance, bound: float) -> Answer:
     value = float(TDMA.rates(uplink, yields.sum(axis=0) * time).mean())
 
     def duals() -> Duals:
-        profit = spending.for_all(_profit(spending.snr))
-        return Duals(weights=np.ones((len(yields), 1)), price=spending.price, profit=profit)
+        nu = spending.for_all(_nu(spending.snr))
+        return Duals(weights=np.ones((len(yields), 1)), lam=spending.lam, nu=nu)
 
     return Answer(Shares.divide(power, time, uplink, claims=yields), value, bound, duals=duals)
 
 
-def _mixture(found: Balance) -> whole_epochs.Mixture:
+def _mixture(found: BudgetSolution) -> whole_epochs.Mixture:
     """The two responses as two powers of each epoch."""
     parts = [(found.spending, found.share), (found.saving, 1 - found.share)]
-    power = np.array([response.for_all(response.power) for response, _ in parts])
-    charging = np.array([share * response.for_all(response.harvest_time) for response, share in parts])
-    time = np.array([response.for_all(share) for response, share in parts])
+    power = np.array([optima.for_all(optima.power) for optima, _ in parts])
+    charging = np.array([share * optima.for_all(optima.harvest_time) for optima, share in parts])
+    time = np.array([optima.for_all(share) for optima, share in parts])
     return whole_epochs.Mixture(power, charging, time)

@@ -3,9 +3,10 @@
 Problem: in each epoch, maximise the objective over the power p ≤ P_M and the times, subject to p·τ0 ≤ P_avg.
 
 Method: branch and bound over p, for all epochs at once. At one power, `tdma` or `noma` finds the best times and their
-prices. Those prices bound the objective at every other power, by τ0·income(p) + (1 − τ0)·ν, where income(p) is
-Σk worth·xk·φk(hk·p). Over an interval of powers, the income lies below its chord plus the triangle of
-`powers/branch_and_bound.py`, on any curve, dips included. An interval is split while its bound beats the best so far.
+multipliers. Those multipliers bound the objective at every other power, by τ0·weighted_yield(p) + (1 − τ0)·ν, where
+weighted_yield(p) is Σk marginal_value·xk·φk(hk·p). Over an interval of powers, the weighted yield lies below its chord
+plus the triangle of `powers/branch_and_bound.py`, on any curve, dips included. An interval is split while its bound
+beats the best so far.
 """
 
 from collections.abc import Callable, Iterator
@@ -24,7 +25,9 @@ from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import EXACT, SAME, TARGET_GAP, TINY
 
 Divide = Callable[[Objective, Array, Array | None, Charging, Array | None], Split]
-"""Finds the best times at one power. It takes the objective, yields, drains, limit on τ0 and guess, as `tdma.split`."""
+"""Finds the best times at one power. It takes the objective, yields, circuit SNRs, limit on τ0 and guess, as
+`tdma.split`.
+"""
 
 _CACHED_VALUES = 16_000
 """Users × epochs in one piece of a block. Arrays of this size stay in the processor's cache."""
@@ -47,8 +50,8 @@ class _Solved(NamedTuple):
     value: Array
     bound: Array
     weights: Array
-    price: Array
-    profit: Array
+    lam: Array
+    nu: Array
 
 
 def solve(block: Epochs, objective: Objective, divide: Divide, power: float | None) -> Answer:
@@ -65,7 +68,7 @@ def solve(block: Epochs, objective: Objective, divide: Divide, power: float | No
         value=value,
         bound=bound,
         remarks=Remarks(search_gap=1 - value / bound if bound else 0.0),
-        duals=lambda: Duals(solved.weights, solved.price, solved.profit),
+        duals=lambda: Duals(solved.weights, solved.lam, solved.nu),
     )
 
 
@@ -79,17 +82,17 @@ def _solve_piece(block: Epochs, objective: Objective, divide: Divide, fixed_powe
     if fixed_power is None:
         power, bound = _Search(block, objective, divide).run()
         yields = block.yields(power)
-        split = divide(objective, yields, block.drains(), _within_budget(block, power), None)
+        split = divide(objective, yields, block.circuit_snrs(), _within_budget(block, power), None)
         # The λ of the epoch's own budget: where that limits τ0, charging earns λ·p more than ν.
-        surplus = np.maximum((split.worth * yields).sum(axis=0) - split.profit, 0.0)
-        price = np.divide(surplus, power + TINY, out=np.zeros_like(power), where=power > 0)
+        surplus = np.maximum((split.marginal_value * yields).sum(axis=0) - split.nu, 0.0)
+        lam = np.divide(surplus, power + TINY, out=np.zeros_like(power), where=power > 0)
     else:
         power = np.full(block.epochs, fixed_power)
         yields = block.yields(power)
         charging = Charging(np.full(block.epochs, block.harvest_time or 1.0), exact=block.harvest_time is not None)
-        split = divide(objective, yields, block.drains(), charging, None)
+        split = divide(objective, yields, block.circuit_snrs(), charging, None)
         bound = np.where(_can_score(yields, objective), split.bound, 0.0)
-        price = np.zeros_like(power)
+        lam = np.zeros_like(power)
 
     # Where the objective must be 0, the BS is off and the slots are equal, unless τ0 is given.
     is_on = (split.value > 0) | (block.harvest_time is not None)
@@ -100,8 +103,8 @@ def _solve_piece(block: Epochs, objective: Objective, divide: Divide, fixed_powe
         value=split.value,
         bound=bound,
         weights=split.weights,
-        price=price,
-        profit=split.profit,
+        lam=lam,
+        nu=split.nu,
     )
 
 
@@ -131,27 +134,27 @@ class _End(NamedTuple):
     """One end of each of n intervals: the curves at that power, and what is kept of the `Split` there."""
 
     curves: Probe
-    worth: Array
-    profit: Array
+    marginal_value: Array
+    nu: Array
     warm_start: Array
-    owed: Array
+    weighted_floors: Array
 
     def take(self, which: Index) -> "_End":
         return _End(
             curves=self.curves.take(which),
-            worth=self.worth.take(which, axis=1),
-            profit=self.profit.take(which),
+            marginal_value=self.marginal_value.take(which, axis=1),
+            nu=self.nu.take(which),
             warm_start=self.warm_start.take(which, axis=1),
-            owed=self.owed.take(which),
+            weighted_floors=self.weighted_floors.take(which),
         )
 
     def followed_by(self, other: "_End") -> "_End":
         return _End(
             curves=Probe.joined([self.curves, other.curves]),
-            worth=np.concatenate([self.worth, other.worth], axis=1),
-            profit=np.concatenate([self.profit, other.profit]),
+            marginal_value=np.concatenate([self.marginal_value, other.marginal_value], axis=1),
+            nu=np.concatenate([self.nu, other.nu]),
             warm_start=np.concatenate([self.warm_start, other.warm_start], axis=1),
-            owed=np.concatenate([self.owed, other.owed]),
+            weighted_floors=np.concatenate([self.weighted_floors, other.weighted_floors]),
         )
 
 
@@ -171,7 +174,7 @@ class _Intervals(NamedTuple):
 
 
 class _Ceiling(NamedTuple):
-    """The (n,) bound on the objective over n intervals, by the prices of one of their ends."""
+    """The (n,) bound on the objective over n intervals, by the multipliers of one of their ends."""
 
     highest: Array
     at_left: Array
@@ -187,7 +190,7 @@ class _Search:
         self._block = block
         self._objective = objective
         self._divide = divide
-        self._drains = block.drains()
+        self._circuit_snrs = block.circuit_snrs()
         self._best_value = np.zeros(block.epochs)
         self._best_power = np.zeros(block.epochs)
 
@@ -209,7 +212,7 @@ class _Search:
         return self._best_power, bound * (1 + FLATNESS)  # The curves may rise by that much beyond the highest power.
 
     def _whole_range(self) -> _Intervals:
-        """One interval for each epoch. There is nothing to solve at p = 0, so that end borrows the other's prices."""
+        """One interval for each epoch. Nothing is solved at p = 0, so that end borrows the other's multipliers."""
         epoch = np.arange(self._block.epochs)
         right = self._solve_at(epoch, self._block.highest_power(), guess=None)
         left = right._replace(curves=probe(self._block, epoch, np.zeros(epoch.size)))
@@ -222,25 +225,25 @@ class _Search:
     def _solve_at(self, epoch: Index, power: Array, guess: Array | None) -> _End:
         """Find the times in the (n,) epochs at the (n,) powers, and note each epoch's best power so far."""
         curves = probe(self._block, epoch, power)
-        drains = None if self._drains is None else self._drains.take(epoch, axis=1)
+        circuit_snrs = None if self._circuit_snrs is None else self._circuit_snrs.take(epoch, axis=1)
         charging = _within_budget(self._block, power)
         objective = self._objective.of_epochs(epoch)
-        split = self._divide(objective, curves.yields, drains, charging, guess)
+        split = self._divide(objective, curves.yields, circuit_snrs, charging, guess)
 
         improves = split.value > self._best_value[epoch]
         np.maximum.at(self._best_value, epoch, split.value)  # An epoch may be here several times.
         is_new_best = improves & (split.value == self._best_value[epoch])
         self._best_power[epoch[is_new_best]] = power[is_new_best]
-        return _End(curves, split.worth, split.profit, split.warm_start, objective.owed(split.weights))
+        return _End(curves, split.marginal_value, split.nu, split.warm_start, objective.weighted_floors(split.weights))
 
     def _survey(self, intervals: _Intervals) -> tuple[Array, Array]:
-        """An (n,) bound on each interval, by the better of its ends' prices, and the (n,) power to split it at."""
+        """An (n,) bound on each interval, by the better of its ends' multipliers, and the (n,) power to split it at."""
         left = intervals.left.curves
         right = intervals.right.curves
         change = Probe._make([at_right - at_left for at_left, at_right in zip(left, right, strict=True)])
         objective = self._objective.of_epochs(intervals.epoch)
-        by_left = self._ceiling(objective, intervals, change, prices=intervals.left)
-        by_right = self._ceiling(objective, intervals, change, prices=intervals.right)
+        by_left = self._ceiling(objective, intervals, change, end=intervals.left)
+        by_right = self._ceiling(objective, intervals, change, end=intervals.right)
 
         highest_yields = np.maximum(left.yields, right.yields) + change.slope_drop * change.power
         ceiling = np.where(_can_score(highest_yields, objective), np.minimum(by_left.highest, by_right.highest), 0.0)
@@ -248,17 +251,21 @@ class _Search:
         peak = self._smooth_peak(left.power, right.power, by_left, by_right)
         return ceiling, np.where(corner > 0, corner, peak)
 
-    def _ceiling(self, objective: Objective, intervals: _Intervals, change: Probe, prices: _End) -> _Ceiling:
-        """Bound the intervals by one end's prices. `change` is the right end's curves less the left end's."""
+    def _ceiling(self, objective: Objective, intervals: _Intervals, change: Probe, end: _End) -> _Ceiling:
+        """Bound the intervals by one end's multipliers. `change` is the right end's curves less the left end's."""
 
-        def priced(values: Array) -> Array:
-            return np.asarray(np.einsum("kn,kn->n", values, prices.worth))
+        def weighted(values: Array) -> Array:
+            return np.asarray(np.einsum("kn,kn->n", values, end.marginal_value))
 
         low = intervals.left.curves.power
         high = intervals.right.curves.power
-        income = priced(intervals.left.curves.yields)  # At the left end. The chord climbs by `rise` from there.
-        rise = priced(change.yields)
-        apex, share, height = triangle(low, high, slope_drop=priced(change.slope_drop), moment=priced(change.moment))
+        weighted_yield = weighted(
+            intervals.left.curves.yields
+        )  # At the left end. The chord climbs by `rise` from there.
+        rise = weighted(change.yields)
+        apex, share, height = triangle(
+            low, high, slope_drop=weighted(change.slope_drop), moment=weighted(change.moment)
+        )
 
         # The limit on τ0 has a kink at p = P_avg, where the budget begins to bind.
         kink = np.clip(self._block.limits.average_power, low, high)
@@ -267,12 +274,14 @@ class _Search:
 
         # The bound is monotone between these four powers, so it is highest at one of them.
         powers = np.array([low, high, apex, kink])
-        incomes = income + np.array([np.zeros_like(rise), rise, rise * share + height, rise * along + height_at_kink])
-        weighted_sums = _within_budget(self._block, powers).bound(incomes, prices.profit)
-        bounds = objective.ceiling(weighted_sums, prices.owed)
+        weighted_yields = weighted_yield + np.array(
+            [np.zeros_like(rise), rise, rise * share + height, rise * along + height_at_kink]
+        )
+        weighted_sums = _within_budget(self._block, powers).bound(weighted_yields, end.nu)
+        bounds = objective.upper_bound(weighted_sums, end.weighted_floors)
         at_left, at_right, at_apex, _ = bounds
         highest = bounds.max(axis=0)
-        is_corner = (at_apex == highest) & (share > SAME) & (share < 1 - SAME) & (height > TARGET_GAP * income)
+        is_corner = (at_apex == highest) & (share > SAME) & (share < 1 - SAME) & (height > TARGET_GAP * weighted_yield)
         return _Ceiling(highest, at_left, at_right, corner=np.where(is_corner, apex, 0.0))
 
     def _smooth_peak(self, low: Array, high: Array, by_left: _Ceiling, by_right: _Ceiling) -> Array:

@@ -1,12 +1,12 @@
 """The users' SNRs at the TDMA optimum of each epoch (method.md, "Each epoch by itself" and "Circuit power").
 
-Problem: find each user's C = 1 + SNR. With yield y and drain c, a user has
+Problem: find each user's C = 1 + SNR. With yield y and circuit SNR c, a user has
 
     the slot    τk = τ0·y/(C − 1 + c),
     the rate    R = τk·ln C,
-    the level   L = ln C − 1 + (1 − c)/C, which is what a longer slot adds to R.
+    the marginal rate   L = ln C − 1 + (1 − c)/C, which is what a longer slot adds to R.
 
-An objective of aversion α ranks rates as Σ w·R^(1 − α)/(1 − α) does. Its optimum meets two conditions.
+An objective of fairness parameter α ranks rates as Σ w·R^(1 − α)/(1 − α) does. Its optimum meets two conditions.
 
 1. Time is worth the same in every slot: w·R^(−α)·L is one number for all users. For max-min, α = ∞, R itself is.
 2. The slots fill the time that the longest τ0 leaves, Σ τk/τ0 ≥ (1 − longest)/longest, and charging is worth as much
@@ -25,7 +25,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.objectives import Objective
-from wpcn_sim.core.solver.lambert import drained_log_gain
+from wpcn_sim.core.solver.lambert import log_c_with_circuit
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
 _HIGHEST_D = 300.0
@@ -48,11 +48,11 @@ _MOST_STEPS = 150
 """A safeguard. An epoch that is still unsolved then gets feasible times, and its gap shows what they lack."""
 
 
-def most_efficient(drains: Array | None) -> Array | float:
-    """ln C0 for (K, n) drains."""
-    if drains is None:
+def most_efficient(circuit_snrs: Array | None) -> Array | float:
+    """ln C0 for (K, n) circuit SNRs."""
+    if circuit_snrs is None:
         return 0.0
-    return np.where(drains > 0, drained_log_gain(np.zeros_like(drains), drains), 0.0)
+    return np.where(circuit_snrs > 0, log_c_with_circuit(np.zeros_like(circuit_snrs), circuit_snrs), 0.0)
 
 
 class UserSnrs:
@@ -66,12 +66,12 @@ class UserSnrs:
         self.exp_d: Array = expm1 + 1
         self.draw: Array = expm1 + log_c0
         """(C − 1 + c)/C0: the power that the user draws while it sends, as an SNR over C0. Its derivative is e^d."""
-        self.level: Array = (self.log_c * expm1 - self._remainder) / self.exp_d
+        self.marginal_rate: Array = (self.log_c * expm1 - self._remainder) / self.exp_d
         """L. Its derivative in d is draw/e^d."""
 
-    def log_level_slope(self) -> Array:
+    def log_marginal_rate_slope(self) -> Array:
         """The derivative of ln L in d."""
-        return self.draw / (self.exp_d * self.level)
+        return self.draw / (self.exp_d * self.marginal_rate)
 
     def loss(self) -> Array:
         """ln(draw/ln C): how much less a joule carries than at C0. So R = τ0·(y/C0)·e^(−loss)."""
@@ -79,7 +79,7 @@ class UserSnrs:
 
     def loss_slope(self) -> Array:
         """The derivative of the loss in d."""
-        return self.exp_d * self.level / (self.draw * self.log_c)
+        return self.exp_d * self.marginal_rate / (self.draw * self.log_c)
 
 
 class _Unsolved(NamedTuple):
@@ -141,7 +141,7 @@ class _PivotLimit:
         self._last_step = self._last_step.take(which)
 
 
-def optimal(
+def solve_kkt(
     objective: Objective, usable: Array, log_c0: Array | float, *, least_uplink: Array, exact: bool, guess: Array | None
 ) -> UserSnrs:
     """Solve both conditions.
@@ -149,7 +149,7 @@ def optimal(
     `usable` is the (K, n) y/C0, and `least_uplink` the (n,) least Σ τk/τ0. `exact` says that τ0 is given, and `guess`
     is a (K, n) d to start from.
     """
-    aversion = objective.aversion or 0.0
+    alpha = objective.alpha or 0.0
     unsolved = _set_up(objective, usable, log_c0, least_uplink)
     if guess is None:
         guess = _first_guess(objective, usable, least_uplink, exact)
@@ -159,9 +159,9 @@ def optimal(
     for count in range(_MOST_STEPS):
         users = UserSnrs(d, unsolved.log_c0)
         pivot = unsolved.flat_pivot()
-        log_level_slope = users.log_level_slope()
-        steps = _equalise(users, log_level_slope, aversion, unsolved.offset, pivot)
-        pivot_step = _pivot_step(users, log_level_slope, unsolved, steps, exact)
+        log_marginal_rate_slope = users.log_marginal_rate_slope()
+        steps = _equalise(users, log_marginal_rate_slope, alpha, unsolved.offset, pivot)
+        pivot_step = _pivot_step(users, log_marginal_rate_slope, unsolved, steps, exact)
         unequal = np.abs(steps.own).max(axis=0)
         pivot_step = np.where(unequal < _PIVOT_WAITS_FROM, pivot_step, 0.0)
         if count >= _UNDAMPED_STEPS:
@@ -188,11 +188,11 @@ def _set_up(objective: Objective, usable: Array, log_c0: Array | float, least_up
     """Choose each epoch's pivot. For max-min it is the weakest user."""
     users, epochs = usable.shape
     epoch = np.arange(epochs)
-    exponent = 1.0 if objective.aversion == np.inf else objective.aversion or 0.0
+    exponent = 1.0 if objective.alpha == np.inf else objective.alpha or 0.0
     priority = np.log(objective.first_weights(users)).reshape(users, -1) - exponent * np.log(usable)
     pivot = priority.argmax(axis=0)
-    # With circuit power, time may be left over, and condition 2 then has no root. The pivot's d falls until the price
-    # of time no longer counts beside its ln C or its rate.
+    # With circuit power, time may be left over, and condition 2 then has no root. The pivot's d falls until the
+    # multiplier of time no longer counts beside its ln C or its rate.
     negligible = EXACT * np.minimum(log_c0, usable / (log_c0 + _NO_CIRCUIT))
     return _Unsolved(
         epoch=epoch,
@@ -213,12 +213,12 @@ def _first_guess(objective: Objective, usable: Array, least_uplink: Array, exact
     return np.asarray(np.log1p(total / uplink))
 
 
-def _equalise(users: UserSnrs, log_level_slope: Array, aversion: float, offset: Array, pivot: Index) -> _Steps:
+def _equalise(users: UserSnrs, log_marginal_rate_slope: Array, alpha: float, offset: Array, pivot: Index) -> _Steps:
     """Newton's step for condition 1, which reads f(user) = f(pivot) + offset.
 
     f is ln L + α·loss. For max-min it is the loss alone, and the step is for the logarithm of that equation.
     """
-    if aversion == np.inf:
+    if alpha == np.inf:
         loss = users.loss()
         slope = users.loss_slope() * users.d  # In ln d.
         target = loss.take(pivot) + offset
@@ -226,11 +226,11 @@ def _equalise(users: UserSnrs, log_level_slope: Array, aversion: float, offset: 
         own = np.log(target / loss) * inverse_log_slope
         per_pivot = slope.take(pivot) / target * inverse_log_slope
     else:
-        f = np.log(users.level)
-        slope = log_level_slope
-        if aversion:
-            f = f + aversion * users.loss()
-            slope = slope + aversion * users.loss_slope()
+        f = np.log(users.marginal_rate)
+        slope = log_marginal_rate_slope
+        if alpha:
+            f = f + alpha * users.loss()
+            slope = slope + alpha * users.loss_slope()
         slope = slope * users.d  # In ln d.
         own = (f.take(pivot) + offset - f) / slope
         per_pivot = slope.take(pivot) / slope
@@ -240,13 +240,17 @@ def _equalise(users: UserSnrs, log_level_slope: Array, aversion: float, offset: 
     return _Steps(own, per_pivot)
 
 
-def _pivot_step(users: UserSnrs, log_level_slope: Array, unsolved: _Unsolved, steps: _Steps, exact: bool) -> Array:
+def _pivot_step(
+    users: UserSnrs, log_marginal_rate_slope: Array, unsolved: _Unsolved, steps: _Steps, exact: bool
+) -> Array:
     """(n,) Newton's step in the pivot's ln d, for condition 2. Both sums fall as d rises, so the lower root counts."""
     slots = unsolved.usable / users.draw
     step = _step_to_sum(slots, users.d * users.exp_d / users.draw, unsolved.least_uplink, steps)
     if not exact:
-        incomes = unsolved.usable / (users.exp_d * users.level)  # y/(C·L), which is worth·yield/ν.
-        step = np.minimum(step, _step_to_sum(incomes, users.d * (1 + log_level_slope), 1.0, steps))
+        weighted_yields = unsolved.usable / (
+            users.exp_d * users.marginal_rate
+        )  # y/(C·L), which is marginal_value·yield/ν.
+        step = np.minimum(step, _step_to_sum(weighted_yields, users.d * (1 + log_marginal_rate_slope), 1.0, steps))
     # Upward, the step is taken in d itself: d·(1 + step).
     return np.where(step > 0, np.log1p(np.maximum(step, 0.0)), step)
 

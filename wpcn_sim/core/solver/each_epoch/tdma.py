@@ -1,10 +1,10 @@
 """The best TDMA times in each epoch, at a given BS power (method.md, "Each epoch by itself").
 
 Problem: given the yields yk = xk·φk(hk·p), maximise the objective of the rates τk·ln(yk·τ0/τk − ck + 1), subject to
-τ0 + Σ τk ≤ 1 and a limit on τ0. The drain ck = xk·p_c is the circuit power as an SNR.
+τ0 + Σ τk ≤ 1 and a limit on τ0. The circuit SNR ck = xk·p_c is the circuit power as an SNR.
 
 Method: the problem is concave. `snr.py` solves its optimality conditions for each user's Ck = 1 + SNR. Those give the
-slots, τk = τ0·yk/(Ck − 1 + ck), and the prices that bound the objective.
+slots, τk = τ0·yk/(Ck − 1 + ck), and the multipliers that bound the objective.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from wpcn_sim.core.solver.each_epoch import snr
 from wpcn_sim.core.solver.tolerances import TINY
 
 LEAST_YIELD = 1e-60
-"""Stands for a yield of 0, so that every price is finite."""
+"""Stands for a yield of 0, so that every multiplier is finite."""
 
 
 class Charging(NamedTuple):
@@ -29,18 +29,19 @@ class Charging(NamedTuple):
     exact: bool = False
     """Whether τ0 must equal it."""
 
-    def bound(self, income: Array, profit: Array) -> Array:
-        """The most of τ0·income + (1 − τ0)·profit, over the τ0 that are allowed. See `Split`."""
-        gain = income - profit
+    def bound(self, weighted_yield: Array, nu: Array) -> Array:
+        """The most of τ0·weighted_yield + (1 − τ0)·ν, over the τ0 that are allowed. See `Split`."""
+        gain = weighted_yield - nu
         if not self.exact:
             gain = np.maximum(gain, 0.0)  # Where charging doesn't pay, τ0 = 0 is best.
-        return profit + self.longest * gain
+        return nu + self.longest * gain
 
 
 class Split(NamedTuple):
-    """The best times in n epochs, and their prices. Rates are in nats.
+    """The best times in n epochs, and their multipliers. Rates are in nats.
 
-    For any yields and times, the objective is at most τ0·income + (1 − τ0)·profit, where income = Σk worth·yield.
+    For any yields and times, the objective is at most τ0·weighted_yield + (1 − τ0)·ν, where weighted_yield = Σk
+    marginal_value·yield.
     """
 
     harvest_time: Array
@@ -51,39 +52,43 @@ class Split(NamedTuple):
     """(n,) the objective at these times."""
     bound: Array
     """(n,) the most that any times could give with these yields."""
-    worth: Array
+    marginal_value: Array
     """(K, n) wk/Ck: what a unit of yield adds to the objective."""
-    profit: Array
-    """(n,) ν, the price of time."""
+    nu: Array
+    """(n,) ν, the multiplier of time."""
     warm_start: Array
     """(K, n) the `guess` for a solve with similar yields."""
     weights: Array
     """(K, n) the wk, of norm 1, for which these times give the best weighted sum of rates."""
 
 
-def split(objective: Objective, yields: Array, drains: Array | None, charging: Charging, guess: Array | None) -> Split:
-    """The best times for (K, n) yields and drains. `guess` is the `warm_start` of an earlier split, if there is one."""
-    log_c0 = snr.most_efficient(drains)
+def split(
+    objective: Objective, yields: Array, circuit_snrs: Array | None, charging: Charging, guess: Array | None
+) -> Split:
+    """The best times for (K, n) yields and circuit SNRs. `guess` is the `warm_start` of an earlier split, if there is
+    one.
+    """
+    log_c0 = snr.most_efficient(circuit_snrs)
     usable = np.maximum(yields * np.exp(-log_c0), LEAST_YIELD)
     least_uplink = (1 - charging.longest) / charging.longest + TINY
-    users = snr.optimal(objective, usable, log_c0, least_uplink=least_uplink, exact=charging.exact, guess=guess)
-    harvest_time, user_time = _times(usable / users.draw, charging, may_idle=drains is not None)
+    users = snr.solve_kkt(objective, usable, log_c0, least_uplink=least_uplink, exact=charging.exact, guess=guess)
+    harvest_time, user_time = _times(usable / users.draw, charging, may_idle=circuit_snrs is not None)
 
-    # wk·level = ν for every user. The scale of both is set by the weights' norm.
-    lowest_level = users.level.min(axis=0)
-    weights = lowest_level / users.level
+    # wk·marginal rate = ν for every user. The scale of both is set by the weights' norm.
+    lowest_marginal_rate = users.marginal_rate.min(axis=0)
+    weights = lowest_marginal_rate / users.marginal_rate
     norm = objective.norm(weights)
     weights /= norm
-    profit = lowest_level / norm
-    worth = weights * np.exp(-users.log_c)
-    income = (worth * yields).sum(axis=0)
+    nu = lowest_marginal_rate / norm
+    marginal_value = weights * np.exp(-users.log_c)
+    weighted_yield = (marginal_value * yields).sum(axis=0)
     return Split(
         harvest_time=harvest_time,
         user_time=user_time,
-        value=objective.score(TDMA.rates(user_time, yields * harvest_time, drains)),
-        bound=charging.bound(income, profit),
-        worth=worth,
-        profit=profit,
+        value=objective.score(TDMA.rates(user_time, yields * harvest_time, circuit_snrs)),
+        bound=charging.bound(weighted_yield, nu),
+        marginal_value=marginal_value,
+        nu=nu,
         warm_start=users.d,
         weights=weights,
     )

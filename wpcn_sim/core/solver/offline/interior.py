@@ -1,8 +1,9 @@
 """A primal-dual interior-point method for the problem that `problem.py` states (method.md, "Real batteries").
 
-A plan x and prices y are optimal if x meets the constraints, no reduced cost z = Aᵀ·y is negative, and each variable
-or its reduced cost is 0: x·z = 0. The same goes for each inequality's slack s and its price. The method keeps all of
-these positive, and takes Newton steps towards x·z = s·y = γ while it lowers γ to 0. `newton.py` derives that step.
+A plan x and multipliers y are optimal if x meets the constraints, no reduced cost z = Aᵀ·y is negative, and each
+variable or its reduced cost is 0: x·z = 0. The same goes for each inequality's slack s and its multiplier. The method
+keeps all of these positive, and takes Newton steps towards x·z = s·y = γ while it lowers γ to 0. `newton.py` derives
+that step.
 
 γ is chosen as in Mehrotra's predictor-corrector method. A trial step towards γ = 0 shows how far the products can
 fall, and the real step also makes up for the trial's second-order error. Both use one factorisation.
@@ -86,7 +87,7 @@ def start(problem: CyclicProblem) -> PrimalDual:
     jacobian = Jacobian(problem, x)
     left_sides = jacobian.times(x)
     mean_rates = -left_sides.rates / problem.epochs
-    y = _first_prices(problem, jacobian, mean_rates, _mean_harvest(problem, x))
+    y = _first_multipliers(problem, jacobian, mean_rates, _mean_harvest(problem, x))
     halves = left_sides._replace(rates=mean_rates / 2, budget=problem.average_power / 2)
     return PrimalDual(x=x, z=jacobian.transposed_times(y), y=y, s=problem.epochs * problem.inequalities(halves))
 
@@ -100,7 +101,7 @@ def _mean_harvest(problem: CyclicProblem, x: Variables) -> Array:
 def _first_plan(problem: CyclicProblem) -> Variables:
     """The BS spends up to half its budget, and each user half its mean harvest, from a battery that is half full."""
     x = problem.empty_variables()
-    affordable = 0.5 * problem.average_power / (problem.menu.power + SMALL_DIVISOR)
+    affordable = 0.5 * problem.average_power / (problem.candidates.power + SMALL_DIVISOR)
     x.charging[:] = np.minimum(_FIRST_SHARE, affordable) / problem.powers
     mean_harvest = _mean_harvest(problem, x)
     spent = np.minimum(mean_harvest, problem.capacity) / 2
@@ -114,8 +115,10 @@ def _first_plan(problem: CyclicProblem) -> Variables:
     return x
 
 
-def _first_prices(problem: CyclicProblem, jacobian: Jacobian, mean_rates: Array, mean_harvest: Array) -> Constraints:
-    """Prices so high that nothing pays, which makes every reduced cost positive.
+def _first_multipliers(
+    problem: CyclicProblem, jacobian: Jacobian, mean_rates: Array, mean_harvest: Array
+) -> Constraints:
+    """Multipliers so high that nothing pays, which makes every reduced cost positive.
 
     The weights are scaled so that the weighted mean rate is 1, and λ so that the budget is worth as much.
     """
@@ -128,8 +131,8 @@ def _first_prices(problem: CyclicProblem, jacobian: Jacobian, mean_rates: Array,
     # a stays below c, and far below it if the battery is small, since more harvest would then only spill.
     a = c * problem.capacity / (problem.capacity + mean_harvest)
 
-    charging_profit = problem.harvest_worth(a) - problem.menu.power / problem.average_power
-    sending_profit = weights[:, None] * jacobian.rate_by_slot - problem.circuit * c
-    best_profit = np.maximum(charging_profit.max(axis=0), sending_profit.max(axis=0))
-    nu = 1 + 2 * np.maximum(best_profit, 0.0)
+    charging_value = problem.harvest_value(a) - problem.candidates.power / problem.average_power
+    sending_value = weights[:, None] * jacobian.rate_by_slot - problem.circuit * c
+    best_value = np.maximum(charging_value.max(axis=0), sending_value.max(axis=0))
+    nu = 1 + 2 * np.maximum(best_value, 0.0)
     return Constraints(harvest=a, time=nu, spending=c, rates=weights, budget=1 / problem.average_power)

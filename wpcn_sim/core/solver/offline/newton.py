@@ -1,13 +1,14 @@
 """The Newton system of one interior-point step (method.md, "Real batteries").
 
 This module uses the letters of interior-point texts, and not those of method.md. x stands for all the variables of
-`problem.py`, y for its prices, z for the reduced costs, s for the slacks of the inequalities, b for the right sides,
-and A for the `Jacobian` of the left sides. Products and quotients of vectors are elementwise. The step aims at
+`problem.py`, y for its multipliers, z for the reduced costs, s for the slacks of the inequalities, b for the right
+sides, and A for the `Jacobian` of the left sides. Products and quotients of vectors are elementwise. The step aims at
 
     A·x + s = b        z = Aᵀ·y        x·z = γ        s·y = γ
 
 for a small γ > 0. Rows without a slack have no terms in s. A depends on x, through the rates, and b depends on the
-weights w, through `Objective.demand`. Let H = −Σ wk·∇²rk, and let Q be M times the Hessian that `demand` returns. Then
+weights w, through `Objective.log_norm_derivatives`. Let H = −Σ wk·∇²rk, and let Q be M times the Hessian that `demand`
+returns. Then
 
     A·Δx + Δs − Q·Δw = b − A·x − s                                    (1)
     z + Δz = Aᵀ·(y + Δy) + H·Δx                                       (2)
@@ -20,8 +21,8 @@ With D = (diag(z/x) + H)⁻¹, (2) and (3) give Δx. Putting that and (4) into (
     (A·D·Aᵀ + diag(s/y) + Q)·Δy = A·D·(γ/x − Aᵀ·y) − (b − A·x) + γ/y  (6)
 
 The unknowns of (6) are ordered a1…aK, ν, c1…cK, epoch after epoch. Only a level ties an epoch to the next, so that part
-of the matrix is a band, with K + 1 diagonals below the main one. The prices of the inequalities touch every epoch, and
-form its border. So do the first epoch's levels, which tie the last epoch to the first.
+of the matrix is a band, with K + 1 diagonals below the main one. The multipliers of the inequalities touch every epoch,
+and form its border. So do the first epoch's levels, which tie the last epoch to the first.
 """
 
 from typing import NamedTuple
@@ -81,7 +82,7 @@ class _Scaling:
 
 
 class _Order:
-    """Where each price stands among the 2K + 1 unknowns of its epoch."""
+    """Where each multiplier stands among the 2K + 1 unknowns of its epoch."""
 
     def __init__(self, users: int) -> None:
         self.a = np.arange(users)
@@ -115,10 +116,10 @@ class NewtonSystem:
         self._jacobian = Jacobian(problem, point.x)
         self._scaling = _Scaling(point, self._jacobian)
         self._costs = self._jacobian.transposed_times(point.y)
-        self._slack_prices = problem.inequalities(point.y)
+        self._slack_multipliers = problem.inequalities(point.y)
 
         left_sides = self._jacobian.times(point.x)
-        demanded_rates, demand_hessian = problem.objective.demand(point.y.rates)
+        demanded_rates, demand_hessian = problem.objective.log_norm_derivatives(point.y.rates)
         self._residual = problem.right_sides(demanded_rates).minus(left_sides)
         """b − A·x."""
         self.weighted_rates = float(-point.y.rates @ left_sides.rates)
@@ -129,13 +130,13 @@ class NewtonSystem:
         """The step towards x·z = `target` and s·y = `slack_target`. Each is γ, or an array of one γ for each pair."""
         x, z, _, s = self._point
         barrier = target / x.all
-        slack_barrier = slack_target / self._slack_prices
+        slack_barrier = slack_target / self._slack_multipliers
         descent = barrier - self._costs.all
         right_side = self._jacobian.times(self._scaling.times(descent)).minus(self._residual)
         dy = self._solve(right_side, slack_barrier)  # (6)
         dx = self._scaling.times(descent - self._jacobian.transposed_times(dy).all)  # (5)
         dz = barrier - z.all - z.all * dx.all / x.all  # (3)
-        ds = slack_barrier - s - s * self._problem.inequalities(dy) / self._slack_prices  # (4)
+        ds = slack_barrier - s - s * self._problem.inequalities(dy) / self._slack_multipliers  # (4)
         return PrimalDual(x=dx, z=z.like(dz), y=dy, s=ds)
 
     def _solve(self, right_side: Constraints, slack_barrier: Array) -> Constraints:
@@ -156,14 +157,14 @@ class NewtonSystem:
         To check an entry of A·D·Aᵀ, take each variable that the two constraints share, multiply its coefficients in
         both by its entry of D, and add up. A slot in one and its energy in the other count too, by D's 2×2 block.
         """
-        scaled_yields = self._problem.menu.yields * self._scaling.diagonal.charging
+        scaled_yields = self._problem.candidates.yields * self._scaling.diagonal.charging
         parts = [self._budget_row(scaled_yields), self._first_level_rows()]
         if self._problem.objective.fair:
             parts.insert(0, self._rate_rows(demand_hessian))
         border = np.concatenate([part.entries for part in parts])
         corner = _block_diagonal([part.corner for part in parts])  # No two parts share a variable.
-        with_slack = np.arange(self._slack_prices.size)
-        corner[with_slack, with_slack] += self._point.s / self._slack_prices
+        with_slack = np.arange(self._slack_multipliers.size)
+        corner[with_slack, with_slack] += self._point.s / self._slack_multipliers
         return BorderedBand(self._band(scaled_yields), border.reshape(len(border), -1), corner)
 
     def _band(self, scaled_yields: Array) -> Array:
@@ -184,7 +185,9 @@ class NewtonSystem:
 
         for apart in range(users):  # The charging ties each user's a to that of the user so many places on.
             pairs = users - apart
-            diagonals[apart, :pairs] = np.einsum("kvm,kvm->km", scaled_yields[:pairs], problem.menu.yields[apart:])
+            diagonals[apart, :pairs] = np.einsum(
+                "kvm,kvm->km", scaled_yields[:pairs], problem.candidates.yields[apart:]
+            )
         diagonals[0, :users] += d_level + d.room + d.spill
         put(order.nu, order.a, -scaled_yields.sum(axis=1))
         put(order.c, order.a, -d.room)
@@ -217,7 +220,7 @@ class NewtonSystem:
 
     def _budget_row(self, scaled_yields: Array) -> _BorderRows:
         """The row of λ. The budget shares the charging with a and ν."""
-        power = self._problem.menu.power
+        power = self._problem.candidates.power
         scaled_power = self._scaling.diagonal.charging * power
         entries = self._no_entries(1)
         entries[0, :, self._order.a] = -np.einsum("kvm,vm->km", scaled_yields, power)

@@ -2,9 +2,9 @@
 
 Problem: that of `problem.py`, but with any one power up to P_M in each epoch.
 
-Method: the interior-point method solves it over a menu of powers. On two segments the menu is the users'
-knees; otherwise column generation grows it. The prices give an upper bound for every scheme with these batteries.
-Each epoch then gets the mean of its powers, or one of them if the curves sag in between.
+Method: the interior-point method solves it over a set of candidate powers. On two segments the candidate set is the
+users' knees; otherwise column generation grows it. The multipliers give an upper bound for every scheme with these
+batteries. Each epoch then gets the mean of its powers, or one of them if the curves sag in between.
 """
 
 from typing import NamedTuple
@@ -15,67 +15,71 @@ from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
+from wpcn_sim.core.solver.candidates import Candidates
+from wpcn_sim.core.solver.dual_decomposition.unlimited_batteries import UnlimitedBatteries
 from wpcn_sim.core.solver.offline import interior, plan
 from wpcn_sim.core.solver.offline.newton import PrimalDual
 from wpcn_sim.core.solver.offline.problem import Constraints, CyclicProblem, of_previous_epoch
 from wpcn_sim.core.solver.powers import generation, whole_epochs
-from wpcn_sim.core.solver.priced.response import Menu
-from wpcn_sim.core.solver.priced.stored import Stored
 from wpcn_sim.core.solver.shares import Answer
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
-_MENU_GAP = 2e-5
-"""The menu grows until the gap is this: a fifth of what draws a warning. The last digits cost as much as the first."""
+_CANDIDATES_GAP = 2e-5
+"""The candidate set grows until the gap is this: a fifth of what draws a warning. The last digits cost as much as the
+first.
+"""
 _FINAL_GAP = 1e-6
-"""The last solve over a menu goes further, so that the slivers that it leaves are slight."""
-_SLIVERS_WORTH = 2e-5
+"""The last solve over a candidate set goes further, so that the slivers that it leaves are slight."""
+_SLIVERS_LOSS = 2e-5
 """Dropping the slivers may take this share of the objective."""
 _SAG_GAP = 5e-5
 """A plan further than this from the bound has lost by taking the mean of its powers."""
 _PATIENCE = 6
 """After so many steps that improve neither the value nor the bound, rounding has won."""
 _HIGHEST_WATER_LEVEL = 1e100
-"""Keeps the SNR finite where the price of spending is as good as 0."""
+"""Keeps the SNR finite where the multiplier of spending is as good as 0."""
 
 
 class _Solution(NamedTuple):
-    """The best point over one menu, its objective if epochs may mix powers, and the prices of the lowest bound."""
+    """The best point over one candidate set, its objective if epochs may mix powers, and the multipliers of the lowest
+    bound.
+    """
 
     problem: CyclicProblem
     point: PrimalDual
     value: float
-    prices: generation.Prices
+    dual: generation.DualSolution
 
     def settled(self) -> plan.Settled:
-        return plan.settle(self.problem, self.point, least_value=self.value * (1 - _SLIVERS_WORTH))
+        return plan.settle(self.problem, self.point, least_value=self.value * (1 - _SLIVERS_LOSS))
 
 
-def optimal(block: Epochs, objective: Objective) -> Answer:
+def plan_for_batteries(block: Epochs, objective: Objective) -> Answer:
     """Every user must be able to harvest, store and send."""
-    charged = Stored.charged(block)  # The same epochs, with the harvested powers φk(hk·p) as their yields.
+    charged = UnlimitedBatteries.charged(block)  # The same epochs, with the harvested powers φk(hk·p) as their yields.
     capacity = _usable_capacity(block)
 
     def over(powers: Array) -> CyclicProblem:
-        return CyclicProblem(Menu.of(block, charged, powers), capacity, objective)
+        return CyclicProblem(Candidates.of(block, charged, powers), capacity, objective)
 
     if block.two_segments():
         # Listing all knees costs K² values an epoch, which a Newton step takes anyway.
         knees = np.unique(generation.knee_powers(block), axis=0)  # The last rows are often all at the peak.
         mixed = _solve(over(knees), _FINAL_GAP)
-        bound = mixed.prices.dual_value
+        bound = mixed.dual.dual_value
     else:
-        growing = _GrowingMenu(over(generation.first_powers(charged)))
-        bound = generation.generate(charged, growing, pooled=False, target=_MENU_GAP)
+        growing = _GrowingCandidates(over(generation.first_powers(charged)))
+        bound = generation.generate(charged, growing, pooled=False, target=_CANDIDATES_GAP)
         mixed = growing.solution
 
     best = mixed.settled()
     if best.value < bound * (1 - _SAG_GAP):
         charging = mixed.point.x.charging
         # With batteries, charging feeds no slot of its own epoch, so a power's part of the epoch is just its charging.
-        mixture = whole_epochs.Mixture(mixed.problem.menu.power, charging=charging, time=charging)
+        mixture = whole_epochs.Mixture(mixed.problem.candidates.power, charging=charging, time=charging)
         for power in whole_epochs.roundings(charged, mixture):
             fixed = over(power[None])
-            all_harvest = fixed.menu.yields.any(axis=(1, 2)).all()
+            all_harvest = fixed.candidates.yields.any(axis=(1, 2)).all()
             if all_harvest:
                 rounded = _solve(fixed, _FINAL_GAP).settled()
                 best = max(best, rounded, key=lambda settled: settled.value)
@@ -93,7 +97,7 @@ def _usable_capacity(block: Epochs) -> Array:
     return np.minimum(block.capacity, block.epochs * np.array(highest_outputs))
 
 
-class _GrowingMenu:
+class _GrowingCandidates:
     """The problem as column generation sees it. `solution` is that of the latest solve."""
 
     solution: _Solution
@@ -101,18 +105,20 @@ class _GrowingMenu:
     def __init__(self, problem: CyclicProblem) -> None:
         self._problem = problem
 
-    def solve(self, tolerance: float) -> generation.Prices:
-        may_be_last = tolerance <= _MENU_GAP / 2  # `generate` stops only at this tolerance.
+    def solve(self, tolerance: float) -> generation.DualSolution:
+        may_be_last = tolerance <= _CANDIDATES_GAP / 2  # `generate` stops only at this tolerance.
         self.solution = _solve(self._problem, _FINAL_GAP if may_be_last else tolerance)
-        return self.solution.prices
+        return self.solution.dual
 
     def add(self, epochs: Index, power: Array) -> None:
         problem = self._problem
-        self._problem = CyclicProblem(problem.menu.with_powers(epochs, power), problem.capacity, problem.objective)
+        self._problem = CyclicProblem(
+            problem.candidates.with_powers(epochs, power), problem.capacity, problem.objective
+        )
 
 
 def _solve(problem: CyclicProblem, tolerance: float) -> _Solution:
-    """Step until a value that is really reached is within the share `tolerance` of a true bound over the menu."""
+    """Step until a value that is reached is within the share `tolerance` of a true bound over the candidates."""
     best: _Solution | None = None
     fruitless_steps = 0
     for point, gap in interior.iterates(problem):
@@ -121,13 +127,13 @@ def _solve(problem: CyclicProblem, tolerance: float) -> _Solution:
         latest = _assessed(problem, point)
         if best is None:
             best = latest
-        elif latest.value <= best.value and latest.prices.dual_value >= best.prices.dual_value:
+        elif latest.value <= best.value and latest.dual.dual_value >= best.dual.dual_value:
             fruitless_steps += 1
         if latest.value > best.value:
             best = best._replace(point=point, value=latest.value)
-        if latest.prices.dual_value < best.prices.dual_value:
-            best = best._replace(prices=latest.prices)
-        if best.value >= best.prices.dual_value * (1 - tolerance) or fruitless_steps == _PATIENCE:
+        if latest.dual.dual_value < best.dual.dual_value:
+            best = best._replace(dual=latest.dual)
+        if best.value >= best.dual.dual_value * (1 - tolerance) or fruitless_steps == _PATIENCE:
             break
     return _assessed(problem, point) if best is None else best
 
@@ -136,25 +142,26 @@ def _assessed(problem: CyclicProblem, point: PrimalDual) -> _Solution:
     return _Solution(problem, point, plan.mixed_value(problem, point), _dual_bound(problem, point.y))
 
 
-def _dual_bound(problem: CyclicProblem, prices: Constraints) -> generation.Prices:
-    """The bound mean(ν) + λ·P_avg + Σk Bk·mean(c − a) over the menu, with its prices in the objective's units.
+def _dual_bound(problem: CyclicProblem, multipliers: Constraints) -> generation.DualSolution:
+    """The bound mean(ν) + λ·P_avg + Σk Bk·mean(c − a) over the candidate set, with its multipliers in the objective's
+    units.
 
-    It holds for any prices with 0 ≤ a(i) ≤ c(i − 1) and a(i) ≤ c(i), if ν is the profit of each epoch's best option.
-    So a is clipped to that range, and ν is worked out afresh.
+    It holds for any multipliers with 0 ≤ a(i) ≤ c(i − 1) and a(i) ≤ c(i), if ν is the profit of each epoch's best
+    option. So a is clipped to that range, and ν is worked out afresh.
     """
-    norm = float(problem.objective.norm(prices.rates))
-    weights = prices.rates[:, None] / norm
-    price = prices.budget / norm
-    c = np.maximum(prices.spending / norm, SMALL_DIVISOR)
-    a = np.clip(prices.harvest / norm, 0.0, np.minimum(c, of_previous_epoch(c)))
+    norm = float(problem.objective.norm(multipliers.rates))
+    weights = multipliers.rates[:, None] / norm
+    lam = multipliers.budget / norm
+    c = np.maximum(multipliers.spending / norm, SMALL_DIVISOR)
+    a = np.clip(multipliers.harvest / norm, 0.0, np.minimum(c, of_previous_epoch(c)))
 
     water_level = np.minimum(weights / c, _HIGHEST_WATER_LEVEL)
     snr = np.maximum(problem.snr_per_watt * water_level - 1, 0.0)
-    sending_profit = weights * (np.log1p(snr) - snr / (1 + snr)) - c * problem.circuit
-    charging_profit = problem.harvest_worth(a) - price * problem.menu.power
-    busy_profit = np.maximum(charging_profit.max(axis=0), sending_profit.max(axis=0))
-    nu = np.maximum(busy_profit, 0.0)  # An epoch may idle.
+    sending_value = weights * (np.log1p(snr) - snr / (1 + snr)) - c * problem.circuit
+    charging_value = problem.harvest_value(a) - lam * problem.candidates.power
+    busy_value = np.maximum(charging_value.max(axis=0), sending_value.max(axis=0))
+    nu = np.maximum(busy_value, 0.0)  # An epoch may idle.
 
-    capacity_worth = float(problem.capacity[:, 0] @ (c - a).mean(axis=1))
-    bound = float(nu.mean()) + price * problem.average_power + capacity_worth
-    return generation.Prices(worth=a, price=price, profit=nu, dual_value=bound)
+    capacity_value = float(problem.capacity[:, 0] @ (c - a).mean(axis=1))
+    bound = float(nu.mean()) + lam * problem.average_power + capacity_value
+    return generation.DualSolution(marginal_value=a, lam=lam, epoch_value=nu, dual_value=bound)

@@ -12,9 +12,9 @@ import numpy as np
 from wpcn_sim.core import battery
 from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.solver.dual_decomposition.subproblems import mean_power
 from wpcn_sim.core.solver.offline.newton import PrimalDual
 from wpcn_sim.core.solver.offline.problem import CyclicProblem
-from wpcn_sim.core.solver.priced.response import mean_power
 from wpcn_sim.core.solver.shares import Shares
 from wpcn_sim.core.solver.tolerances import SAME, SMALL_DIVISOR
 
@@ -31,7 +31,7 @@ class Settled(NamedTuple):
 
 
 class _Schedule(NamedTuple):
-    """The (V, M) times at the menu's powers, the (K, M) slots, and the (K, M) energy to radiate, in watts."""
+    """The (V, M) times at the candidate powers, the (K, M) slots, and the (K, M) energy to radiate, in watts."""
 
     charging: Array
     slot: Array
@@ -50,19 +50,19 @@ def settle(problem: CyclicProblem, point: PrimalDual, least_value: float) -> Set
         schedule = _within_limits(problem, _without_slivers(problem, point, loss))
         if _mixed_value(problem, schedule) >= least_value:
             break
-    menu = problem.menu
+    candidates = problem.candidates
     harvest_time = schedule.charging.sum(axis=0)
-    power = mean_power(menu.power, schedule.charging, menu.block.limits.peak_power)
-    drawn = _drawn(problem, schedule, harvest=menu.charged.yields(power) * harvest_time)
+    power = mean_power(candidates.power, schedule.charging, candidates.block.limits.peak_power)
+    drawn = _drawn(problem, schedule, harvest=candidates.charged.yields(power) * harvest_time)
     return Settled(Shares(power, harvest_time, schedule.slot, drawn), _value(problem, schedule.slot, drawn))
 
 
 def _without_slivers(problem: CyclicProblem, point: PrimalDual, loss: float) -> _Schedule:
     """Keep the powers and the slots whose reduced cost is less than `loss` times what they cost."""
-    x, z, prices, _ = point
-    power = problem.menu.power
-    charging_cost = prices.time + prices.budget * power
-    sending_cost = prices.time + prices.spending * problem.circuit
+    x, z, multipliers, _ = point
+    power = problem.candidates.power
+    charging_cost = multipliers.time + multipliers.budget * power
+    sending_cost = multipliers.time + multipliers.spending * problem.circuit
     charges = (z.charging / charging_cost < loss) & (power > 0)
     sends = z.slot / sending_cost < loss
     return _Schedule(
@@ -76,7 +76,7 @@ def _within_limits(problem: CyclicProblem, schedule: _Schedule) -> _Schedule:
     """Shorten the times of each epoch that is overfull, and then all charging if it is over the budget."""
     busy = schedule.charging.sum(axis=0) + schedule.slot.sum(axis=0)
     into_epoch = 1 / np.maximum(busy, 1.0)
-    bs_energy = np.einsum("vm,vm->m", schedule.charging, problem.menu.power)
+    bs_energy = np.einsum("vm,vm->m", schedule.charging, problem.candidates.power)
     mean_bs_power = float(bs_energy @ into_epoch) / problem.epochs
     into_budget = min(1.0, problem.average_power / (mean_bs_power + SMALL_DIVISOR))
     return schedule._replace(charging=schedule.charging * into_epoch * into_budget, slot=schedule.slot * into_epoch)
@@ -84,14 +84,14 @@ def _within_limits(problem: CyclicProblem, schedule: _Schedule) -> _Schedule:
 
 def _drawn(problem: CyclicProblem, schedule: _Schedule, harvest: Array) -> Array:
     """(K, M): what the real batteries give of what is asked, less a margin so that rounding leaves no slot short."""
-    capacity = problem.menu.block.capacity
+    capacity = problem.candidates.block.capacity
     assert capacity is not None, "the offline problem has batteries"
     asked = schedule.radiated + problem.circuit * schedule.slot
     return battery.flows(harvest, asked, capacity).spent * (1 - SAME)
 
 
 def _value(problem: CyclicProblem, slot: Array, drawn: Array) -> float:
-    rates = TDMA.rates(slot, drawn * problem.snr_per_watt, problem.menu.drains)
+    rates = TDMA.rates(slot, drawn * problem.snr_per_watt, problem.candidates.circuit_snrs)
     return float(problem.objective.score(rates.mean(axis=1)))
 
 

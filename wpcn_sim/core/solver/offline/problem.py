@@ -1,7 +1,7 @@
-"""The offline problem, with each epoch's power restricted to a menu (method.md, "Real batteries").
+"""The offline problem, with each epoch's power restricted to a candidate set (method.md, "Real batteries").
 
-There are K users, M epochs, and V powers pv on each epoch's menu. Energies are divided by the epoch's duration, so
-they are in watts, and rates are in nats. Each epoch has these variables, none of them negative:
+There are K users, M epochs, and V powers pv on each epoch's candidate set. Energies are divided by the epoch's
+duration, so they are in watts, and rates are in nats. Each epoch has these variables, none of them negative:
 
     charging   tv   the share of the epoch that charges at power pv
     idle            the share that nobody uses
@@ -11,7 +11,7 @@ they are in watts, and rates are in nats. Each epoch has these variables, none o
     room            the capacity that is still free once the harvest is in
     spill           the harvest that is lost
 
-These are the constraints, with their prices. The first three hold in each epoch i, and the others for the block.
+These are the constraints, with their multipliers. The first three hold in each epoch i, and the others for the block.
 
     harvest    ak   spill − bk(i) − Σv tv·φk(hk·pv) − room  =  −Bk
     time       ν    Σv tv + idle + Σk τk                    =  1
@@ -22,8 +22,9 @@ These are the constraints, with their prices. The first three hold in each epoch
 So `harvest` and `spending` both say what the battery holds between the charging and the sending: Bk − room.
 In method.md's symbols, the harvest Hk is Σv tv·φk(hk·pv), and the spending Sk is ek + p_c·τk.
 
-A fair objective maximises ln U(R) over the mean rates R. At given weights, the best R is `Objective.demand(w)`, so R
-needs no variables. For a weighted sum, w is given and `rates` is no constraint: w times its left side is minimised.
+A fair objective maximises ln U(R) over the mean rates R. At given weights, the best R is
+`Objective.log_norm_derivatives(w)`, so R needs no variables. For a weighted sum, w is given and `rates` is no
+constraint: w times its left side is minimised.
 """
 
 from typing import NamedTuple
@@ -32,7 +33,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.objectives import Objective
-from wpcn_sim.core.solver.priced.response import Menu
+from wpcn_sim.core.solver.candidates import Candidates
 
 _PER_USER = 5
 """Variables of each user in an epoch."""
@@ -62,7 +63,7 @@ class Variables:
 
 
 class Constraints(NamedTuple):
-    """One number for each constraint: its price, one of its sides, or a step in those."""
+    """One number for each constraint: its multiplier, one of its sides, or a step in those."""
 
     harvest: Array
     """(K, M), priced at a."""
@@ -105,14 +106,16 @@ def of_previous_epoch(values: Array) -> Array:
 
 
 class CyclicProblem:
-    """The data of the problem. The menu's yields are the harvested powers φk(hk·pv), and `capacity` is the (K, 1) B."""
+    """The data of the problem. The candidate set's yields are the harvested powers φk(hk·pv), and `capacity` is the (K,
+    1) B.
+    """
 
-    def __init__(self, menu: Menu, capacity: Array, objective: Objective) -> None:
-        block = menu.block
-        self.menu = menu
+    def __init__(self, candidates: Candidates, capacity: Array, objective: Objective) -> None:
+        block = candidates.block
+        self.candidates = candidates
         self.capacity = capacity
         self.objective = objective
-        self.users, self.powers, self.epochs = menu.yields.shape
+        self.users, self.powers, self.epochs = candidates.yields.shape
         self.average_power = block.limits.average_power
         self.snr_per_watt: Array = block.uplink / block.limits.noise_power
         """(K, M) x."""
@@ -124,13 +127,13 @@ class CyclicProblem:
 
     def harvest(self, charging: Array) -> Array:
         """(K, M) Σv tv·φk(hk·pv), from the (V, M) t."""
-        harvest: Array = np.einsum("vm,kvm->km", charging, self.menu.yields)
+        harvest: Array = np.einsum("vm,kvm->km", charging, self.candidates.yields)
         return harvest
 
-    def harvest_worth(self, price: Array) -> Array:
+    def harvest_value(self, a: Array) -> Array:
         """(V, M) Σk ak·φk(hk·pv), from the (K, M) a."""
-        worth: Array = np.einsum("km,kvm->vm", price, self.menu.yields)
-        return worth
+        marginal_value: Array = np.einsum("km,kvm->vm", a, self.candidates.yields)
+        return marginal_value
 
     def right_sides(self, rates: Array) -> Constraints:
         """The constraints' right sides, for the (K,) mean rates R. They broadcast over the epochs."""
@@ -175,18 +178,18 @@ class Jacobian:
             time=x.charging.sum(axis=0) + x.idle + x.slot.sum(axis=0),
             spending=x.radiated + problem.circuit * x.slot + of_next_epoch(x.level) + x.room,
             rates=-rates,
-            budget=float(np.vdot(x.charging, problem.menu.power)),
+            budget=float(np.vdot(x.charging, problem.candidates.power)),
         )
 
-    def transposed_times(self, prices: Constraints) -> Variables:
-        """Aᵀ·y, the reduced costs: what a unit of each variable costs at these prices, less what it earns."""
+    def transposed_times(self, multipliers: Constraints) -> Variables:
+        """Aᵀ·y, the reduced costs: what a unit of each variable costs at these multipliers, less what it earns."""
         problem = self._problem
-        a = prices.harvest
-        nu = prices.time
-        c = prices.spending
-        w = prices.rates[:, None]
+        a = multipliers.harvest
+        nu = multipliers.time
+        c = multipliers.spending
+        w = multipliers.rates[:, None]
         costs = problem.empty_variables()
-        costs.charging[:] = nu + prices.budget * problem.menu.power - problem.harvest_worth(a)
+        costs.charging[:] = nu + multipliers.budget * problem.candidates.power - problem.harvest_value(a)
         costs.idle[:] = nu
         costs.slot[:] = nu + problem.circuit * c - w * self.rate_by_slot
         costs.radiated[:] = c - w * self.rate_by_energy

@@ -1,6 +1,7 @@
-"""The best BS power in each epoch at given prices, on any curve, with a proof (method.md, "The certificate").
+"""The best BS power in each epoch at given multipliers, on any curve, with a proof (method.md, "The certificate").
 
-Problem: in each epoch, maximise the profit Σk worth_k·xk·φk(hk·p) − λ·p over 0 ≤ p ≤ P_M. φ need not be concave.
+Problem: in each epoch, maximise the profit Σk marginal_value_k·xk·φk(hk·p) − λ·p over 0 ≤ p ≤ P_M. φ need not be
+concave.
 
 Method: branch and bound, for all epochs at once. Between two probed powers, a curve lies below its chord plus a
 triangle that its downward curvature gives. An interval is split at the triangle's apex only while that apex could beat
@@ -20,7 +21,7 @@ from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 _STEP_VALUES = 500_000
 """The most values in the probes of one step, which limits the memory of its temporary arrays."""
 _KEPT_VALUES = 6_000_000
-"""The most values in the probes that are kept for the next prices. A long, noisy table would fill the memory."""
+"""The most values in the probes that are kept for the next multipliers. A long, noisy table would fill the memory."""
 _KEPT_PER_EPOCH = 40
 """So many intervals an epoch may be kept in any case, so that a long block needn't start again each time."""
 
@@ -133,55 +134,57 @@ class _Branching(NamedTuple):
 
 
 class _Incumbent:
-    """The best probe so far in each epoch, at one set of prices. The arguments are those of `PowerSearch.improve`."""
+    """The best probe so far in each epoch, at given multipliers. The arguments are those of `PowerSearch.improve`."""
 
-    def __init__(self, worth: Array, price: float, profit: Array, tolerance: float) -> None:
-        self._worth = worth
-        self._price = price
+    def __init__(self, marginal_value: Array, lam: float, value: Array, tolerance: float) -> None:
+        self._marginal_value = marginal_value
+        self._lam = lam
         self._tolerance = tolerance
-        self.profit = profit.copy()
-        self.power = np.zeros_like(profit)
+        self.value = value.copy()
+        self.power = np.zeros_like(value)
 
     def survey(self, intervals: _Intervals) -> _Peaks:
         """Take note of the profit at the intervals' right ends, and bound the profit inside them."""
         epoch, left, right = intervals
-        worth = self._worth.take(epoch, axis=1)
-        income = _weighted_sum(left.yields, worth)
-        rise = _weighted_sum(right.yields - left.yields, worth)
-        self._note(epoch, right.power, income + rise - self._price * right.power)
+        marginal_value = self._marginal_value.take(epoch, axis=1)
+        weighted_yield = _weighted_sum(left.yields, marginal_value)
+        rise = _weighted_sum(right.yields - left.yields, marginal_value)
+        self._note(epoch, right.power, weighted_yield + rise - self._lam * right.power)
         above = triangle(
             left.power,
             right.power,
-            slope_drop=_weighted_sum(right.slope_drop - left.slope_drop, worth),
-            moment=_weighted_sum(right.moment - left.moment, worth),
+            slope_drop=_weighted_sum(right.slope_drop - left.slope_drop, marginal_value),
+            moment=_weighted_sum(right.moment - left.moment, marginal_value),
         )
-        at_apex = income + rise * above.share + above.height - self._price * above.apex
+        at_apex = weighted_yield + rise * above.share + above.height - self._lam * above.apex
         # Under a flat triangle the profit is as good as a straight line, which is highest at an end.
         return _Peaks(above.apex, np.where(above.height > self._tolerance, at_apex, -np.inf))
 
     def could_lose_to(self, epoch: Index, bound: Array) -> Mask:
-        return bound > self.profit.take(epoch) + self._tolerance
+        return bound > self.value.take(epoch) + self._tolerance
 
-    def _note(self, epoch: Index, power: Array, profit: Array) -> None:
+    def _note(self, epoch: Index, power: Array, value: Array) -> None:
         """Keep each epoch's best of these (n,) probes. An epoch may have several."""
-        better = np.flatnonzero(profit > self.profit.take(epoch))
+        better = np.flatnonzero(value > self.value.take(epoch))
         epoch = epoch.take(better)
-        profit = profit.take(better)
-        np.maximum.at(self.profit, epoch, profit)
-        is_best = profit == self.profit.take(epoch)
+        value = value.take(better)
+        np.maximum.at(self.value, epoch, value)
+        is_best = value == self.value.take(epoch)
         self.power[epoch[is_best]] = power.take(better[is_best])
 
 
-def _weighted_sum(values: Array, worth: Array) -> Array:
+def _weighted_sum(values: Array, marginal_value: Array) -> Array:
     """(n,): the sum over the rows of two (rows, n) arrays' product."""
-    total: Array = values[0] * worth[0] if len(worth) == 1 else np.einsum("kn,kn->n", values, worth)
+    total: Array = (
+        values[0] * marginal_value[0] if len(marginal_value) == 1 else np.einsum("kn,kn->n", values, marginal_value)
+    )
     return total
 
 
 class PowerSearch:
     """The search for one block. With `pooled`, all users have one worth, so only the sum of their yields is probed.
 
-    The tree of intervals is kept from one call to the next, since new prices need few new probes. If it grows too
+    The tree of intervals is kept from one call to the next, since new multipliers need few new probes. If it grows too
     large it is dropped, and the next call starts from the whole range again.
     """
 
@@ -198,13 +201,13 @@ class PowerSearch:
         self._most_kept = max(_KEPT_VALUES // values_per_probe, _KEPT_PER_EPOCH * epoch.size)
         self._tree: list[_Batch] = []
 
-    def improve(self, worth: Array, price: float, profit: Array, tolerance: float) -> tuple[Array, Array]:
+    def improve(self, marginal_value: Array, lam: float, value: Array, tolerance: float) -> tuple[Array, Array]:
         """Return each epoch's best profit, short of the true maximum by at most `tolerance`, and its power, both (M,).
 
-        `worth` is (1, M) if pooled and else (K, M), and `price` is λ. `profit` (M,) is what each epoch already has;
-        the power is 0 where nothing beats it.
+        `marginal_value` is (1, M) if pooled and else (K, M), and `lam` is λ. `value` (M,) is what each epoch already
+        has; the power is 0 where nothing beats it.
         """
-        best = _Incumbent(worth, price, profit, tolerance)
+        best = _Incumbent(marginal_value, lam, value, tolerance)
         if not self._tree:
             self._tree = [_Batch(self._roots)]
         tree_size = sum(batch.is_leaf.size for batch in self._tree)
@@ -217,7 +220,7 @@ class PowerSearch:
             else:
                 self._tree = []
             pending += self._promising([halves], best)
-        return best.profit, best.power
+        return best.value, best.power
 
     def _split(self, branching: _Branching) -> _Intervals:
         """All the lower halves, and then all the upper ones."""

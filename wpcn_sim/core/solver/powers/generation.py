@@ -1,10 +1,11 @@
 """Column generation over the BS power (method.md, "The certificate").
 
-Problem: a solver can optimise over a menu of a few powers in each epoch, but every power up to P_M is allowed.
+Problem: a solver can optimise over a candidate set of a few powers in each epoch, but every power up to P_M is allowed.
 
-Method: solve over the menu, let branch and bound find each epoch's most profitable power at the prices found, add it to
-the menu, and repeat. The dual value over the menu, plus the mean profit that the menu misses, bounds the optimum over
-all powers. Early rounds are solved roughly, since their menus will change anyway.
+Method: solve over the candidate set, let branch and bound find each epoch's most profitable power at the multipliers
+found, add it to the candidate set, and repeat. The dual value over the candidate set, plus the mean ν that the
+candidate set misses, bounds the optimum over all powers. Early rounds are solved roughly, since their candidate sets
+will change anyway.
 """
 
 from collections.abc import Callable
@@ -27,36 +28,40 @@ _MOST_ROUNDS = 80
 _FIRST_TOLERANCE = 1e-2
 """The relative gap to which the first round is solved."""
 _SHARE_OF_MISSED = 1e-2
-"""A later round is solved to this share of what the menu missed in the round before."""
+"""A later round is solved to this share of what the candidate set missed in the round before."""
 _FASTEST_TIGHTENING = 300
 """The tolerance falls by at most this factor in a round, since a rough search may have overlooked what is missed."""
 _WORTH_ADDING = 0.1
-"""A power joins the menu if it gains this share of the round's tolerance. Lesser gains would only lengthen it."""
+"""A power joins the candidate set if it gains this share of the round's tolerance. Lesser gains would only lengthen it.
+"""
 
 
-class Prices(NamedTuple):
+class DualSolution(NamedTuple):
     """The dual solution over the powers known so far, in the units of the objective."""
 
-    worth: Array
-    """(1, M) or (K, M): what a unit of yield is worth. That is wk/Ck, or with batteries the price of the harvest."""
-    price: float
+    marginal_value: Array
+    """(1, M) or (K, M): what a unit of yield is worth. That is wk/Ck, or with batteries the multiplier of the harvest.
+    """
+    lam: float
     """λ."""
-    profit: Array
+    epoch_value: Array
     """(M,): ν."""
     dual_value: float
-    """The bound that these prices give over the menu. With `bound_with`, only what tolerances are shares of."""
+    """The bound that these multipliers give over the candidate set. With `bound_with`, only what tolerances are shares
+    of.
+    """
     bound_with: Callable[[float], float] | None = None
-    """The bound, given the mean profit that the menu misses. By default that is added to `dual_value`."""
+    """The bound, given the mean ν that the candidate set misses. By default that is added to `dual_value`."""
 
 
 class Restricted(Protocol):
-    """The problem with each epoch's power restricted to mixtures of those on its menu."""
+    """The problem with each epoch's power restricted to mixtures of those on its candidate set."""
 
-    def solve(self, tolerance: float) -> Prices:
+    def solve(self, tolerance: float) -> DualSolution:
         """Solve it to this relative gap."""
 
     def add(self, epochs: Index, power: Array) -> None:
-        """Put `power[epochs]` on the menus of these epochs. `power` is (M,), in watts."""
+        """Put `power[epochs]` on the candidate sets of these epochs. `power` is (M,), in watts."""
 
 
 def all_powers(block: Epochs) -> Array | None:
@@ -88,27 +93,27 @@ def generate(block: Epochs, problem: Restricted, pooled: bool, target: float = T
     """Give `problem` the powers that its optimum needs. Return an upper bound that holds for all powers.
 
     `pooled` says that all users have one worth. Half of the relative gap `target` is allowed for the last solve's
-    tolerance, and half for what its menu misses.
+    tolerance, and half for what its candidate set misses.
     """
     search = PowerSearch(block, pooled)
     bound = np.inf
     tolerance = _FIRST_TOLERANCE
     for _ in range(_MOST_ROUNDS):
-        prices = problem.solve(tolerance)
-        search_error = tolerance * prices.dual_value
-        best_profit, best_power = search.improve(prices.worth, prices.price, prices.profit, search_error)
-        # An epoch's ν rises by no more than its profit does, since a higher ν lowers the worth of yield.
-        gain = best_profit - prices.profit
-        missed = float(gain @ block.mass)
-        if prices.bound_with:
-            bound = min(bound, prices.bound_with(missed + search_error))
+        dual = problem.solve(tolerance)
+        search_error = tolerance * dual.dual_value
+        best_value, best_power = search.improve(dual.marginal_value, dual.lam, dual.epoch_value, search_error)
+        # An epoch's ν rises by no more than its profit does, since a higher ν lowers the marginal value of yield.
+        gain = best_value - dual.epoch_value
+        missed = float(gain @ block.probability)
+        if dual.bound_with:
+            bound = min(bound, dual.bound_with(missed + search_error))
         else:
-            bound = min(bound, prices.dual_value + missed + search_error)
-        if tolerance <= target / 2 and missed <= target / 2 * prices.dual_value:
+            bound = min(bound, dual.dual_value + missed + search_error)
+        if tolerance <= target / 2 and missed <= target / 2 * dual.dual_value:
             break
         improved = np.flatnonzero((gain > _WORTH_ADDING * search_error) & (best_power > 0))
         if improved.size:
             problem.add(improved, best_power)
-        wanted = min(tolerance, _SHARE_OF_MISSED * missed / prices.dual_value)
+        wanted = min(tolerance, _SHARE_OF_MISSED * missed / dual.dual_value)
         tolerance = max(wanted, tolerance / _FASTEST_TIGHTENING, target / 2)
     return bound * (1 + FLATNESS)  # The search ends where the curves are flat to within this.

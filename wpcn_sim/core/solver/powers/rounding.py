@@ -1,6 +1,6 @@
 """Round mixtures of powers to one power an epoch (method.md, "Whole epochs").
 
-Problem: the optimum over a menu may share an epoch among several powers, but a real epoch has only one.
+Problem: the optimum over a candidate set may share an epoch among several powers, but a real epoch has only one.
 
 Method: neighbouring powers are merged into their mean wherever the curves don't sag between them. Identical epochs,
 which are of one *kind*, then take turns at the powers that are left, in proportion to their shares. What that rounding
@@ -34,7 +34,7 @@ class Mixture(NamedTuple):
         return Mixture._make([field.take(epochs, axis=1) for field in self])
 
 
-class Candidates(NamedTuple):
+class PowerShares(NamedTuple):
     """For n kinds of epoch: (V, n) powers in falling order, and the share of the kind's epochs that each is due."""
 
     power: Array
@@ -45,7 +45,7 @@ class Candidates(NamedTuple):
         return np.flatnonzero(np.count_nonzero(self.share, axis=0) > 1)
 
 
-def merged(block: Epochs, mixture: Mixture) -> Candidates:
+def merged(block: Epochs, mixture: Mixture) -> PowerShares:
     """The powers of each epoch's mixture, with neighbours merged where no curve sags between them."""
     order = np.argsort(-mixture.power, axis=0)
     power, charging, time = (np.take_along_axis(field, order, axis=0) for field in mixture)
@@ -54,10 +54,10 @@ def merged(block: Epochs, mixture: Mixture) -> Candidates:
     time[~in_use] = 0
     charging[~in_use] = 0
     _merge_neighbours(block, Mixture(power, charging, time))
-    # An epoch that the prices leave off keeps its likeliest power, which the next prices may want.
+    # An epoch that the multipliers leave off keeps its likeliest power, which the next multipliers may want.
     off = np.flatnonzero(~time.any(axis=0))
     time[likeliest[off], off] = 1
-    return Candidates(power, share=time / time.sum(axis=0))
+    return PowerShares(power, share=time / time.sum(axis=0))
 
 
 def _merge_neighbours(block: Epochs, mixture: Mixture) -> None:
@@ -87,24 +87,24 @@ def _merge_neighbours(block: Epochs, mixture: Mixture) -> None:
             field[row, epochs] = 0
 
 
-def alternatives(candidates: Candidates, kind: Index) -> Iterator[Array]:
-    """One or two ways to give each epoch a power, as (M,) arrays. `kind` (M,) is each epoch's column of `candidates`.
+def alternatives(power_shares: PowerShares, kind: Index) -> Iterator[Array]:
+    """One or two ways to give each epoch a power, as (M,) arrays. `kind` (M,) is each epoch's column of `power_shares`.
 
     The first is in proportion to the shares. The second also finds an epoch for powers that the first skips, since a
     far user may depend on them.
     """
-    proportional = _rounded(candidates, kind, skip_none=False)
+    proportional = _rounded(power_shares, kind, skip_none=False)
     yield proportional
-    inclusive = _rounded(candidates, kind, skip_none=True)
+    inclusive = _rounded(power_shares, kind, skip_none=True)
     if not np.array_equal(inclusive, proportional):
         yield inclusive
 
 
-def _rounded(candidates: Candidates, kind: Index, *, skip_none: bool) -> Array:
+def _rounded(power_shares: PowerShares, kind: Index, *, skip_none: bool) -> Array:
     """(M,) powers, with the epochs of each undecided kind dealt out among its powers."""
-    power, share = candidates
+    power, share = power_shares
     rounded: Array = power[share.argmax(axis=0)[kind], kind]
-    undecided = candidates.undecided()
+    undecided = power_shares.undecided()
     if not undecided.size:
         return rounded
     epochs_of_kind = np.split(np.argsort(kind, kind="stable"), np.cumsum(np.bincount(kind))[:-1])

@@ -1,9 +1,9 @@
 """Move one epoch at a time to its best power, by Benders' cuts (method.md, "Whole epochs").
 
 Problem: all epochs but one keep their powers. Which power of that epoch gives the best objective, once the times and
-prices of the whole block are found again?
+multipliers of the whole block are found again?
 
-Method: each such solve is costly, but its prices bound the objective at every other power p of the epoch, by
+Method: each such solve is costly, but its multipliers bound the objective at every other power p of the epoch, by
 bound + (ν(p) − ν(the power solved at))/M. That is a cut. The next power to try is the one on a grid whose lowest cut is
 highest, until none could beat the best so far.
 """
@@ -33,22 +33,24 @@ _FINE_POINTS = 150
 """Powers on the second grid, which spans a step of the first on either side of the best power."""
 
 
-class Fixed(NamedTuple):
+class AtFixedPowers(NamedTuple):
     """The optimum at fixed powers."""
 
     answer: Answer
-    profits: Callable[[Epochs, Array], Array]
-    """Takes any n epochs and their (n,) powers. Gives their ν at the answer's prices, in the objective's units."""
+    epoch_values: Callable[[Epochs, Array], Array]
+    """Takes any n epochs and their (n,) powers. Gives their ν at the answer's multipliers, in the objective's units."""
 
 
-SolveAt = Callable[[Array], Fixed | None]
+SolveAt = Callable[[Array], AtFixedPowers | None]
 """Takes (M,) powers. Returns None if they leave a user without energy whom the objective can't do without."""
 
 
 class Incumbent:
     """The best (M,) `power` so far, and the optimum `fixed` there. `serve_all` says that every user needs energy."""
 
-    def __init__(self, block: Epochs, solve_at: SolveAt, power: Array, fixed: Fixed | None, *, serve_all: bool) -> None:
+    def __init__(
+        self, block: Epochs, solve_at: SolveAt, power: Array, fixed: AtFixedPowers | None, *, serve_all: bool
+    ) -> None:
         self._block = block
         self._solve_at = solve_at
         self._serve_all = serve_all
@@ -89,8 +91,8 @@ class Incumbent:
         fixed = self.fixed
         while self._solves < solve_limit:
             if fixed:
-                profits = fixed.profits(copies, grid)
-                cut = fixed.answer.bound + (profits - profits[tried]) / self._block.epochs
+                epoch_values = fixed.epoch_values(copies, grid)
+                cut = fixed.answer.bound + (epoch_values - epoch_values[tried]) / self._block.epochs
                 lowest_cut = np.minimum(lowest_cut, cut)
             lowest_cut[tried] = 0  # No power is tried twice.
             tried = int(lowest_cut.argmax())

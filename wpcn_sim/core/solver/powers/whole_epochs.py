@@ -3,7 +3,7 @@
 Problem: the bound lets an epoch share its time among powers. Where the curves sag between those, their mean is no
 substitute, and the answer falls short of the bound.
 
-Method: identical epochs take turns at the powers (`rounding.py`), and the times and prices are found again for the
+Method: identical epochs take turns at the powers (`rounding.py`), and the times and multipliers are found again for the
 powers so fixed. If a gap is left, single epochs move to their best power (`single_epochs.py`).
 """
 
@@ -16,10 +16,10 @@ from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers import rounding
 from wpcn_sim.core.solver.powers.rounding import Mixture
-from wpcn_sim.core.solver.powers.single_epochs import CLOSE_ENOUGH, MOST_SOLVES, Fixed, Incumbent, SolveAt
+from wpcn_sim.core.solver.powers.single_epochs import CLOSE_ENOUGH, MOST_SOLVES, AtFixedPowers, Incumbent, SolveAt
 from wpcn_sim.core.solver.shares import Answer
 
-__all__ = ["Fixed", "Mixture", "SolveAt", "improve", "roundings"]
+__all__ = ["AtFixedPowers", "Mixture", "SolveAt", "improve", "roundings"]
 
 _WORTH_A_SEARCH = 1e-5
 """Single epochs' powers are searched only for a larger gap than this, a tenth of the one that draws a warning."""
@@ -36,15 +36,15 @@ def improve(block: Epochs, mixed: Answer, mixture: Callable[[], Mixture], solve_
     if mixed.value >= mixed.bound * (1 - CLOSE_ENOUGH):
         return mixed
     kinds, one_of_each, kind = block.distinct()  # Identical epochs are of one kind.
-    candidates = rounding.merged(kinds, mixture().of_epochs(one_of_each))
-    power, fixed = _best_of(rounding.alternatives(candidates, kind), solve_at, mixed.bound)
+    power_shares = rounding.merged(kinds, mixture().of_epochs(one_of_each))
+    power, fixed = _best_of(rounding.alternatives(power_shares, kind), solve_at, mixed.bound)
 
     best = Incumbent(block, solve_at, power, fixed, serve_all=serve_all)
-    undecided = candidates.undecided()
+    undecided = power_shares.undecided()
     for epoch in _one_at_each_power(power, kind, undecided):
         if best.value < mixed.bound * (1 - _WORTH_A_SEARCH):
             solves = MOST_SOLVES // min(undecided.size, _MOST_SHARERS)
-            best.move(epoch, candidates.power[:, kind[epoch]], solves)
+            best.move(epoch, power_shares.power[:, kind[epoch]], solves)
 
     if best.fixed is None or best.value <= mixed.value:
         return mixed
@@ -58,7 +58,7 @@ def roundings(block: Epochs, mixture: Mixture) -> Iterator[Array]:
     return rounding.alternatives(rounding.merged(block, mixture), kind=np.arange(block.epochs))
 
 
-def _best_of(alternatives: Iterable[Array], solve_at: SolveAt, bound: float) -> tuple[Array, Fixed | None]:
+def _best_of(alternatives: Iterable[Array], solve_at: SolveAt, bound: float) -> tuple[Array, AtFixedPowers | None]:
     """The best of these (M,) powers, with the optimum there. If none can be solved, the last, with None."""
     solved = []
     for power in alternatives:

@@ -1,14 +1,15 @@
-"""The response to prices with unlimited batteries: only each user's mean spending is limited, and that has a price μk.
+"""The response to multipliers with unlimited batteries: only each user's mean spending is limited, and that has a
+multiplier μk.
 
 Each epoch goes to the most profitable of V + K + 1 options, which are the rows of its arrays in this order:
 
     option                      profit                       gradient in (w, μ, λ)
-    charge at a menu's power    Σ μk·φk − λp                 (0, φ, −p)
+    charge at a candidate set's power    Σ μk·φk − λp                 (0, φ, −p)
     user k sends                wk·ln Ck − μk·(qk + p_c)     (ln Ck·ek, −(qk + p_c)·ek, 0)
     idle                        0                            0
 
 Here qk = max(0, wk/μk − 1/xk) is the water-filling power, Ck = 1 + xk·qk, and ek is user k's unit vector. ν is the soft
-maximum of these profits. See "Unlimited batteries" and "The search for the prices" in docs/development/method.md.
+maximum of these profits. See "Unlimited batteries" and "Dual decomposition" in docs/development/method.md.
 """
 
 from dataclasses import replace
@@ -19,22 +20,24 @@ import numpy as np
 from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.solver.block import Epochs
-from wpcn_sim.core.solver.masks import where_or_zero
-from wpcn_sim.core.solver.powers.whole_epochs import Mixture
-from wpcn_sim.core.solver.priced.response import (
-    BUDGETS_WORTH,
-    Menu,
-    Response,
+from wpcn_sim.core.solver.candidates import Candidates
+from wpcn_sim.core.solver.dual_decomposition.subproblems import (
+    FIRST_BUDGET_SHARE,
+    Subproblems,
     affordable_part,
     mean_power,
     soft_maximum,
     without_slivers,
 )
+from wpcn_sim.core.solver.masks import where_or_zero
+from wpcn_sim.core.solver.powers.whole_epochs import Mixture
 from wpcn_sim.core.solver.shares import Shares
 from wpcn_sim.core.solver.tolerances import NO_SHARE, SAME, SMALL_DIVISOR, SUM_NOISE
 
 _SLOT_MARGIN = 100
-"""A user's slot may be this many times longer than its menu's harvest pays for, since better powers may be found."""
+"""A user's slot may be this many times longer than its candidate set's harvest pays for, since better powers may be
+found.
+"""
 _MOST_STEPS = 100
 """For the capped soft maximum, whose Newton steps converge in far fewer."""
 _LOWEST_EXPONENT = -160
@@ -43,19 +46,19 @@ _HIGHEST_EXPONENT = 80
 """Keeps the sum of the shares finite."""
 
 
-class Stored(Response):
-    """Its menu's yields are the harvested powers φk, in watts."""
+class UnlimitedBatteries(Subproblems):
+    """Its candidate set's yields are the harvested powers φk, in watts."""
 
     weights_may_vanish = True
 
-    def __init__(self, menu: Menu, prices: Array, temperature: float) -> None:
+    def __init__(self, candidates: Candidates, multipliers: Array, smoothing: float) -> None:
         """Work out every option's profit, share each epoch among them, and sum up supply and demand."""
-        self.menu = menu
-        self.prices = prices
-        self.temperature = temperature
-        block = menu.block
-        self._charging_rows = slice(0, len(menu.power))
-        self._sending_rows = slice(len(menu.power), -1)
+        self.candidates = candidates
+        self.multipliers = multipliers
+        self.smoothing = smoothing
+        block = candidates.block
+        self._charging_rows = slice(0, len(candidates.power))
+        self._sending_rows = slice(len(candidates.power), -1)
         self._mu_entries = slice(self.users, -1)
 
         weights = self.weights[:, None]
@@ -67,29 +70,29 @@ class Stored(Response):
         if block.circuit is not None:
             self._draw += block.circuit
 
-        charging_profit = np.einsum("k,kvm->vm", self._mu, menu.yields) - menu.costs(self.price)
-        sending_profit = weights * self._log_c - mu * self._draw
-        profits = np.vstack([charging_profit, sending_profit, np.zeros(block.epochs)])
-        self._unsmoothed_profit: Array = profits.max(axis=0)
-        self._caps = _share_caps(menu)
+        charging_value = np.einsum("k,kvm->vm", self._mu, candidates.yields) - candidates.costs(self.lam)
+        sending_value = weights * self._log_c - mu * self._draw
+        values = np.vstack([charging_value, sending_value, np.zeros(block.epochs)])
+        self._unsmoothed_value: Array = values.max(axis=0)
+        self._caps = _share_caps(candidates)
         if self._caps is None:
-            self.profit, self._choice = soft_maximum(profits, temperature)
+            self.epoch_value, self._choice = soft_maximum(values, smoothing)
         else:
-            self.profit, self._choice = _capped_soft_maximum(profits, self._caps, temperature)
+            self.epoch_value, self._choice = _capped_soft_maximum(values, self._caps, smoothing)
 
         self._charging = self._choice[self._charging_rows]  # (V, M) τ0 at each power
         self._sending = self._choice[self._sending_rows]  # (K, M) τk
-        self._harvest: Array = np.einsum("vm,kvm->km", self._charging, menu.yields)
-        self._energy: Array = np.einsum("vm,vm->m", self._charging, menu.power)
-        rates = (self._sending * self._log_c) @ menu.mass
-        spending = (self._sending * self._draw) @ menu.mass
-        self.supply = np.concatenate([rates, self._harvest @ menu.mass, [0.0]])
-        self.demand = np.concatenate([np.zeros_like(rates), spending, [self._energy @ menu.mass]])
+        self._harvest: Array = np.einsum("vm,kvm->km", self._charging, candidates.yields)
+        self._energy: Array = np.einsum("vm,vm->m", self._charging, candidates.power)
+        rates = (self._sending * self._log_c) @ candidates.probability
+        spending = (self._sending * self._draw) @ candidates.probability
+        self.supply = np.concatenate([rates, self._harvest @ candidates.probability, [0.0]])
+        self.demand = np.concatenate([np.zeros_like(rates), spending, [self._energy @ candidates.probability]])
 
     @property
     def _mu(self) -> Array:
         """(K,) μ."""
-        return self.prices[self._mu_entries]
+        return self.multipliers[self._mu_entries]
 
     @classmethod
     def charged(cls, block: Epochs) -> Epochs:
@@ -97,11 +100,11 @@ class Stored(Response):
         return replace(block, uplink=np.full_like(block.uplink, block.limits.noise_power))
 
     @classmethod
-    def initial(cls, menu: Menu, weights: Array, budget: float, temperature: float) -> Self:
+    def initial(cls, candidates: Candidates, weights: Array, budget: float, smoothing: float) -> Self:
         """As if the BS charged for up to half the time, and the users shared the other half at their best gains."""
-        block = menu.block
-        charging_time = np.minimum(0.5, budget / (menu.power + SMALL_DIVISOR))
-        harvest = (menu.yields * charging_time).max(axis=1) @ menu.mass
+        block = candidates.block
+        charging_time = np.minimum(0.5, budget / (candidates.power + SMALL_DIVISOR))
+        harvest = (candidates.yields * charging_time).max(axis=1) @ candidates.probability
         x = block.uplink.max(axis=1) / block.limits.noise_power
         power = 2 * len(weights) * harvest
         if block.circuit is not None:
@@ -112,10 +115,10 @@ class Stored(Response):
         mu = weights / (np.where(harvest > 0, power, 0.0) + 1 / x)
         sending_time = harvest / (power + SMALL_DIVISOR)
         scale = 1 / float(sending_time @ (weights * np.log1p(x * power)))
-        return cls(menu, np.concatenate([scale * weights, scale * mu, [BUDGETS_WORTH / budget]]), temperature)
+        return cls(candidates, np.concatenate([scale * weights, scale * mu, [FIRST_BUDGET_SHARE / budget]]), smoothing)
 
-    def at(self, menu: Menu, prices: Array, temperature: float) -> Self:
-        return type(self)(menu, prices, temperature)
+    def at(self, candidates: Candidates, multipliers: Array, smoothing: float) -> Self:
+        return type(self)(candidates, multipliers, smoothing)
 
     def hessian(self) -> Array:
         """With option o's share πo, its cap ro (mostly 1), its gradient go from the table above, and ao = πo·ro,
@@ -125,47 +128,47 @@ class Stored(Response):
         The bracket is a covariance, and is 0 in an epoch with one option. While user k sends, its profit has the second
         derivatives 1/wk in wk, wk/μk² in μk, and −1/μk across.
         """
-        menu = self.menu
+        candidates = self.candidates
         users = self.users
         if self._caps is None:
             mixed = np.flatnonzero(self._choice.max(axis=0) < 1 - SAME)
             shares = self._choice[:, mixed]
         else:
-            mixed = np.arange(menu.block.epochs)
+            mixed = np.arange(candidates.block.epochs)
             shares = self._choice[:, mixed] * self._caps
-        mass_over_t = menu.mass[mixed] / self.temperature
+        probability_over_t = candidates.probability[mixed] / self.smoothing
         log_c = self._log_c[:, mixed]
         draw = self._draw[:, mixed]
         rates = shares[self._sending_rows] * log_c
         spending = shares[self._sending_rows] * draw
 
         summed_gradient = np.vstack([rates, self._harvest[:, mixed] - spending, -self._energy[mixed]])
-        hessian: Array = -(summed_gradient * (mass_over_t / shares.sum(axis=0))) @ summed_gradient.T
+        hessian: Array = -(summed_gradient * (probability_over_t / shares.sum(axis=0))) @ summed_gradient.T
         for option, share in enumerate(shares[self._charging_rows]):
-            gradient = np.vstack([menu.yields[:, option, mixed], -menu.power[option, mixed]])  # In (μ, λ).
-            hessian[users:, users:] += (gradient * (share * mass_over_t)) @ gradient.T
+            gradient = np.vstack([candidates.yields[:, option, mixed], -candidates.power[option, mixed]])  # In (μ, λ).
+            hessian[users:, users:] += (gradient * (share * probability_over_t)) @ gradient.T
 
         # A sender touches only its own wk and μk. Each line has its part of Σ ao·go·goᵀ, then its own curvature.
         w = np.arange(users)
         mu = users + w
-        sending_time = self._slots() @ menu.mass
-        hessian[w, w] += (rates * log_c) @ mass_over_t + sending_time / self.weights
-        hessian[mu, mu] += (spending * draw) @ mass_over_t + sending_time * self.weights / self._mu**2
-        cross = (rates * draw) @ mass_over_t + sending_time / self._mu
+        sending_time = self._slots() @ candidates.probability
+        hessian[w, w] += (rates * log_c) @ probability_over_t + sending_time / self.weights
+        hessian[mu, mu] += (spending * draw) @ probability_over_t + sending_time * self.weights / self._mu**2
+        cross = (rates * draw) @ probability_over_t + sending_time / self._mu
         hessian[w, mu] -= cross
         hessian[mu, w] -= cross
         return hessian
 
-    def worth(self) -> Array:
+    def marginal_value(self) -> Array:
         """μk, in every epoch."""
-        return np.repeat(self._mu[:, None], self.menu.block.epochs, axis=1)
+        return np.repeat(self._mu[:, None], self.candidates.block.epochs, axis=1)
 
     def mixture(self) -> Mixture:
-        return Mixture(self.menu.power, self._charging, self._charging)  # No slot depends on this epoch's power.
+        return Mixture(self.candidates.power, self._charging, self._charging)  # No slot depends on this epoch's power.
 
-    def profit_bound(self) -> Array:
+    def epoch_value_bound(self) -> Array:
         """A capped soft maximum can lie below the true one."""
-        return np.maximum(self.profit, self._unsmoothed_profit)
+        return np.maximum(self.epoch_value, self._unsmoothed_value)
 
     def option_shares(self) -> Array:
         return np.vstack([self._charging, np.maximum(1 - self._charging.sum(axis=0), 0.0)])
@@ -173,7 +176,7 @@ class Stored(Response):
     def movable(self) -> Mask:
         """A user who harvests nothing keeps the μ at which it never sends."""
         movable = super().movable()
-        movable[self._mu_entries] = self.menu.harvesting_users()
+        movable[self._mu_entries] = self.candidates.harvesting_users()
         return movable
 
     def feasible_rates(self, budget: float) -> Array:
@@ -184,18 +187,20 @@ class Stored(Response):
 
     def shares(self, budget: float) -> tuple[Shares, Array]:
         """The BS keeps its budget, and each user spends exactly what it harvests."""
-        menu = self.menu
+        candidates = self.candidates
         time = without_slivers(self._charging.sum(axis=0))
-        power = np.where(time > 0, mean_power(menu.power, self._charging, menu.block.limits.peak_power), 0.0)
-        time *= affordable_part(float((power * time) @ menu.mass), budget)
+        power = np.where(
+            time > 0, mean_power(candidates.power, self._charging, candidates.block.limits.peak_power), 0.0
+        )
+        time *= affordable_part(float((power * time) @ candidates.probability), budget)
 
         slots = without_slivers(self._slots())
         drawn = slots * self._draw
-        harvest = (menu.charged.yields(power) * time) @ menu.mass
-        covered = (harvest / (drawn @ menu.mass + SMALL_DIVISOR))[:, None]
+        harvest = (candidates.charged.yields(power) * time) @ candidates.probability
+        covered = (harvest / (drawn @ candidates.probability + SMALL_DIVISOR))[:, None]
         drawn *= covered
         slots *= np.minimum(covered, 1.0)  # A user who must save shortens its slots, and so keeps its power.
-        rates = TDMA.rates(slots, drawn * self._x, menu.drains) @ menu.mass
+        rates = TDMA.rates(slots, drawn * self._x, candidates.circuit_snrs) @ candidates.probability
         return Shares(power, time, slots, drawn), rates
 
     def _slots(self) -> Array:
@@ -203,43 +208,43 @@ class Stored(Response):
         return where_or_zero(self._log_c > 0, self._sending)
 
 
-def _share_caps(menu: Menu) -> Array | None:
+def _share_caps(candidates: Candidates) -> Array | None:
     """(V + K + 1, M) caps r: a share of its epoch that each option won't need more than. None if all are 1.
 
     Where the circuit takes far more than a user harvests, its slots are tiny, and its profit per unit of time is the
-    small difference of two huge terms. No price could be found closely enough to smooth that as the others are.
+    small difference of two huge terms. No multiplier could be found closely enough to smooth that as the others are.
     """
-    block = menu.block
+    block = candidates.block
     if block.circuit is None:
         return None
-    harvest_if_always_charging = menu.yields.max(axis=1) @ menu.mass
-    best_efficiency = (menu.yields / (menu.power + SMALL_DIVISOR)).max(axis=(1, 2))
+    harvest_if_always_charging = candidates.yields.max(axis=1) @ candidates.probability
+    best_efficiency = (candidates.yields / (candidates.power + SMALL_DIVISOR)).max(axis=(1, 2))
     most_harvest = np.minimum(harvest_if_always_charging, best_efficiency * block.limits.average_power)[:, None]
     available = _SLOT_MARGIN * most_harvest
-    whole_epoch_needs = block.circuit * menu.mass
+    whole_epoch_needs = block.circuit * candidates.probability
     scarce = (available > 0) & (available < whole_epoch_needs)
     if not scarce.any():
         return None
-    powers = len(menu.power)
+    powers = len(candidates.power)
     caps = np.ones((powers + len(available) + 1, block.epochs))
     np.divide(available, whole_epoch_needs, out=caps[powers:-1], where=scarce)
     return caps
 
 
-def _capped_soft_maximum(profits: Array, caps: Array, temperature: float) -> tuple[Array, Array]:
-    """As `soft_maximum`, but an option with the cap r is smoothed at the higher temperature T/r.
+def _capped_soft_maximum(values: Array, caps: Array, smoothing: float) -> tuple[Array, Array]:
+    """As `soft_maximum`, but an option with the cap r is smoothed at the higher smoothing parameter T/r.
 
     The result is the least over z of z + T·(Σ exp(r·(profit − z)/T) − 1). At that z, the shares r·exp(r·(profit − z)/T)
     sum to 1. The log of their sum is convex in z, so Newton's steps rise to the root from below.
     """
-    z = (profits + temperature * np.log(caps) / caps).max(axis=0)  # Here the largest share alone is 1.
+    z = (values + smoothing * np.log(caps) / caps).max(axis=0)  # Here the largest share alone is 1.
     for _ in range(_MOST_STEPS):
-        exponentials = np.exp(np.clip(caps * (profits - z) / temperature, _LOWEST_EXPONENT, _HIGHEST_EXPONENT))
+        exponentials = np.exp(np.clip(caps * (values - z) / smoothing, _LOWEST_EXPONENT, _HIGHEST_EXPONENT))
         choice = caps * exponentials
         total = choice.sum(axis=0)
-        next_z = z + temperature * np.log(total) * total / (choice * caps).sum(axis=0)
+        next_z = z + smoothing * np.log(total) * total / (choice * caps).sum(axis=0)
         if ((total < 1 + SUM_NOISE) | (next_z <= z)).all():
             break
         z = np.maximum(next_z, z)
-    profit = z + temperature * (exponentials.sum(axis=0) - 1)
-    return profit, where_or_zero(exponentials > NO_SHARE, choice) / total
+    epoch_value = z + smoothing * (exponentials.sum(axis=0) - 1)
+    return epoch_value, where_or_zero(exponentials > NO_SHARE, choice) / total

@@ -4,8 +4,8 @@ Write z = (1 − τ0)/τ0 for the uplink time, and tk = τk/τ0 = yk/(Ck − 1) 
 
 1. At a given z, user k keeps its floor up to the Ck with (Ck − 1)/ln Ck = yk/(rk·(1 + z)). That sets its least slot.
 2. The users for whom that isn't the limit share one C, at which the slots fill z.
-3. The best z has Σ yk/(Ck·Lk) = 1, with the level L = ln C − 1 + 1/C, unless the limit on τ0 comes first. That sum
-   rises with z, and Newton's method finds the root inside a bracket.
+3. The best z has Σ yk/(Ck·Lk) = 1, with the marginal rate L = ln C − 1 + 1/C, unless the limit on τ0 comes first. That
+   sum rises with z, and Newton's method finds the root inside a bracket.
 
 See "Rate floors and energy" in docs/development/method.md. Rates are in nats, and there are K users and n epochs.
 """
@@ -37,8 +37,8 @@ class Times(NamedTuple):
     harvest_time: Array
     user_time: Array
     weights: Array
-    worth: Array
-    profit: Array
+    marginal_value: Array
+    nu: Array
 
 
 class _Shared(NamedTuple):
@@ -52,18 +52,18 @@ class _Shared(NamedTuple):
     """(n,) whether the least slots fit into z."""
 
 
-def optimal(yields: Array, floors: Array, charging: Charging, start: Array) -> Times:
+def times_with_floors(yields: Array, floors: Array, charging: Charging, start: Array) -> Times:
     """For (K, n) yields and floors. `start` is an (n,) z at which the floors can be kept."""
     yields = np.maximum(yields, LEAST_YIELD)
     least = (1 - charging.longest) / charging.longest
     uplink = least if charging.exact else _best_uplink(yields, floors, np.maximum(start, least), least)
     users = UserSnrs(_share(yields, floors, uplink).log_c, 0.0)
     harvest_time = np.minimum(1 / (1 + uplink), charging.longest)
-    profit = users.level.max(axis=0)
-    weights = profit / users.level
+    nu = users.marginal_rate.max(axis=0)
+    weights = nu / users.marginal_rate
     slots = yields / users.draw
     user_time = slots * (harvest_time * uplink / slots.sum(axis=0))
-    return Times(harvest_time, user_time, weights, worth=weights / users.exp_d, profit=profit)
+    return Times(harvest_time, user_time, weights, marginal_value=weights / users.exp_d, nu=nu)
 
 
 def _best_uplink(yields: Array, floors: Array, start: Array, least: Array) -> Array:
@@ -133,7 +133,7 @@ def _log_c_at_floor(ratio: Array) -> Array:
 def _condition(yields: Array, shared: _Shared, uplink: Array) -> tuple[Array, Array]:
     """The (n,) ln Σ yk/(Ck·Lk), and its slope in ln z."""
     users = UserSnrs(shared.log_c, 0.0)
-    incomes = yields / (users.exp_d * users.level)
+    weighted_yields = yields / (users.exp_d * users.marginal_rate)
     slots = yields / users.draw
     # How fast each ln Ck falls as z grows: by step 1 at a floor, and otherwise as the time left for the others grows.
     shrinkage = slots * users.exp_d / users.draw  # −∂tk/∂ln Ck
@@ -141,6 +141,6 @@ def _condition(yields: Array, shared: _Shared, uplink: Array) -> tuple[Array, Ar
     time_gained = 1 - (shrinkage * fall_at_floor * shared.binds).sum(axis=0)
     common_fall = time_gained / ((shrinkage * ~shared.binds).sum(axis=0) + SMALL_DIVISOR)
     fall = np.where(shared.binds, fall_at_floor, common_fall)
-    total = incomes.sum(axis=0)
-    rise = (incomes / total * (1 + users.log_level_slope()) * fall).sum(axis=0)
+    total = weighted_yields.sum(axis=0)
+    rise = (weighted_yields / total * (1 + users.log_marginal_rate_slope()) * fall).sum(axis=0)
     return np.log(total), np.maximum(uplink * rise, TINY**0.5)

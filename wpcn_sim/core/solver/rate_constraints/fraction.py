@@ -21,7 +21,7 @@ class CommonFraction(MaxMin):
     def norm(self, weights: Array) -> Array:
         return np.asarray((weights * self.floors).sum(axis=0))
 
-    def demand(self, weights: Array) -> tuple[Array, Array]:
+    def log_norm_derivatives(self, weights: Array) -> tuple[Array, Array]:
         rates = self.floors / (weights @ self.floors)
         return rates, np.outer(rates, rates)
 

@@ -1,4 +1,4 @@
-"""The price λ of energy at which the epochs, each maximising its own sum rate, spend the budget exactly.
+"""The multiplier λ of energy at which the epochs, each maximising its own sum rate, spend the budget exactly.
 
 The energy E(λ), the mean of p·τ0, falls as λ rises. It falls smoothly while every epoch keeps its vertex, and jumps at
 each threshold of the envelope. Newton's steps on ln E against ln λ, which allow for the known jumps, find the budget
@@ -20,17 +20,17 @@ from wpcn_sim.core.solver.lambert import common_snr
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
 _STEPS_BEFORE_ZERO = 5
-"""If no price has overspent after so many steps, the budget may be slack, and λ = 0 is tried."""
+"""If no multiplier has overspent after so many steps, the budget may be slack, and λ = 0 is tried."""
 _PURE_NEWTON_STEPS = 10
 """After these, every other step bisects. Newton's can crawl at low SNR, where switching on is nearly a jump."""
 _LONGEST_LOG_STEP = 3
-"""In ln λ. The elasticity says little about prices further off."""
+"""In ln λ. The elasticity says little about multipliers further off."""
 _DESCENT = 64
 """While no lower end of the bracket is known, a bisection divides λ by this."""
 
 
-class Purchase:
-    """What the M epochs do at one price. The arrays cover the n epochs in `on`, where the BS transmits.
+class EpochOptima:
+    """What the M epochs do at one multiplier. The arrays cover the n epochs in `on`, where the BS transmits.
 
     Attributes:
         power: p, in watts.
@@ -40,15 +40,15 @@ class Purchase:
         energy: the mean of p·τ0 over all M epochs, in watts.
     """
 
-    def __init__(self, envelope: Envelope, price: float) -> None:
-        vertex = envelope.vertex(price)
-        self.price = price
+    def __init__(self, envelope: Envelope, lam: float) -> None:
+        vertex = envelope.vertex(lam)
+        self.lam = lam
         self.epochs = vertex.size
         self.on: Index = np.flatnonzero(vertex > 0)
         flat_vertex = vertex.take(self.on) * self.epochs + self.on
         self.power: Array = envelope.power.take(flat_vertex)
         self.total: Array = envelope.total.take(flat_vertex)
-        cost = price * self.power
+        cost = lam * self.power
         self.snr = common_snr(self.total - cost, cost)  # eq. (13) and (17)
         self.harvest_time: Array = self.snr / (self.snr + self.total)  # eq. (12)
         self.energy = float((self.power * self.harvest_time).sum()) / self.epochs
@@ -67,7 +67,7 @@ class Purchase:
     def dual_value(self, budget: float) -> float:
         """mean(ln C − 1 + 1/C) + λ·P_avg, written as the Lagrangian, which doesn't cancel at low SNR."""
         rate = float((self.uplink_time * np.log1p(self.snr)).sum()) / self.epochs
-        return rate + self.price * (budget - self.energy)
+        return rate + self.lam * (budget - self.energy)
 
     def elasticity(self) -> float:
         """−d ln E/d ln λ while every epoch keeps its vertex.
@@ -76,64 +76,64 @@ class Purchase:
         """
         denominator = self.snr + self.total
         fall = (self.power * (1 + self.snr) / denominator) ** 2 * (self.total / denominator)
-        return self.price * float(fall.sum()) / (self.epochs * self.energy)
+        return self.lam * float(fall.sum()) / (self.epochs * self.energy)
 
 
 @dataclass(frozen=True)
-class Balance:
-    """Two responses at practically one price. A `share` of the first and the rest of the second meet the budget."""
+class BudgetSolution:
+    """The optima at two adjacent values of λ. A `share` of the first and the rest of the second meet the budget."""
 
-    spending: Purchase
-    saving: Purchase
+    spending: EpochOptima
+    saving: EpochOptima
     share: float
 
     @classmethod
-    def of_one(cls, response: Purchase) -> "Balance":
-        return cls(spending=response, saving=response, share=1.0)
+    def of_one(cls, optima: EpochOptima) -> "BudgetSolution":
+        return cls(spending=optima, saving=optima, share=1.0)
 
 
-def balance(envelope: Envelope, budget: float, guess: float = 0.0, tolerance: float = EXACT) -> Balance:
+def meet_budget(envelope: Envelope, budget: float, guess: float = 0.0, tolerance: float = EXACT) -> BudgetSolution:
     """The responses that spend `budget` watts to a relative `tolerance`, or less if it is slack. `guess` is of λ."""
     low = 0.0
     high = float(envelope.threshold[0].max())  # From here up the BS is always off.
-    price = guess if low < guess < high else _first_price(envelope, budget)
-    spending: Purchase | None = None  # At `low`.
-    saving: Purchase | None = None  # At `high`.
+    lam = guess if low < guess < high else _first_lam(envelope, budget)
+    spending: EpochOptima | None = None  # At `low`.
+    saving: EpochOptima | None = None  # At `high`.
     for step in count():
-        response = Purchase(envelope, price)
-        is_slack = price == 0 and response.energy < budget
-        if is_slack or abs(response.energy - budget) <= tolerance * budget:
-            return Balance.of_one(response)
-        if response.energy > budget:
-            low = price
-            spending = response
+        optima = EpochOptima(envelope, lam)
+        is_slack = lam == 0 and optima.energy < budget
+        if is_slack or abs(optima.energy - budget) <= tolerance * budget:
+            return BudgetSolution.of_one(optima)
+        if optima.energy > budget:
+            low = lam
+            spending = optima
         else:
-            high = price
-            saving = response
+            high = lam
+            saving = optima
 
         if spending is not None and math.nextafter(low, math.inf) >= high:  # The bracket has closed on a jump.
-            saving = saving or Purchase(envelope, high)
-            return Balance(spending, saving, share=(budget - saving.energy) / (spending.energy - saving.energy))
+            saving = saving or EpochOptima(envelope, high)
+            return BudgetSolution(spending, saving, share=(budget - saving.energy) / (spending.energy - saving.energy))
         if spending is None and step >= _STEPS_BEFORE_ZERO:
-            price = 0.0
+            lam = 0.0
         else:
-            price = _next_price(envelope, response, budget, low, high, step)
+            lam = _next_lam(envelope, optima, budget, low, high, step)
     raise AssertionError("unreachable")
 
 
-def _first_price(envelope: Envelope, budget: float) -> float:
+def _first_lam(envelope: Envelope, budget: float) -> float:
     """A guess that tends to the mean slope A_0 at a small budget, and to 1/(2·P_avg) at a large one."""
     slope = float(envelope.threshold[0].mean())
     return slope / (1 + 2 * slope * budget)
 
 
-def _next_price(envelope: Envelope, response: Purchase, budget: float, low: float, high: float, step: int) -> float:
-    """Newton's price if it is inside the bracket, and else the bracket's middle."""
+def _next_lam(envelope: Envelope, optima: EpochOptima, budget: float, low: float, high: float, step: int) -> float:
+    """Newton's multiplier if it is inside the bracket, and else the bracket's middle."""
     is_newtons_turn = step < _PURE_NEWTON_STEPS or step % 2 == 1
-    if is_newtons_turn and response.energy > 0 and response.price > 0:
-        price = _newton_price(envelope, response, budget)
-        if low < price < high:
-            return price
+    if is_newtons_turn and optima.energy > 0 and optima.lam > 0:
+        lam = _newton_lam(envelope, optima, budget)
+        if low < lam < high:
+            return lam
     if low == 0:
         return high / _DESCENT
     if high > 2 * low:
@@ -141,42 +141,42 @@ def _next_price(envelope: Envelope, response: Purchase, budget: float, low: floa
     return low + (high - low) / 2  # Unlike the geometric mean, this can reach every float between them.
 
 
-def _newton_price(envelope: Envelope, response: Purchase, budget: float) -> float:
+def _newton_lam(envelope: Envelope, optima: EpochOptima, budget: float) -> float:
     """The λ that meets the budget, if E is a power law in λ plus the jumps at the thresholds on the way."""
-    price = response.price
-    energy = response.energy
-    elasticity = max(response.elasticity(), EXACT)
+    lam = optima.lam
+    energy = optima.energy
+    elasticity = max(optima.elasticity(), EXACT)
     direction = 1 if energy > budget else -1  # In which λ must move.
 
-    def power_law_price(target: float) -> float:
+    def power_law_lam(target: float) -> float:
         log_step = math.log(energy / target) / elasticity
-        return price * math.exp(min(max(log_step, -_LONGEST_LOG_STEP), _LONGEST_LOG_STEP))
+        return lam * math.exp(min(max(log_step, -_LONGEST_LOG_STEP), _LONGEST_LOG_STEP))
 
     # Jumps only bring the budget nearer, so the root lies no further off than that of the power law alone.
-    root = power_law_price(budget)
-    jumps = _jumps_between(envelope, price, root, direction)
+    root = power_law_lam(budget)
+    jumps = _jumps_between(envelope, lam, root, direction)
     if jumps is not None:
         # How far the power law alone is still from the budget, at each of those thresholds.
-        distance = direction * (energy * np.exp(elasticity * np.log(price / jumps.threshold)) - budget)
+        distance = direction * (energy * np.exp(elasticity * np.log(lam / jumps.threshold)) - budget)
         passed = int(np.count_nonzero(distance > jumps.summed[1:]))
         if passed < distance.size and distance[passed] > jumps.summed[passed]:
             root = float(jumps.threshold[passed])  # The budget lies within this jump.
         else:
-            root = power_law_price(max(budget + direction * float(jumps.summed[passed]), TINY))
-    return root if root != price else math.nextafter(price, direction * math.inf)
+            root = power_law_lam(max(budget + direction * float(jumps.summed[passed]), TINY))
+    return root if root != lam else math.nextafter(lam, direction * math.inf)
 
 
 class _Jumps(NamedTuple):
-    """The J jumps of E on the way from one price to another."""
+    """The J jumps of E on the way from one multiplier to another."""
 
     threshold: Array
-    """(J,) their prices, in the order in which they are met."""
+    """(J,) their multipliers, in the order in which they are met."""
     summed: Array
     """(J + 1,) the size of the first 0, 1, …, J jumps together, in watts."""
 
 
 def _jumps_between(envelope: Envelope, start: float, end: float, direction: int) -> _Jumps | None:
-    """None if no threshold lies between the two prices.
+    """None if no threshold lies between the two multipliers.
 
     At the threshold of segment s an epoch moves between vertices s and s + 1, and keeps its SNR of z_s − 1.
     """

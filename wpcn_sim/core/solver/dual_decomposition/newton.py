@@ -1,40 +1,40 @@
-"""Minimises the smoothed dual F at one temperature, by damped Newton steps with a line search.
+"""Minimises the smoothed dual F at one smoothing parameter, by damped Newton steps with a line search.
 
 F is convex, but when cold it is nearly flat between the ties of the epochs' options, and sharply bent at them. So a
 step is damped, and then shortened until it ends near the lowest point of its line.
 
-A step holds relative changes of the free prices. See "The search for the prices" in docs/development/method.md.
+A step holds relative changes of the free multipliers. See "Dual decomposition" in docs/development/method.md.
 """
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array
-from wpcn_sim.core.solver.priced.dual import DualPoint, SmoothedDual
+from wpcn_sim.core.solver.dual_decomposition.dual import DualPoint, SmoothedDual
 from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, SUM_NOISE, TINY, UNRESOLVED
 
 _WIDEST_FACTOR = 10.0
-"""No step changes a price by more than this factor, so prices stay positive."""
+"""No step changes a multiplier by more than this factor, so multipliers stay positive."""
 _MOST_TRIALS = 60
 """In one line search. So many halvings exhaust a float's digits."""
-_SMALL_MISMATCH = 1e-4
+_SMALL_RESIDUAL = 1e-4
 """Below this, Newton's method converges fast unless rounding stops it."""
 _STALLED_RATIO = 0.9
-"""A step that leaves more than this share of a small mismatch has stalled."""
+"""A step that leaves more than this share of a small residual has stalled."""
 _MOST_STALLS = 3
 """So many stalled steps show that rounding is all that is left."""
 
 
 def minimise(dual: SmoothedDual, point: DualPoint, tolerance: float, steps: int) -> DualPoint:
-    """Take up to `steps` steps from `point`, until the mismatch of supply and demand is within `tolerance`."""
+    """Take up to `steps` steps from `point`, until the residual of supply and demand is within `tolerance`."""
     stalls = 0
     for _ in range(steps):
-        if point.mismatch <= tolerance or stalls == _MOST_STALLS:
+        if point.residual <= tolerance or stalls == _MOST_STALLS:
             break
-        step = _damped_step(dual.hessian(point.response), point)
+        step = _damped_step(dual.hessian(point.subproblems), point)
         lower = _line_search(dual, point, step)
         if lower is None:
             break
-        if _STALLED_RATIO * point.mismatch < lower.mismatch < _SMALL_MISMATCH:
+        if _STALLED_RATIO * point.residual < lower.residual < _SMALL_RESIDUAL:
             stalls += 1
         point = lower
     return point
@@ -68,7 +68,7 @@ def _to_minimum(hessian: Array, gradient: Array) -> Array:
 
 
 def _within_room(hessian: Array, gradient: Array, room: Array) -> Array:
-    """A step of at least `room`. It heads for the minimum until a price has no room left, holds that, and goes on."""
+    """A step of at least `room`. It heads for the minimum until an entry has no room left, holds that and goes on."""
     step = np.zeros_like(gradient)
     held = (room == 0) & (gradient > 0)
     while not held.all():
@@ -99,14 +99,14 @@ def _line_search(dual: SmoothedDual, start: DualPoint, step: Array) -> DualPoint
     length = 1.0
     for _ in range(_MOST_TRIALS):
         factors = 1 + length * step
-        prices = start.response.prices.copy()
-        prices[dual.unknowns.free] *= factors
-        trial = dual.at(prices, near=start.response)
-        slope = float(trial.gradient @ (step / factors))  # The trial's gradient is relative to its own prices.
+        multipliers = start.subproblems.multipliers.copy()
+        multipliers[dual.unknowns.free] *= factors
+        trial = dual.at(multipliers, near=start.subproblems)
+        slope = float(trial.gradient @ (step / factors))  # The trial's gradient is relative to its own multipliers.
 
         no_higher = trial.value <= highest_value
         still_falling = no_higher and slope < 0
-        halved = trial.mismatch < start.mismatch / 2 or abs(slope) <= -start_slope / 2
+        halved = trial.residual < start.residual / 2 or abs(slope) <= -start_slope / 2
         if (no_higher and halved) or (still_falling and length == 1):
             return trial
         if still_falling:

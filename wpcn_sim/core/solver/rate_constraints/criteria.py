@@ -1,13 +1,13 @@
 """What a block's plan may aim at while it keeps the floors r. Rates are in nats, and E is the BS's mean p·τ0.
 
-At any prices (w, λ), every plan has w·R − λ·E ≤ mean ν. With R ≥ r, this one inequality bounds all three aims:
+At any multipliers (w, λ), every plan has w·R − λ·E ≤ mean ν. With R ≥ r, this one inequality bounds all three criteria:
 
     the energy       E ≥ (w·r − mean ν)/λ
     the sum rate     ΣR ≤ Σr + (mean ν + λ·E − w·r)/min w
     the efficiency   that bound over E + η·P_s, which is highest at the least or the most E
 
-Each aim is also the maximum of s·ΣR − e·E, for some worth s of a nat and cost e of a joule. A floor that binds raises
-its user's weight above s, and a budget that binds raises λ above e. See "Rate floors and energy" in
+Each criterion is also the maximum of s·ΣR − e·E, for some worth s of a nat and cost e of a joule. A floor that binds
+raises its user's weight above s, and a budget that binds raises λ above e. See "Rate floors and energy" in
 docs/development/method.md.
 """
 
@@ -21,7 +21,7 @@ from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
 _LEAST_SHARE = 1e-6
-"""Rough prices bound the energy only by 0. This share of the present energy then stands for that in a divisor."""
+"""Rough multipliers bound the energy only by 0. This share of the present energy then stands for that in a divisor."""
 
 
 class Cut(NamedTuple):
@@ -29,14 +29,14 @@ class Cut(NamedTuple):
 
     weights: Array
     """(K,) w."""
-    price: float
+    lam: float
     """λ."""
-    profit: float
+    mean_value: float
     """At least the mean ν."""
 
 
 @dataclass(frozen=True, eq=False)
-class Aim(ABC):
+class Criterion(ABC):
     """A score to maximise."""
 
     floors: Array
@@ -55,19 +55,19 @@ class Aim(ABC):
         """How much profit a unit of the score is worth, near a plan of this energy."""
 
     @abstractmethod
-    def own_prices(self, score: float) -> Array:
+    def own_multipliers(self, score: float) -> Array:
         """(K + 1,) s for each user and then e, up to a common factor, given the best score so far."""
 
     def _most_rate(self, cut: Cut, energy: float) -> float:
-        cost = cut.price * energy if cut.price else 0.0  # A fixed power has no price, and an infinite budget.
-        surplus = cut.profit + cost - cut.weights @ self.floors
+        cost = cut.lam * energy if cut.lam else 0.0  # A fixed power has no multiplier, and an infinite budget.
+        surplus = cut.mean_value + cost - cut.weights @ self.floors
         return float(self.floors.sum() + surplus / cut.weights.min())
 
     def _least_energy(self, cut: Cut) -> float:
-        return max(float(cut.weights @ self.floors - cut.profit) / cut.price, SMALL_DIVISOR)
+        return max(float(cut.weights @ self.floors - cut.mean_value) / cut.lam, SMALL_DIVISOR)
 
 
-class MostRate(Aim):
+class MaxSumRate(Criterion):
     """ΣR."""
 
     def score(self, sum_rate: float, energy: float) -> float:
@@ -79,11 +79,11 @@ class MostRate(Aim):
     def norm(self, cut: Cut, energy: float) -> float:
         return float(cut.weights.min())
 
-    def own_prices(self, score: float) -> Array:
+    def own_multipliers(self, score: float) -> Array:
         return np.append(np.ones_like(self.floors), 0.0)
 
 
-class Thriftiest(Aim):
+class MinEnergy(Criterion):
     """1/E."""
 
     def score(self, sum_rate: float, energy: float) -> float:
@@ -93,14 +93,14 @@ class Thriftiest(Aim):
         return 1 / self._least_energy(cut)
 
     def norm(self, cut: Cut, energy: float) -> float:
-        return cut.price * energy**2
+        return cut.lam * energy**2
 
-    def own_prices(self, score: float) -> Array:
+    def own_multipliers(self, score: float) -> Array:
         return np.append(np.zeros_like(self.floors), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
-class MostEfficient(Aim):
+class MaxEfficiency(Criterion):
     """ΣR/(E + η·P_s). A joule costs the best efficiency so far, as in Dinkelbach's method."""
 
     overhead: float
@@ -117,5 +117,5 @@ class MostEfficient(Aim):
         least = np.clip(self._least_energy(cut), _LEAST_SHARE * energy, energy)  # The bound is most sensitive there.
         return float(cut.weights.min() * (least + self.overhead))
 
-    def own_prices(self, score: float) -> Array:
+    def own_multipliers(self, score: float) -> Array:
         return np.append(np.ones_like(self.floors), score)
