@@ -3,6 +3,7 @@ import os
 import re
 import shlex
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -137,3 +138,11 @@ def assert_feasible(allocation, average_power, peak_power=None, circuit_power=0,
     np.testing.assert_allclose(np.maximum(used, 1) if np.any(circuit_power) else used, 1, rtol=0, atol=1e-12)
     assert 0 <= allocation.bs_power.min() <= allocation.bs_power.max() <= (peak_power or 1e300) * (1 + 1e-9)
     assert np.mean(allocation.bs_power * allocation.harvest_time) <= average_power * (1 + 1e-9)
+
+
+def run_with_warnings(changes, **options):
+    """The rows of the small scenario with these changes, and its warnings."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", w.ResultWarning)
+        rows = w.run(scenario(), overrides=changes, **options)
+    return rows, [str(warning.message) for warning in said]

@@ -14,9 +14,10 @@ MAY_IMPORT = {
     "files": {"core"},
     "result_views": {"files.units", "core.measures"},
     "scenario": {"core", "files", "result_views"},
-    "user_code": {"core", "files.text", "scenario.context", "scenario.schemes"},
+    "user_code": {"core", "diagnostics.allocation", "files.text", "scenario.context", "scenario.schemes"},
     "results": {"files", "result_views", "core.measures"},
     "simulation": {"core", "scenario.plan", "results", "result_views"},
+    "diagnostics": {"core", "scenario.plan", "result_views", "simulation.precision", "simulation.tasks"},
     "plotting": {"result_views", "results.summary", "core.arrays", "files.units"},
 }
 

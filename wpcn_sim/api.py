@@ -14,13 +14,13 @@ from wpcn_sim.core import scoring
 from wpcn_sim.core.allocators import FixedPower, Optimal
 from wpcn_sim.core.arguments import curves_of, gains_by_user, network_of
 from wpcn_sim.core.arrays import Array, real_array
-from wpcn_sim.core.doubts import about_optimum, receiver_doubt
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Harvester, Table
 from wpcn_sim.core.model import Allocation, Limits
 from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.solver.limits import Size
+from wpcn_sim.diagnostics.allocation import block_warnings, receiver_warning
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.result_views.choices import TABLE_FORMATS
 
@@ -95,7 +95,7 @@ def allocate(
     users, epochs = by_user.shape
     policy.check(Size(users, epochs, network.devices))
     allocation, remarks = policy(network)
-    _warn(list(about_optimum(allocation, remarks, policy, network)))
+    _warn(block_warnings(allocation, remarks, policy, network, curves))
     return allocation
 
 
@@ -125,8 +125,8 @@ def rates(
     limits = Limits(POWER.check("noise_power", noise_power), POWER.high)
     network = network_of(by_user, uplink_gains, limits, circuit_power, battery, epoch_duration)
     check_shares(allocation, network)
-    if doubt := receiver_doubt(allocation, network):
-        _warn([doubt])
+    if warning := receiver_warning(allocation, network):
+        _warn([warning])
     return scoring.score(allocation, network, curves).rates.T
 
 
@@ -214,8 +214,8 @@ def blocks(
 ) -> Iterator["Block"]:
     """The blocks that a run of this scenario would give a scheme, one at a time, as for training a policy.
 
-    The arguments are those of `run`. `overrides` must set any key that is swept. The scenario's schemes and measures
-    are not read, so only a channel function needs `code`.
+    The arguments are those of `run`. `overrides` must set any swept key that changes the blocks. The scenario's schemes
+    and measures are not read, so only a channel function needs `code`.
 
     >>> network = {"users": 2, "distance": "10 m", "noise_power": "-90 dBm", "average_power": "3 W"}
     >>> keys = {"epochs": 200, "block": 100, "network": network, "harvester": {"model": "linear", "efficiency": 0.2}}

@@ -96,11 +96,13 @@ def test_fair_decoding_warns_only_where_it_is_not_exact(recwarn):
 
 @pytest.mark.parametrize("curve", [PAPER, AWKWARD["logistic"], AWKWARD["sensitivity"]])
 @pytest.mark.parametrize(("users", "antennas", "scale"), [(3, 2, 1), (2, 5, 1), (4, 4, 30), (3, 3, 0.01), (1, 4, 1)])
-def test_sdma_is_the_best_charging_share(curve, users, antennas, scale):
-    block = block_of(vectors(5, users, antennas) * scale, curve)
+@pytest.mark.parametrize("uplink_seed", [0, 1], ids=["reciprocal", "independent"])
+def test_sdma_is_the_best_charging_share(curve, users, antennas, scale, uplink_seed):
+    uplink = vectors(5, users, antennas, uplink_seed) * scale
+    block = block_of(vectors(5, users, antennas) * scale, curve, uplink_vectors=uplink)
     plan = block.allocate(**SDMA)
     for epoch, rate in enumerate(block.rates(plan).sum(axis=1)):
-        channels = block.vectors[epoch]
+        channels = uplink[epoch]
         eigenvalues = np.linalg.eigvalsh((channels.T * block.harvest(3)[epoch]) @ channels.conj() / 1e-12).clip(0)
 
         def loss(log_ratio, eigenvalues=eigenvalues):
@@ -159,3 +161,13 @@ def test_an_uplink_of_power_gains_draws_a_warning():
         at_once(block_of(block.vectors, uplink=block.uplink), None)
     with pytest.warns(w.ResultWarning, match="the uplink is given as power gains"):
         w.rates(block.allocate(**SDMA), block.downlink, PAPER, noise_power=1e-12, uplink_gains=block.uplink)
+
+
+def test_a_run_plans_sdma_for_an_independent_uplink():
+    changes = {"network.antennas": 2, "channel.uplink": "independent", "schemes": [SDMA]}
+    (row,) = w.run(scenario(), overrides=changes)
+    best = []
+    for block in w.blocks(scenario(), overrides=changes):
+        by_share = [at_once(block, "strongest_first", share).sum(axis=1) for share in np.linspace(0.02, 0.98, 49)]
+        best.append(np.max(by_share, axis=0).mean())
+    assert np.mean(best) <= row["sum_rate"] <= np.mean(best) * 1.001

@@ -1,10 +1,12 @@
 """A sweep of named sections warns of the keys that it drops from the section itself."""
 
+import re
 from pathlib import Path
 
 import pytest
 
 import wpcn_sim as w
+from tests.helpers import run_with_warnings
 from tests.support.dropped_keys import follow
 from wpcn_sim.scenario.load import load
 
@@ -118,3 +120,24 @@ def test_keys_that_no_anchor_can_name_are_to_be_repeated(sweep, sections):
 def test_a_file_that_is_only_tried_is_not_recorded():
     file = written(f"harvester: {{One: {{{TABLE}}}}}", harvester=THIRD_COLUMN)
     assert len(load(file).record["inputs"]) == 1
+
+
+FADINGS = {"Rayleigh": {"fading": "rayleigh"}, "Rician": {"fading": "rician", "k_factor": 2}}
+CURVES = {"Low": {"model": "linear", "efficiency": 0.1}, "High": {"model": "linear", "efficiency": 0.2}}
+
+
+@pytest.mark.parametrize(
+    ("section", "written", "versions", "words"),
+    [
+        ("channel", {"path_los_exponent": 2}, FADINGS, "channel.path_los_exponent: is unused.*`path_loss_exponent`"),
+        ("channel", {"uplink": {"shadowng": 2}}, FADINGS, "channel.uplink.shadowng: is unused.*`shadowing`"),
+        ("harvester", {"eficiency": 0.3}, CURVES, "harvester.eficiency: is unused.*efficiency"),
+    ],
+)
+def test_a_misspelt_key_in_a_replaced_section_gets_a_warning(section, written, versions, words):
+    _, (warning,) = run_with_warnings({section: written, "sweep": {section: versions}})
+    assert re.search(words, warning)
+
+
+def test_a_key_that_only_the_replaced_section_can_have_is_not_called_misspelt():
+    assert run_with_warnings({"sweep": {"harvester": CURVES}})[1] == []

@@ -310,3 +310,16 @@ def test_unicode_line_separators_give_a_message_and_no_traceback(separator):
     assert "s.yaml" in refusal(
         "run", scenario(("seed: 10", f"seed: 10 # a{separator}{separator}"), more=f"x{separator}: [")
     )
+
+
+@pytest.mark.parametrize(
+    "key", [{"rate_floor": 0.1}, {"horizon": "epoch"}, {"objective": "least_energy", "rate_floor": 0.1}]
+)
+@pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+def test_each_allocator_that_is_advised_for_a_key_takes_it(key):
+    with pytest.raises(w.InputError) as error:
+        w.run(scenario(), overrides={"schemes": [{"allocator": "equal_time", **key}]})
+    advised = re.search(r"set `allocator` to (.*)", str(error.value))[1].split(" or ")
+    assert "optimal" in advised
+    for allocator in advised:
+        assert w.run(scenario(), overrides={"schemes": [{"allocator": allocator, **key}]})

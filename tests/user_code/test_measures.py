@@ -330,3 +330,12 @@ def test_a_parameter_of_one_letter_keeps_its_case_in_a_heading(here):
     Path("mine.py").write_text("def scaled(outcome, *, k=1.0):\n    return k * outcome.rates\n")
     cli("run --no-plot --code mine.py", scenario(more="measures: [scaled]\nsweep: {measures.scaled.k: [1, 2]}\n"))
     assert "| k |" in cli("table results/s.csv").stdout
+
+
+def test_blocks_need_no_value_for_a_swept_key_that_changes_no_block():
+    sweep = {"schemes.1.efficiency": [0.1, 0.2], "measures.1.rate": [1, 2], "outage_rate": [1, 2]}
+    keys = {"measures": ["unwritten"], "precision": {"unwritten": 0.1}, "sweep": sweep}
+    swept, plain = (next(w.blocks(scenario(), overrides=changes)) for changes in (keys, {}))
+    np.testing.assert_array_equal(swept.downlink, plain.downlink)
+    with pytest.raises(w.InputError, match="is still swept"):
+        w.blocks(scenario(), overrides={"sweep": {"schemes.1.efficiency, harvester.efficiency": [0.1, 0.2]}})

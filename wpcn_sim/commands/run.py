@@ -7,15 +7,17 @@ from importlib import import_module
 from pathlib import Path
 
 from wpcn_sim.commands.sources import Source
+from wpcn_sim.diagnostics.notes import notes
+from wpcn_sim.diagnostics.run import run_warnings
 from wpcn_sim.errors import InputError
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.choices import FORMATS
+from wpcn_sim.result_views.view import plotted_columns
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.results.record import to_json
 from wpcn_sim.scenario.plan import Plan, Point, header
 from wpcn_sim.simulation import inspection
-from wpcn_sim.simulation.cautions import cautions, notes
 from wpcn_sim.simulation.runner import simulate
 from wpcn_sim.simulation.workers import Pool
 
@@ -62,7 +64,7 @@ def run_plan(
         for point, schemes in results
         for scheme, evidence in schemes.items()
     ]
-    warnings = [*plan.warnings, *cautions(results, rows)]
+    warnings = [*plan.warnings, *run_warnings(results, rows, plotted_columns(plan.plot, rows[0]))]
     written = writer.write(rows, warnings, plot, inspected, say) if writer else []
     return Finished(rows, warnings, written)
 

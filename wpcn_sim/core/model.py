@@ -46,6 +46,13 @@ class Devices:
         return any(capacity < np.inf for capacity in self.battery or ())
 
 
+class Checksums(NamedTuple):
+    """A number that stands for all that a user's function drew for each direction, or 0 if there is no function."""
+
+    downlink: float = 0.0
+    uplink: float = 0.0
+
+
 class Network(NamedTuple):
     """One block: the (K, M) physical power gains h and g, and what holds in all its epochs.
 
@@ -64,6 +71,7 @@ class Network(NamedTuple):
     """Whether the optimising schemes choose their beams."""
     uplink_vectors: Vectors | None = None
     """(N, K, M), whose squared norms are `uplink`."""
+    checksums: Checksums = Checksums()
 
     @property
     def has_antennas(self) -> bool:

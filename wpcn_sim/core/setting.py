@@ -17,6 +17,8 @@ class Setting:
     rate_cdf: tuple[float, ...] = ()
     snr_gap: float = 1.0
     """Γ, which the noise power in `limits` includes already."""
+    shows_efficiency: bool = False
+    """Whether the result has the columns of energy efficiency."""
 
     def network(self, block: int) -> Network:
         gains = self.channel.gains(block)
@@ -29,4 +31,5 @@ class Setting:
             uplink_vectors=gains.uplink_vectors,
             origin=(self.channel.seed, block),
             own_beams=self.channel.own_beams,
+            checksums=gains.checksums,
         )

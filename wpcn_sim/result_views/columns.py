@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 
 from wpcn_sim.core.measures import supplied
-from wpcn_sim.core.measures.catalogue import MEASURES, Measure
+from wpcn_sim.core.measures.catalogue import BY_NAME, MEASURES, Measure
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.files.units import Unit
 
@@ -40,7 +40,6 @@ TEXTS = ("scheme", *(measure.name for measure in MEASURES if measure.dimension =
 COUNTS = tuple(measure.name for measure in MEASURES if measure.dimension == "count")
 ADDING_KEYS = tuple(dict.fromkeys(key for measure in MEASURES for key in measure.needs))
 
-_BY_NAME = {measure.name: measure for measure in MEASURES}
 _FIRST = """scheme sum_rate sum_rate_ci95 power_used_w epochs upper_bound rate_user min_rate jain_index bs_off_share
     bs_peak_share duality_gap min_rate_ci95 bs_off_share_ci95 bs_peak_share_ci95 power_used_w_ci95 user_ci95 blocks seed
     sampling bound_scope jain_index_ci95"""
@@ -51,16 +50,17 @@ def measure_of(column: str) -> Measure | None:
     """The built-in measure whose value or interval this column holds."""
     name = re.sub(r"^user_(\d+)_ci95$", r"rate_user_\1", column).removesuffix("_ci95")
     family, _, member = name.rpartition("_")  # Such as `rate_user` and 2.
-    if family in _BY_NAME and _BY_NAME[family].members and isinstance(number_or_text(member), float):
-        return _BY_NAME[family]
-    return _BY_NAME.get(name)
+    if family in BY_NAME and BY_NAME[family].members and isinstance(number_or_text(member), float):
+        return BY_NAME[family]
+    return BY_NAME.get(name)
 
 
 def is_reserved(name: str) -> bool:
     """Whether a user's measure of this name, or its interval, would be taken for another column."""
     built_in = measure_of(name) or measure_of(interval_column(name))
     in_a_family = name.startswith(("rate_user", CDF))
-    return bool(built_in) or in_a_family or name.endswith("_ci95") or name in ("scheme", "user", OVERLAID)
+    is_taken = built_in is not None and not built_in.after_own_measures
+    return is_taken or in_a_family or name.endswith("_ci95") or name in ("scheme", "user", OVERLAID)
 
 
 def own_measure(name: str) -> Measure:
@@ -89,19 +89,21 @@ def is_result(column: str) -> bool:
 
 def _asked_for(users: int, asked: Mapping[str, Any]) -> Iterator[tuple[Measure, list[str]]]:
     """Each measure that a scenario has, with the columns of its values."""
-    for measure in MEASURES:
-        if measure.needs and not any(key in asked for key in measure.needs):
-            continue
+    built_in = [measure for measure in MEASURES if measure.is_asked_for(asked)]
+    earlier = [measure for measure in built_in if not measure.after_own_measures]
+    later = [measure for measure in built_in if measure.after_own_measures]
+    for measure in (*earlier, *map(own_measure, asked.get("measures", ())), *later):
         if measure.members:
             yield measure, [f"{measure.name}_{member}" for member in measure.members(users, asked)]
         else:
             yield measure, [measure.name]
-    for name in asked.get("measures", ()):
-        yield own_measure(name), [name]
 
 
 def header(swept: Sequence[str], users: int, asked: Mapping[str, Any]) -> list[str]:
-    """The CSV's columns, in order. `asked` has those of the `ADDING_KEYS` that the scenario has, and `measures`."""
+    """The CSV's columns, in order. `asked` has those of the `ADDING_KEYS` that the scenario has.
+
+    Its `measures` and `swept` name the user's own measures and the swept columns.
+    """
     groups = {name: [name] for name in _FIRST.split()}  # A group that is set again below keeps its place.
     for measure, names in _asked_for(users, asked):
         groups[measure.name] = names
@@ -109,19 +111,23 @@ def header(swept: Sequence[str], users: int, asked: Mapping[str, Any]) -> list[s
     return list(dict.fromkeys(chain(swept, *groups.values())))
 
 
+def with_intervals(names: Collection[str]) -> list[str]:
+    """Those of a result's columns that have an interval beside them."""
+    return [name for name in names if interval_column(name) in names]
+
+
 def cells(evidence: Evidence) -> Iterator[tuple[str, Value | None]]:
     """One scheme's columns at one point, each with its value."""
     for measure, names in _asked_for(evidence.setting.channel.users, evidence.asked):
-        found: Any = measure.estimate(evidence) if measure.estimate else evidence.mean(measure.name)
+        found = measure.cell(evidence)
         estimates = found if measure.members else [found]
         for name, estimate in zip(names, estimates, strict=True):
             if not measure.interval or estimate is None:
                 yield name, estimate
                 continue
-            value, half_width = estimate
-            yield name, value
+            yield name, estimate.value
             if evidence.tally.blocks > 1:
-                yield interval_column(name), half_width
+                yield interval_column(name), estimate.width
 
 
 def cdf_rate(column: str) -> float | None:
@@ -140,7 +146,8 @@ def interval_column(measure: str) -> str:
 def swept_column(name: str, dimension: str) -> str:
     """A swept key's column. It gets `swept_` in front if a measure has its name, unless the two are one."""
     column = re.sub(r"\W+", "_", name).strip("_") + SUFFIXES.get(dimension, "")
-    taken = column == "scheme" or (measure_of(column) and column not in ("seed", "sampling"))
+    measure = measure_of(column)
+    taken = column == "scheme" or (measure and not measure.after_own_measures and column not in ("seed", "sampling"))
     return f"swept_{column}" if taken else column
 
 

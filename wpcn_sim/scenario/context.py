@@ -1,10 +1,11 @@
 """What the readers of a scenario's sections share."""
 
+import copy
 import inspect
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -101,6 +102,16 @@ class Context:
         """The versions of each swept section, in SI units."""
         self.users: int | None = None
         """K at the point being read, once it is known."""
+
+    def for_a_trial(self) -> "Context":
+        """A context in which to try what the scenario doesn't say, so that nothing of it is reported or recorded."""
+        trial = Context(replace(self.document, places=dict(self.document.places), problems={}, doubts=[]), self.code)
+        trial.users = self.users
+        trial.inputs = copy.copy(self.inputs)  # It shares the files that have been read.
+        trial.inputs.records = []
+        trial.inputs.warnings = []
+        trial.inputs.paths = set()
+        return trial
 
     def each_user(self, value: Any, key: Key) -> tuple[Any, ...] | None:
         """One value for each user, from a single value or a list."""

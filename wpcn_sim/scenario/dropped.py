@@ -11,12 +11,20 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from wpcn_sim.errors import listing, quoted
-from wpcn_sim.scenario.document import Key
+from wpcn_sim.scenario.document import Finding, Key, dotted
 from wpcn_sim.scenario.keys import value_at, with_value
 from wpcn_sim.scenario.sweep import Picks, SweptKey
 
-Reader = Callable[[Picks], dict[str, Any] | None]
-"""Gives a point's tree in SI units with its defaults, or None if the point has a fault."""
+
+class TriedPoint(NamedTuple):
+    """A point that was read only to see what it gives."""
+
+    resolved: dict[str, Any]
+    """Its tree in SI units, with the defaults."""
+    problems: list[Finding]
+
+
+Reader = Callable[[Picks], TriedPoint]
 
 
 class _Loss(NamedTuple):
@@ -31,7 +39,7 @@ class _Loss(NamedTuple):
 
 
 def dropped_key_warnings(tree: dict[str, Any], axes: list[SweptKey], read: Reader) -> list[str]:
-    """One warning for each axis of named sections that loses keys."""
+    """One warning for each axis of named sections that loses keys, and one for each misspelt key that it hides."""
     warnings = []
     anchors = 0
     for axis in axes:
@@ -44,7 +52,36 @@ def dropped_key_warnings(tree: dict[str, Any], axes: list[SweptKey], read: Reade
         losses = [loss for loss in losses if loss.dropped]
         if losses:
             warnings.append(_warning(axis, losses, anchor))
+        warnings += _misspelt_keys(tree, axis, axes, read)
     return warnings
+
+
+def _misspelt_keys(tree: dict[str, Any], axis: SweptKey, axes: list[SweptKey], read: Reader) -> Iterator[str]:
+    """A replaced section is never read. A key of it is misspelt if neither it nor any version could have that key."""
+    section = _section_at(tree, axis.key)
+    if not _mappings(section):
+        return
+
+    def problems_of(version: Any) -> list[Finding]:
+        tried = replace(axis, values=["tried"], sections={"tried": version})
+        others = [other for other in axes if other is not axis]
+        problems = read([(each, each.values[0]) for each in (tried, *others)]).problems
+        return [problem for problem in problems if problem.key[: len(axis.key)] == axis.key]
+
+    def unknown_keys(version: Any) -> list[Finding]:
+        return [problem for problem in problems_of(version) if problem.message.startswith("unknown key;")]
+
+    if not problems_of(section):
+        return
+    versions = [axis.setting(name) for name in axis.values]
+    if axis.key == ("channel",):
+        versions = list(map(_spelt_out, versions))
+    in_versions = [unknown_keys(_with_keys(version, section, _missing(version, section))) for version in versions]
+    keys_by_version = [{problem.key for problem in problems} for problems in in_versions]
+    for problem in unknown_keys(section) or in_versions[0]:  # A section may lack the `model` that its keys depend on.
+        if all(problem.key in keys for keys in keys_by_version):
+            unused = f"is unused, since `sweep.{axis.name}` replaces its section"
+            yield f"{dotted(problem.key)}: {unused}, and is an {problem.message}"
 
 
 def _encloses(outer: SweptKey, inner: SweptKey) -> bool:
@@ -73,8 +110,8 @@ def _loss(tree: dict[str, Any], axis: SweptKey, picks: Picks, read: Reader) -> _
     def read_with(keys: Collection[str]) -> Any:
         """The version in SI units, once it has these keys of the section. None if it can't take them."""
         restored = replace(axis, sections={name: _with_keys(version, section, keys)})
-        resolved = read([(restored if other is axis else other, value) for other, value in picks])
-        return None if resolved is None else value_at(resolved, axis.key)
+        trial = read([(restored if other is axis else other, value) for other, value in picks])
+        return None if trial.problems else value_at(trial.resolved, axis.key)
 
     missing = _missing(version, section)
     fitting = _fitting(missing, read_with)

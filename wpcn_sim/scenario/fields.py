@@ -220,11 +220,18 @@ def _report_faults(
 
 
 def read_variant(
-    sections: Mapping[str, type[Section]], tag: str, raw: Any, key: Key, document: Document, also: Iterable[str] = ()
+    sections: Mapping[str, type[Section]],
+    tag: str,
+    raw: Any,
+    key: Key,
+    document: Document,
+    also: Iterable[str] = (),
+    would_run: Callable[[str], bool] = lambda _: True,
 ) -> tuple[str | None, Values]:
     """A section whose other keys depend on the value of its `tag`. A bare name stands for `{tag: name}`.
 
-    Returns the variant's name, or None if that is missing or unknown, and the section's values.
+    Returns the variant's name, or None if that is missing or unknown, and the section's values. For a key of other
+    variants, only those are advised with which the section `would_run`, if there are any.
     """
     if isinstance(raw, str):
         raw = {tag: raw}
@@ -243,7 +250,8 @@ def read_variant(
         return None, Values()
     foreign = _foreign_keys(sections, name, raw)
     for field, owners in foreign.items():
-        fix = f"remove it, or set `{tag}` to {' or '.join(owners)}"
+        advised = list(filter(would_run, owners)) or owners
+        fix = f"remove it, or set `{tag}` to {' or '.join(advised)}"
         document.report((*key, field), f"unknown key for `{name}`; {fix}")
     kept = {field: value for field, value in raw.items() if field not in foreign}
     values = read_section(sections[name], {**kept, tag: name}, key, document, also)

@@ -19,18 +19,20 @@ from wpcn_sim.scenario.context import CodeFile, Context, OwnCode
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.fields import read_section
 from wpcn_sim.scenario.inputs import Inputs
+from wpcn_sim.scenario.named_columns import resolve_named_columns
 from wpcn_sim.scenario.overrides import apply_option, override
 from wpcn_sim.scenario.plan import Plan, Point, header
 from wpcn_sim.scenario.plot import read_plot, recorded
 from wpcn_sim.scenario.points import read_points
-from wpcn_sim.scenario.schemes import added_schemes, baseline
-from wpcn_sim.scenario.sweep import every_point, leading, read_axes, tree_at
+from wpcn_sim.scenario.schemes import added_schemes
+from wpcn_sim.scenario.sweep import leading, read_axes, tree_at
 from wpcn_sim.scenario.yaml_reader import read_yaml
 
 _MEGABYTES = 1
 """A larger file is no scenario."""
 _MOST_FITS_NOTED = 10
-_NOT_OF_A_BLOCK = ("schemes", "measures", "sweep")
+_NOT_OF_A_BLOCK = ("schemes", "measures", "sweep", "precision", "relative_to", "outage_rate", "rate_cdf")
+"""These keys change no block."""
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -51,6 +53,7 @@ def load(
     points, scenario = read_points(context, axes, needs_schemes=not (code and code.added))
     document.forgive_missing(broken)
     _complete_schemes(context, points)
+    resolve_named_columns(document, points)
     plot = _plot_settings(context, points)
     document.raise_problems()
 
@@ -88,11 +91,12 @@ def load_network(source: Source, overrides: Mapping[str, Any] | None, code: OwnC
     document = _overridden(source, overrides)
     axes, _ = read_axes(document)
     for axis in leading(axes):
-        if len(axis.values) > 1:
+        changes_blocks = any(other.name == axis.name and other.key[0] not in _NOT_OF_A_BLOCK for other in axes)
+        if changes_blocks and len(axis.values) > 1:
             example = f"overrides={{{axis.name!r}: {axis.values[0]!r}}}"
             document.report(("sweep", axis.name), f"is still swept, but blocks are of one point; set it with {example}")
     document.raise_problems()
-    (picks,) = every_point(axes)
+    picks = [(axis, axis.values[0]) for axis in axes]
     document.tree = {key: value for key, value in tree_at(document, picks).items() if key not in _NOT_OF_A_BLOCK}
     context = Context(document, code)
     points, _ = read_points(context, [], needs_schemes=False)
@@ -101,16 +105,13 @@ def load_network(source: Source, overrides: Mapping[str, Any] | None, code: OwnC
 
 
 def _complete_schemes(context: Context, points: list[Point]) -> None:
-    """Add Python's schemes to each point. Only then are all known, for their warnings and for `relative_to`."""
+    """Add Python's schemes to each point. Only then are all known, for their warnings."""
     named = list(points[0].schemes) if points else []
     for point in points:
         point.schemes.update(added_schemes(context, named, point.setting.curves))
         for policy in point.schemes.values():
             if doubt := policy.doubt(point.channel, point.setting.devices):
                 context.warnings[doubt] = None
-    for point in points:
-        if "relative_to" in point.asked:
-            point.asked["relative_to"] = baseline(context.document, point.asked["relative_to"], point.schemes)
 
 
 def _swept_values(keys: list[str], points: list[Point]) -> dict[str, list[columns.Value]]:

@@ -20,7 +20,8 @@ class Point:
     setting: Setting
     schemes: dict[str, Policy]
     blocks: int
-    precision: float | None
+    precision: dict[str, float]
+    """The share of its value within which each watched column is to be known."""
     asked: dict[str, Any]
     """The keys that add columns. Its `measures` are the user's own, by their columns."""
 

@@ -1,6 +1,5 @@
 """Check every point of the sweep, and build the core's objects for it."""
 
-import copy
 import statistics
 from collections import Counter
 from dataclasses import replace
@@ -9,6 +8,7 @@ from typing import Any
 
 from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.channel.sampling import SAMPLINGS
+from wpcn_sim.core.measures.catalogue import EFFICIENCY_KEYS
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
 from wpcn_sim.files.units import Quantity
@@ -17,7 +17,7 @@ from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.channel import UNUSED_BY_A_TRACE, read_channel
 from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.document import Key, dotted
-from wpcn_sim.scenario.dropped import dropped_key_warnings
+from wpcn_sim.scenario.dropped import TriedPoint, dropped_key_warnings
 from wpcn_sim.scenario.fields import Values, read_section
 from wpcn_sim.scenario.functions import names_function
 from wpcn_sim.scenario.harvesters import read_curves
@@ -60,20 +60,17 @@ def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> 
         is_random = any(point.channel.drawn or (sweeps_seed and point.draws) for point in points)
         table = _swept_columns(context, axes, trees, combinations, recorded=not is_random)
         points = [replace(p, swept={column: table[column][i] for column in table}) for i, p in enumerate(points)]
+        for point in points:
+            point.asked["swept"] = tuple(table)
         document.doubts += dropped_key_warnings(document.tree, axes, partial(_try_point, context, needs_schemes))
     return points, trees[0]
 
 
-def _try_point(context: Context, needs_schemes: bool, picks: Picks) -> Resolved | None:
-    """Read a point that won't be run, so that nothing of it is reported or recorded. None if it has a fault."""
-    document = replace(context.document, places=dict(context.document.places), problems={}, doubts=[])
-    trial = Context(document, context.code)
-    trial.inputs = copy.copy(context.inputs)  # It shares the files that have been read.
-    trial.inputs.records = []
-    trial.inputs.warnings = []
-    trial.inputs.paths = set()
-    _, resolved = _read_point(trial, tree_at(document, picks), needs_schemes)
-    return None if document.problems else resolved
+def _try_point(context: Context, needs_schemes: bool, picks: Picks) -> TriedPoint:
+    """Read a point that won't be run."""
+    trial = context.for_a_trial()
+    _, resolved = _read_point(trial, tree_at(trial.document, picks), needs_schemes)
+    return TriedPoint(resolved, list(trial.document.problems))
 
 
 def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> tuple[Point | None, Resolved]:
@@ -107,6 +104,8 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
 
     if channel is None or curves is None or limits is None or devices is None or policies is None or measures is None:
         return None, resolved
+    given = implied_keys(policies.values(), devices) | top | network
+    asked = _adding_keys(given) | {"measures": measures}
     setting = Setting(
         channel,
         curves,
@@ -115,13 +114,16 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
         outage_rate=top.get("outage_rate"),
         rate_cdf=tuple(top.get("rate_cdf", ())),
         snr_gap=float(network.get("snr_gap", 1.0)),
+        shows_efficiency=any(key in asked for key in EFFICIENCY_KEYS),
     )
-    given = implied_keys(policies.values(), devices) | top | network
-    asked = _adding_keys(given) | {"measures": measures}
-    point = Point(
-        swept={}, setting=setting, schemes=policies, blocks=blocks, precision=top.get("precision"), asked=asked
-    )
+    point = Point(swept={}, setting=setting, schemes=policies, blocks=blocks, precision=_watched(top), asked=asked)
     return point, resolved
+
+
+def _watched(top: Values) -> dict[str, float]:
+    """The share that `precision` asks of each column, by its name as it was written."""
+    precision = top.get("precision", {})
+    return dict(precision) if isinstance(precision, dict) else {"sum_rate": precision}
 
 
 def _adding_keys(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The `schemes` section, and the schemes that Python adds to it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from wpcn_sim.core.objectives import EnergyEfficiency
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.solver.limits import Size
-from wpcn_sim.errors import InputError, quoted, suggestion
+from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.context import Context, Function, build
 from wpcn_sim.scenario.document import Document, Key, as_tree
 from wpcn_sim.scenario.fields import Values, read_variant, takes_tuple
@@ -43,9 +44,17 @@ def read_schemes(
     policies: dict[str, Policy] = {}
     resolved: list[Values] = []
     names = set()
+
+    def would_run(item: Any, allocator: str) -> bool:
+        """Whether a scheme's keys would be sound on this network with another allocator."""
+        trial = context.for_a_trial()
+        if policy := _read_scheme(trial, {**item, "allocator": allocator}, (), curves, limits)[0]:
+            _on_network(trial, policy, (), channel, devices)
+        return not trial.document.problems
+
     for position, item in enumerate(raw):
         key = ("schemes", position)
-        policy, values = _read_scheme(context, item, key, curves, limits)
+        policy, values = _read_scheme(context, item, key, curves, limits, partial(would_run, item))
         resolved.append(values)
         name = values.get("name")
         if name is None:
@@ -83,12 +92,17 @@ def _on_network(context: Context, policy: Policy, key: Key, channel: Channel | N
 
 
 def _read_scheme(
-    context: Context, item: Any, key: Key, curves: Curves | None, limits: Limits | None
+    context: Context,
+    item: Any,
+    key: Key,
+    curves: Curves | None,
+    limits: Limits | None,
+    would_run: Callable[[str], bool] = lambda _: True,
 ) -> tuple[Policy | None, Values]:
     """One scheme's policy if it is sound, and its keys in SI units."""
     if names_function(item):
         return _read_own_scheme(context, item, key, curves or ())
-    allocator, values = read_variant(SCHEME_SECTIONS, "allocator", item, key, context.document, ["function"])
+    allocator, values = read_variant(SCHEME_SECTIONS, "allocator", item, key, context.document, ["function"], would_run)
     if allocator is None:
         return None, values
     name = values.setdefault("name", allocator)
@@ -181,11 +195,3 @@ def added_schemes(context: Context, others: Iterable[str], curves: Curves) -> di
         except InputError as error:
             context.report((), f"the Python scheme {quoted(written)}: {error}")
     return policies
-
-
-def baseline(document: Document, wanted: str, schemes: Iterable[str]) -> str | None:
-    """The scheme that `relative_to` names, in any letter case."""
-    known = {name.casefold(): name for name in schemes}
-    if wanted.casefold() not in known:
-        document.report(("relative_to",), f"no scheme is named {quoted(wanted)}; {suggestion(wanted, known.values())}")
-    return known.get(wanted.casefold())

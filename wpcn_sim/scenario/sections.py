@@ -37,6 +37,7 @@ from wpcn_sim.scenario.fields import (
     parse_text,
     per_user,
     quantity,
+    quantity_schema,
     section_for,
 )
 from wpcn_sim.scenario.ranges import expand
@@ -50,6 +51,14 @@ _DENSITY = Kind("density", 1e-40, 1e30, "-160 dBm/Hz")
 _ANTENNA_GAIN = Kind("gain", 1e-12, 1e12, "6 dBi")
 _RATE = Kind("number", 0, 1e6, "0.1")
 _TEXT: dict[str, Any] = {"type": ["string", "number"]}
+_PRECISION = Kind("fraction", 1e-9, 0.5, "0.1%")
+_PRECISION_SCHEMA = {"anyOf": [quantity_schema(_PRECISION), {"type": "object", "additionalProperties": _TEXT}]}
+_RELATIVE_TO_KEYS = ("scheme", "column")
+_RELATIVE_TO_SCHEMA = {
+    "type": ["string", "number", "object"],
+    "properties": dict.fromkeys(_RELATIVE_TO_KEYS, _TEXT),
+    "additionalProperties": False,
+}
 
 
 def _or_unlimited(kind: Kind) -> Callable[[object], float | str]:
@@ -94,6 +103,33 @@ def parse_name(value: object) -> str:
     return name
 
 
+def _precision(value: object) -> float | dict[str, float]:
+    """One share, for the sum rate, or a share for each column to watch."""
+    if not isinstance(value, Mapping):
+        return parse_quantity(value, _PRECISION)
+    if not value:
+        raise InputError("needs a column to watch, as in {power_used_w: 1%}")
+    shares: dict[str, float] = {}
+    for column, share in value.items():
+        try:
+            shares[column] = parse_quantity(share, _PRECISION)
+        except InputError as error:
+            raise InputError(f"{column}: {error}") from None
+    return shares
+
+
+def _relative_to(value: object) -> str | dict[str, str]:
+    """A scheme's name, for the gain in sum rate, or a scheme and a column."""
+    if not isinstance(value, Mapping):
+        return parse_name(value)
+    for key in value:
+        if key not in _RELATIVE_TO_KEYS:
+            raise InputError(f"unknown key `{key}`; {suggestion(key, _RELATIVE_TO_KEYS)}")
+    if "scheme" not in value:
+        raise InputError("needs the `scheme` to compare with, as in {scheme: Baseline, column: min_rate}")
+    return {key: parse_name(name) for key, name in value.items()}
+
+
 def _column(value: object) -> dict[str, str]:
     """A curve's `input` or `output`. A bare value names its column."""
     given = value if isinstance(value, Mapping) else {"column": value}
@@ -132,8 +168,8 @@ class Scenario(Section):
     block: Annotated[int | None, count(1, MOST_GAINS)] = None
     sampling: Annotated[str, choice(*SAMPLINGS)] = "random"
     seed: Annotated[int, count(0, 10**15 - 1)] = 1  # A spreadsheet keeps 15 digits.
-    precision: Annotated[float | None, quantity(Kind("fraction", 1e-9, 0.5, "0.1%"))] = None
-    relative_to: OptionalName = None
+    precision: Annotated[Any, Read(_precision, _PRECISION_SCHEMA)] = None
+    relative_to: Annotated[Any, Read(_relative_to, _RELATIVE_TO_SCHEMA)] = None
     outage_rate: Annotated[float | None, quantity(_RATE)] = None
     rate_cdf: Annotated[list[float] | None, Read(_rates, {"type": ["string", "number", "array", "object"]})] = None
     network: Annotated[Any, nested("network")]

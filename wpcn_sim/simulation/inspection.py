@@ -46,8 +46,10 @@ def epochs_csv(point: Point) -> bytes:
     if point.setting.devices.battery:
         header += each_user("level_user_{}_j", "harvested_user_{}_j", "spent_user_{}_j")
     header += ["access", "decoding"]
+    unit = unit_of(point, 0)
     with tuned():
-        rows = (row for scheme, scored in unit_of(point, 0).scored() for row in _rows(scheme, scored))
+        network = unit.network()
+        rows = (row for scheme in point.schemes for row in _rows(scheme, unit.scored(scheme, network)))
         return to_csv(header, rows)
 
 

@@ -17,10 +17,10 @@ from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.core.measures.tally import Tally
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation.cautions import ENOUGH_POSITIONS, reached_precision
 from wpcn_sim.simulation.checkpoint import Checkpoint, SavedBlock
+from wpcn_sim.simulation.precision import ENOUGH_POSITIONS, reached_precision
 from wpcn_sim.simulation.progress import progress
-from wpcn_sim.simulation.tasks import Results, Wait, Work, Workers
+from wpcn_sim.simulation.tasks import GLOBAL_DRAWS, Results, Wait, Work, Workers
 from wpcn_sim.simulation.tuning import tuned
 from wpcn_sim.simulation.workers import HERE, Pool
 
@@ -49,7 +49,7 @@ class _Job:
         self.keys = {scheme: checkpoint.key(point, policy) for scheme, policy in point.schemes.items()}
         self.evidence: dict[str, Evidence] = {}
         for scheme, policy in point.schemes.items():
-            tally = Tally(tallied_fields(list(point.measures)), point.channel.users)
+            tally = Tally([*GLOBAL_DRAWS, *tallied_fields(list(point.measures))], point.channel.users)
             self.evidence[scheme] = Evidence(point.setting, policy, tally, point.asked, self.evidence)
         self._static = point.channel.static and not point.draws
         self.distinct_blocks = 1 if self._static else point.blocks
@@ -184,7 +184,8 @@ def _check_own_schemes(step: _Step, first: bool) -> None:
     if first:  # State that a function keeps between calls, such as a generator of its own, then shows too.
         step.job.own_means(1)
     for scheme, means in step.job.own_means(0).items():
-        if not np.allclose(means, step.known[scheme], rtol=_SAME_RESULT, atol=0):
+        results = slice(len(GLOBAL_DRAWS), None)  # Code that seeds the generator anew changes its state only once.
+        if not np.allclose(means[results], step.known[scheme][results], rtol=_SAME_RESULT, atol=0):
             raise InputError(
                 f"scheme {quoted(scheme)} at {step.job.point} gives another result on a worker than in this process. "
                 "It, its channel or a measure depends on state that workers don't get, such as a setting in an "

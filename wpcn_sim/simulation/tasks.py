@@ -1,11 +1,13 @@
 """A task is a few blocks of work that need nothing but this package: no file, and no other task."""
 
 import hashlib
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,16 @@ _SECONDS_A_GAIN = 7e-8
 """What it takes beyond that for each user and epoch."""
 _ANTENNA_EFFORT = 3.0
 """For drawing one more antenna's channels."""
+
+
+class _GlobalDraws(NamedTuple):
+    channel: str = "global_draws_of_channel"
+    scheme: str = "global_draws_of_scheme"
+    measure: str = "global_draws_of_measure"
+
+
+GLOBAL_DRAWS = _GlobalDraws()
+"""The fields that a block's means start with: whether each kind of the user's code used NumPy's global generator."""
 
 
 @cache
@@ -55,13 +67,10 @@ class Work:
         with self._located("the channel"):
             return self.setting.network(self.block)
 
-    def scored(self) -> Iterator[tuple[str, Scored]]:
-        """Each scheme's name, with its scored allocation."""
-        network = self.network()
-        for scheme, policy in self.schemes.items():
-            with self._located(f"scheme {quoted(scheme)}"):
-                scored = Scored(policy, network, self.setting)
-            yield scheme, scored
+    def scored(self, scheme: str, network: Network) -> Scored:
+        """Run one scheme on the block that `network` drew, and score it."""
+        with self._located(f"scheme {quoted(scheme)}"):
+            return Scored(self.schemes[scheme], network, self.setting)
 
     def readings(self, scheme: str, scored: Scored) -> list[Reading]:
         """What the user's own measures make of one scheme."""
@@ -126,10 +135,35 @@ def compute(units: list[Work], expected: str) -> Results:
     return results
 
 
+class _GlobalGenerator:
+    """Watches NumPy's global generator, which no seed of ours controls. Built-in code isn't watched."""
+
+    def __init__(self, watched: bool) -> None:
+        self._state = self._read() if watched else None
+
+    @staticmethod
+    def _read() -> bytes:
+        return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
+
+    def was_used(self) -> bool:
+        """Whether it has been used since this was last asked."""
+        before = self._state
+        if before is not None:
+            self._state = self._read()
+        return self._state != before
+
+
 def _means(unit: Work) -> dict[str, Array]:
+    generator = _GlobalGenerator(watched=unit.has_own_code)
+    network = unit.network()
+    channel_drew = generator.was_used()
     means = {}
-    for scheme, scored in unit.scored():
-        means[scheme] = block_means(scored, unit.readings(scheme, scored))
+    for scheme in unit.schemes:
+        scored = unit.scored(scheme, network)
+        scheme_drew = generator.was_used()
+        readings = unit.readings(scheme, scored)
+        global_draws = [channel_drew, scheme_drew, generator.was_used()]
+        means[scheme] = np.concatenate([global_draws, block_means(scored, readings)])
         if not np.isfinite(means[scheme]).all():
             raise InputError(f"scheme {quoted(scheme)} at {unit.point}: a rate overflows; check the units")
     return means

@@ -14,10 +14,10 @@ from wpcn_sim.core.arguments import curves_of, gains_given, network_of
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.channel.beams import BEAMS, OPTIMAL
 from wpcn_sim.core.channel.sampling import Draws
-from wpcn_sim.core.doubts import PLANNED_FOR_ONE_ANTENNA, about_floors, receiver_doubt
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
 from wpcn_sim.core.model import Allocation, Limits, Network, PlannedBeam
+from wpcn_sim.diagnostics.allocation import block_warnings, receiver_warning
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.scenario.schemes import built_in
 from wpcn_sim.user_code.play import Decision, Now, play
@@ -133,7 +133,7 @@ class Block:
 
     def _score(self, allocation: Allocation) -> scoring.Score:
         check_shares(allocation, self._network)
-        self._warn(receiver_doubt(allocation, self._network), depth=4)
+        self._warn(receiver_warning(allocation, self._network), depth=4)
         return scoring.score(allocation, self._network, self._curves)
 
     def allocate(self, **keys: Any) -> Allocation:
@@ -142,11 +142,10 @@ class Block:
         A `design` may also be a harvester, or a list of them.
         """
         policy = built_in(keys, self._curves, self._network)
-        allocation, _ = policy(self._network)
-        if policy.programme and allocation.duality_gap is None:
-            self._warn(PLANNED_FOR_ONE_ANTENNA)
-        if self._warns and policy.programme and policy.programme.has_floors:
-            self._warn(about_floors(allocation, policy.programme, self._network, self._curves))
+        allocation, remarks = policy(self._network)
+        if self._warns:
+            for message in block_warnings(allocation, remarks, policy.programme, self._network, self._curves):
+                self._warn(message)
         return self._with_beam(allocation)
 
     def play(
@@ -168,10 +167,10 @@ class Block:
             vars(allocation)["beam"] = beam
         return allocation
 
-    def _warn(self, doubt: str | None, depth: int = 3) -> None:
+    def _warn(self, message: str | None, depth: int = 3) -> None:
         """A run gives its own warnings, once for all its blocks. The user's line is `depth` calls up."""
-        if doubt and self._warns:
-            warnings.warn(doubt, ResultWarning, stacklevel=depth)
+        if message and self._warns:
+            warnings.warn(message, ResultWarning, stacklevel=depth)
 
 
 def draws_of(network: Network) -> Draws:

@@ -1,6 +1,7 @@
 """A network's downlink and uplink gains, in independent blocks. A block depends only on the seed and its index."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from wpcn_sim.core.channel import beams
 from wpcn_sim.core.channel.fading import Fading, NoFading
 from wpcn_sim.core.channel.placement import Placement
 from wpcn_sim.core.channel.sampling import ANTENNAS, BEARING, FADING, NET_STREAMS, NET_USERS, PLACE, SHADOW, Draws
+from wpcn_sim.core.model import Checksums
 from wpcn_sim.errors import InputError
 
 MOST_GAINS = 10_000_000
@@ -74,6 +76,7 @@ class Gains(NamedTuple):
     uplink: Array
     vectors: Vectors | None
     uplink_vectors: Vectors | None
+    checksums: Checksums = Checksums()
 
 
 @dataclass(frozen=True)
@@ -175,15 +178,29 @@ class Channel:
 def _gains(channel: Channel, block: int) -> Gains:
     draws = Draws(channel.sampling, channel.seed, block, channel.users, channel.epochs)
     directions = channel._draw(channel.downlink, draws, _DOWN)
+    checksums = Checksums(_checksum(channel.downlink, directions))
     if channel.uplink:
-        directions += channel._draw(channel.uplink, draws, _UP)
+        drawn_uplink = channel._draw(channel.uplink, draws, _UP)
+        checksums = checksums._replace(uplink=_checksum(channel.uplink, drawn_uplink))
+        directions += drawn_uplink
     if len(directions) > 2:
         raise InputError("the function returns both directions, so `channel.uplink` has no part; remove it")
     downlink = directions[0]
     uplink = directions[-1]  # On a reciprocal channel, that is the downlink again.
     if channel.own_beams and downlink.ndim == 2:
         raise InputError("`beam: optimal` needs channel vectors, but the function gives power gains; remove `beam`")
-    return gains_of(downlink, uplink, channel.beam)
+    return gains_of(downlink, uplink, channel.beam)._replace(checksums=checksums)
+
+
+def _checksum(direction: Direction, arrays: Iterable[Any]) -> float:
+    """Unlike a hash, it moves only by rounding if the values do, so that two machines agree on it."""
+    if not isinstance(direction, Supplied):
+        return 0.0
+    total = 0.0
+    for values in map(np.ravel, arrays):
+        weighted_sum = values @ np.linspace(1, 2, values.size)  # The weights tell a permutation apart.
+        total += math.log(abs(weighted_sum) or 1.0)  # The logarithm lets arrays of any scale count.
+    return total
 
 
 def gains_of(downlink: NDArray[Any], uplink: NDArray[Any], beam: str) -> Gains:

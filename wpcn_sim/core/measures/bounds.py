@@ -15,15 +15,11 @@ def overspends(evidence: Evidence) -> bool:
     return evidence.tally["power_used_w"] > evidence.setting.limits.average_power * (1 + OVERSPENT)
 
 
-def _carries_over(evidence: Evidence) -> bool:
-    return bool(evidence.setting.devices.battery and evidence.tally["stores"])
-
-
 _COVERS: dict[str, Callable[[Evidence], bool]] = {
     REAL_BATTERIES: lambda _: True,
     WITH_BATTERIES: lambda _: True,
-    WITHOUT_BATTERIES: lambda evidence: not _carries_over(evidence),
-    EACH_EPOCH: lambda evidence: not (_carries_over(evidence) or evidence.tally["epochs_over_budget"]),
+    WITHOUT_BATTERIES: lambda evidence: not evidence.carries_energy_over,
+    EACH_EPOCH: lambda evidence: not (evidence.carries_energy_over or evidence.tally["epochs_over_budget"]),
 }
 """Whether each kind of bound covers a scheme. `below_bound` uses the first kind that a point has."""
 
@@ -91,8 +87,8 @@ def below_bound(evidence: Evidence) -> Estimate | None:
     yardstick = _yardstick(evidence)
     if yardstick is None:
         return None
-    ratio = evidence.ratio("sum_rate", "upper_bound", of=yardstick)
-    return ratio and Estimate(1 - ratio.value, ratio.width)
+    ratio = evidence.mean("sum_rate").over(yardstick.mean("upper_bound"))
+    return ratio and ratio._replace(value=1 - ratio.value, errors=-ratio.errors)
 
 
 def below_bound_scope(evidence: Evidence) -> str | None:

@@ -13,9 +13,12 @@ import numpy as np
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures import bounds, estimates, supplied
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
-from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, jain, mean
+from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, if_efficiency_is_shown, jain, mean
+from wpcn_sim.core.measures.unserved import below_floors
 
 Cell = Estimate | float | str | None
+EFFICIENCY_KEYS = ("amplifier_efficiency", "static_power")
+"""Either of these keys adds the columns of energy efficiency."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Measure:
     needs: tuple[str, ...] = ()
     """The column is there if the scenario has one of these keys."""
     digits: int = 0
-    """Its digits in the printed table. With none, it stands there only if it is plotted."""
+    """The digits in the printed table. With none, it stands there only if it is plotted."""
     spare: int = 0
     """The higher this is, the sooner it leaves a printed table that is too wide."""
     unit: str | None = None
@@ -41,7 +44,19 @@ class Measure:
     members: Callable[[int, Mapping[str, Any]], Sequence[object]] | None = None
     """For a family of columns: what each adds to the name, given K and the scenario's keys."""
     span: Callable[[int], tuple[float, float]] | None = None
-    """Its range, given K. By default it isn't negative, and a fraction is at most 1."""
+    """The range of its values, given K. By default it isn't negative, and a fraction is at most 1."""
+    after_own_measures: bool = False
+    """Whether it is newer than users' own measures. It then stands after theirs, and yields to one of its name."""
+
+    def is_asked_for(self, asked: Mapping[str, Any]) -> bool:
+        """Whether a scenario with these keys has this measure."""
+        if self.after_own_measures and self.name in (*asked.get("measures", ()), *asked.get("swept", ())):
+            return False
+        return not self.needs or any(key in asked for key in self.needs)
+
+    def cell(self, evidence: Evidence) -> Any:
+        """One scheme's `Cell` at one point, or for a family a list of them."""
+        return self.estimate(evidence) if self.estimate else evidence.mean(self.name)
 
     def limits(self, users: int) -> tuple[float, float]:
         if self.span:
@@ -65,7 +80,16 @@ def _bs_peak_share(evidence: Evidence) -> Estimate | None:
 def _short_share(evidence: Evidence) -> Estimate | None:
     if not evidence.tally["stores"]:
         return None
-    return evidence.share(evidence.ratio("short_share", "slots") or Estimate(0.0, 0.0))
+    return evidence.share(evidence.ratio("short_share", "slots") or evidence.mean("short_share"))
+
+
+def _relative_gain(evidence: Evidence) -> Estimate | None:
+    column = evidence.asked.get("relative_column", "sum_rate")
+    baseline = evidence.peers[evidence.asked["relative_to"]]
+    gain = estimates.relative_gain(estimate_of(evidence, column), estimate_of(baseline, column))
+    if gain and evidence is baseline:  # It is 0 by definition, however little is known of the value.
+        return gain._replace(width=0.0, widening=0.0)
+    return gain
 
 
 def _seed(evidence: Evidence) -> int | None:
@@ -79,6 +103,7 @@ def _sampling(evidence: Evidence) -> str | None:
     return channel.sampling if channel.drawn else None
 
 
+_USER_RATE = "rate_user_"
 _SAME_DRAWS: Final = "for the same draws"
 # fmt: off
 MEASURES = [
@@ -150,11 +175,11 @@ MEASURES = [
     Measure(
         "relative_gain", "Gain in sum rate", "fraction", needs=("relative_to",), digits=3, unit="%",
         span=lambda _: (-1.0, math.inf),
-        estimate=estimates.relative_gain,
+        estimate=_relative_gain,
     ),
     Measure(
         "sum_throughput_bps", "Sum throughput", "throughput", needs=("bandwidth",), digits=5, unit="fitting",
-        estimate=lambda evidence: evidence.mean("sum_rate", float(evidence.asked["bandwidth"])),
+        estimate=lambda evidence: evidence.mean("sum_rate").times(float(evidence.asked["bandwidth"])),
     ),
     Measure(
         "spilled_share", "Share of harvest spilled", "fraction", needs=("battery",), digits=3, spare=3,
@@ -178,7 +203,7 @@ MEASURES = [
     ),
     Measure(
         "energy_efficiency", "Energy efficiency", "energy_efficiency", digits=4, compared=_SAME_DRAWS,
-        needs=("amplifier_efficiency", "static_power"),
+        needs=EFFICIENCY_KEYS,
         estimate=estimates.energy_efficiency,
     ),
     Measure(
@@ -198,13 +223,52 @@ MEASURES = [
     Measure(
         "below_floor_share", "Share with a floor missed", "fraction", needs=("rate_floor",), digits=3,
         compared=_SAME_DRAWS,
-        per_block=Scored.below_floors,
+        per_block=lambda scored: below_floors(scored.programme, scored.rates),
         estimate=estimates.below_floor_share,
+    ),
+    Measure(
+        "block_energy_efficiency", "Energy efficiency per block", "energy_efficiency", compared=_SAME_DRAWS,
+        needs=EFFICIENCY_KEYS, after_own_measures=True,
+        per_block=if_efficiency_is_shown(Scored.block_efficiency),
+        estimate=estimates.block_efficiency,
+    ),
+    Measure(
+        "epoch_energy_efficiency", "Energy efficiency per epoch", "energy_efficiency", compared=_SAME_DRAWS,
+        needs=EFFICIENCY_KEYS, after_own_measures=True,
+        per_block=if_efficiency_is_shown(Scored.epoch_efficiency),
+        estimate=estimates.epoch_efficiency,
+    ),
+    Measure(
+        "relative_gain_of", "Column of that gain", "text", interval=False,
+        needs=("relative_column",), after_own_measures=True,
+        estimate=lambda evidence: evidence.asked["relative_column"],
     ),
 ]
 # fmt: on
 
 PER_BLOCK = NOTED | {measure.name: measure.per_block for measure in MEASURES if measure.per_block}
+BY_NAME = {measure.name: measure for measure in MEASURES}
+
+
+def has_column(evidence: Evidence, column: str) -> bool:
+    """Whether this point has a column with an interval, which another point of the sweep may have alone."""
+    if column in evidence.asked.get("measures", ()):
+        return True
+    if column.startswith(_USER_RATE):
+        return int(column.removeprefix(_USER_RATE)) <= evidence.setting.channel.users
+    return column in BY_NAME and BY_NAME[column].is_asked_for(evidence.asked)
+
+
+def estimate_of(evidence: Evidence, column: str) -> Estimate | None:
+    """One scheme's estimate in a column that has an interval, or None if its cell is empty."""
+    if not has_column(evidence, column):
+        return None
+    if column in evidence.asked.get("measures", ()):
+        return supplied.estimate(evidence, column)
+    if column.startswith(_USER_RATE):
+        return evidence.users()[int(column.removeprefix(_USER_RATE)) - 1]
+    estimate: Estimate | None = BY_NAME[column].cell(evidence)
+    return estimate
 
 
 def tallied_fields(own_measures: Sequence[str]) -> list[str]:

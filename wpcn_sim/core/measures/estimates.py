@@ -29,6 +29,42 @@ class Estimate(NamedTuple):
 
     value: float
     width: float
+    errors: Array
+    """(B,) its error in each batch of blocks, to first order, scaled as `Tally.deviations` are.
+
+    Two estimates from the same blocks are compared batch by batch, so that what moves both cancels.
+    """
+    widening: float = 0.0
+    """The part of `width` that the spread of the blocks doesn't show, as for an event that was never seen."""
+
+    @property
+    def relative_width(self) -> float:
+        """The half-width as a share of the value."""
+        if not self.width:
+            return 0.0
+        return self.width / abs(self.value) if self.value else math.inf
+
+    def times(self, factor: float) -> "Estimate":
+        """The estimate of the value times a factor above 0."""
+        return Estimate(factor * self.value, factor * self.width, factor * self.errors, factor * self.widening)
+
+    def widened_to(self, width: float) -> "Estimate":
+        """The same value, with at least this half-width."""
+        if width <= self.width:
+            return self
+        return self._replace(width=width, widening=self.widening + width - self.width)
+
+    def over(self, bottom: "Estimate") -> "Estimate | None":
+        """The ratio of two estimates from the same blocks, by the delta method. None if it divides by 0."""
+        if not bottom.value:
+            return None
+        value = self.value / bottom.value
+        if not math.isfinite(value):
+            return None
+        errors = self.errors - value * bottom.errors
+        widening = (self.widening + abs(value) * bottom.widening) / abs(bottom.value)
+        width = math.hypot(*errors) / abs(bottom.value) + widening
+        return Estimate(value, width, errors / bottom.value, widening) if math.isfinite(width) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +78,17 @@ class Evidence:
     peers: Mapping[str, "Evidence"]
     """All the point's schemes, by name."""
 
-    def mean(self, field: str, factor: float = 1.0) -> Estimate:
-        """The field's mean over the blocks, times `factor`."""
-        width = self.tally.half_widths()[self.tally.fields.index(field)]
-        return Estimate(factor * self.tally[field], factor * float(width))
+    def mean(self, field: str) -> Estimate:
+        """The field's mean over the blocks."""
+        at = self.tally.fields.index(field)
+        return Estimate(self.tally[field], float(self.tally.half_widths()[at]), self.tally.deviations()[:, at])
 
     def users(self) -> list[Estimate]:
         """Each user's mean rate."""
-        rates = self.tally.of_users(self.tally.values)
-        widths = self.tally.of_users(self.tally.half_widths())
-        return [Estimate(float(rate), float(width)) for rate, width in zip(rates, widths, strict=True)]
+        rates = self.tally.of_users(self.tally.values).tolist()
+        widths = self.tally.of_users(self.tally.half_widths()).tolist()
+        errors = self.tally.of_users(self.tally.deviations()).T
+        return [Estimate(*each) for each in zip(rates, widths, errors, strict=True)]
 
     def share(self, estimate: Estimate | None, can_vary: bool = True, whole: float = 1.0) -> Estimate | None:
         """The estimate of a share of `whole`, which is `counted` over the epochs if it can vary at all."""
@@ -75,23 +112,16 @@ class Evidence:
         if channel.positions_per_block:  # A block seldom counts whole, so the spread says more than the mean.
             events = min(events, (width / _Z * trials) ** 2)
         score_width = _Z * (_Z / 2 + math.sqrt(events + _Z**2 / 4)) / trials
-        return Estimate(estimate.value, whole * max(width, score_width))
+        return estimate.widened_to(whole * score_width)
 
-    def ratio(self, field: str, over: str, of: "Evidence | None" = None, plus: float = 0.0) -> Estimate | None:
-        """field/(over + plus), by the delta method on the same blocks. None if that divides by 0.
+    def ratio(self, field: str, over: str) -> Estimate | None:
+        """The ratio of two fields' means. None if that divides by 0."""
+        return self.mean(field).over(self.mean(over))
 
-        `over` is a field of the scheme `of`, which is this one by default.
-        """
-        top = self.tally
-        bottom = (of or self).tally
-        divisor = bottom[over] + plus
-        if not divisor:
-            return None
-        value = top[field] / divisor
-        top_errors = top.deviations()[:, top.fields.index(field)]
-        bottom_errors = bottom.deviations()[:, bottom.fields.index(over)]
-        width = math.hypot(*(top_errors - value * bottom_errors)) / divisor
-        return Estimate(value, width) if math.isfinite(value + width) else None
+    @property
+    def carries_energy_over(self) -> bool:
+        """Whether the scheme saves energy in batteries for later epochs."""
+        return bool(self.setting.devices.battery and self.tally["stores"])
 
 
 def power_used(e: Evidence) -> Estimate | None:
@@ -110,24 +140,40 @@ def power_used(e: Evidence) -> Estimate | None:
 
 def _with_unspent(e: Evidence, estimate: Estimate) -> Estimate:
     unspent = min(e.tally.worst("duality_gap"), BUDGET_SLACK) * estimate.value
-    return Estimate(estimate.value, max(estimate.width, unspent))
+    return estimate.widened_to(unspent)
 
 
-def relative_gain(e: Evidence) -> Estimate | None:
-    """The sum rate over that of the scheme `relative_to`, less 1."""
-    ratio = e.ratio("sum_rate", "sum_rate", of=e.peers[e.asked["relative_to"]])
-    return None if ratio is None else Estimate(ratio.value - 1, ratio.width)
+def relative_gain(estimate: Estimate | None, baseline: Estimate | None) -> Estimate | None:
+    """(value − baseline)/|baseline|, of two estimates from the same blocks."""
+    ratio = estimate.over(baseline) if estimate and baseline else None
+    if ratio is None or baseline is None:
+        return None
+    if baseline.value > 0:
+        return ratio._replace(value=ratio.value - 1)
+    return ratio._replace(value=1 - ratio.value, errors=-ratio.errors)
 
 
 def energy_efficiency(e: Evidence) -> Estimate | None:
-    """sum rate/(power used/amplifier efficiency + static power)."""
-    efficiency = e.setting.devices.amplifier_efficiency
-    ratio = e.ratio("sum_rate", "power_used_w", plus=efficiency * e.setting.devices.static_power)
-    return None if ratio is None else Estimate(efficiency * ratio.value, efficiency * ratio.width)
+    """The mean sum rate over the mean power that the BS draws: power used/amplifier efficiency + static power."""
+    devices = e.setting.devices
+    sent = e.mean("power_used_w")
+    overhead = devices.amplifier_efficiency * devices.static_power
+    ratio = e.mean("sum_rate").over(sent._replace(value=sent.value + overhead))
+    return ratio and ratio.times(devices.amplifier_efficiency)
+
+
+def block_efficiency(e: Evidence) -> Estimate | None:
+    """The mean of each block's own efficiency, over the blocks that draw any power."""
+    return e.ratio("block_energy_efficiency", "block_draws_power")
+
+
+def epoch_efficiency(e: Evidence) -> Estimate | None:
+    """The mean of each epoch's own efficiency. With energy carried over, an epoch sends on what others paid for."""
+    return None if e.carries_energy_over else e.ratio("epoch_energy_efficiency", "epochs_drawing_power")
 
 
 def below_floor_share(e: Evidence) -> Estimate | None:
-    """Of the blocks, or of the epochs if each has the floors."""
+    """The share of the blocks in which some user misses its floor, or of the epochs if each has the floors."""
     programme = e.policy.programme
     if programme is None or programme.floors is None:
         return None
@@ -153,7 +199,7 @@ def objective_value(e: Evidence) -> Estimate | None:
     value = float(objective.score(rates))
     # The delta method, with a finite difference for the gradient.
     nudged = objective.score((rates + _NUDGE * deviations).T)
-    return Estimate(value, float(np.linalg.norm(nudged - value)) / _NUDGE)
+    return Estimate(value, float(np.linalg.norm(nudged - value)) / _NUDGE, (nudged - value) / _NUDGE)
 
 
 def jain_index(e: Evidence) -> Estimate | None:
@@ -174,13 +220,13 @@ def jain_index(e: Evidence) -> Estimate | None:
 
     deviations = e.tally.of_users(e.tally.deviations())
     gradient = 2 * value * (1 / total - scaled / squares) / scale
-    first_order = float(np.linalg.norm(deviations @ gradient))
+    first_order = deviations @ gradient
 
     errors = deviations / scale / student(max(len(deviations) - 1, 1))
     # An error that scales all rates alike leaves the index as it is.
     uneven_errors = errors - errors.sum(axis=1, keepdims=True) * scaled / total
     bias = value * float((uneven_errors**2).sum() / squares)
-    return Estimate(value, first_order + bias)
+    return Estimate(value, float(np.linalg.norm(first_order)) + bias, first_order, widening=bias)
 
 
 def lowest_rate(e: Evidence) -> Estimate:
@@ -193,11 +239,12 @@ def lowest_rate(e: Evidence) -> Estimate:
     weakest = int(rates.argmin())
     value = float(rates[weakest])
     width = student(tally.freedom) * float(errors[weakest])
+    estimate = Estimate(value, width, tally.of_users(tally.deviations())[:, weakest])
     if tally.blocks >= _RARE and value - tally["min_rate"] <= _NEGLIGIBLE * width:
-        return Estimate(value, width)  # The same user is weakest in every block, or all are alike in each.
+        return estimate  # The same user is weakest in every block, or all are alike in each.
     upper_end = _upper_end_of_lowest(rates, errors, tally.freedom)
     lower_end = float((rates - student(tally.freedom) * errors).min())
-    return Estimate(value, max(width, upper_end - value, value - lower_end))
+    return estimate.widened_to(max(upper_end - value, value - lower_end))
 
 
 def _upper_end_of_lowest(rates: Array, errors: Array, freedom: int) -> float:

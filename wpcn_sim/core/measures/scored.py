@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Mask
-from wpcn_sim.core.doubts import NEARLY_FAIR, below_floors, epochs_given_up, receiver_doubt
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Table, alike
+from wpcn_sim.core.measures.unserved import RATE_ROUNDING, epochs_given_up
 from wpcn_sim.core.model import Network
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.scoring import requests, score
@@ -37,7 +37,7 @@ class Scored:
         self.energy = self.allocation.bs_power * self.allocation.harvest_time
 
     def objective(self) -> float:
-        """On the true curve."""
+        """The value of the scheme's objective in this block, on the true curve."""
         if self.programme is None:
             return 0.0
         objective = self.programme.objective
@@ -45,8 +45,22 @@ class Scored:
             return float(objective.score(self.rates).mean())
         return float(objective.score(self.user_rates))
 
-    def below_floors(self) -> float:
-        return below_floors(self.programme, self.rates) if self.programme else 0.0
+    def drawn_power(self) -> Array:
+        """(M,) watts that the BS draws."""
+        devices = self.setting.devices
+        drawn: Array = self.energy / devices.amplifier_efficiency + devices.static_power
+        return drawn
+
+    def block_efficiency(self) -> float:
+        """The block's sum rate for each watt that the BS draws, or 0 if it draws none."""
+        drawn = mean(self.drawn_power())
+        return float(self.user_rates.sum()) / drawn if drawn else 0.0
+
+    def epoch_efficiency(self) -> float:
+        """The mean of each epoch's sum rate for each watt that it draws. One that draws none counts as 0."""
+        drawn = self.drawn_power()
+        draws = drawn > 0
+        return float((self.rates.sum(axis=0)[draws] / drawn[draws]).sum()) / self.epochs
 
     def at_peak(self) -> Mask:
         """(M,): the epochs that charge at the peak power."""
@@ -54,13 +68,16 @@ class Scored:
 
     def outage(self) -> float:
         """The share of the users' epochs with a rate below the scenario's `outage_rate`."""
-        return fraction(self.rates < self.setting.outage_rate) if self.setting.outage_rate else 0.0
+        if not self.setting.outage_rate:
+            return 0.0
+        return fraction(self.rates < self.setting.outage_rate * (1 - RATE_ROUNDING))
 
     def cdf(self) -> Array:
         """The share of the users' epochs with at most each rate of the scenario's `rate_cdf`."""
         if not self.setting.rate_cdf:
             return np.zeros(0)
-        return np.searchsorted(np.sort(self.rates, axis=None), self.setting.rate_cdf, "right") / self.rates.size
+        thresholds = np.array(self.setting.rate_cdf) * (1 + RATE_ROUNDING)
+        return np.searchsorted(np.sort(self.rates, axis=None), thresholds, "right") / self.rates.size
 
     def spilled_power(self) -> float:
         """The mean power that is harvested but never spent, in watts."""
@@ -83,7 +100,7 @@ class Scored:
         return 0.0 if asked is None else self._time_of(asked > 0)
 
     def short_time(self) -> float:
-        """The same, of those that get less than they ask. One that asks for all that there is always gets it."""
+        """The mean time in an epoch of the slots that get less energy than they ask. To ask for all is to get it."""
         asked = requests(self.allocation)
         if asked is None or not self.flows:
             return 0.0
@@ -103,7 +120,7 @@ class Scored:
 
 
 def mean(values: Array) -> float:
-    """Quicker than NumPy's on a short array."""
+    """The mean of all values, which is quicker than NumPy's on a short array."""
     return float(values.sum()) / values.size
 
 
@@ -134,6 +151,11 @@ def _receive_more_than_is_sent(scored: Scored) -> float:
     return fraction((scored.incident.sum(axis=0) > scored.allocation.bs_power) & (scored.energy > 0))
 
 
+def if_efficiency_is_shown(number: Callable[[Scored], float]) -> Callable[[Scored], float]:
+    """A block's number that takes no time in a scenario without the columns of efficiency."""
+    return lambda scored: number(scored) if scored.setting.shows_efficiency else 0.0
+
+
 NOTED: dict[str, Callable[[Scored], float]] = {
     # In watts.
     "below_table": lambda scored: scored.harvested_from(_below_the_table),
@@ -143,6 +165,7 @@ NOTED: dict[str, Callable[[Scored], float]] = {
     "received_more": _receive_more_than_is_sent,
     "epochs_over_budget": lambda scored: fraction(scored.energy > scored.setting.limits.average_power * (1 + SLACK)),
     "epochs_given_up": lambda scored: epochs_given_up(scored.programme, scored.allocation, scored.rates),
+    "epochs_drawing_power": if_efficiency_is_shown(lambda scored: fraction(scored.drawn_power() > 0)),
     "slots": Scored.asking_time,
     "untested_batteries": lambda scored: fraction(scored.flows.untested) if scored.flows else 0.0,
     # True or false for the block.
@@ -150,11 +173,15 @@ NOTED: dict[str, Callable[[Scored], float]] = {
     "has_vectors": lambda scored: scored.network.has_antennas,
     "separable": lambda scored: scored.network.separating_vectors is not None,
     "noma": lambda scored: scored.allocation.access == "noma" and scored.users > 1,
-    "nearly_fair": lambda scored: receiver_doubt(scored.allocation, scored.network) == NEARLY_FAIR,
+    "decodes_fairly": lambda scored: scored.allocation.decoding == "fair",
+    "block_draws_power": if_efficiency_is_shown(lambda scored: bool(scored.drawn_power().any())),
     "steers": Scored.steers,
     "stores": lambda scored: scored.allocation.user_energy is not None,
     "without_bound": lambda scored: scored.allocation.duality_gap is None,
     "alternates": lambda scored: scored.remarks.alternates,
+    # Equal in two blocks only if a user's function gave the same channel.
+    "downlink_checksum": lambda scored: scored.network.checksums.downlink,
+    "uplink_checksum": lambda scored: scored.network.checksums.uplink,
     # A share of the bound.
     "search_gap": lambda scored: min(scored.remarks.search_gap, scored.allocation.duality_gap or 0.0),
 }

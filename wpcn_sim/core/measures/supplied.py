@@ -19,7 +19,7 @@ class Reading(NamedTuple):
 
 
 class SuppliedMeasure(ABC):
-    """`user_code/measure.py` knows how to call the user's function."""
+    """A user's measure, which `user_code/measure.py` knows how to call."""
 
     @property
     @abstractmethod
@@ -31,7 +31,7 @@ class SuppliedMeasure(ABC):
 
 
 def _field(name: str, part: str) -> str:
-    """The space keeps it apart from every built-in field."""
+    """A tally's field for one part of a reading. The space keeps it apart from every built-in field."""
     return f"{name} {part}"
 
 

@@ -38,6 +38,8 @@ class Tally:
         self._highest = np.full(1, -np.inf)
         self._squared_deviations: Array = np.zeros(1)
         self._batch_sums: list[Array] = []
+        self._deviations: Array | None = None
+        """What `deviations` last gave. Every column asks for them, so they are kept until the next block."""
 
     def add(self, values: Array) -> None:
         """Take the next block's (n,) numbers."""
@@ -46,6 +48,7 @@ class Tally:
         else:
             self._batch_sums[self.blocks % _BATCHES] += values
         self.blocks += 1
+        self._deviations = None
         change = values - self.values
         self.values = self.values + change / self.blocks
         self._squared_deviations = self._squared_deviations + change * (values - self.values)
@@ -53,12 +56,17 @@ class Tally:
         self.lowest = np.minimum(self.lowest, values)
 
     def __getitem__(self, field: str) -> float:
-        """Its mean."""
+        """The field's mean over the blocks."""
         return float(self.values[self.fields.index(field)])
 
     def worst(self, field: str) -> float:
-        """Its highest value in any block, or 0 if that is more."""
+        """The field's highest value in any block, or 0 if that is more."""
         return max(float(self._highest[self.fields.index(field)]), 0.0)
+
+    def is_constant(self, field: str) -> bool:
+        """Whether the field had the same value in every block."""
+        at = self.fields.index(field)
+        return bool(self.lowest[at] == self._highest[at])
 
     def of_users(self, values: Array) -> Array:
         """The K entries for the users' rates, from any array whose last axis has a block's n numbers."""
@@ -74,7 +82,7 @@ class Tally:
         return max(self.blocks - 1, 1)
 
     def standard_errors(self) -> Array:
-        """Over block means. Epochs aren't independent, since λ is fitted to their block."""
+        """The (n,) errors of the means, from the spread of the blocks. Epochs share a budget, so theirs misleads."""
         errors: Array = np.sqrt(self._squared_deviations / self.freedom / self.blocks)
         return errors
 
@@ -84,6 +92,11 @@ class Tally:
 
     def deviations(self) -> Array:
         """(B, n) batch errors, scaled so that the norm of any linear function of them is its 95% half-width."""
+        if self._deviations is None:
+            self._deviations = self._batch_errors()
+        return self._deviations
+
+    def _batch_errors(self) -> Array:
         count = len(self._batch_sums)
         if count < 2:
             return np.zeros((1, self.values.size))

@@ -1,24 +1,15 @@
 """Results that would mislead in silence get one warning, and following its advice ends it."""
 
-import warnings
-
 import numpy as np
 import pytest
 
 import wpcn_sim as w
-from tests.helpers import LIMITS, PAPER, STAND_IN, cli, rayleigh, scenario
+from tests.helpers import AWKWARD, LIMITS, PAPER, STAND_IN, cli, rayleigh
+from tests.helpers import run_with_warnings as run
 
 pytestmark = pytest.mark.usefixtures("here")
 NOMA = {"allocator": "fixed_power", "access": "noma"}
 TURN_ON = {"harvester.sensitivity": "10 uW", "network.distance": [6, 12]}
-
-
-def run(changes, **options):
-    """The rows, and the warnings."""
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", w.ResultWarning)
-        rows = w.run(scenario(), overrides=changes, **options)
-    return rows, [str(warning.message) for warning in said]
 
 
 @pytest.mark.parametrize(
@@ -117,3 +108,23 @@ def test_optimal_beams_on_a_slack_budget_use_little_power_or_say_that_less_may_d
     gradual = near | {"harvester": {"model": "table", "file": str(STAND_IN)}}
     assert any("the budget is slack" in warning for warning in run(gradual)[1])
     assert not any("slack" in warning for warning in run(gradual | {"network.average_power": 0.01})[1])
+
+
+def test_missed_floors_say_why_they_raise_the_outage():
+    floored = {"name": "Floors", "allocator": "optimal", "horizon": "epoch", "rate_floor": 0.2}
+    changes = {"outage_rate": 0.2, "network.users": 3, "network.distance": [6, 8, 10]}
+    rows, (warning,) = run(changes | {"schemes": [floored, {"allocator": "optimal", "horizon": "epoch"}]})
+    assert rows[0]["outage_probability"] > rows[1]["outage_probability"] + 0.1
+    assert "every user falls below its floor there" in warning
+
+
+def test_a_block_built_by_hand_warns_as_allocate_does():
+    gains = [[1e-6, 5e-7, 2e-6]]
+    keys = {"objective": "max_min"}
+    limits = LIMITS | {"average_power": 0.5}
+    with pytest.warns(w.ResultWarning, match="the duality gap is") as of_allocate:
+        w.allocate(gains, AWKWARD["falling tail"], **limits, **keys)
+    with pytest.warns(w.ResultWarning) as of_block:
+        w.Block(gains, AWKWARD["falling tail"], **limits).allocate(**keys)
+    assert [str(each.message) for each in of_block] == [str(each.message) for each in of_allocate]
+    assert of_block[0].filename == __file__

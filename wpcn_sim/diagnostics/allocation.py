@@ -1,0 +1,248 @@
+"""What may be wrong with a scheme's allocations. Each check gives the cause, and what to do.
+
+A run and the Python functions give the same warnings. Each fills in `Findings`, and the checks read nothing else.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from wpcn_sim.core.feasibility import SLACK
+from wpcn_sim.core.harvesters import Curves
+from wpcn_sim.core.measures.bounds import OVERSPENT
+from wpcn_sim.core.measures.unserved import below_floors, epochs_given_up
+from wpcn_sim.core.mmse import MOST_USERS_FAIR
+from wpcn_sim.core.model import Allocation, Network, PlannedBeam, Remarks
+from wpcn_sim.core.scoring import score
+from wpcn_sim.core.solver.programme import Programme
+from wpcn_sim.core.solver.tolerances import BEAM_GAP
+from wpcn_sim.errors import listing
+
+LARGE_GAP = 1e-4
+"""A duality gap above this draws a warning."""
+
+
+class Diagnostic(NamedTuple):
+    """A warning about one scheme."""
+
+    message: str
+    size: float = 0.0
+    """Of a scheme's warnings of one kind, only the largest is shown."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the checks need to know of a scheme, over one block or over all blocks of a sweep point."""
+
+    programme: Programme | None
+    true_curves: Curves
+    budget: float
+    """P_avg, in watts."""
+    power_used: float
+    """The mean of p·τ0, in watts."""
+    epochs_over_budget: float
+    """The share of the epochs that send more than P_avg."""
+    duality_gap: float | None
+    """The largest of any block, or None if there is no bound."""
+    search_gap: float
+    """The part of that gap which a longer block doesn't narrow."""
+    longer_block: str
+    """How this user can get more epochs in a block."""
+    blocks: int = 1
+    epochs_given_up: float = 0.0
+    """The share of the epochs that a scheme gives up because it is fair in each."""
+    unserved_users: tuple[int, ...] = ()
+    """The users, from 0, who have no rate in some block."""
+    below_floors: float = 0.0
+    """The share of the blocks, or of the epochs if each has the floors, in which one is missed."""
+    spills: bool = False
+    """Whether a battery overflows."""
+
+
+def block_warnings(
+    allocation: Allocation, remarks: Remarks, programme: Programme | None, network: Network, true_curves: Curves
+) -> list[str]:
+    """The warnings about what a built-in scheme does with one block."""
+    budget = network.limits.average_power
+    sent = allocation.bs_power * allocation.harvest_time
+    findings = Findings(
+        programme,
+        true_curves,
+        budget=budget,
+        power_used=float(sent.mean()),
+        epochs_over_budget=float((sent > budget * (1 + SLACK)).mean()),
+        duality_gap=allocation.duality_gap,
+        search_gap=remarks.search_gap,
+        longer_block="pass more epochs",
+    )
+    if programme and (programme.objective.fair or programme.has_floors):  # The others need no time for scoring.
+        rates = score(allocation, network, true_curves).rates
+        findings = replace(
+            findings,
+            epochs_given_up=epochs_given_up(programme, allocation, rates),
+            unserved_users=tuple(np.flatnonzero(~rates.any(axis=1)).tolist()),
+            below_floors=below_floors(programme, rates),
+        )
+    return [diagnostic.message for _, diagnostic in allocation_diagnostics(findings)]
+
+
+def allocation_diagnostics(findings: Findings, has_rates: bool = True) -> Iterator[tuple[str, Diagnostic]]:
+    """Each warning, with the name of its kind. Where no user has a rate, the quality of the optimum doesn't matter."""
+    for check in _CHECKS if has_rates else (_overspends, _misses_floors):
+        if diagnostic := check(findings):
+            yield check.__name__, diagnostic
+
+
+def receiver_warning(allocation: Allocation, network: Network) -> str | None:
+    """Why NOMA's rates in this block may not be those of the best receiver."""
+    users = len(network.downlink)
+    if allocation.access != "noma" or users == 1:
+        return None
+    lacks_vectors = network.uplink_vectors is None
+    has_antennas = network.has_antennas or isinstance(allocation.beam, PlannedBeam)
+    return noma_warning(
+        users,
+        decodes_fairly=allocation.decoding == "fair",
+        separable=network.separating_vectors is not None,
+        lacks_vectors=has_antennas and lacks_vectors,
+    )
+
+
+def noma_warning(users: int, *, decodes_fairly: bool, separable: bool, lacks_vectors: bool) -> str | None:
+    """Why NOMA's rates may not be those of the best receiver. Users are `separable` if antennas tell them apart."""
+    if separable and decodes_fairly and users > MOST_USERS_FAIR:
+        return (
+            f"with antennas, `decoding: fair` is exact only up to {MOST_USERS_FAIR} users, so a mix of orders is used. "
+            "Its rates can be reached and their sum is exact, but the lowest may be too low; for exact ones, use fewer "
+            "users"
+        )
+    if lacks_vectors:
+        return (
+            "the BS has antennas, but the uplink is given as power gains, so NOMA is scored as if the BS couldn't tell "
+            "the users apart, which understates its rates; give the uplink's complex vectors"
+        )
+    return None
+
+
+def percent(share: float) -> str:
+    """A share with two digits, and never as 0% or as a power of ten."""
+    if share < 1e-4:
+        return "under 0.01%"
+    return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def _overspends(found: Findings) -> Diagnostic | None:
+    if found.power_used <= found.budget * (1 + OVERSPENT):
+        return None
+    return Diagnostic(
+        f"it spends {found.power_used:.4g} W, which exceeds the budget (average_power) of {found.budget:g} W; "
+        "lower its fixed power for a fair comparison",
+        found.power_used / found.budget,
+    )
+
+
+def _overspends_in_epochs(found: Findings) -> Diagnostic | None:
+    share = found.epochs_over_budget
+    if found.programme is None or not found.programme.each_epoch or not share:
+        return None
+    return Diagnostic(
+        f"a fixed power doesn't heed the budget, so despite `horizon: epoch` it exceeds {found.budget:g} W in "
+        f"{percent(share)} of the epochs; lower its fixed power to that, or let `optimal` choose the power",
+        share,
+    )
+
+
+def _has_large_gap(found: Findings) -> Diagnostic | None:
+    programme = found.programme
+    gap = found.duality_gap or 0.0
+    if programme is None or gap <= (BEAM_GAP if programme.own_beams else LARGE_GAP):
+        return None
+    if programme.own_beams and found.search_gap < gap / 2:
+        return Diagnostic(
+            f"the duality gap is {gap:.2g}, so other beams may do that fraction better. The bound holds, but on a "
+            "curve that isn't concave it is loose, and the beams are only good ones; a concave `design` closes the gap",
+            gap,
+        )
+    advice = found.longer_block
+    if programme.real_batteries:  # Small batteries keep many epochs tied, however long the block.
+        advice = "fit a concave model as its `design`, or take the two numbers as the optimum's limits"
+    cause = (
+        "The bound lets an epoch share its time among powers, which on a curve that isn't concave takes many "
+        f"epochs to match; to narrow the gap, {advice}"
+    )
+    if found.search_gap > gap / 2:
+        cause = "The search stopped short. The bound still holds; please report this scenario"
+    return Diagnostic(
+        f"the duality gap is {gap:.2g}, so a block's objective may be that fraction below its optimum. {cause}", gap
+    )
+
+
+def _starves_a_user(found: Findings) -> Diagnostic | None:
+    programme = found.programme
+    if programme is None or not programme.objective.fair or programme.each_epoch or not found.unserved_users:
+        return None
+    return Diagnostic(
+        f"user {listing(user + 1 for user in found.unserved_users)} can't harvest, or could not be served, in a whole "
+        "block. Such a user has rate 0 there, and the objective covers the others",
+        len(found.unserved_users),
+    )
+
+
+def _gives_up_epochs(found: Findings) -> Diagnostic | None:
+    share = found.epochs_given_up
+    if found.programme is None or not share:
+        return None
+    outcome = "the BS is off" if found.programme.harvest_time is None else "the others may get nothing"
+    return Diagnostic(
+        f"{outcome} in {percent(share)} of the epochs, because a user who can't harvest (or send) there makes that "
+        "epoch's fair objective 0; to serve the others then, use `max_min` or `proportional_fair` with TDMA and "
+        "`horizon: block`",
+        share,
+    )
+
+
+def _misses_floors(found: Findings) -> Diagnostic | None:
+    programme = found.programme
+    share = found.below_floors
+    if programme is None or not share:
+        return None
+    if programme.each_epoch:
+        where = f"{percent(share)} of the epochs"
+    else:
+        where = f"{percent(share)} of the blocks" if found.blocks > 1 else "this block"
+    if programme.believed != found.true_curves:
+        cause = (
+            "It plans on its `design`, and is scored on the true curve; without `design`, only floors that can't be "
+            "met are missed"
+        )
+    else:
+        cause = (
+            "Where the floors can't all be met, it meets the largest common fraction of them, for the users who can "
+            "harvest. So every user falls below its floor there, which can make an outage more frequent than with no "
+            "floors; to miss fewer, lower `rate_floor`"
+        )
+    if found.spills:
+        cause += ". What spills from a battery is missed too; a larger `battery` keeps it"
+    return Diagnostic(f"some user's rate is below its `rate_floor` in {where}. {cause}", share)
+
+
+def _plans_for_one_antenna(found: Findings) -> Diagnostic | None:
+    if found.programme is None or found.duality_gap is not None:
+        return None
+    return Diagnostic(
+        "it plans NOMA as if the BS had one antenna, so it is not the optimum, and has no bound or gap; its rates are "
+        "true. With antennas, only `fixed_power`'s sum rate without circuit power is solved"
+    )
+
+
+_CHECKS: tuple[Callable[[Findings], Diagnostic | None], ...] = (
+    _overspends,
+    _overspends_in_epochs,
+    _has_large_gap,
+    _starves_a_user,
+    _gives_up_epochs,
+    _misses_floors,
+    _plans_for_one_antenna,
+)

@@ -1,0 +1,79 @@
+"""What is worth knowing about a run, but is no fault."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from wpcn_sim.core.measures.estimates import Evidence
+from wpcn_sim.core.solver.routes import is_solved
+from wpcn_sim.scenario.plan import Point
+from wpcn_sim.simulation.precision import Results, blocks_done
+
+
+def notes(results: Results) -> list[str]:
+    """The notes on a run's results."""
+    return [*_notes_on_sampling(results), *_notes_on_beams(results), *_notes_on_powers(results)]
+
+
+def _notes_on_sampling(results: Results) -> Iterator[str]:
+    """What the blocks and their intervals mean."""
+    points = [point for point, _ in results]
+    single = [point for point, schemes in results if blocks_done(schemes) == 1 and not point.channel.static]
+    if single:
+        epochs = single[0].channel.epochs
+        yield (
+            "One block gives no interval. For one, raise `epochs` to ten times `block` or more, "
+            f"as with --set block={epochs} --set epochs={10 * epochs}."
+        )
+    if not all(point.channel.drawn for point in points):
+        yield "A trace is one block, so it has no interval; run several traces to see the spread."
+    if any(point.channel.positions_per_epoch and point.channel.users > 1 for point in points):
+        yield (
+            "The users move in every epoch, so min_rate and jain_index compare their long-run means. "
+            "For the fairness within one network, see epoch_min_rate and epoch_jain_index."
+        )
+    if any(map(_one_network_a_block, points)):
+        yield (
+            "Each block here is one realisation of the channel. It is far faster to solve many at once: give each "
+            "optimising scheme `horizon: epoch`, and use a long `block`, with `channel.redraw: epoch` if the positions "
+            "or the shadowing are random. epoch_min_rate and epoch_jain_index then give the fairness."
+        )
+
+
+def _one_network_a_block(point: Point) -> bool:
+    channel = point.channel
+    alike = channel.epochs == 1 or (channel.positions_per_block and not channel.fades)
+    programmes = [policy.programme for policy in point.schemes.values() if policy.programme]
+    devices = point.setting.devices
+    needs_blocks = any(
+        not (programme.bounds_a_rate or is_solved(replace(programme, each_epoch=True), devices))
+        for programme in programmes
+    )
+    return alike and not channel.static and bool(programmes) and not needs_blocks
+
+
+def _notes_on_beams(results: Results) -> Iterator[str]:
+    everyone = [evidence for _, schemes in results for evidence in schemes.values()]
+    if any(evidence.setting.channel.own_beams for evidence in everyone):
+        return
+    fair = next(filter(_could_be_fairer_with_optimal_beams, everyone), None)
+    if fair:
+        yield (
+            f"The {fair.setting.channel.beam} beam takes no account of fairness. With `network.beam: optimal`, "
+            "a fair scheme can do much better."
+        )
+
+
+def _could_be_fairer_with_optimal_beams(evidence: Evidence) -> bool:
+    programme = evidence.policy.programme
+    if programme is None or not programme.objective.fair or not evidence.tally["has_vectors"]:
+        return False
+    return is_solved(replace(programme, own_beams=True), evidence.setting.devices)
+
+
+def _notes_on_powers(results: Results) -> Iterator[str]:
+    alternating = [name for _, schemes in results for name, evidence in schemes.items() if evidence.tally["alternates"]]
+    for scheme in dict.fromkeys(alternating):
+        yield (
+            f"{scheme} alternates between BS powers in identical epochs, which beats any one power on this curve; "
+            "--inspect shows them."
+        )

@@ -1,0 +1,149 @@
+"""What may be wrong with a whole run. Its user should know this before publishing the result."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from wpcn_sim.core.channel.channel import Supplied
+from wpcn_sim.diagnostics.allocation import Diagnostic, percent
+from wpcn_sim.diagnostics.scheme import scheme_diagnostics
+from wpcn_sim.errors import listing, quoted
+from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.columns import Row
+from wpcn_sim.scenario.plan import Point
+from wpcn_sim.simulation.precision import ENOUGH_POSITIONS, Results, blocks_done, reached_precision, widest_interval
+from wpcn_sim.simulation.tasks import GLOBAL_DRAWS
+
+_UNCHANGED = 1e-9
+"""Results this close differ only by rounding."""
+
+
+def run_warnings(results: Results, rows: list[Row], plotted: Sequence[str]) -> list[str]:
+    """The warnings about a run's results, whose CSV has these rows, and whose figure shows the `plotted` columns."""
+    plotted_estimates = [name for name in columns.with_intervals(rows[0]) if name in plotted]
+    return [
+        *_about_schemes(results, plotted),
+        *_about_sampling(results),
+        *_about_unwatched_columns(results, plotted_estimates),
+        *_about_equal_blocks(results),
+        *_about_the_global_generator(results),
+        *_about_idle_sweeps(rows),
+    ]
+
+
+def _about_schemes(results: Results, plotted: Sequence[str]) -> Iterator[str]:
+    """One line for each scheme and kind of warning, at its worst point."""
+    found: dict[tuple[str, str], list[tuple[Diagnostic, Point]]] = defaultdict(list)
+    for point, schemes in results:
+        for scheme, evidence in schemes.items():
+            for kind, diagnostic in scheme_diagnostics(evidence, plotted):
+                found[scheme, kind].append((diagnostic, point))
+    for (scheme, _), cases in found.items():
+        diagnostic, point = max(cases, key=lambda case: case[0].size)
+        where = f" at {point}" if point.swept else ""
+        others = f" (the worst of {len(cases)} such points)" if len(cases) > 1 else ""
+        yield f"scheme {quoted(scheme)}{where}{others}: {diagnostic.message}"
+
+
+def _about_sampling(results: Results) -> Iterator[str]:
+    capped = [f"({point})" for point, schemes in results if point.precision and not reached_precision(point, schemes)]
+    if capped:
+        yield f"these points hit the cap of `epochs` before reaching `precision`: {listing(capped, 10_000)}"
+    draws = [blocks_done(schemes) for point, schemes in results if point.channel.positions_per_block]
+    if draws and min(draws) < ENOUGH_POSITIONS:
+        yield (
+            f"the positions or the shadowing were drawn only {min(draws)} time(s), once a block, which is too few to "
+            f"trust the mean over them or its interval; set `epochs` to {ENOUGH_POSITIONS} times `block` or more, "
+            "or set `channel.redraw: epoch`"
+        )
+
+
+def _about_unwatched_columns(results: Results, plotted: Sequence[str]) -> Iterator[str]:
+    """`precision` may end a run by one column while the figure shows another."""
+    ended_early = [(point, schemes) for point, schemes in results if blocks_done(schemes) < point.blocks]
+    for column in plotted:
+        too_wide = []
+        for point, schemes in ended_early:
+            width = None if column in point.precision else widest_interval(schemes, column)
+            if width is not None and width > max(point.precision.values()):
+                too_wide.append((width, point))
+        if too_wide:
+            width, point = max(too_wide, key=lambda case: case[0])
+            yield _unwatched_column(column, width, point)
+
+
+def _unwatched_column(column: str, width: float, point: Point) -> str:
+    share = max(point.precision.values())
+    others = {} if list(point.precision) == ["sum_rate"] else point.precision
+    keys = ", ".join(f"{name}: {100 * value:.6g}%" for name, value in (others | {column: share}).items())
+    where = f" at {point}" if point.swept else ""
+    known_to = f"known only to ±{percent(width)}" if width < math.inf else "0 so far, with an interval that isn't"
+    return (
+        f"`precision` ended the run by {listing(map(quoted, point.precision))}, while the plotted {quoted(column)} is "
+        f"{known_to}{where}; to watch it, write `precision: {{{keys}}}`"
+    )
+
+
+def _about_equal_blocks(results: Results) -> Iterator[str]:
+    """Blocks that are all the same have no spread, so their interval is 0 however wrong their mean is."""
+    for direction in ("downlink", "uplink"):
+        for point, schemes in results:
+            tally = next(iter(schemes.values())).tally
+            is_own = isinstance(getattr(point.channel, direction), Supplied)
+            if is_own and tally.blocks > 1 and tally.is_constant(f"{direction}_checksum"):
+                function = "the channel function" if direction == "downlink" else "the uplink's function"
+                where = f" at {point}" if point.swept else ""
+                yield (
+                    f"{function} gave the same channel in all {tally.blocks:,} blocks{where}, so the intervals leave "
+                    "out its randomness; take every random number from `draw.rng`, and not from a generator with a "
+                    "seed of its own. If the channel is meant to be fixed, set `epochs` to one `block`"
+                )
+                return
+
+
+def _about_the_global_generator(results: Results) -> Iterator[str]:
+    schemes_by_kind: dict[str, list[str]] = defaultdict(list)
+    for _, schemes in results:
+        for scheme, evidence in schemes.items():
+            for kind, field in GLOBAL_DRAWS._asdict().items():
+                if evidence.tally[field]:
+                    schemes_by_kind[kind].append(scheme)
+    for kind, names in schemes_by_kind.items():
+        who, generator = {
+            "channel": ("the channel function", "draw.rng"),
+            "scheme": (f"scheme {listing(map(quoted, dict.fromkeys(names)))}", "block.rng"),
+            "measure": ("a measure", "outcome.block.rng"),
+        }[kind]
+        yield (
+            f"{who} uses NumPy's global generator, as `np.random.normal` does, so `seed` doesn't repeat the run and "
+            f"the sweep points don't get the same numbers; draw from `{generator}`, as in `{generator}.normal`"
+        )
+
+
+def _about_idle_sweeps(rows: list[Row]) -> Iterator[str]:
+    swept = columns.swept_keys(rows[0])
+    for key in swept:
+        if len({row[key] for row in rows}) > 1 and not _changes_a_result(key, swept, rows):
+            yield (
+                f"the swept {quoted(key)} changes no result in any row, so nothing here depends on it at these values; "
+                "check that it is the key you meant, and that the channel and the schemes use it"
+            )
+
+
+def _changes_a_result(key: str, swept: list[str], rows: list[Row]) -> bool:
+    """Whether two rows that differ only in this swept key have different results."""
+    others = [column for column in (*swept, "scheme") if column != key]
+    results = [column for column in columns.measured_columns(rows[0]) if columns.is_result(column)]
+    first_rows: dict[tuple[object, ...], Row] = {}
+    for row in rows:
+        first = first_rows.setdefault(tuple(row[column] for column in others), row)
+        if not all(_same(first[column], row[column], column) for column in results):
+            return True
+    return False
+
+
+def _same(first: object, second: object, column: str) -> bool:
+    if not (isinstance(first, float) and isinstance(second, float)):
+        return first == second
+    near_zero = _UNCHANGED if columns.dimension_of(column) == "fraction" else 0.0
+    return math.isclose(first, second, rel_tol=_UNCHANGED, abs_tol=near_zero)

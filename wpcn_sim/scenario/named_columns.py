@@ -1,0 +1,53 @@
+"""`precision` and `relative_to` name columns and schemes, which are known only once every point has been read."""
+
+from collections.abc import Iterable
+
+from wpcn_sim.core.measures.catalogue import BY_NAME
+from wpcn_sim.errors import quoted, suggestion
+from wpcn_sim.result_views import columns
+from wpcn_sim.scenario.document import Document, Key
+from wpcn_sim.scenario.plan import Point, header
+
+
+def resolve_named_columns(document: Document, points: list[Point]) -> None:
+    """Give each point the exact names of what those two keys mean, and report any that the result won't have."""
+    if not points:
+        return
+    known = columns.with_intervals(header(points))
+    for point in points:
+        written = dict(point.precision)
+        point.precision.clear()
+        for name, share in written.items():
+            point.precision[_column(document, ("precision", name), name, known)] = share
+        if "relative_to" in point.asked:
+            _resolve_baseline(document, point, [column for column in known if column != "relative_gain"])
+
+
+def _resolve_baseline(document: Document, point: Point, known: list[str]) -> None:
+    given = point.asked["relative_to"]
+    keys = given if isinstance(given, dict) else {"scheme": given}
+    point.asked["relative_to"] = _scheme(document, keys["scheme"], point.schemes)
+    column = _column(document, ("relative_to", "column"), keys.get("column", "sum_rate"), known)
+    if column != "sum_rate":
+        point.asked["relative_column"] = column
+
+
+def _scheme(document: Document, wanted: str, schemes: Iterable[str]) -> str | None:
+    """The scheme that `relative_to` names, in any letter case."""
+    known = {name.casefold(): name for name in schemes}
+    if wanted.casefold() not in known:
+        document.report(("relative_to",), f"no scheme is named {quoted(wanted)}; {suggestion(wanted, known.values())}")
+    return known.get(wanted.casefold())
+
+
+def _column(document: Document, key: Key, name: str, known: list[str]) -> str:
+    """The column with an interval that `name` means. If there is none, that is reported at `key`."""
+    if column := columns.find_column(name, known):
+        return column
+    measure = BY_NAME.get(columns.find_column(name, BY_NAME) or "")
+    if measure and measure.interval and measure.needs and measure.name != "relative_gain":
+        needed = " or ".join(map(quoted, measure.needs))
+        document.report(key, f"the result has the column {quoted(name)} only with the key {needed}; add that")
+    else:
+        document.report(key, f"{quoted(name)} is no column with an interval to go by; {suggestion(name, known)}")
+    return name
