@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -202,7 +203,7 @@ def run(
         )
     _warn(outcome.warnings)
     rows = Rows(outcome.rows)
-    rows.shown_by = plan.plot, plan.units
+    rows.origin = replace(outcome.source, rows=outcome.rows)
     return rows
 
 

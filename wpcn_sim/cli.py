@@ -120,8 +120,7 @@ def run(
     All are checked before the first runs, and the options hold for each.
     """
     from wpcn_sim.commands.run import run_plan
-    from wpcn_sim.result_views.view import plotted_columns
-    from wpcn_sim.results.summary import bound_notes, table
+    from wpcn_sim.results.summary import summary
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
     from wpcn_sim.user_code.code import Code
@@ -139,11 +138,11 @@ def run(
             outcome = run_plan(
                 replace(plan, sources=sources), pool=pool, plot=not no_plot, say=_say, alert=_warn, **choices
             )
-            plotted = plotted_columns(plan.plot, outcome.rows[0])
-            _say(table(outcome.rows, plan.units, plotted, shutil.get_terminal_size().columns), err=False)
+            printed = summary(outcome.source.rows, outcome.source.settings, plan.units)
+            _say(printed.text(shutil.get_terminal_size().columns), err=False)
             for warning in outcome.warnings:
                 _warn(warning)
-            _say(" ".join(["Rates are in bit/s/Hz.", *bound_notes(outcome.rows), f"Wrote {listing(outcome.written)}."]))
+            _say(" ".join([*printed.notes, f"Wrote {listing(outcome.written)}."]))
 
 
 def _refuse_shared_names(names: list[str]) -> None:

@@ -296,6 +296,26 @@ def test_an_overlay_leaves_nothing_out_in_silence():
     assert "keeps no row of" in cli("plot --overlay --out . --where scheme=Opportunistic", *both).stderr
 
 
+def test_an_overlay_keeps_each_results_own_where():
+    sweep = "sweep: {network.average_power: [1, 2], network.users: [1, 2]}"
+    for folder, wanted in (("a", "Proposed"), ("b", "Baseline 2")):
+        rows = w.run(scenario(more=f"{sweep}\nplot: {{where: {{scheme: {wanted}}}}}"), out=folder, plot=False)
+    cli("plot a/s.csv b/s.csv --overlay --name both.tex")
+    (curves,), _ = plotted("a/both.tex")
+    expected = [column(rows, "sum_rate", scheme=name, users=k) for name in ("Proposed", "Baseline 2") for k in (1, 2)]
+    np.testing.assert_allclose([curve[:, 1] for curve in curves], expected, rtol=1e-6)
+
+
+def test_an_overlay_takes_each_held_value_from_its_own_result():
+    powers = "network.average_power: [1, 2]"
+    w.run(scenario(more=f"sweep: {{{powers}, network.users: [1, 2]}}"), out="a", plot=False)
+    for folder, users in (("b", 3), ("c", 4)):
+        w.run(scenario(("users: 2", f"users: {users}"), more=f"sweep: {{{powers}}}"), out=folder, plot=False)
+    cli("plot b/s.csv a/s.csv c/s.csv --overlay --name both.tex")
+    settings = [re.fullmatch(r"\$K\$ = (\d), (\w).*", label) for label in plotted("b/both.tex")[1]]
+    assert sorted(found[2] + found[1] for found in settings if found) == ["a1", "a2", "b3", "c4"]
+
+
 def test_a_key_inside_a_swept_section_is_not_taken_for_a_fixed_one():
     w.run(scenario(more="sweep: {network.users: [1, 2], channel.fading: [none, rayleigh]}"), out="a", plot=False)
     named = "sweep: {network.users: [1, 2], channel: {Still: {fading: none}, Moving: {fading: rayleigh}}}"

@@ -91,6 +91,12 @@ def test_a_digitisers_export_gives_each_line_its_own_x():
     assert references(drawn(ROWS, reference=file)) == [[[1, 1], [2, 2], [4, 4]], [[1.5, 2], [3, 3]]]
 
 
+def test_a_column_of_words_is_left_out_with_a_warning():
+    with pytest.warns(w.ResultWarning, match="column 2 `Remarks`: holds words and no number, so it is left out"):
+        figure = drawn(ROWS, reference=written("P,Remarks,Theory\n1,read off Fig. 3,1\n2,,2\n4,ok,3\n"))
+    assert references(figure) == [[[1, 1], [2, 2], [4, 3]]]
+
+
 def test_python_gives_lines_in_si_units():
     lines = {"Analysis": ([1, 10], np.array([1e-6, 3e-6]))}
     figure = drawn(ROWS, y="harvested_power", x_unit="dBm", reference=[lines, written("P,A\n30,1\n40,3\n")])

@@ -60,6 +60,21 @@ def test_a_value_ends_at_its_intervals_first_digit_or_at_the_tables_decimals(est
     assert cells(*estimates, **options) == shown
 
 
+@pytest.mark.parametrize(
+    ("column", "estimates", "options", "shown"),
+    [
+        ("below_floor_share", [(0, 0.96)], {}, ["0.0 [0.0, 1.0]"]),
+        ("outage_probability", [(0.9, 0.3), (0.3, 0.3)], {}, ["0.9 [0.6, 1.0]", "0.3 ± 0.3"]),
+        ("outage_probability", [(0.99, 0.03)], {"y_unit": "%"}, ["99 [96, 100]"]),
+        ("outage_probability", [(1e-5, 3e-5)], {}, ["(1 [0, 4]) × 10⁻⁵"]),
+        ("outage_probability", [(0, 0.96)], {"intervals": False}, ["0.0"]),
+        ("jain_index", [(0.99, 0.03)], {}, ["0.99 [0.96, 1.00]"]),
+    ],
+)
+def test_the_interval_of_a_share_stays_within_0_and_1(column, estimates, options, shown):
+    assert cells(*estimates, column=column, **options) == shown
+
+
 def test_a_tiny_percentage_keeps_its_digits():
     assert cells((0.3561, None), (1e-9, None), column="below_bound") == ["35.61", "1.00 × 10⁻⁷"]
 

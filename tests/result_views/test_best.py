@@ -80,7 +80,7 @@ def test_of_equal_values_an_inner_one_is_taken():
 
 def test_a_key_that_changes_results_but_not_the_criterion_draws_a_warning():
     with pytest.warns(w.ResultWarning, match="`threshold` doesn't change `sum_rate`"):
-        w.plot(made_up([1, 1, 1], age=[1, 2, 3], age_ci95=[0] * 3), best="threshold", y="age")
+        w.plot(made_up([1, 1, 1], age=[1, 2, 3], age_ci95=[0] * 3), best="threshold", y="age", by="highest sum_rate")
 
 
 def test_runs_that_stopped_at_other_epochs_are_alike_within_their_intervals():
@@ -94,6 +94,62 @@ def test_the_gain_is_over_the_baseline_at_its_own_best():
     expected = [100 * (proposed["sum_rate"] / rule["sum_rate"] - 1) for proposed, rule in pairs]
     (drawn,) = heights(w.plot(rows, best="harvest_time", y="relative_gain", where={"scheme": "Proposed"}))
     assert drawn == pytest.approx(expected)
+
+
+def against_a_baseline(column, own, base, **more):
+    """Rows of A and of the baseline B over three thresholds, from each one's values in `column`."""
+    rows = []
+    for threshold, value, of_baseline in zip((1.0, 2.0, 3.0), own, base, strict=True):
+        for scheme, cell, width in (("A", value, 0.3), ("B", of_baseline, 0.2)):
+            gain = (cell - of_baseline) / abs(of_baseline) if of_baseline else None
+            cells = {"sum_rate": 1.0, column: cell, f"{column}_ci95": width, "relative_gain": gain}
+            rows.append({"threshold": threshold, "scheme": scheme, **cells, "relative_gain_ci95": 0.0, **more})
+    return rows
+
+
+def test_the_interval_of_that_gain_holds_the_errors_of_both_schemes():
+    rows = against_a_baseline("sum_rate", own=[5, 6, 5], base=[1, 2, 1])
+    # 6/2 - 1, and (0.3 + 6/2 * 0.2)/2.
+    assert cells(w.table(rows, best="threshold", y="relative_gain", digits=3)) == [["200 ± 45", "0"]]
+
+
+def test_the_gain_of_another_column_is_named_and_recomputed_for_that_column():
+    rows = against_a_baseline("profit", own=[-9, -6, -9], base=[-4, -2, -4], relative_gain_of="profit")
+    table = w.table(rows, best="threshold", by="highest profit", y="relative_gain", digits=3)
+    assert table.startswith("Gain in profit (%)")
+    assert cells(table) == [["-200 ± 45", "0"]]
+    figure = w.plot(rows, best="threshold", by="highest profit", y="relative_gain")
+    assert figure.axes[0].collections[0].get_segments()[0][:, 1] == pytest.approx([-245, -155])
+
+
+def test_a_baseline_whose_best_is_0_leaves_no_gain():
+    rows = against_a_baseline("age", own=[5, 4, 5], base=[1, 0, 1], relative_gain_of="age")
+    rows = [row | {"relative_gain": 0.0} if row["scheme"] == "B" else row for row in rows]
+    assert cells(w.table(rows, best="threshold", by="lowest age", y="relative_gain"))[0][0] == "–"
+
+
+@pytest.mark.parametrize(
+    ("y", "advice"),
+    [
+        ("min_rate", "`by: highest min_rate`,"),
+        ("outage_probability", "`by: lowest outage_probability`,"),
+        ("age", "or `by: lowest age`"),
+    ],
+)
+def test_choosing_by_the_default_while_another_column_is_shown_draws_a_warning(y, advice):
+    rows = made_up([1, 3, 2], **{y: [0.3, 0.1, 0.2]})
+    with pytest.warns(w.ResultWarning, match=advice):
+        w.table(rows, best="threshold", y=y)
+    assert cells(w.table(rows, best="threshold", y=y, by="highest sum_rate")) == [["0.1000"]]
+
+
+def test_an_overlay_takes_no_gain_over_another_results_baseline():
+    w.run(study("relative_to: Rule\nplot: {best: harvest_time}\n"), out="results", plot=False)
+    names = ("Proposed", "Other"), ("Baseline 2", "Plain")
+    more = "relative_to: Plain\nsweep: {network.average_power: [1 W, 4 W]}\n"
+    rows = w.run(scenario(*names, more=more, name="t.yaml"), out="results", plot=False)
+    cli("plot results/t.csv results/s.csv --overlay --y relative_gain --name both.tex")
+    assert f"(1,{100 * rows[0]['relative_gain']:.8g})" in Path("results/both.tex").read_text(encoding="utf-8")
 
 
 def test_a_stored_best_gives_way_to_none_to_x_and_to_where():

@@ -19,7 +19,7 @@ def chart_of(sources: Sequence[Source], warn: Callable[[str], None], references:
     """One figure, with the panels of each result."""
     settings = sources[0].settings
     simulated = chart.build(side_by_side(sources), place=settings.legend, stacked=settings.stack, warn=warn)
-    return with_references(simulated, references, warn)
+    return chart.with_key_to_marks(with_references(simulated, references, warn))
 
 
 def figure_files(
@@ -47,7 +47,7 @@ def plot_files(
     warn: Callable[[str], None],
     references: References,
 ) -> list[Path]:
-    """`changes` replace the plot settings that were stored with each result."""
+    """Draw these results as one figure, and return its files. `changes` replace their stored plot settings."""
     if len(paths) > 1:  # One result's name for its own figure isn't this figure's.
         changes = {"name": "-".join(path.stem for path in paths), **changes}
     if overlay:
@@ -61,7 +61,7 @@ def plot_files(
 
 
 def save_as(source: Source, path: Path, warn: Callable[[str], None], references: References) -> None:
-    """The rows or their figure, as the ending says."""
+    """Write the rows or their figure, as the path's ending says."""
     kind = path.suffix[1:].lower()
     if kind not in ("csv", *FORMATS):
         raise InputError(

@@ -12,8 +12,19 @@ from numpy.typing import ArrayLike
 
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.errors import InputError, quoted
-from wpcn_sim.files.lines import WrittenColumn, read_lines
-from wpcn_sim.files.sheet import TABLE_MEGABYTES
+from wpcn_sim.files.curve.columns import Choice
+from wpcn_sim.files.curve.tables import curve_sheet
+from wpcn_sim.files.lines import (
+    _NO_VALUE,
+    WrittenColumn,
+    WrittenLine,
+    _line,
+    _pairs,
+    _refuse_several_tables,
+    read_lines,
+)
+from wpcn_sim.files.roles import fold
+from wpcn_sim.files.sheet import TABLE_MEGABYTES, Sheet
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.files.units import Unit, find_unit
 from wpcn_sim.plotting import labels
@@ -21,13 +32,15 @@ from wpcn_sim.plotting.chart import Chart, Panel
 from wpcn_sim.plotting.reference import Line, with_lines
 from wpcn_sim.plotting.text import Warn
 from wpcn_sim.result_views.axis import Axis, is_unit_of, shown_value
+from wpcn_sim.result_views.names import ColumnNames
 
 _Part = str | os.PathLike[str] | Mapping[str, tuple[ArrayLike, ArrayLike]]
 References = _Part | Sequence[_Part]
 
 _BRACKET = re.compile(r"\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _LAST_WORD = re.compile(r"(?:^|(?<=[^\d\s])(?:\s+in\s+|[\s_/,]+))(?P<word>[^\s_/,]+)$")
-"""After a number it would be a setting's unit, as in `Theory at 3 W`."""
+"""A heading's last word, unless it follows a number and so is a setting's unit, as in `Theory at 3 W`."""
+_STARTS_AS_A_NUMBER = re.compile(r"\W*\d")
 _LIKE_A_UNIT = re.compile(r"[a-z]+(/[a-z]+)+|[kmg]?(bps|bits?|nats?)|bpcu", re.IGNORECASE)
 
 
@@ -46,21 +59,21 @@ def with_references(chart: Chart, references: References, warn: Warn) -> Chart:
         raise InputError(
             f"a reference needs numbers on the x axis, and `{panel.x.columns[0]}` has names; choose another --x"
         )
-    return with_lines(chart, [line for part in parts for line in _lines(part, panel)], warn)
+    return with_lines(chart, [line for part in parts for line in _lines(part, panel, warn)], warn)
 
 
-def _lines(part: object, panel: Panel) -> Iterator[Line]:
+def _lines(part: object, panel: Panel, warn: Warn) -> Iterator[Line]:
     if isinstance(part, Mapping):
         for name, pair in part.items():
             yield _from_python(str(name), pair, panel)
     elif isinstance(part, str | os.PathLike):
-        yield from _from_file(Path(part), panel)
+        yield from _from_file(Path(part), panel, warn)
     else:
         raise InputError('`reference` must be a file, lines by name as in {"Analysis": (x, y)}, or a list of these')
 
 
 def _from_python(name: str, pair: object, panel: Panel) -> Line:
-    """`pair` is (x, y) in SI units."""
+    """The line through `pair`, which is (x, y) in SI units."""
     place = f"the reference {quoted(name)}"
     if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
         raise InputError(f"{place} must be a pair (x, y)")
@@ -75,14 +88,37 @@ def _from_si(axis: Axis, values: Array) -> Array:
     return axis.unit.from_si(values) if axis.unit else values
 
 
-def _from_file(path: Path, panel: Panel) -> Iterator[Line]:
+def _from_file(path: Path, panel: Panel, warn: Warn) -> Iterator[Line]:
     schemes = {curve.scheme.casefold() for curve in panel.curves}
-    for x, y in read_lines(read_bytes(path, TABLE_MEGABYTES), str(path)):
+    for x, y in _written_lines(path, warn):
         x_heading = _heading(x, panel.x, names_a_line=False)
         is_scheme = y.heading.casefold() in schemes
         y_heading = _Heading(y.heading, None) if is_scheme else _heading(y, panel.y, names_a_line=True)
         name = y_heading.name or path.stem
         yield Line(name, y.place, _values(x, x_heading.unit, panel.x), _values(y, y_heading.unit, panel.y))
+
+
+def _written_lines(path: Path, warn: Warn) -> list[WrittenLine]:
+    """The lines in a file. A column that holds words and no number is left out, with a warning."""
+    content = read_bytes(path, TABLE_MEGABYTES)
+    sheet = curve_sheet(content, str(path), None, Choice(), Choice())
+    worded = [column for column in range(1, len(sheet.columns)) if _holds_only_words(sheet, column)]
+    if not worded:
+        return read_lines(content, str(path))
+    _refuse_several_tables(sheet)
+    lines = [_line(sheet, pair) for pair in _pairs(sheet) if pair.y not in worded]
+    lines = [line for line in lines if line.y.cells]
+    if not lines:
+        raise InputError(f"{path}: has no line to draw; put x in its first column, and each line in a further one")
+    for column in worded:
+        warn(f"{path}, {sheet.label(column)}: holds words and no number, so it is left out")
+    return lines
+
+
+def _holds_only_words(sheet: Sheet, column: int) -> bool:
+    """Whether the column has cells, and none of them starts as a number does."""
+    cells = [row.cells[column] for row in sheet.rows if fold(row.cells[column]) not in _NO_VALUE]
+    return bool(cells) and not any(map(_STARTS_AS_A_NUMBER.match, cells))
 
 
 class _Heading(NamedTuple):
@@ -91,7 +127,7 @@ class _Heading(NamedTuple):
 
 
 def _heading(column: WrittenColumn, axis: Axis, names_a_line: bool) -> _Heading:
-    """A unit stands in a bracket, or is the last word. A line's name may end in a word that only looks like one."""
+    """A heading's name, and its unit from a bracket or its last word. A line's name may only seem to end in one."""
     text = column.heading
     for bracket in _BRACKET.finditer(text):
         rest = (text[: bracket.start()] + text[bracket.end() :]).strip()
@@ -117,7 +153,7 @@ def _spelt(unit: str) -> str:
 
 
 def _unit_name(axis: Axis) -> str:
-    return labels.unit_name(axis.columns[0], axis.unit, own={})
+    return labels.unit_name(axis.columns[0], axis.unit, ColumnNames())
 
 
 def _not_on_axis(column: WrittenColumn, unit: str, axis: Axis) -> InputError:
@@ -129,7 +165,7 @@ def _not_on_axis(column: WrittenColumn, unit: str, axis: Axis) -> InputError:
 
 
 def _values(column: WrittenColumn, heading_unit: Unit | None, axis: Axis) -> Array:
-    """In the axis's unit. A cell's own unit goes before its heading's."""
+    """The column's values in the axis's unit. A cell's own unit goes before its heading's."""
     values = []
     for number, own_unit in column.cells:
         unit = own_unit or heading_unit

@@ -1,12 +1,15 @@
 """From a plan to rows, and to the files of a result."""
 
+import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+from wpcn_sim.commands.rules import checked_rows
 from wpcn_sim.commands.sources import Source
+from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.diagnostics.notes import notes
 from wpcn_sim.diagnostics.run import run_warnings
 from wpcn_sim.errors import InputError
@@ -24,9 +27,13 @@ from wpcn_sim.simulation.workers import Pool
 
 @dataclass(frozen=True)
 class Finished:
+    """What a run found, and the files that it wrote."""
+
     rows: list[columns.Row]
     warnings: list[str]
     written: list[Path]
+    source: Source
+    """The rows with their marks and settings, for the printed table and for figures."""
 
 
 def run_plan(
@@ -40,7 +47,7 @@ def run_plan(
     say: Callable[[str], None],
     alert: Callable[[str], None],
 ) -> Finished:
-    """Without `out`, nothing is written and there is no checkpoint.
+    """Simulate the plan, and write its files. Without `out`, nothing is written and there is no checkpoint.
 
     `say` takes notes, and `alert` takes trouble that doesn't affect the result, as they come up.
     """
@@ -65,8 +72,29 @@ def run_plan(
         for scheme, evidence in schemes.items()
     ]
     warnings = [*plan.warnings, *run_warnings(results, rows, plotted_columns(plan.plot, rows[0]))]
-    written = writer.write(rows, warnings, plot, inspected, say) if writer else []
-    return Finished(rows, warnings, written)
+    source = _source(plan, rows, [evidence for _, schemes in results for evidence in schemes.values()])
+    written = writer.write(source, warnings, plot, inspected, say) if writer else []
+    return Finished(rows, warnings, written, source)
+
+
+def _source(plan: Plan, rows: list[columns.Row], evidence: list[Evidence]) -> Source:
+    """The result as it would be read back from its CSV and its JSON."""
+    scenario = json.loads(json.dumps(plan.record["scenario"]))
+    settings = replace(plan.plot, own_shares=_own_shares(evidence))
+    return Source(f"{plan.name}.csv", checked_rows(rows, scenario), settings, plan.units, scenario)
+
+
+def _own_shares(evidence: list[Evidence]) -> frozenset[str]:
+    """The user's measures that gave truth values and nothing else, so that they are probabilities."""
+    of_truths = set()
+    of_numbers = set()
+    for each in evidence:
+        for name in each.asked.get("measures", ()):
+            if each.tally[f"{name} trials"]:
+                of_truths.add(name)
+            elif each.tally[f"{name} value"]:
+                of_numbers.add(name)
+    return frozenset(of_truths - of_numbers)
 
 
 class _Writer:
@@ -88,20 +116,22 @@ class _Writer:
 
     def write(
         self,
-        rows: list[columns.Row],
+        source: Source,
         warnings: list[str],
         plot: bool,
         inspected: Point | None,
         say: Callable[[str], None],
     ) -> list[Path]:
         """Replace the previous result, and return the paths written. Trouble with figures is added to `warnings`."""
-        csv = to_csv(header(self._plan.points), (row.values() for row in rows))
+        csv = to_csv(header(self._plan.points), (row.values() for row in source.rows))
         record = dict(self._plan.record)
+        if source.settings.own_shares:
+            record["own_shares"] = sorted(source.settings.own_shares)
         if "code" in record:
             record["code"] = record["code"]()  # Only now is it known what the user's functions have imported.
         files = {self._csv: csv, self._json: to_json(record, warnings, csv)}
         if plot:
-            files |= self._figures(rows, warnings.append)
+            files |= self._figures(source, warnings.append)
         if inspected:
             files[self._epochs] = inspection.epochs_csv(inspected)
         # A function that was passed as an object may have changed the working folder.
@@ -114,10 +144,9 @@ class _Writer:
             say(f"Removed {', '.join(removed)}, which showed the previous result.")
         return [out / name for name in files]
 
-    def _figures(self, rows: list[columns.Row], warn: Callable[[str], None]) -> dict[str, bytes]:
+    def _figures(self, source: Source, warn: Callable[[str], None]) -> dict[str, bytes]:
         from wpcn_sim.commands.plot import figure_files
 
-        source = Source(self._csv, rows, self._plan.plot, self._plan.units)
         try:
             return figure_files([source], self._stem, self._formats, warn)
         except InputError as error:  # The numbers are worth more than their figure.
@@ -125,7 +154,7 @@ class _Writer:
             return {}
 
     def _stale_figures(self, out: Path, csv: bytes) -> list[str]:
-        """Figures in other formats, if the numbers change. They may have been edited, so they stay."""
+        """The figures in other formats, if the numbers change. They may have been edited, so they aren't removed."""
         previous = out / self._csv
         if not previous.is_file() or previous.read_bytes() == csv:
             return []
@@ -142,7 +171,7 @@ def _load_ahead(plot: bool) -> None:
 
 
 def _spare_inputs(plan: Plan, outputs: list[Path]) -> None:
-    """A scenario is often named after its curve, so its result could land on it."""
+    """Refuse to overwrite an input. A scenario is often named after its curve, so its result could land on it."""
     for output in outputs:
         if any(_same_file(output, source) for source in plan.sources):
             raise InputError(
@@ -151,7 +180,7 @@ def _spare_inputs(plan: Plan, outputs: list[Path]) -> None:
 
 
 def _same_file(first: Path, second: Path) -> bool:
-    """Paths that differ in letter case or Unicode form can be one file, as on macOS."""
+    """Whether two paths lead to one file, as those that differ in letter case or Unicode form do on macOS."""
     try:
         return first.samefile(second)
     except OSError:

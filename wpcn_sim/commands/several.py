@@ -9,6 +9,7 @@ from wpcn_sim.commands.sources import Source
 from wpcn_sim.errors import InputError
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.columns import Row, Value
+from wpcn_sim.result_views.marks import CheckedRow, standing_of
 from wpcn_sim.result_views.plot_settings import USUAL_BY, PlotSettings
 from wpcn_sim.result_views.view import View
 from wpcn_sim.scenario.keys import joined_names
@@ -47,7 +48,7 @@ def side_by_side(sources: Sequence[Source]) -> list[tuple[str, View]]:
             value = view.rows[0].get(key, _fixed_value(source, key, sources))
             if value is not None and key not in (*view.curves, *view.best, view.along, view.panels):
                 held[key] = value
-        rows = [row | held for row in view.rows]
+        rows: list[Row] = [CheckedRow(row | held, standing_of(row)) for row in view.rows]
         curves = [key for key in curve_units if key in view.curves or key in held]
         named.append((source.name, replace(view, rows=rows, curves=curves, units={**view.units, **curve_units})))
     return named
@@ -60,12 +61,15 @@ def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callab
     chosen = [list(source.rows) if "where" in changes else source.view().kept for source in sources]
     parts = _with_the_same_columns(sources, names, chosen)
     own_columns = {key: label for source in reversed(sources) for key, label in source.settings.own_columns.items()}
+    own_shares = frozenset(column for source in sources for column in source.settings.own_shares)
     by = _common_criterion(sources, changes)
     best = tuple(key for source in sources for key in source.view().best)
     whole = Source(
         name=" + ".join(names),
         rows=[row for part in parts for row in part],
-        settings=replace(_for_all(sources[0].settings), own_columns=own_columns, best=best, by=by),
+        settings=replace(
+            _for_all(sources[0].settings), own_columns=own_columns, own_shares=own_shares, best=best, by=by
+        ),
         units={key: unit for source in reversed(sources) for key, unit in source.units.items()},
     ).changed(changes)
     view = whole.view()
@@ -75,17 +79,18 @@ def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callab
 
 
 def _common_criterion(sources: Sequence[Source], changes: Mapping[str, Any]) -> str | None:
-    """The `by` of the results that have a `best`."""
-    criteria = {source.settings.by or USUAL_BY for source in sources if source.view().best}
+    """The `by` of the results that have a `best`, or None if they all go by the default."""
+    stated = {source.settings.by for source in sources if source.view().best}
+    criteria = {by or USUAL_BY for by in stated}
     if len(criteria) > 1 and "by" not in changes:
         raise InputError(
             f"the results choose their best rows by {' and by '.join(sorted(criteria))}; give one with --by"
         )
-    return min(criteria, default=None)
+    return min(filter(None, stated), default=None)
 
 
 def _short_names(sources: Sequence[Source]) -> list[str]:
-    """Without folder and ending, unless two would then be the same."""
+    """The results' names without folder and ending, unless two would then be the same."""
     stems = [Path(source.name).stem for source in sources]
     return stems if len(set(stems)) == len(stems) else [source.name for source in sources]
 
@@ -96,12 +101,12 @@ def _with_the_same_columns(sources: Sequence[Source], names: list[str], parts: l
     empty_measures = dict.fromkeys(column for rows in parts for column in rows[0] if column not in keys)
     schemes = [scheme for rows in parts for scheme in {row["scheme"] for row in rows}]
     share_a_scheme = len(set(schemes)) < len(schemes)
-    widened = []
+    widened: list[list[Row]] = []
     for source, name, rows in zip(sources, names, parts, strict=True):
         held = {key: _fixed_value(source, key, sources) for key in keys}
         if share_a_scheme:
             held[columns.OVERLAID] = name
-        widened.append([held | empty_measures | row for row in rows])
+        widened.append([CheckedRow(held | empty_measures | row, standing_of(row)) for row in rows])
     return widened
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from wpcn_sim.commands.rules import checked_rows
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import GUESSED_ENCODING
 from wpcn_sim.result_views.axis import SettingError
@@ -15,14 +16,14 @@ from wpcn_sim.result_views.plot_settings import NO_BEST, PlotSettings
 from wpcn_sim.result_views.view import View, resolve, without_decibels
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import identity, read_result
-from wpcn_sim.results.record import stored_own_columns, stored_scenario
+from wpcn_sim.results.record import stored_own_columns, stored_own_shares, stored_scenario
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.plot import read_plot
 
 
 @dataclass(frozen=True)
 class Source:
-    """`name` is for messages. `units` are those in which the keys were swept."""
+    """A result to show. `name` is for messages, and `units` are those in which the keys were swept."""
 
     name: str
     rows: Sequence[Row]
@@ -37,7 +38,7 @@ class Source:
             raise InputError(f"{self.name}: {error.key}: {error}") from None
 
     def changed(self, changes: Mapping[str, Any]) -> "Source":
-        """With other plot settings. An axis's settings don't outlive its column, nor its limits their unit."""
+        """The result with other settings. An axis's settings end with its column, and its limits with their unit."""
         given = _read(self.name, changes)
         usual = PlotSettings()
         reset = {key: getattr(usual, key) for key in _outdated_by(given)}
@@ -84,25 +85,35 @@ def read_source(path: Path, changes: Mapping[str, Any], warn: Callable[[str], No
         warn(f"{path} {GUESSED_ENCODING}")
     scenario, units = stored_scenario(path)
     stored = _read(str(path.with_suffix(".json")), scenario["plot"])
-    settings = PlotSettings(**stored, own_columns=stored_own_columns(path))
-    return Source(str(path), rows, settings, units, scenario).changed(changes)
+    settings = PlotSettings(**stored, own_columns=stored_own_columns(path), own_shares=stored_own_shares(path))
+    return Source(str(path), checked_rows(rows, scenario), settings, units, scenario).changed(changes)
 
 
 class Rows(list[dict[str, Any]]):
-    """A list that remembers its scenario's plot settings, and the units of its sweep."""
+    """The rows that `wpcn_sim.run` returns: a list that remembers the result that it came from."""
 
-    shown_by: tuple[PlotSettings, dict[str, str]]
+    origin: Source
+
+    @property
+    def scenario(self) -> Mapping[str, Any]:
+        """The scenario of these rows. It is empty once rows of another run have been added to the list."""
+        own = set(map(id, self.origin.rows))
+        return self.origin.scenario if own.issuperset(map(id, self)) else {}
 
 
 def source_of(name: str, given: Any, changes: Mapping[str, Any], warn: Callable[[str], None]) -> Source:
-    """From a path, or from rows that Python passed to the function of this `name`."""
+    """The result at a path, or in the rows that Python passed to the function of this `name`."""
     if isinstance(given, str | os.PathLike):
         return read_source(Path(given), changes, warn)
-    stored, units = given.shown_by if isinstance(given, Rows) else (PlotSettings(), {})
-    return Source(name, _checked_rows(name, given), stored, units).changed(changes)
+    rows = _uniform_rows(name, given)
+    if isinstance(given, Rows):
+        source = replace(given.origin, name=name, rows=checked_rows(rows, given.scenario))
+    else:
+        source = Source(name, checked_rows(rows, scenario={}), PlotSettings(), units={})
+    return source.changed(changes)
 
 
-def _checked_rows(caller: str, given: Any) -> list[Row]:
+def _uniform_rows(caller: str, given: Any) -> list[Row]:
     """Rows from Python, each with the same columns."""
     rows = list(given) if isinstance(given, Iterable) else []
     if not rows or not all(isinstance(row, Mapping) and "scheme" in row for row in rows):

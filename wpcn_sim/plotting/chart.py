@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from string import ascii_lowercase
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from wpcn_sim.plotting.curves import Curve, Look, curves_in, setting_of, x_names
 from wpcn_sim.plotting.text import Warn
 from wpcn_sim.result_views.axis import Axis
 from wpcn_sim.result_views.columns import Row, Value
+from wpcn_sim.result_views.marks import in_order
 from wpcn_sim.result_views.view import View
 
 _MOST_CURVES = 200
@@ -49,7 +50,7 @@ class Panel:
 
     @property
     def name_rotation(self) -> int:
-        """In degrees."""
+        """The angle of the names under the x axis, in degrees."""
         return 90 if len(self.names) > _MOST_LEVEL_NAMES else 0
 
 
@@ -58,7 +59,7 @@ class Chart:
     panels: list[Panel]
     legend: list[LegendEntry]
     place: str
-    """The legend's."""
+    """Where the legend stands."""
     stacked: bool
 
     @property
@@ -74,15 +75,25 @@ class Chart:
 
 
 def build(views: Sequence[tuple[str, View]], place: str, stacked: bool, warn: Warn) -> Chart:
-    """Each view comes with its name, for messages."""
+    """The chart of these views, each of which comes with its result's name for messages."""
     panels: list[Panel] = []
     for number, (name, view) in enumerate(views):
-        for doubt in view.doubts:
-            warn(doubt)
+        for warning in view.warnings:
+            warn(warning)
         panels += _panels(name, view, number, warn)
     entries = _assign_looks([curve for panel in panels for curve in panel.curves])
     named = _schemes_named_in(panels)
     return Chart(panels, [entry for entry in entries if entry.label not in named], place, stacked)
+
+
+def with_key_to_marks(chart: Chart) -> Chart:
+    """The chart with a last legend entry for each mark that it shows. These stand even with `legend: none`."""
+    curves = [curve for panel in chart.panels for curve in panel.curves]
+    marks = in_order(mark for curve in curves for mark, points in curve.marked.items() if curve.visible[points].any())
+    key = [LegendEntry(mark.note, Look(colour=None, marker=None, dash=None, ring=mark)) for mark in marks]
+    if key and chart.place == "none":
+        return replace(chart, legend=key, place="above")
+    return replace(chart, legend=chart.legend + key)
 
 
 def _schemes_named_in(panels: list[Panel]) -> set[str]:
@@ -106,7 +117,7 @@ class _Looks:
         return Look(colour=number, marker=number, dash=0 if self.settings or self.levels else number)
 
     def of_setting(self, setting: str) -> Look:
-        """A curve without a setting is solid. If there is none, the last setting is."""
+        """The look of a setting. A curve without one is solid, or if there is no such curve, the last setting."""
         number = self.settings.index(setting)
         if self.solid_is_taken:
             number += 1
@@ -146,7 +157,7 @@ def _assign_looks(curves: list[Curve]) -> list[LegendEntry]:
 
 
 def _panels(name: str, view: View, number: int, warn: Warn) -> Iterator[Panel]:
-    """Those of the figure's result `number`: one for each y axis and each value of `view.panels`."""
+    """The panels of the figure's result `number`: one for each y axis and each value of `view.panels`."""
     groups = _rows_by_panel(view)
     for index, axis in enumerate(view.ys):
         _refuse_names(name, view, axis)
@@ -172,7 +183,7 @@ def _is_cut_on_purpose(panel: Panel) -> bool:
 
 
 def _refuse_names(name: str, view: View, axis: Axis) -> None:
-    """The best values of a key may be words, which have no height."""
+    """Refuse an axis of a key's best values if they are words, which have no height."""
     for column in axis.columns:
         if any(isinstance(row.get(column), str) for row in view.rows):
             raise InputError(
@@ -210,7 +221,7 @@ def _panel(view: View, axis: Axis, rows: list[Row], family: PanelFamily) -> Pane
 
 
 def _label(view: View, axis: Axis) -> str:
-    return axis.label or labels.axis_label(axis.columns, axis.unit, view.own_columns)
+    return axis.label or labels.axis_label(axis.columns, axis.unit, view.names)
 
 
 def _title(view: View, row: Row) -> str:

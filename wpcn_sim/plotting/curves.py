@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.plotting import labels
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.axis import Axis
+from wpcn_sim.result_views.cells import Bracketed, bracketed, number
 from wpcn_sim.result_views.columns import Row
+from wpcn_sim.result_views.marks import Mark, in_order, marks_on
 from wpcn_sim.result_views.view import View
 
 _FLOOR = 1e-20
@@ -24,17 +26,19 @@ class Look(NamedTuple):
     colour: int | None
     marker: int | None
     dash: int | None
+    ring: Mark | None = None
+    """The mark whose ring this is, in a legend's entry that shows nothing else."""
 
 
 class Coordinates(NamedTuple):
     """Where n points lie along one axis, in its unit. A point that the axis can't show is NaN."""
 
     value: Array
-    """(n,)"""
+    """(n,) the points' values."""
     low: Array
     """(n,) the lower ends of the 95% intervals."""
     high: Array
-    """(n,) their upper ends."""
+    """(n,) the upper ends of the 95% intervals."""
 
     @classmethod
     def exact(cls, value: Array) -> "Coordinates":
@@ -60,6 +64,8 @@ class Curve:
     level: str = ""
     """If it is a level line, the value that the x axis can't show, such as "unlimited battery"."""
     look: Look = field(default=Look(colour=None, marker=None, dash=0))
+    marked: dict[Mark, Mask] = field(default_factory=dict)
+    """For each mark that the curve has, (n,) whether each point has it."""
 
     @property
     def uncertain(self) -> bool:
@@ -95,7 +101,7 @@ def x_names(view: View, rows: list[Row]) -> list[Any]:
 def setting_of(view: View, row: Row, keys: Sequence[str]) -> str:
     """The row's values of these swept keys, in words."""
     held = [key for key in keys if row[key] is not None]
-    return ", ".join(labels.setting_label(key, row[key], view.units.get(key), view.own_columns) for key in held)
+    return ", ".join(labels.setting_label(key, row[key], view.units.get(key), view.names) for key in held)
 
 
 def curves_in(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> list[Curve]:
@@ -127,7 +133,7 @@ def _grouped(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> dict[
             level = setting_of(view, row, [view.x_column]).lower() if _is_level(view, row, names) else ""
             words = [setting_of(view, row, view.curves)]
             if len(axis.columns) > 1:
-                words.insert(0, labels.name(y_column, view.own_columns).replace("Rate of user", "User"))
+                words.insert(0, labels.name(y_column, view.names).replace("Rate of user", "User"))
             setting = ", ".join(filter(None, words))
             groups[_CurveKey(str(row["scheme"]), setting, level, y_column)].append(row)
     return groups
@@ -142,49 +148,34 @@ def _curve(view: View, axis: Axis, key: _CurveKey, points: list[Row], names: lis
         x = Coordinates.exact(np.array([names.index(row[x_column]) for row in points], dtype=np.float64))
     else:
         if all(isinstance(row[along], int | float) for row in points):
-            points = sorted(points, key=lambda row: _number(row[along]))
+            points = sorted(points, key=lambda row: number(row, along) or 0)
         if key.level:
-            points = [points[0] | {x_column: end} for end in (min(numbers), max(numbers))]
-        x = _on_axis(view.x, [_estimate(row, x_column) for row in points])
-    y = _on_axis(axis, [_estimate(row, key.y_column) for row in points])
-    return Curve(key.scheme, key.setting, x, y, key.level)
+            points = [points[0], points[0]]
+            x = _on_axis(view.x, [Bracketed(end, low=end, high=end) for end in (min(numbers), max(numbers))])
+        else:
+            x = _on_axis(view.x, [bracketed(row, x_column, view.own_shares) for row in points])
+    y = _on_axis(axis, [bracketed(row, key.y_column, view.own_shares) for row in points])
+    return Curve(key.scheme, key.setting, x, y, key.level, marked=_marked(points, (x_column, key.y_column)))
 
 
 def _cdf(view: View, axis: Axis, row: Row) -> Curve:
-    """One row holds a whole CDF, with a column for each rate."""
+    """The CDF in one row, which has a column for each rate."""
     rates = {column: rate for column in row if (rate := columns.cdf_rate(column)) is not None}
-    x = _on_axis(view.x, [_Estimate(rate, low=rate, high=rate) for rate in rates.values()])
-    y = _on_axis(axis, [_estimate(row, column) for column in rates])
-    return Curve(str(row["scheme"]), setting_of(view, row, view.curves), x, y)
+    x = _on_axis(view.x, [Bracketed(rate, low=rate, high=rate) for rate in rates.values()])
+    y = _on_axis(axis, [bracketed(row, column, view.own_shares) for column in rates])
+    return Curve(
+        str(row["scheme"]), setting_of(view, row, view.curves), x, y, marked=_marked([row] * len(rates), shown=())
+    )
 
 
-class _Estimate(NamedTuple):
-    """A value and the ends of its interval, in SI units."""
-
-    value: float
-    low: float
-    high: float
-
-
-def _number(cell: columns.Value | None) -> float:
-    return float(cell or 0)
+def _marked(points: list[Row], shown: Sequence[str]) -> dict[Mark, Mask]:
+    """Which of the `points` have each mark, when these columns are `shown`."""
+    marks = [marks_on(row, shown) for row in points]
+    present = in_order(mark for of_point in marks for mark in of_point)
+    return {mark: np.array([mark in of_point for of_point in marks]) for mark in present}
 
 
-def _estimate(row: Row, column: str) -> _Estimate:
-    """The interval stays within the measure's range, and always holds the value."""
-    value = _number(row[column])
-    half_width = _number(row.get(columns.interval_column(column)))
-    low = value - half_width
-    high = value + half_width
-    if measure := columns.measure_of(column):
-        users = sum(name.startswith("rate_user_") and cell is not None for name, cell in row.items())
-        least, most = measure.limits(users)
-        low = max(low, least)
-        high = min(high, most)
-    return _Estimate(value, low=min(low, value), high=max(high, value))
-
-
-def _on_axis(axis: Axis, estimates: Sequence[_Estimate]) -> Coordinates:
+def _on_axis(axis: Axis, estimates: Sequence[Bracketed]) -> Coordinates:
     value, low, high = np.array(estimates, dtype=np.float64).T
     if axis.positive:
         low = np.maximum(low, value * _FLOOR)

@@ -23,11 +23,18 @@ _PLAIN_POWERS_ALONE = range(-5, 6)
 
 
 class Rounded(NamedTuple):
-    """(value ± width)·10^power."""
+    """A number as it is printed: (value ± width)·10^power."""
 
     value: str
     width: str | None = None
     power: int = 0
+
+
+class Ends(NamedTuple):
+    """The two ends of an interval as they are printed, without the power of ten of their `Rounded`."""
+
+    low: str
+    high: str
 
 
 def rounded(cells: Sequence[tuple[float, float]], digits: int | None) -> list[Rounded]:
@@ -55,13 +62,30 @@ def rounded(cells: Sequence[tuple[float, float]], digits: int | None) -> list[Ro
     return numbers
 
 
+def ends_within(number: Rounded, least: float, most: float) -> Ends | None:
+    """The ends of the number's interval if it must be cut to stay between `least` and `most`, and otherwise None.
+
+    >>> ends_within(Rounded("0.1", "0.3"), 0, 1), ends_within(Rounded("0.3", "0.3"), 0, 1)
+    (Ends(low='0.0', high='0.4'), None)
+    """
+    if number.width is None:
+        return None
+    value = Decimal(number.value)
+    width = Decimal(number.width)
+    low = max(value - width, Decimal(least).scaleb(-number.power))
+    high = min(value + width, Decimal(most).scaleb(-number.power))
+    if (low, high) == (value - width, value + width):
+        return None
+    return Ends(f"{min(low, value).quantize(value):f}", f"{max(high, value).quantize(value):f}")
+
+
 def rounded_alone(width: float) -> Rounded:
     """A half-width that stands by itself, to one digit."""
     return _ending_at(last_power(width, 1), width, plain_powers=_PLAIN_POWERS_ALONE)
 
 
 def _first_power(width: float) -> int:
-    """Of a half-width's first digit. A half-width of 0.1 may arrive as 0.0999..., so it is rounded first."""
+    """The power of ten of a half-width's first digit. It is rounded first, since 0.1 may arrive as 0.0999..."""
     return leading_power(width, digits=2)
 
 

@@ -1,13 +1,11 @@
 """Axis and legend text for result columns. It may hold `$math$`."""
 
 import re
-from collections.abc import Mapping
 
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.result_views import columns
-
-OwnColumns = Mapping[str, str]
-"""The columns of the user's measures and parameters, with any labels. No built-in name or symbol applies to them."""
+from wpcn_sim.result_views.cells import GAIN
+from wpcn_sim.result_views.names import ColumnNames
 
 _SYMBOLS = {
     "average_power_w": r"$P_\mathrm{avg}$",
@@ -18,7 +16,7 @@ _SYMBOLS = {
     "antennas": r"$N$",
     "m": r"$m$",
 }
-# Of swept keys. A measure brings its own.
+# The names of swept keys. A measure brings its own.
 _NAMES = {
     "average_power_w": "Average BS power",
     "peak_power_w": "Peak BS power",
@@ -50,7 +48,7 @@ _SPELT = {
 _NAMED = (columns.OVERLAID, "harvester", "channel", "network", "file")
 """These columns hold names that the user chose."""
 _RATES = (columns.CDF_RATE, "outage_rate", "rate_floor")
-"""These are in bit/s/Hz, though their names don't say so."""
+"""These columns are in bit/s/Hz, though their names don't say so."""
 _SI_UNITS = {
     "density": "W/Hz",
     "per_power": "1/W",
@@ -68,8 +66,14 @@ _SI_UNITS = {
 
 
 def _capital(words: str) -> str:
-    """A single letter is a symbol, and keeps its case: a parameter k is not the number of users K."""
+    """The words with a first capital. A single letter keeps its case: a parameter k is not the number of users K."""
     return words if len(words) == 1 else words[:1].upper() + words[1:]
+
+
+def _within_a_phrase(label: str) -> str:
+    """A label without its first capital and its unit. A name such as "Jain's" or "SNR" keeps its capitals."""
+    label = re.sub(r" \([^()]*\)$", "", label)
+    return label[0].lower() + label[1:] if re.match(r"[A-Z][a-z]+( |-|$)", label) else label
 
 
 def _words(column: str) -> str:
@@ -83,23 +87,25 @@ def unit_text(unit: Unit) -> str:
     return "" if unit.name == "fraction" else re.sub("^u", "µ", unit.name)
 
 
-def unit_name(column: str, unit: Unit | None, own: OwnColumns) -> str:
-    """Without `unit`, that of the column itself."""
+def unit_name(column: str, unit: Unit | None, names: ColumnNames) -> str:
+    """The name of the unit in which a column is shown: `unit`, or else the column's own."""
     if unit:
         return unit_text(unit)
-    if column in _RATES and column not in own:
+    if column in _RATES and column not in names.own:
         return _SI_UNITS["rate"]
     return _SI_UNITS.get(columns.dimension_of(column) or "", "")
 
 
-def _symbol(column: str, own: OwnColumns) -> str | None:
-    return None if column in own else _SYMBOLS.get(column)
+def _symbol(column: str, names: ColumnNames) -> str | None:
+    return None if column in names.own else _SYMBOLS.get(column)
 
 
-def name(column: str, own: OwnColumns) -> str:
+def name(column: str, names: ColumnNames) -> str:
     """What the column holds, in words."""
-    if column in own:
-        return own[column] or _capital(_words(column))
+    if column in names.own:
+        return names.own[column] or _capital(_words(column))
+    if column == GAIN:
+        return f"Gain in {_within_a_phrase(name(names.gain_of, names))}" if names.gain_of else "Relative gain"
     measure = columns.measure_of(column)
     if measure and not column.endswith("_ci95"):
         member = column.removeprefix(measure.name).replace("_", " ")  # Such as a user's number.
@@ -107,17 +113,17 @@ def name(column: str, own: OwnColumns) -> str:
     return _NAMES.get(column, _capital(_words(column)))
 
 
-def axis_label(shown: tuple[str, ...], unit: Unit | None, own: OwnColumns) -> str:
-    """For an axis with the columns `shown`. It names the unit if they have one in common."""
-    units = {unit_name(column, unit, own) for column in shown}
+def axis_label(shown: tuple[str, ...], unit: Unit | None, names: ColumnNames) -> str:
+    """The label of an axis with the columns `shown`. It names the unit if they have one in common."""
+    units = {unit_name(column, unit, names) for column in shown}
     common_unit = units.pop() if len(units) == 1 else ""
     first = shown[0]
-    if len(shown) == 1 and own.get(first):
+    if len(shown) == 1 and names.own.get(first):
         if unit is None:
-            return own[first]
-        text = own[first].removesuffix(f" ({unit_name(first, None, own)})")
+            return names.own[first]
+        text = names.own[first].removesuffix(f" ({unit_name(first, None, names)})")
     elif len(shown) == 1:
-        text = " ".join(filter(None, (name(first, own), _symbol(first, own))))
+        text = " ".join(filter(None, (name(first, names), _symbol(first, names))))
     elif common_unit == _SI_UNITS["rate"]:
         text = "Rate"
     elif all(column.endswith("_share") for column in shown):
@@ -127,14 +133,14 @@ def axis_label(shown: tuple[str, ...], unit: Unit | None, own: OwnColumns) -> st
     return f"{text} ({common_unit})" if common_unit else text
 
 
-def table_heading(column: str, unit: Unit | None, own: OwnColumns) -> str:
-    """A symbol stands alone, to keep a table narrow."""
-    label = axis_label((column,), unit, own)
-    return label.removeprefix(f"{name(column, own)} ") if _symbol(column, own) else label
+def table_heading(column: str, unit: Unit | None, names: ColumnNames) -> str:
+    """A swept key's heading in a table. A key with a symbol goes by that alone, to keep the table narrow."""
+    label = axis_label((column,), unit, names)
+    return label.removeprefix(f"{name(column, names)} ") if _symbol(column, names) else label
 
 
 def _is_choice(value: str) -> bool:
-    """Whether it is spelt as a scenario's choices are, such as `max_min`."""
+    """Whether a value is spelt as a scenario's choices are, such as `max_min`."""
     return bool(re.fullmatch(r"[a-z]+(_[a-z]+)*\d?", value))
 
 
@@ -147,7 +153,7 @@ def value_text(value: columns.Value | None, unit: Unit | None) -> str:
     return value.replace("_", " ") if _is_choice(value) else value
 
 
-def setting_label(column: str, value: columns.Value | None, swept_in: str | None, own: OwnColumns) -> str:
+def setting_label(column: str, value: columns.Value | None, swept_in: str | None, names: ColumnNames) -> str:
     """Such as "K = 3", "Circuit power 2 µW" or "Eigen beam". A name that the user chose stands alone."""
     words = "SNR gap" if column == "snr_gap" else _words(column)
     if isinstance(value, str):
@@ -158,8 +164,8 @@ def setting_label(column: str, value: columns.Value | None, swept_in: str | None
             text += f" {words}"
         return _capital(text.replace("none ", "no "))
     unit = _setting_unit(column, value, swept_in)
-    text = f"{value_text(value, unit)} {unit_name(column, unit, own)}".strip().replace(" %", "%")
-    symbol = _symbol(column, own)
+    text = f"{value_text(value, unit)} {unit_name(column, unit, names)}".strip().replace(" %", "%")
+    symbol = _symbol(column, names)
     return f"{symbol} = {text}" if symbol else f"{_capital(words)} {text}"
 
 

@@ -15,6 +15,8 @@ from wpcn_sim.results.summary import padded
 _FONT_SIZE = 8.0
 _TITLE_WIDTH = 165.0
 """The width to which a title may stretch a narrow table."""
+_NOTE_WIDTH = 185.0
+"""The width to which a note may stretch a narrow table."""
 _GAPS = (6, 4, 3)
 """Half the space between columns, from the roomiest to the tightest."""
 _WRAP_WIDTHS = (ieee.COLUMN_POINTS, 90, 70, 55, 45, 35, 0)
@@ -25,6 +27,7 @@ _EMS = dict.fromkeys("ijlft.,:;!|()[]'/ -rI", 0.34) | dict.fromkeys("mw%&", 0.84
 _EMS |= dict.fromkeys("acesz", 0.45) | dict.fromkeys("bdghknopquvxy0123456789", 0.5)
 _MATH_EMS = {".": 0.3, "(": 0.42, ")": 0.42, "-": 0.83} | dict.fromkeys("0123456789", 0.532)
 _MATH_EMS |= dict.fromkeys(["+", "=", "<", ">", r"\leq", r"\geq", r"\le", r"\ge", r"\pm", r"\times"], 1.4)
+_MATH_EMS |= {"[": 0.3, "]": 0.3, ",": 0.48, r"\,": 0.18} | dict.fromkeys([r"\dagger", r"\ddagger", r"\S"], 0.42)
 _OTHER_LETTER_EMS = 0.75
 _FIRST_WIDE_CHARACTER = 0x2000
 """From here on come dashes, signs and East Asian scripts, which may be a whole em wide."""
@@ -35,17 +38,18 @@ _CAPITAL_SYMBOL_EMS = 0.95
 class TableCell(NamedTuple):
     value: str
     rest: str = ""
-    """Such as "± 0.004" or "× 10⁻⁶", which may be set below the value."""
+    """The part that may be set below the value, such as "± 0.004" or "× 10⁻⁶"."""
 
 
 class PaperTable(NamedTuple):
-    """Text with `$math$`. The first `keys` headings are swept keys, and the others schemes."""
+    """A table's text, with `$math$`. The first `keys` columns say what a row is of, and the others hold its values."""
 
     title: str
     headings: list[str]
     keys: int
     rows: list[list[TableCell]]
-    note: str
+    notes: list[str]
+    """The lines below the table."""
 
 
 def _letter_ems(letter: str) -> float:
@@ -57,11 +61,11 @@ def _symbol_ems(symbol: str) -> float:
 
 
 def _points(text: str) -> float:
-    """A little more than its width in Times, with Computer Modern for mathematics."""
+    """A little more than the text's width in Times, with Computer Modern for mathematics."""
     pieces = pieces_of(text)
     letters = "".join(pieces[::2])
     without_fonts = re.sub(r"\\(math|text)[a-z]*", "", " ".join(pieces[1::2]))
-    symbols = re.findall(r"\\[A-Za-z]+|[^\s{}_^]", without_fonts)
+    symbols = re.findall(r"\\[A-Za-z]+|\\,|[^\s{}_^]", without_fonts)
     return _FONT_SIZE * (sum(map(_letter_ems, letters)) + sum(map(_symbol_ems, symbols)))
 
 
@@ -88,7 +92,7 @@ class _Layout:
     gap: int
     """Half the space between columns."""
     widths: list[float]
-    """Of each column, with its gaps."""
+    """The width of each column, with its gaps."""
 
 
 def _lines(cell: TableCell, intervals_below: bool, wrap_width: float) -> list[str]:
@@ -134,10 +138,11 @@ def source(table: PaperTable, warn: Warn) -> str:
             f"the table is about {width - ieee.COLUMN_POINTS:.0f} pt wider than a column of an IEEE paper; keep fewer "
             "schemes with --where scheme=NAME, or put it in a table* environment, which spans both columns"
         )
+    notes = [line for note in table.notes for line in _wrapped(note, max(width, _NOTE_WIDTH) - 2 * layout.gap)]
     height = len(title) + sum(max(map(len, row)) for row in (layout.headings, *layout.rows))
     if height > ieee.TABLE_LINES:
         warn("the table is longer than a page; keep fewer rows with --where")
-    lines = _tabular(table, layout, title, partial(for_latex, warn=warn))
+    lines = _tabular(table._replace(notes=notes), layout, title, partial(for_latex, warn=warn))
     opening = rf"\begingroup\footnotesize\setlength{{\tabcolsep}}{{{layout.gap}pt}}%"
     return "\n".join([opening, *definitions("\n".join(lines), warn), *lines]) + r"\endgroup"
 
@@ -157,13 +162,14 @@ def _tabular(table: PaperTable, layout: _Layout, title: list[str], escape: Escap
         *(" & ".join(row) + r" \\" for row in padded(rows, left=())),
         r"\bottomrule",
     ]
-    if table.note:
-        lines.append(rf"\addlinespace[2pt]\multicolumn{{{count}}}{{l}}{{{escape(table.note)}}} \\")
+    for number, note in enumerate(table.notes):
+        space = "" if number else r"\addlinespace[2pt]"
+        lines.append(rf"{space}\multicolumn{{{count}}}{{l}}{{{escape(note)}}} \\")
     return [*lines, r"\end{tabular}"]
 
 
 def _stacked(lines: Sequence[str], escape: Escape, anchor: str, align: str) -> str:
-    """A cell of several lines is a little table of its own. Its top or bottom line is level with its row."""
+    """A cell's LaTeX. Several lines make a little table, whose top or bottom line is level with the row."""
     text = r"\\".join(map(escape, lines))
     if len(lines) == 1:
         return text

@@ -1,17 +1,21 @@
 """A result as a table for a paper: a row per sweep point, and a scheme per column."""
 
+import math
 from functools import cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.units import Unit, find_unit
 from wpcn_sim.plotting import labels, latex_table
-from wpcn_sim.plotting.decimals import Rounded, rounded, rounded_alone
+from wpcn_sim.plotting.decimals import Ends, Rounded, ends_within, rounded, rounded_alone
 from wpcn_sim.plotting.latex_table import PaperTable, TableCell
 from wpcn_sim.plotting.text import Warn, for_markdown
 from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.cells import Extent, extent_of
 from wpcn_sim.result_views.choices import MOST_DIGITS
 from wpcn_sim.result_views.digits import times_ten_to
+from wpcn_sim.result_views.marks import Mark, in_order, marks_on
 from wpcn_sim.result_views.view import View
 from wpcn_sim.results.summary import padded
 
@@ -32,13 +36,13 @@ class _Estimate(NamedTuple):
 
 
 def tables(view: View, latex: bool, intervals: bool, warn: Warn, digits: int | None = None) -> str:
-    """One for each column that the view shows."""
+    """The text of one table for each column that the view shows."""
     if digits is not None and (type(digits) is not int or not 1 <= digits <= MOST_DIGITS):
         raise InputError(f"digits: must be a whole number from 1 to {MOST_DIGITS}, not {digits!r}")
     write = latex_table.source if latex else _markdown
     warn_once = cache(warn)
-    for doubt in view.doubts:
-        warn(doubt)
+    for warning in view.warnings:
+        warn(warning)
     texts = []
     for axis in view.ys:
         for column in axis.columns:
@@ -63,20 +67,27 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
     else:
         estimates = _estimates(rows, column, unit)
         numbers = _numbers(estimates, column, digits, intervals)
-        cells = {place: _cell(number, latex) for place, number in zip(estimates, numbers, strict=True)}
+        cells = {
+            place: _cell(number, latex, _cut_ends(number, extent_of(rows[place], column, view.own_shares), unit))
+            for place, number in zip(estimates, numbers, strict=True)
+        }
+    marks = {place: marks_on(rows[place], [column]) for place in cells}
+    cells = {place: _with_marks(cell, marks[place], latex) for place, cell in cells.items()}
     lines = []
     for point in points:
         swept = map(TableCell, map(labels.value_text, point, key_units))
         lines.append([*swept, *(cells.get(_Place(point, scheme), _EMPTY) for scheme in schemes)])
 
-    title = labels.axis_label((column,), unit, view.own_columns)
-    note = ""
+    title = labels.axis_label((column,), unit, view.names)
+    notes = []
     if any(number.width for number in numbers):
         title += ", with 95% intervals"
     elif intervals:
-        note = _widest_interval(estimates, latex)
-    headings = [*map(partial(labels.table_heading, own=view.own_columns), keys, key_units), *schemes]
-    return PaperTable(title, headings, keys=len(keys), rows=lines, note=note)
+        notes += _widest_interval(estimates, latex)
+    for mark in in_order(chain(*marks.values())):
+        notes.append(f"${_raised([mark])}$ {mark.note}." if latex else f"{mark.sign} {mark.note}.")
+    headings = [*map(partial(labels.table_heading, names=view.names), keys, key_units), *schemes]
+    return PaperTable(title, headings, keys=len(keys), rows=lines, notes=notes)
 
 
 def _varying_keys(view: View) -> list[str]:
@@ -96,7 +107,7 @@ def _chosen_values(rows: dict[_Place, columns.Row], key: str, unit: Unit | None)
 
 
 def _estimates(rows: dict[_Place, columns.Row], column: str, unit: Unit | None) -> dict[_Place, _Estimate]:
-    """In the unit shown. A row is left out if its cell is empty, or that unit can't show it."""
+    """Each row's estimate, in the unit shown. A row is left out if its cell is empty, or that unit can't show it."""
     estimates = {}
     for place, row in rows.items():
         value = row[column]
@@ -118,19 +129,29 @@ def _numbers(estimates: dict[_Place, _Estimate], column: str, digits: int | None
     return numbers if intervals else [number._replace(width=None) for number in numbers]
 
 
-def _widest_interval(estimates: dict[_Place, _Estimate], latex: bool) -> str:
-    """The line below a table whose intervals are all too narrow for their cells."""
+def _widest_interval(estimates: dict[_Place, _Estimate], latex: bool) -> list[str]:
+    """The note, if any, below a table whose intervals are all too narrow for their cells."""
     widest = max((estimate.half_width for estimate in estimates.values()), default=0.0)
     if not widest:
-        return ""
-    return f"The widest 95% interval is ±{_cell(rounded_alone(widest), latex).value}."
+        return []
+    return [f"The widest 95% interval is ±{_cell(rounded_alone(widest), latex).value}."]
 
 
-def _cell(number: Rounded, latex: bool) -> TableCell:
-    """Such as "4.389 ± 0.006", "8.00 × 10⁻⁶" or "(8 ± 1) × 10⁻⁶"."""
+def _cut_ends(number: Rounded, extent: Extent, unit: Unit | None) -> Ends | None:
+    """The ends of a share's interval, in the unit shown, if ± would reach beyond what a share can be."""
+    if not extent.is_share:
+        return None
+    least, most = unit.from_si(extent) if unit else extent
+    return ends_within(number, -math.inf if math.isnan(least) else least, most)  # Decibels can't show 0.
+
+
+def _cell(number: Rounded, latex: bool, ends: Ends | None = None) -> TableCell:
+    """A number's cell, such as "4.389 ± 0.006", "8.00 × 10⁻⁶", "(8 ± 1) × 10⁻⁶", or with `ends` "0.1 [0.0, 0.4]"."""
     plus_minus = r"\pm" if latex else "±"
     value = number.value
     rest = f"{plus_minus} {number.width}" if number.width else ""
+    if ends:
+        rest = rf"\,[{ends.low}, {ends.high}]" if latex else f"[{ends.low}, {ends.high}]"
     if number.power:
         factor = times_ten_to(number.power) if latex else "× 10" + str(number.power).translate(_RAISED)
         if number.width:
@@ -143,14 +164,34 @@ def _cell(number: Rounded, latex: bool) -> TableCell:
     return TableCell(value, rest)
 
 
+def _raised(marks: list[Mark]) -> str:
+    """The marks as a superscript in TeX mathematics."""
+    return "{}^{" + "".join(mark.tex for mark in marks) + "}"
+
+
+def _with_marks(cell: TableCell, marks: list[Mark], latex: bool) -> TableCell:
+    """The cell with the signs of these marks at its end."""
+    if not marks:
+        return cell
+    last = cell.rest or cell.value
+    if not latex:
+        last += " " + "".join(mark.sign for mark in marks)
+    elif last.endswith("$"):
+        last = rf"{last.removesuffix('$')}\,{_raised(marks)}$"
+    else:
+        last += rf"$\,{_raised(marks)}$"
+    return cell._replace(rest=last) if cell.rest else cell._replace(value=last)
+
+
 def _markdown(table: PaperTable, warn: Warn) -> str:
-    texts = [table.headings]
+    texts = [[for_markdown(heading, warn) for heading in table.headings]]
     for row in table.rows:
-        texts.append([f"{cell.value} {cell.rest}" if cell.rest else cell.value for cell in row])
-    header, *body = padded([[for_markdown(text, warn) for text in line] for line in texts], left=())
+        # A number needs no escapes, and they would clutter the brackets of its interval.
+        texts.append([f"{cell.value} {cell.rest}" if cell.rest else for_markdown(cell.value, warn) for cell in row])
+    header, *body = padded(texts, left=())
     rule = ["-" * max(len(cell) - 1, 2) + ":" for cell in header]
     lines = [for_markdown(table.title, warn), ""]
     lines += [f"| {' | '.join(line)} |" for line in (header, rule, *body)]
-    if table.note:
-        lines += ["", table.note]
+    for note in table.notes:
+        lines += ["", note]
     return "\n".join(lines)

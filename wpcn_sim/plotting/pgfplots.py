@@ -13,12 +13,20 @@ from wpcn_sim.core.arrays import Array
 from wpcn_sim.plotting import ieee, style
 from wpcn_sim.plotting.chart import Chart
 from wpcn_sim.plotting.curves import Curve, Look
-from wpcn_sim.plotting.result_figure import marker_step, y_lines
+from wpcn_sim.plotting.result_figure import marker_step, ringed_points, y_lines
 from wpcn_sim.plotting.text import Escape, Warn, definitions, for_latex
 from wpcn_sim.plotting.ticks import plain_log_ticks, tick_text
 from wpcn_sim.plotting.window import Side, within
+from wpcn_sim.result_views.marks import Mark
 
 _MARKS = ("o", "square", "triangle", "x", "diamond", "pentagon", "+", "star", "oplus", "otimes", "asterisk")
+_FILLED = {"o": "*"} | {shape: f"{shape}*" for shape in ("square", "triangle", "diamond", "pentagon")}
+_RINGS = {
+    Mark.BUDGET: "mark=square, mark size=4pt",
+    Mark.FLOORS: "mark=o, mark size=5pt",
+    Mark.BASELINE: "mark=square, mark size=4.25pt, mark options={rotate=45}",
+}
+"""The marks that look like the rings of `style.RINGS`."""
 _OPENING = r"""% From wpcn-sim. \input it in a document that has \usepackage{pgfplots}, or compile it by itself.
 \expandafter\ifx\csname @nodocument\endcsname\relax
   \def\wpcnopen{}\def\wpcnclose{}%
@@ -54,7 +62,7 @@ _TICK_SLACK = 1e-6
 
 
 def source(chart: Chart, figure: style.PaperFigure, warn: Warn) -> str:
-    """`figure` is the chart as matplotlib has laid it out."""
+    """The chart as pgfplots source. `figure` is the same chart as matplotlib has laid it out."""
     escape = partial(for_latex, warn=cache(warn))
     lines = [
         rf"\definecolor{{wpcn{number}}}{{HTML}}{{{colour.removeprefix('#')}}}"
@@ -102,7 +110,7 @@ def _panel(chart: Chart, figure: style.PaperFigure, index: int, escape: Escape) 
 
 
 def _thinned(line: Curve, sides: tuple[Side, Side]) -> Curve:
-    """Of a long line, one point for each cell of a fine grid that it enters. TeX's memory holds only some thousands."""
+    """A long line with one point for each cell of a fine grid that it enters, since TeX holds only some thousands."""
     if line.x.value.size <= _GRID_CELLS:
         return line
     shares = np.array([side.shares(axis.value) for side, axis in zip(sides, (line.x, line.y), strict=True)])
@@ -117,7 +125,7 @@ def _group(items: Iterable[str], separator: str = ",") -> str:
 
 
 def _texts(texts: Iterable[str], escape: Escape, separator: str) -> str:
-    """Each in its own braces, so that a comma in it separates nothing."""
+    """A list of texts, each in its own braces so that a comma in it separates nothing."""
     return _group(("{" + escape(text) + "}" for text in texts), separator)
 
 
@@ -216,6 +224,8 @@ def _stroke(dash: int | None, width: float) -> str:
 
 
 def _line_options(look: Look) -> str:
+    if look.ring:
+        return f"{_colour(look)}, only marks, line width={style.RING_POINTS}pt, {_RINGS[look.ring]}"
     width = style.line(look.dash)["linewidth"]
     stroke = _stroke(look.dash, width)
     mark = "none" if look.marker is None else _MARKS[look.marker % len(_MARKS)]
@@ -228,7 +238,7 @@ def _coordinates(x: Array, y: Array, sides: tuple[Side, Side]) -> str:
 
 
 def _plots(curve: Curve, sides: tuple[Side, Side]) -> Iterator[str]:
-    """The commands that draw a curve's intervals, and then its line."""
+    """The commands that draw a curve's intervals, then its line, and then its rings."""
     if not curve.visible.any():
         return
     x = curve.x.at(curve.visible)
@@ -248,3 +258,10 @@ def _plots(curve: Curve, sides: tuple[Side, Side]) -> Iterator[str]:
         yield rf"\addplot[forget plot, {colour}, line width=0.5pt] {_coordinates(bar_x, bar_y, sides)};"
     options = f"forget plot, {_line_options(curve.look)}, mark repeat={marker_step(curve)}"
     yield rf"\addplot[{options}] {_coordinates(curve.x.value, curve.y.value, sides)};"
+    for mark, ring_x, ring_y in ringed_points(curve):
+        ring = _line_options(curve.look._replace(ring=mark))
+        points = _coordinates(ring_x, ring_y, sides)
+        yield rf"\addplot[forget plot, {ring}] {points};"
+        if curve.look.marker is not None:
+            marker = _MARKS[curve.look.marker % len(_MARKS)]
+            yield rf"\addplot[forget plot, {colour}, only marks, mark={_FILLED.get(marker, marker)}] {points};"

@@ -18,12 +18,14 @@ from matplotlib.path import Path
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
+from wpcn_sim.core.arrays import Array
 from wpcn_sim.plotting import ieee, style
 from wpcn_sim.plotting.chart import Chart, Panel, PanelFamily
 from wpcn_sim.plotting.curves import Curve, Look
 from wpcn_sim.plotting.reference import heights_to_show
 from wpcn_sim.plotting.text import Escape, Warn, for_matplotlib
 from wpcn_sim.plotting.ticks import ROUND_STEPS, plain_log_ticks, tick_text
+from wpcn_sim.result_views.marks import Mark
 
 # The heights of a row of panels that are stacked or stand three abreast.
 _LOW_ROW_INCHES = 2.2
@@ -44,6 +46,10 @@ _HEADROOM = 1.2
 
 def _properties(look: Look) -> dict[str, Any]:
     colour = "0.3" if look.colour is None else style.COLOURS[look.colour % len(style.COLOURS)]
+    if look.ring:
+        ring = style.RINGS[look.ring]
+        outline = {"marker": ring.marker, "markersize": ring.size, "markeredgewidth": style.RING_POINTS}
+        return {"color": colour, "markerfacecolor": "none", "linestyle": "None", **outline}
     marker = "None" if look.marker is None else style.MARKERS[look.marker % len(style.MARKERS)]
     return {"color": colour, "marker": marker, "markerfacecolor": "none", **style.line(look.dash)}
 
@@ -57,12 +63,24 @@ def marker_step(curve: Curve) -> int:
     return max(1, points // markers)
 
 
+def ringed_points(curve: Curve) -> Iterator[tuple[Mark, Array, Array]]:
+    """Each mark of the curve, with the (n,) x and y of the points that get its ring.
+
+    A curve that is marked all along has a ring at each marker. Otherwise every marked point has one.
+    """
+    for mark, marked in curve.marked.items():
+        step = marker_step(curve) if marked.all() else 1
+        ringed = np.flatnonzero(marked & curve.visible)[::step]
+        if ringed.size:
+            yield mark, curve.x.value[ringed], curve.y.value[ringed]
+
+
 def _wrapped(text: str, width: int) -> str:
     return text if "$" in text else textwrap.fill(text, width)
 
 
 def _across(chart: Chart) -> int:
-    """Panels in a row. Those that differ only in a swept value share one, if they can."""
+    """The number of panels in a row. Those that differ only in a swept value share one, if they can."""
     count = len(chart.panels)
     if chart.stacked or count == 1:
         return 1
@@ -71,7 +89,7 @@ def _across(chart: Chart) -> int:
 
 
 def _height(chart: Chart) -> float:
-    """Of a row of panels, in inches."""
+    """The height of a row of panels, in inches."""
     count = len(chart.panels)
     if count == 1 or _across(chart) == 2:
         return style.ROW_INCHES
@@ -81,7 +99,7 @@ def _height(chart: Chart) -> float:
 
 
 def y_lines(chart: Chart, panel: Panel) -> list[str]:
-    """A label that is longer than its axis takes two lines."""
+    """The lines of a panel's y label, which is wrapped if it is longer than its axis."""
     letters = round(_LETTERS_PER_INCH * (_height(chart) - _LABEL_MARGIN_INCHES))
     return _wrapped(panel.y_label, letters).split("\n")
 
@@ -131,13 +149,15 @@ def _places(figure: Figure, count: int, across: int, down: int) -> Iterator[Subp
 
 
 def _draw_curves(axes: Axes, panel: Panel) -> None:
-    """The lines and their intervals, on the panel's scales."""
+    """Draw the lines with their intervals and rings, on the panel's scales."""
     for curve in panel.curves:
         axes.plot(curve.x.value, curve.y.value, markevery=marker_step(curve), **_properties(curve.look))
     range_of_values = axes.dataLim.frozen()
     for curve in panel.curves:
         if curve.uncertain:
             _draw_intervals(axes, curve)
+    for curve in panel.curves:
+        _draw_rings(axes, curve)
     # An interval that reaches 0 would stretch a logarithmic axis without end.
     if panel.x.positive:
         axes.dataLim.intervalx = range_of_values.intervalx
@@ -151,7 +171,7 @@ def _draw_curves(axes: Axes, panel: Panel) -> None:
 
 
 def _draw_references(axes: Axes, panel: Panel) -> None:
-    """Under the markers. Unlike `plot`, `add_artist` leaves the axes' ranges as they are."""
+    """Draw the reference lines under the markers. Unlike `plot`, `add_artist` leaves the axes' ranges as they are."""
     for line in panel.references.values():
         axes.add_artist(Line2D(line.x.value, line.y.value, zorder=Line2D.zorder - 0.1, **_properties(line.look)))
     heights = heights_to_show(panel)
@@ -179,6 +199,21 @@ def _draw_intervals(axes: Axes, curve: Curve) -> None:
     else:
         axes.vlines(curve.x.value, curve.y.low, curve.y.high, color=colour, linewidth=_BAR_POINTS)
         axes.hlines(curve.y.value, curve.x.low, curve.x.high, color=colour, linewidth=_BAR_POINTS)
+
+
+def _draw_rings(axes: Axes, curve: Curve) -> None:
+    """Draw the rings around a curve's marked points, and fill their markers to tell them from others in the ring.
+
+    None of this is a line, so `axes.lines` holds only the curves.
+    """
+    look = _properties(curve.look)
+    colour = look["color"]
+    for mark, x, y in ringed_points(curve):
+        ring = style.RINGS[mark]
+        outline: dict[str, Any] = {"facecolors": "none", "edgecolors": colour, "linewidths": style.RING_POINTS}
+        axes.scatter(x, y, s=ring.size**2, marker=ring.marker, zorder=Line2D.zorder, **outline)
+        if curve.look.marker is not None:
+            axes.scatter(x, y, marker=look["marker"], color=colour, linewidths=style.RING_POINTS, zorder=Line2D.zorder)
 
 
 def _set_x_axis(axes: Axes, panel: Panel, escape: Escape) -> None:

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -14,9 +14,19 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 
 from wpcn_sim.plotting import glyphs
 from wpcn_sim.plotting.text import Warn
+from wpcn_sim.result_views.marks import Mark
+
+
+class Ring(NamedTuple):
+    """An outline around a point: one of matplotlib's markers, and its size in points."""
+
+    marker: str
+    size: float
+
 
 ROW_INCHES = 2.55
 """The height of a panel that is a column wide."""
@@ -25,6 +35,10 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#5
 MARKERS = ("o", "s", "^", "x", "D", "v", "P", "*", "<", ">", "h")
 DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.6), (1, 1.2), (5, 1.3, 1, 1.3), (8, 2), (3, 1, 1, 1, 1, 1))
 BAND_OPACITY = 0.2
+RINGS = {Mark.BUDGET: Ring("s", 8.0), Mark.FLOORS: Ring("o", 10.0), Mark.BASELINE: Ring("D", 8.5)}
+"""The outline around a marked point. Its shape and size tell the mark in grey, and set it apart from every marker."""
+RING_POINTS = 0.6
+"""The thickness of a ring's line."""
 PLAIN_TICK_POWERS = (-3, 5)
 """A linear axis whose values lie between these powers of ten has ticks without a power."""
 OUTSIDE_PLACES = {"above": "outside upper center", "below": "outside lower center", "right": "outside right upper"}
@@ -75,7 +89,7 @@ def styled() -> Iterator[None]:
 
 
 class PaperFigure(Figure):
-    """Keeps its look when it is drawn or saved later, outside `styled`."""
+    """A figure that keeps its look when it is drawn or saved later, outside `styled`."""
 
     legend_columns = 1
 
@@ -92,7 +106,7 @@ class PaperFigure(Figure):
             super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
-        """A notebook shows it without pyplot."""
+        """The picture by which a notebook shows the figure, without pyplot."""
         buffer = io.BytesIO()
         self.savefig(buffer, format="png", dpi=150)
         return buffer.getvalue()
@@ -114,7 +128,7 @@ def line(dash: int | None) -> dict[str, Any]:
 
 
 def add_legend(figure: PaperFigure, handles: list[Artist], labels: list[str], place: str = "above") -> None:
-    """Outside the panels it can cover no curve, and the figure grows to hold it. Otherwise it is in the first panel."""
+    """Add the legend outside the panels, where the figure grows to hold it, or else inside the first panel."""
     width, height = figure.get_size_inches()
     margins = 2 * _LEGEND_MARGIN_INCHES
     if place in ("above", "below"):
@@ -159,7 +173,7 @@ def _legend(figure: PaperFigure, handles: list[Artist], labels: list[str], place
         columnspacing=1.0,
         handlelength=2.4,
         handletextpad=0.5,
-        labelspacing=0.25,
+        labelspacing=_row_gap(handles),
         borderpad=0 if outside else 0.35,
     )
     legend.get_frame().set_linewidth(0.5)
@@ -169,9 +183,15 @@ def _legend(figure: PaperFigure, handles: list[Artist], labels: list[str], place
     return legend
 
 
+def _row_gap(handles: list[Artist]) -> float:
+    """The space between a legend's rows, in units of its font size. A ring is taller than a line of text."""
+    sizes = [handle.get_markersize() for handle in handles if isinstance(handle, Line2D)]
+    return 0.6 if max(sizes, default=0) > _SETTINGS["lines.markersize"] else 0.25
+
+
 @contextmanager
 def quietly(warn: Warn | None = None) -> Iterator[None]:
-    """In our style, with one message for all of matplotlib's warnings about missing characters."""
+    """Draw in our style, with one message for all of matplotlib's warnings about missing characters."""
     with styled(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         with glyphs.warning_in_place_of_log():
@@ -203,7 +223,7 @@ def _content(figure: Figure, kind: str) -> bytes:
 
 
 def _make_opaque(figure: Figure) -> None:
-    """PostScript has no transparency, so bands get the colour that they have on white."""
+    """Give the bands the colour that they have on white, since PostScript has no transparency."""
     bands = [collection for axes in figure.axes for collection in axes.collections if collection.get_alpha()]
     for band in bands:
         rgb = np.array(band.get_facecolor())[0, :3]

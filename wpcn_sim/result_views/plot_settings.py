@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from wpcn_sim.result_views.choices import FORMATS
 
 NO_BEST = "none"
-"""As `best`, it shows every row again."""
+"""The value of `best` that shows every row again."""
 USUAL_BY = "highest sum_rate"
 _USUAL_FORMATS = ("pdf", "png")
 
@@ -35,7 +35,9 @@ class PlotSettings:
     format: tuple[str, ...] = ()
     name: str | None = None
     own_columns: Mapping[str, str] = field(default_factory=dict)
-    """No key, but the result's own: the columns of the user's measures and parameters, with any labels."""
+    """The columns of the user's measures and parameters, with any labels. They come from the result, and are no key."""
+    own_shares: frozenset[str] = frozenset()
+    """The columns of the user's measures that are probabilities. They come from the result, and are no key."""
 
     def files(self, stem: str) -> tuple[str, tuple[str, ...]]:
         """The figure's name without an ending, and its formats."""

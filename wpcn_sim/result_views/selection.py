@@ -1,16 +1,21 @@
 """The rows that a figure or a table shows: those that `where` keeps, and of them those that `best` chooses."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from wpcn_sim.core.measures.catalogue import MEASURES
 from wpcn_sim.errors import InputError, listing, quoted, suggestion
 from wpcn_sim.files.units import split_quantity
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.axis import SettingError
-from wpcn_sim.result_views.best import Criterion, best_rows, warnings_of
+from wpcn_sim.result_views.best import BestCriterion, best_rows, joined_warnings
+from wpcn_sim.result_views.cells import GAIN, gain_column
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.result_views.plot_settings import NO_BEST, USUAL_BY, PlotSettings
+
+_BEST_WITH_THE_SUM_RATE = ("sum_rate", "sum_throughput_bps", "below_bound", columns.CDF)
+"""The columns for which the highest sum rate is the natural choice."""
+_BEST_WHEN_LOW = ("power_used_w", "outage_probability", "below_floor_share", "spilled_share", "short_share")
 
 
 def matches(value: Value | None, text: str, tolerance: float = 1e-5) -> bool:
@@ -81,13 +86,31 @@ def at_their_best(
     if not best:
         return kept, []
     direction, _, name = (settings.by or USUAL_BY).partition(" ")
-    criterion = Criterion(best, named_column("by", name, measures), highest=direction == "highest")
+    criterion = BestCriterion(best, named_column("by", name, measures), highest=direction == "highest")
     # The baseline of `relative_gain` takes part even if `where` hides it.
     of_keys = {key: wanted for key, wanted in settings.where.items() if not columns.find_column(key, ["scheme"])}
     candidates, _ = chosen_rows(of_keys, rows, columns.swept_keys(rows[0]))
-    chosen, remarks = best_rows(candidates, criterion)
+    chosen, warnings = best_rows(candidates, criterion)
     schemes = {row["scheme"] for row in kept}
     shown = [row for row in chosen if row["scheme"] in schemes]
     if not shown:
         raise SettingError("by", f"`{criterion.column}` is empty in every row; choose by another column")
-    return shown, warnings_of([remark for remark in remarks if remark.scheme in schemes])
+    return shown, joined_warnings([warning for warning in warnings if warning.scheme in schemes])
+
+
+def default_criterion_warnings(settings: PlotSettings, best: list[str], shown: list[str], row: Row) -> Iterator[str]:
+    """A warning if `best` goes by the sum rate only for want of a `by`, while another column is `shown`."""
+    if not best or settings.by:
+        return
+    judged = [gain_column(row) if column == GAIN else column for column in shown if column not in best]
+    other = next((name for name in judged if columns.is_result(name) and name not in _BEST_WITH_THE_SUM_RATE), None)
+    if other is None:
+        return
+    if columns.measure_of(other) is None:  # Only its author knows which way a measure of their own is better.
+        criterion = f"`by: highest {other}` or `by: lowest {other}`"
+    else:
+        criterion = f"`by: {'lowest' if other in _BEST_WHEN_LOW else 'highest'} {other}`"
+    yield (
+        f"`best` chose the rows with the highest sum rate, so the `{other}` shown may not be its best; "
+        f"for that, write {criterion}, and to keep this choice, `by: {USUAL_BY}`"
+    )

@@ -6,13 +6,22 @@ from dataclasses import dataclass
 from itertools import cycle
 
 from wpcn_sim.core.measures.catalogue import MEASURES
-from wpcn_sim.errors import quoted
+from wpcn_sim.errors import listing, quoted
 from wpcn_sim.files.units import fitting_unit
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.axis import Axis, AxisSettings, SettingError, resolve_axis
+from wpcn_sim.result_views.cells import GAIN, gain_column
 from wpcn_sim.result_views.columns import Row, Value
+from wpcn_sim.result_views.marks import unchecked_warnings
+from wpcn_sim.result_views.names import ColumnNames
 from wpcn_sim.result_views.plot_settings import PlotSettings
-from wpcn_sim.result_views.selection import at_their_best, best_keys, chosen_rows, named_column
+from wpcn_sim.result_views.selection import (
+    at_their_best,
+    best_keys,
+    chosen_rows,
+    default_criterion_warnings,
+    named_column,
+)
 
 MOST_PANELS = 12
 
@@ -22,12 +31,12 @@ class View:
     """Settings resolved for one result. `curves` are the swept columns that tell one scheme's curves apart."""
 
     rows: list[Row]
-    """Those that are shown."""
+    """The rows that are shown."""
     kept: list[Row]
-    """All that `where` keeps, among which `best` has chosen."""
+    """All the rows that `where` keeps, among which `best` has chosen."""
     best: list[str]
     """The swept columns that are shown at their best values."""
-    doubts: list[str]
+    warnings: list[str]
     x: Axis
     ys: list[Axis]
     along: str | None
@@ -36,7 +45,9 @@ class View:
     curves: list[str]
     units: Mapping[str, str]
     bands: bool
-    own_columns: Mapping[str, str]
+    names: ColumnNames
+    own_shares: Collection[str]
+    """The columns of the user's measures that are probabilities."""
 
     @property
     def x_column(self) -> str:
@@ -45,7 +56,9 @@ class View:
 
 
 def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str]) -> View:
-    """`units` are those in which the keys were swept. Raises SettingError for what these rows can't show.
+    """The view of these rows. Raises SettingError for what they can't show.
+
+    `units` are those in which the keys were swept.
 
     Each swept key gets one role: `where` pins it to one value, or `best` chooses its value, or it makes the panels,
     or it runs along the curves, or it tells them apart.
@@ -56,7 +69,7 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
 
     kept, pinned = chosen_rows(settings.where, rows, keys)
     best = best_keys(settings, swept)
-    shown, doubts = at_their_best(settings, rows, kept, best, measures)
+    shown, warnings = at_their_best(settings, rows, kept, best, measures)
     panels = _panel_column(settings, kept, keys, pinned)
     free = [column for column in swept if column != panels and column not in (*pinned, *best)]
 
@@ -69,6 +82,13 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         along = x if x in keys else next(iter(free), None)
     _check_y_labels(settings)
 
+    y_columns = [column for group in y_groups for column in group]
+    gains_of = sorted({gain_column(row) for row in shown if row.get(GAIN) is not None})
+    warnings += default_criterion_warnings(settings, best, y_columns, shown[0])
+    warnings += unchecked_warnings(kept, best)
+    if len(gains_of) > 1 and GAIN in (x, *y_columns):
+        warnings.append(f"`{GAIN}` is of other columns in these results ({listing(gains_of)}); show each by itself")
+
     own_columns = {name: "" for name in measures if not columns.measure_of(name)} | dict(settings.own_columns)
     axis_units = {**_usual_units(measures, shown), **units}
     x_settings = AxisSettings("x", settings.x_scale, settings.x_unit, settings.x_label, settings.x_limits)
@@ -79,7 +99,7 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         rows=shown,
         kept=kept,
         best=best,
-        doubts=doubts,
+        warnings=warnings,
         x=x_axis,
         ys=_y_axes(settings, y_groups, axis_units, own_columns),
         along=along,
@@ -87,13 +107,14 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         curves=[column for column in free if column != along],
         units=units,
         bands=settings.bands,
-        own_columns=own_columns,
+        names=ColumnNames(own=own_columns, gain_of=gains_of[0] if len(gains_of) == 1 else None),
+        own_shares=settings.own_shares,
     )
 
 
 def plotted_columns(settings: PlotSettings, row: Row) -> list[str]:
     """The columns that `x` and `y` name."""
-    measures = columns.measured_columns(row)
+    measures = _drawable_measures(row)
     best = best_keys(settings, columns.swept_keys(row))
     plotted = [column for item in settings.y for column in _y_columns(item, best, measures, row)]
     if settings.x:
@@ -156,7 +177,7 @@ def _is_cdf(settings: PlotSettings, y_groups: list[tuple[str, ...]]) -> bool:
 
 
 def _x_column(name: str | None, keys: list[str], measures: list[str], free: list[str]) -> str:
-    """By default the first swept key that is still `free`. A swept key goes before a measure of its name."""
+    """The column of the x axis; by default the first `free` swept key. A key goes before a measure of its name."""
     if not name:
         return free[0] if free else "scheme"
     return columns.find_column(name, keys) or named_column("x", name, [*keys, *measures])
@@ -177,7 +198,7 @@ def _usual_units(measures: list[str], rows: list[Row]) -> dict[str, str]:
 
 
 def _check_positive_sweep(settings: PlotSettings, values: list[Value | None]) -> None:
-    """For an x axis that is logarithmic or in decibels."""
+    """Refuse swept values that an x axis can't show because it is logarithmic or in decibels."""
     placed = [value for value in values if value not in (columns.UNLIMITED, None)]
     if all(isinstance(value, int | float) and value > 0 for value in placed):
         return

@@ -16,7 +16,7 @@ _MEGABYTES = 64
 
 
 def to_json(asked: dict[str, Any], warnings: list[str], csv: bytes) -> bytes:
-    """It holds no time and no path of the machine, so the same run gives the same bytes."""
+    """The JSON of a result. It holds no time and no path of the machine, so the same run gives the same bytes."""
     versions = {"wpcn-sim": __version__, "python": platform.python_version()}
     versions |= {package: metadata.version(package) for package in ("numpy", "scipy", "matplotlib")}
     record = {
@@ -50,6 +50,14 @@ def stored_own_columns(csv: Path) -> dict[str, str]:
         return {column: str(label) for column, label in _read(csv.with_suffix(".json"))["own_columns"].items()}
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return {}
+
+
+def stored_own_shares(csv: Path) -> frozenset[str]:
+    """The columns of the user's measures that are probabilities, if a JSON beside the result names any."""
+    try:
+        return frozenset(map(str, _read(csv.with_suffix(".json"))["own_shares"]))
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return frozenset()
 
 
 def releases_differ(first: Path, second: Path) -> bool:

@@ -2,13 +2,19 @@
 
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 from wpcn_sim.core.measures.catalogue import Measure
-from wpcn_sim.errors import printable
+from wpcn_sim.errors import listing, printable
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.cells import GAIN, bracketed, extent_of, number
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.result_views.digits import last_power
+from wpcn_sim.result_views.marks import Mark, in_order, marks_on, standing_of
+from wpcn_sim.result_views.plot_settings import PlotSettings
+from wpcn_sim.result_views.view import plotted_columns
 
 _LEAST_PERCENT = 1e-3
 _LEAST_PLAIN = 1e-6
@@ -19,41 +25,111 @@ _INTERVAL_DIGITS = 2
 _GAP = "  "
 _Columns = dict[str, list[str]]
 """Each heading with its cells."""
+_BELOW_BOUND = "below_bound"
 
 
-def table(rows: list[Row], units: Mapping[str, str], plotted: Collection[str], width: int) -> str:
-    """Rates are in bit/s/Hz, and swept values in their `units`.
+class Summary(NamedTuple):
+    """A result as a table with a row for each of its rows. Rates are in bit/s/Hz."""
 
-    To fit `width`, it drops columns that the scenario neither adds nor plots. What still doesn't fit goes below.
-    """
+    labels: _Columns
+    """The swept keys, in the units of their sweep, and the scheme with its marks."""
+    asked: _Columns
+    """The columns that are always shown: the plotted ones, the sum rate, and those that the scenario adds."""
+    spare: _Columns
+    """The columns that are shown if there is room, with the most dispensable last."""
+    key: list[str]
+    """A line for each mark in the table, which says what it means."""
+    notes: list[str]
+    """Sentences about the table's units and its bound."""
+
+    def text(self, width: int) -> str:
+        """The table for a terminal. To fit `width` it drops spare columns, and what still doesn't fit goes below."""
+        spare = dict(self.spare)
+        while spare and _total(self.labels | self.asked | spare) > width:
+            spare.popitem()
+        parts = [_lines(self.labels, part) for part in _parts(self.labels, self.asked | spare, width)]
+        return "\n".join(["\n\n".join(parts), *self.key])
+
+
+def summary(rows: Sequence[Row], settings: PlotSettings, units: Mapping[str, str]) -> Summary:
+    """The table of these rows. `units` are those in which the keys were swept."""
     labels: _Columns = {}
-    for key in (*columns.swept_keys(rows[0]), "scheme"):
+    for key in columns.swept_keys(rows[0]):
         unit = find_unit(units.get(key, ""), every=True)
         labels[_heading(key, unit)] = [columns.in_unit(row[key], unit) for row in rows]
-    asked, spare = _measured_columns(rows, plotted)
-    while spare and _total(labels | asked | spare) > width:
-        spare.popitem()
-    return "\n\n".join(_lines(labels, part) for part in _parts(labels, asked | spare, width))
+    labels["scheme"] = [_marked(str(row["scheme"]), in_order(standing_of(row).broken)) for row in rows]
+    marks = [marks_on(row, [GAIN] if row.get(GAIN) is not None else []) for row in rows]
+
+    plotted = [name for name in plotted_columns(settings, rows[0]) if name in columns.measured_columns(rows[0])]
+    notes = ["Rates are in bit/s/Hz.", *_bound_notes(rows, is_plotted=_BELOW_BOUND in plotted)]
+    if _BELOW_BOUND not in plotted:
+        rows = [row | {_BELOW_BOUND: None} if standing_of(row).has_another_aim else row for row in rows]
+    asked, spare = _measured_columns(rows, plotted, settings.own_shares)
+    if GAIN in asked:
+        of_gains = ([Mark.BASELINE] if Mark.BASELINE in of_row else [] for of_row in marks)
+        asked[GAIN] = list(map(_marked, asked[GAIN], of_gains))
+    return Summary(labels, asked, spare, [f"{mark.sign} {mark.note}." for mark in in_order(chain(*marks))], notes)
 
 
-def _measured_columns(rows: list[Row], plotted: Collection[str]) -> tuple[_Columns, _Columns]:
+def _marked(cell: str, marks: list[Mark]) -> str:
+    """The cell with the signs of these marks after it."""
+    return f"{cell} {''.join(mark.sign for mark in marks)}" if marks else cell
+
+
+def _measured_columns(
+    rows: Sequence[Row], plotted: list[str], own_shares: Collection[str]
+) -> tuple[_Columns, _Columns]:
     """The columns that must be shown, and those that may be dropped, the most dispensable last."""
+    measured = columns.measured_columns(rows[0])
+    own = [name for name in measured if columns.measure_of(name) is None and not name.endswith("_ci95")]
+    with_intervals = (*plotted, "sum_rate", *own)
     asked: _Columns = {}
     spare: _Columns = {}
-    for name in sorted(columns.measured_columns(rows[0]), key=_dispensability):
+    for name in dict.fromkeys([*plotted, *sorted(measured, key=_dispensability)]):
         measure = columns.result_measure(name)
-        values = [row[name] for row in rows]
-        empty = set(values) == {None} and name != "sum_rate_ci95"  # Its dashes show that there is no interval.
-        if empty:
+        is_usual = measure.digits > 0 and name == measure.name
+        if not (name in with_intervals or is_usual) or _is_empty(rows, name):
             continue
-        is_own = columns.measure_of(name) is None
-        wanted = name.startswith("sum_rate") or name in plotted or is_own
-        usual = measure.digits > 0 and name == measure.name
-        if wanted or usual:
-            heading, cells = _measured(measure, name, values)
-            group = spare if measure.spare and not wanted else asked
-            group[heading] = cells
+        group = spare if measure.spare and name not in with_intervals else asked
+        unit = _fitting_unit(measure, name, rows)
+        group[_heading(name, unit)] = [_cell(row[name], measure, name, unit) for row in rows]
+        if name in with_intervals:
+            group |= _interval(rows, name, unit, own_shares)
     return asked, spare
+
+
+def _interval(rows: Sequence[Row], name: str, unit: Unit | None, own_shares: Collection[str]) -> _Columns:
+    """The heading and the cells of the interval of the column `name`, if it has one.
+
+    They are half-widths, or else both ends if a half-width would reach beyond what a share can be.
+    """
+    interval = columns.interval_column(name)
+    if name != "sum_rate" and _is_empty(rows, interval):  # The sum rate's dashes show that there is no interval.
+        return {}
+    measure = columns.result_measure(name)
+    if not any(_is_cut(row, name, own_shares) for row in rows):
+        heading = f"{_heading(name, unit)}_ci95" if unit else interval
+        return {heading: [_cell(row.get(interval), measure, interval, unit) for row in rows]}
+    cells = []
+    for row in rows:
+        _, *ends = bracketed(row, name, own_shares)
+        low, high = (_cell(end, measure, name, unit) for end in ends)
+        cells.append("-" if number(row, interval) is None else f"[{low}, {high}]")
+    return {f"{name}_interval": cells}
+
+
+def _is_cut(row: Row, name: str, own_shares: Collection[str]) -> bool:
+    """Whether the column is a share whose value, plus or minus its half-width, leaves the share's extent."""
+    value = number(row, name)
+    half_width = number(row, columns.interval_column(name))
+    extent = extent_of(row, name, own_shares)
+    if value is None or not half_width or not extent.is_share:
+        return False
+    return value - half_width < extent.least or value + half_width > extent.most
+
+
+def _is_empty(rows: Sequence[Row], column: str) -> bool:
+    return all(row.get(column) is None for row in rows)
 
 
 def _dispensability(column: str) -> int:
@@ -66,13 +142,11 @@ def _heading(column: str, unit: Unit | None) -> str:
     return f"{column.removesuffix(columns.SUFFIXES.get(unit.dimension, ''))}_{unit.name}"
 
 
-def _measured(measure: Measure, name: str, values: list[Value | None]) -> tuple[str, list[str]]:
-    """The heading and the cells of the column `name`."""
-    unit = None
-    if measure.dimension in ("power", "throughput") and columns.suffix_of(name):
-        largest = max((abs(value) for value in values if isinstance(value, int | float)), default=0.0)
-        unit = fitting_unit(largest, measure.dimension)
-    return _heading(name, unit), [_cell(value, measure, name, unit) for value in values]
+def _fitting_unit(measure: Measure, name: str, rows: Sequence[Row]) -> Unit | None:
+    """For a column of powers or throughputs, the unit whose prefix suits its values."""
+    if measure.dimension not in ("power", "throughput") or not columns.suffix_of(name):
+        return None
+    return fitting_unit(max(abs(number(row, name) or 0.0) for row in rows), measure.dimension)
 
 
 def _cell(value: Value | None, measure: Measure, name: str, unit: Unit | None) -> str:
@@ -82,7 +156,7 @@ def _cell(value: Value | None, measure: Measure, name: str, unit: Unit | None) -
         return f"{value:.0f}"
     is_interval = name != measure.name and name.endswith("_ci95")
     digits = _INTERVAL_DIGITS if is_interval else measure.digits or _USUAL_DIGITS
-    if measure.unit == "%" or (name.endswith("_share") and measure.dimension == "fraction"):
+    if measure.unit == "%" or (measure.name.endswith("_share") and measure.dimension == "fraction"):
         return _percent(100 * value, digits)
     return _significant(float(unit.from_si(value)) if unit else value, digits)
 
@@ -93,11 +167,11 @@ def _percent(percent: float, digits: int) -> str:
     return _significant(percent, digits) + "%"
 
 
-def _significant(number: float, digits: int) -> str:
-    if not _LEAST_PLAIN <= abs(number) < _MOST_PLAIN:
-        return f"{number:.{min(digits, _USUAL_DIGITS) - 1}e}"
-    decimals = max(-last_power(number, digits), 0)
-    return f"{number:.{decimals}f}"
+def _significant(value: float, digits: int) -> str:
+    if not _LEAST_PLAIN <= abs(value) < _MOST_PLAIN:
+        return f"{value:.{min(digits, _USUAL_DIGITS) - 1}e}"
+    decimals = max(-last_power(value, digits), 0)
+    return f"{value:.{decimals}f}"
 
 
 def _total(shown: _Columns) -> int:
@@ -107,16 +181,26 @@ def _total(shown: _Columns) -> int:
 
 
 def _parts(labels: _Columns, measures: _Columns, width: int) -> Iterator[_Columns]:
-    """The measures, in groups that fit `width` beside the labels."""
+    """The measures, in groups that fit `width` beside the labels. An interval stays beside its value."""
     part: _Columns = {}
-    for heading, cells in measures.items():
-        fits_here = _total(labels | part | {heading: cells}) <= width
-        fits_alone = _total(labels | {heading: cells}) <= width
+    for measure in _with_their_intervals(measures):
+        fits_here = _total(labels | part | measure) <= width
+        fits_alone = _total(labels | measure) <= width
         if part and fits_alone and not fits_here:
             yield part
             part = {}
-        part[heading] = cells
+        part |= measure
     yield part
+
+
+def _with_their_intervals(measures: _Columns) -> list[_Columns]:
+    """Each measure's column, together with the column of its interval if that follows it."""
+    groups: list[_Columns] = []
+    for heading, cells in measures.items():
+        if not groups or not heading.endswith(("_ci95", "_interval")):
+            groups.append({})
+        groups[-1][heading] = cells
+    return groups
 
 
 def _lines(labels: _Columns, measures: _Columns) -> str:
@@ -127,18 +211,26 @@ def _lines(labels: _Columns, measures: _Columns) -> str:
     return "\n".join(_GAP.join(line) for line in padded(cells, left={scheme_at}))
 
 
-def bound_notes(rows: list[Row]) -> list[str]:
-    """Which bound `below_bound` is measured from."""
+def _bound_notes(rows: Sequence[Row], is_plotted: bool) -> Iterator[str]:
+    """Sentences on which bound `below_bound` is measured from, and on the schemes that it doesn't judge."""
     scopes = dict.fromkeys(filter(None, (row["below_bound_scope"] for row in rows)))
     if not scopes:
-        return []
+        return
     owners = dict.fromkeys(next(row["scheme"] for row in rows if row["bound_scope"] == scope) for scope in scopes)
-    note = f"below_bound is measured from the upper bound of {' or '.join(map(str, owners))}"
-    return [f"{note} (scope: {'; '.join(map(str, scopes))})."]
+    yield (
+        f"below_bound is measured from the upper bound of {' or '.join(map(str, owners))} "
+        f"(scope: {'; '.join(map(str, scopes))})."
+    )
+    with_a_shortfall = (row for row in rows if row[_BELOW_BOUND] is not None)
+    if others := listing(dict.fromkeys(row["scheme"] for row in with_a_shortfall if standing_of(row).has_another_aim)):
+        if is_plotted:
+            yield f"For {others}, it is the cost of floors or of another objective, and no failure."
+        else:
+            yield f"It is left out for schemes with floors or another objective: {others}."
 
 
 def _width(text: str) -> int:
-    """Columns on a terminal, where a combining mark takes none, and a wide character two."""
+    """The text's width on a terminal, where a combining mark takes none, and a wide character two."""
     printed = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in printed)
 
