@@ -4,8 +4,12 @@ import difflib
 from collections.abc import Iterable
 
 _LONGEST_COMPARED = 100
-"""difflib is slow on long texts."""
+"""Only so many letters of a word are compared with the choices, since difflib is slow on long texts."""
 _MOST_CHOICES = 100
+_FEW_CHOICES = 12
+"""So many choices are listed in full, even if one of them is near the unknown word."""
+_LONGEST_SLIP = 2
+"""A typing error adds or drops at most so many letters. `nonlinear` is another word than `linear`."""
 _LONGEST_QUOTED = 60
 
 
@@ -42,15 +46,18 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Say what to write in place of an unknown `word`."""
+    """Say what to write in place of an unknown `word`: the choices if they are few, and one that it may misspell."""
     choices = list(dict.fromkeys(choices))
-    if meant := nearest(word, choices):
+    meant = nearest(word, choices)
+    if meant and (len(choices) > _FEW_CHOICES or len(choices) == 1):
         return f"did you mean `{meant}`?"
+    if meant and abs(len(word) - len(meant)) <= _LONGEST_SLIP:
+        return f"did you mean `{meant}`? The choices are {listing(choices, _FEW_CHOICES)}"
     return f"choose from {listing(choices, _MOST_CHOICES)}"
 
 
 def printable(text: str) -> str:
-    """With a space for each line break or control character."""
+    """The text with a space for each line break or control character."""
     return "".join(c if c.isprintable() else " " for c in text)
 
 

@@ -79,6 +79,11 @@ _ALL_UNITS = _UNITS | {
         *_prefixed("ohm", "resistance", "kM"),
     )
 }
+RATE_UNIT = Unit("bit/s/Hz", "rate")
+_RATE_SPELLING = re.compile(
+    r"(b|bits?)(/|per)(s|sec|second)(/|per)(hz|hertz)|bps(/|per)(hz|hertz)|bpcu|bits?/\(s.?hz\)"
+)
+"""The spellings of bit/s/Hz, in lower case and without spaces. `bpcu` is bits per channel use."""
 _AMBIGUOUS = {
     "MW": "megawatts or milliwatts; write mW, or the value in W",
     "MJ": "megajoules or millijoules; write mJ, or the value in J",
@@ -135,8 +140,8 @@ class Written(NamedTuple):
     unit: Unit | None
 
 
-def split_quantity(value: object, example: str) -> Written:
-    """The number and the unit of a value like `9.2 uW`."""
+def split_quantity(value: object, example: str, dimension: str = "") -> Written:
+    """The number and the unit of a value like `9.2 uW`. An error shows the `example`, and the `dimension`'s units."""
     if not isinstance(value, str):
         raise InputError(f"needs a single value, such as {example}")
     text = plain(value)
@@ -149,13 +154,15 @@ def split_quantity(value: object, example: str) -> Written:
             f"the comma in {quoted(value)} could mark decimals or thousands; "
             f"write {number.replace(',', '.')} or {number.replace(',', '')}"
         )
-    unit = find_unit(written, every=True)
+    is_rate = _RATE_SPELLING.fullmatch(written.casefold().replace(" ", ""))
+    unit = RATE_UNIT if is_rate else find_unit(written, every=True)
     if written.startswith(":"):
         raise InputError(f"{quoted(value)} is a range, which belongs under `sweep`; here write one value")
     if written in _AMBIGUOUS:
         raise InputError(f"{quoted(value)} could be {_AMBIGUOUS[written]}")
     if written and unit is None:
-        raise InputError(f"can't read {quoted(value)} as a number and a unit; write it like {example}")
+        units = f" (units: {unit_names(dimension)})" if unit_names(dimension) else ""
+        raise InputError(f"can't read {quoted(value)} as a number and a unit; write it like {example}{units}")
     return Written(Decimal(number.replace(",", ".")), unit)
 
 
@@ -172,8 +179,10 @@ def parse_quantity(value: object, kind: Kind) -> Quantity:
     >>> parse_quantity("9.2 µW", Kind("power", 0, 1, "3 W"))
     9.2e-06
     """
-    number, unit = split_quantity(value, kind.example)
+    number, unit = split_quantity(value, kind.example, kind.dimension)
     if kind.dimension == "decibels" and unit and unit.name == "dB":  # A spread in dB has no linear form.
+        unit = None
+    if unit == RATE_UNIT and kind.dimension == "number":  # Rates are held and recorded as bare numbers.
         unit = None
     if unit and unit.dimension != kind.dimension:
         raise InputError(f"{quoted(value)} has the wrong unit; {_unit_fix(unit, kind)}")
@@ -193,6 +202,8 @@ def _unit_fix(wrong: Unit, kind: Kind) -> str:
     names = "dB" if kind.dimension == "decibels" else unit_names(kind.dimension)
     if wrong.name == "dB" and kind.dimension == "power":
         return f"dB is a ratio, not a power, so use dBm or W (units: {names})"
+    if wrong.dimension == "throughput" and kind.dimension == "number":
+        return "a rate is in bit/s/Hz, so divide it by the bandwidth"
     return f"use {names}" if names else "write a bare number"
 
 
