@@ -141,3 +141,13 @@ def test_only_the_variable_that_is_asked_for_is_unpacked(ending, monkeypatch):
     tracemalloc.stop()
     assert found.gains.T.tolist() == gains.tolist()
     assert peak < big.nbytes / 2
+
+
+@pytest.mark.parametrize("missing", ["NaN", "nan", "NA", "#N/A", "n/a"])
+@pytest.mark.parametrize("row", [0, 1, 2])
+def test_an_output_that_is_no_number_is_skipped_as_an_empty_one_is(missing, row):
+    rows = ["10,1.5", "100,38"]
+    rows.insert(row, f"50,{missing}")
+    with pytest.warns(w.ResultWarning, match=rf"skipped row\(s\) {row + 2}"):
+        table = curve("|".join(["Pin (uW),Pdc (uW)", *rows]))
+    assert table.output_power == pytest.approx([1.5e-6, 38e-6])

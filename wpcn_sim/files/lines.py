@@ -1,5 +1,6 @@
 """Lines to draw over a figure, from a table whose first column is x: a formula's values, or digitised points."""
 
+from collections.abc import Callable
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -8,13 +9,10 @@ from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.curve.rows import dataset_names
 from wpcn_sim.files.curve.tables import curve_sheet
 from wpcn_sim.files.header import is_xy_header
-from wpcn_sim.files.roles import fold
+from wpcn_sim.files.numerals import is_missing, is_number
 from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet
 from wpcn_sim.files.units import Unit
-
-_NO_VALUE = ("", "nan", "na", "#n/a")
-"""What programs write where a line has no point."""
 
 
 class Cell(NamedTuple):
@@ -43,12 +41,19 @@ class _Pair(NamedTuple):
     name: str
 
 
-def read_lines(content: bytes, name: str) -> list[WrittenLine]:
-    """The lines of the file `name`. One without a heading is named after the file."""
+def read_lines(content: bytes, name: str, note: Callable[[str], None] = lambda _: None) -> list[WrittenLine]:
+    """The lines of the file `name`. One without a heading is named after the file. `note` hears what is left out."""
     sheet = curve_sheet(content, name, None, Choice(), Choice())
     _refuse_several_tables(sheet)
-    lines = [_line(sheet, pair) for pair in _pairs(sheet)]
-    lines = [line for line in lines if line.y.cells]
+    lines = []
+    for pair in _pairs(sheet):
+        sheet.refuse_unsaved(pair.x, pair.y)
+        rows = [row for row in sheet.rows if not is_missing(row.cells[pair.y])]
+        if any(is_number(row.cells[pair.y]) for row in rows):
+            x = _column(sheet, rows, pair.x, sheet.columns[pair.x])
+            lines.append(WrittenLine(x, _column(sheet, rows, pair.y, pair.name)))
+        elif rows:
+            note(f"{name}: {sheet.label(pair.y)} is left out, as it has no numbers")
     if not lines:
         raise InputError(f"{name}: has no line to draw; put x in its first column, and each line in a further one")
     return lines
@@ -83,12 +88,6 @@ def _pairs(sheet: Sheet) -> list[_Pair]:
 def _counts_the_rows(sheet: Sheet) -> bool:
     cells = [row.cells[0] for row in sheet.rows]
     return any(cells == [str(first + step) for step in range(len(cells))] for first in (0, 1))
-
-
-def _line(sheet: Sheet, pair: _Pair) -> WrittenLine:
-    sheet.refuse_unsaved(pair.x, pair.y)
-    rows = [row for row in sheet.rows if fold(row.cells[pair.y]) not in _NO_VALUE]
-    return WrittenLine(_column(sheet, rows, pair.x, sheet.columns[pair.x]), _column(sheet, rows, pair.y, pair.name))
 
 
 def _column(sheet: Sheet, rows: list[Row], column: int, heading: str) -> WrittenColumn:

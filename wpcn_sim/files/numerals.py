@@ -27,6 +27,7 @@ _GROUPED = {
 _PLAIN = re.compile(r"-?\d{1,30}(\.\d{1,30})?(e[-+]?\d{1,3})?", re.A)
 _DECIMAL = re.compile(r"[-+]?(\d+([.,])?\d*|([.,])\d+)([ed][-+]?\d+)?", re.I)
 """A numeral without grouping. Its mark is in group 2 or 3."""
+_MISSING = re.compile(r"([-+]?nan|#?n/?a)?", re.I)
 _LONGEST_REAL = 80
 _LONGEST_COMPLEX = 120
 """In characters. Longer cells are text, and would be slow to match."""
@@ -73,6 +74,11 @@ def complex_value(cell: str) -> complex | None:
 
 def is_number(cell: str) -> bool:
     return _PLAIN.fullmatch(cell) is not None or _parts(cell) is not None or complex_value(cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or holds what programs write for no value: `NaN`, `NA` or `#N/A`."""
+    return _MISSING.fullmatch(cell) is not None
 
 
 def unit_of(cell: str) -> Unit | None:

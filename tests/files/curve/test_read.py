@@ -108,7 +108,7 @@ def stacked(label, first, second, shift=0.0):
         (CLEAN.replace("dBm", "mW/cm2"), {}, "doesn't tell"),
         (CLEAN.replace("30.25", "130"), {}, "row 3.*exceeds the input"),
         (CLEAN.replace("1.5", "-100"), {}, "row 2.*too far below zero"),
-        (CLEAN.replace("30.25", "NaN"), {}, "row 3.*`NaN` is not a number"),
+        (CLEAN.replace("30.25", "ERR"), {}, "row 3.*`ERR` is not a number"),
         (CLEAN.replace("-10", "#N/A"), {}, "row 3.*`#N/A` is not a number"),
         (CLEAN.replace("-20", "approx -20"), {}, "row 2.*not a number"),
         (BARE.replace("-20", "-2O"), UNITS, "row 1.*not a number"),

@@ -11,7 +11,7 @@ import numpy as np
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.parameters import Kind
 from wpcn_sim.errors import InputError, quoted
-from wpcn_sim.files.numerals import last_place, unit_of
+from wpcn_sim.files.numerals import is_missing, last_place, unit_of
 from wpcn_sim.files.roles import Heading, Role, heading, is_bare_power, names_a_side
 from wpcn_sim.files.sheet import Sheet
 from wpcn_sim.files.units import Unit, find_unit, parse_quantity, unit_names
@@ -210,7 +210,7 @@ def _read_powers(sheet: Sheet, column: Column) -> _Powers:
 def _one_of_equals(sheet: Sheet, units: dict[int, Unit | None]) -> int | None:
     """Columns that give one power in two units, to their digits, are one. None if these columns are not so."""
     columns = [Column(position, unit) for position, unit in units.items() if unit and unit.dimension == "power"]
-    filled = [row for row in sheet.rows[:_COMPARED_ROWS] if all(row.cells[column] for column in units)]
+    filled = [row for row in sheet.rows[:_COMPARED_ROWS] if not any(is_missing(row.cells[i]) for i in units)]
     if len({column.unit for column in columns}) < len(units) or not filled:
         return None
     try:

@@ -17,6 +17,7 @@ from wpcn_sim.files.curve.columns import Choice, Column, Columns, choose_columns
 from wpcn_sim.files.curve.points import checked_table
 from wpcn_sim.files.curve.rows import narrow_wide, refuse_stacked, select
 from wpcn_sim.files.curve.tables import MOST_POINTS, curve_sheet
+from wpcn_sim.files.numerals import is_missing
 from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet
 from wpcn_sim.files.text import ZIP
@@ -162,11 +163,12 @@ def _complete_rows(sheet: Sheet, columns: Columns) -> tuple[Sheet, list[Row]]:
         skipped.append(rows.pop())
     complete = []
     for row in rows:
-        if row.cells[y]:
+        if not is_missing(row.cells[y]):
             complete.append(row)
-        else:
+            continue
+        if not is_missing(row.cells[x]):
             sheet.quantity(row, x)  # It refuses text.
-            skipped.append(row)
+        skipped.append(row)
     if len(complete) < 2:
         raise _wrong_length(sheet.name, str(len(complete)))
     return sheet.with_rows(complete), skipped
