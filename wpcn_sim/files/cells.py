@@ -22,6 +22,10 @@ _WORD = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s?[(\[][^)\]]{0,30}[)\]])?|\S+)')
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) {{0,12}}(\+ ?-|[-+]) ?(?={IMAGINARY}(?![\w.]))", re.I)
 """The sign and the spaces in `1 + 2i`."""
 _BETWEEN_NUMBERS = re.compile(r"\d[^\d.eE+-]+(?=[-+.\d])")
+_TEXT = re.compile(r"(^| )[^\W\d_]|:")
+"""A word or a time of day, which shows that a cell is more than numbers side by side."""
+_UNSPLIT = re.compile(r"[;|]|,\D|,\d+\.|(\D|:\d+),$")
+"""A separator that is left in a word, and can't be a decimal comma."""
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
@@ -61,7 +65,7 @@ def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bo
         separator = declared[1]
         lines[0] = ""
     else:
-        separator = max(_SEPARATORS, key=lambda candidate: _fitness(lines, candidate, comments))
+        separator = _separator(lines, comments)
     try:
         return Cells(list(_split(lines, separator, comments)), guessed, separator=separator)
     except csv.Error as error:
@@ -84,9 +88,33 @@ def _refuse_too_wide(name: str, lines: list[str]) -> None:
             raise InputError(f"{name}, row {number}: has over {_WIDEST:,} cells; save the table with a row per reading")
 
 
-def _fitness(lines: list[str], separator: str, comments: bool) -> float:
-    """How much of the start of the file turns into numbers when split this way."""
-    rows = _first_rows(lines, separator, comments)
+def _separator(lines: list[str], comments: bool) -> str:
+    """The separator that turns most of the start of the file into numbers, but not spaces that only cut up text."""
+    rows = {separator: _first_rows(lines, separator, comments) for separator in _SEPARATORS}
+    fitness = {separator: _fitness(rows[separator], separator) for separator in _SEPARATORS}
+    best, second, *_ = sorted(_SEPARATORS, key=lambda separator: -fitness[separator])
+    if best == _SPACES and fitness[second] and _spaces_cut_text(rows[_SPACES], rows[second]):
+        return second
+    return best
+
+
+def _spaces_cut_text(by_spaces: list[list[str]], by_other: list[list[str]]) -> bool:
+    """Whether the spaces stand inside cells of text, as in `7 Apr 2025 09:00,A,-25`. Both lists hold the same rows."""
+
+    def header_fits(rows: list[list[str]]) -> bool:
+        return any(len(cells) == len(rows[len(rows) // 2]) and not any(map(is_number, cells)) for cells in rows)
+
+    words = by_spaces[len(by_spaces) // 2]
+    cells = by_other[len(by_other) // 2]
+    if not any(" " in cell and _TEXT.search(cell) for cell in cells):
+        return False
+    if header_fits(by_spaces) != header_fits(by_other):
+        return header_fits(by_other)
+    return any(map(_UNSPLIT.search, words))
+
+
+def _fitness(rows: list[list[str]], separator: str) -> float:
+    """How much of these rows, which were split at the `separator`, has turned into numbers."""
     if separator == ",":
         rows = _without_decimal_commas(rows)
     score = 0.0

@@ -43,6 +43,7 @@ def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tu
     epochs = _block_length(context, downlink, uplink, top)
     if epochs is None:
         return None, values
+    downlink, uplink = context.pairing.arranged(downlink, uplink, context.inputs.users_of)
 
     has_built_in_model = any(isinstance(direction, Link) for direction in (downlink, uplink))
     channel = Channel(

@@ -16,6 +16,7 @@ from wpcn_sim.core.policies import Policy
 from wpcn_sim.scenario.document import Document, GivenFunction, Key
 from wpcn_sim.scenario.fields import key_of
 from wpcn_sim.scenario.inputs import Inputs
+from wpcn_sim.scenario.pairing import Pairing
 
 
 class CodeFile(NamedTuple):
@@ -78,7 +79,7 @@ class OwnCode(ABC):
 class Context:
     """Readers report every fault that they can find, and return None for a part that has one.
 
-    The dicts with None values are ordered sets: every sweep point is read, and each remark is wanted once.
+    The dicts with None values are ordered sets: every sweep point is read, and each note or warning is wanted once.
     """
 
     def __init__(self, document: Document, code: OwnCode | None = None) -> None:
@@ -90,6 +91,7 @@ class Context:
         self.inputs = Inputs(document.folder)
         self.notes: dict[str, None] = {}
         self.warnings: dict[str, None] = {}
+        self.pairing = Pairing(self.notes, self.warnings)
         self.sources: dict[Harvester, str] = {}
         """The file or model that each curve came from."""
         self.fits: dict[tuple[str, str, float, float], None] = {}

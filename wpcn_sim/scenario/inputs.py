@@ -13,8 +13,9 @@ from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.curve.read import read_curve
 from wpcn_sim.files.sheet import TABLE_MEGABYTES
 from wpcn_sim.files.text import read_bytes
-from wpcn_sim.files.trace.read import Keys, read_trace
+from wpcn_sim.files.trace.read import Keys, Recording, read_trace
 from wpcn_sim.files.trace.vectors import FEWER_ANTENNAS
+from wpcn_sim.scenario.pairing import Users
 
 _T = TypeVar("_T")
 
@@ -23,6 +24,13 @@ def portable(name: str) -> str:
     """A file's name as results record it: no absolute path of this machine."""
     path = PureWindowsPath(name)
     return path.name if path.anchor or name.startswith("~") else path.as_posix()
+
+
+def _users(file: str, recording: Recording, columns: list[str]) -> Users:
+    """Who a recording's users are. `columns` that are mere numbers choose them, but say nothing of who they are."""
+    names = tuple(recording.names) if all(recording.names) else ()
+    are_listed = not recording.is_log and not all(column.isdecimal() for column in columns)
+    return Users(file, names, are_listed)
 
 
 class TraceFile(NamedTuple):
@@ -40,6 +48,7 @@ class Inputs:
         """What each set of keys gave: a curve, a trace or an InputError."""
         self._axes: dict[str, int] = {}
         """How many axes each trace had when it was first read: 2 for power gains, and 3 for vectors."""
+        self.users_of: dict[Trace, Users] = {}
         self.records: list[dict[str, str]] = []
         self.warnings: list[str] = []
         self.paths: set[Path] = set()
@@ -65,7 +74,9 @@ class Inputs:
                 keys["columns"] = [keys["columns"]]
             recording = read_trace(content, name, Keys(**keys, antennas=antennas))
             self.warnings += [f"{portable(spec['trace'])}: {warning}" for warning in recording.warnings]
-            return TraceFile(Trace(recording.gains), recording.vector_shape), recording.reading
+            trace = Trace(recording.gains)
+            self.users_of[trace] = _users(portable(spec["trace"]), recording, keys.get("columns", []))
+            return TraceFile(trace, recording.vector_shape), recording.reading
 
         megabytes = ARRAY_MEGABYTES if spec["trace"].casefold().endswith(ARRAY_ENDINGS) else TABLE_MEGABYTES
         found = self._once((spec, antennas), spec["trace"], from_option, megabytes, parse)

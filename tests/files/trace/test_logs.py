@@ -211,3 +211,109 @@ def test_addresses_without_a_header_are_nodes_though_most_are_all_digits():
     addresses = ["00c0ffee", "00000011", "00000012"]
     text = "".join(f"{1.6e9 + t + n / 10},{addresses[n]},{-40 - 10 * n - t}\n" for t in range(2) for n in range(3))
     assert dbm(plan(text)) == [[-40, -41], [-50, -51], [-60, -61]]
+
+
+def labelled(header="time_s,ap,rssi,label", line="{t}.{n},{node},{rssi},{period}", lost=()):
+    """The log of two nodes in two periods, without the `lost` rows."""
+    cases = [{"t": t, "n": n, "node": "PQ"[n], "rssi": RSSI[0, n, t]} for t in range(6) for n in range(2)]
+    rows = [line.format(**case, period="idle" if case["t"] < 3 else "busy") for case in cases]
+    return "\n".join([header, *(row for index, row in enumerate(rows) if index not in lost)])
+
+
+@pytest.mark.parametrize("header", ["time_s,ap,rssi,label", "time_s,node,rssi,label", "time_s,ap,rssi,name"])
+@pytest.mark.parametrize("time", ["{t}.{n}", "{t}"])
+def test_a_label_of_periods_names_no_nodes(header, time):
+    text = labelled(header, time + ",{node},{rssi},{period}")
+    found = plan(text)
+    assert dbm(found) == RSSI[0].tolist()
+    (warning,) = found.warnings
+    assert dbm(plan(text, advised("where", warning))) == RSSI[0, :, :3].tolist()
+
+
+def test_the_advice_for_lost_packets_does_not_make_users_of_the_periods():
+    text = labelled(line="{t},{node},{rssi},{period}", lost=[11])
+    assert dbm(plan(text, advised("align", refusal(text)))) == RSSI[0, :, :5].tolist()
+
+
+def test_where_either_column_may_name_the_nodes_the_run_says_how_to_settle_it():
+    text = labelled(lost=[3])
+    mend = "column 2 `ap` may name them; head the one that does `node` and the other `note`"
+    assert mend in refusal(text)
+    assert mend in plan(text, "align: order").warnings[0]
+    as_nodes = plan(text.replace("ap", "node").replace("label", "note"), "align: order")
+    assert dbm(as_nodes)[0] == RSSI[0, 0, :5].tolist()
+    as_periods = plan(text.replace("ap", "note").replace("label", "node"), "align: order")
+    assert "users idle, busy" in as_periods.notes[0]
+    assert as_nodes.warnings == as_periods.warnings == []
+
+
+def test_numbered_nodes_under_an_unknown_id_are_not_merged_in_silence():
+    (warning,) = plan("ap_id,rssi\n1,-40\n1,-42\n2,-50\n2,-51\n1,-41\n", "columns: rssi").warnings
+    assert "column 1 `ap_id` may name each reading's node" in warning
+    assert plan("ap_id,rssi\n1,-40\n1,-42\n1,-41\n2,-50\n2,-51\n").warnings == [warning]
+
+
+def test_named_nodes_that_are_sorted_stay_the_nodes_beside_labels_that_take_turns():
+    rows = [f"{t}.{n},{'PQ'[n]},{'xy'[t % 2]},{RSSI[0, n, t]}" for n in range(2) for t in range(6)]
+    assert dbm(plan("\n".join(["time_s,name,hop,rssi", *rows]))) == RSSI[0].tolist()
+
+
+@pytest.mark.parametrize("order", ["tnr", "ntr"])
+def test_nodes_that_are_headed_name_stay_the_nodes_beside_receivers(order):
+    text = two_receivers("time_s,name,side,rssi", "{t},{node},{label},{rssi}", order=order)
+    assert dbm(plan(text, advised("where", refusal(text)))) == RSSI[0].tolist()
+
+
+def test_the_advice_chooses_a_moving_receiver_by_its_name_and_not_by_its_place():
+    rows = [
+        f"{t},{40 * r + t // 3},{'PQ'[n]},{'NS'[r]},{RSSI[r, n, t]},normal"
+        for t in range(6)
+        for r in range(2)
+        for n in range(2)
+    ]
+    text = "\n".join(["time_s,offset_m,ap,unit,rssi,label", *rows])
+    where = advised("where", refusal(text))
+    assert where == "where: {unit: N}"
+    assert dbm(plan(text, where)) == RSSI[0].tolist()
+
+
+@pytest.mark.parametrize("header", ["when,node,rssi", "date and local time,node,rssi", ""])
+@pytest.mark.parametrize("separator", [",", ", ", ";", "|"])
+@pytest.mark.parametrize("date", ["7 Apr 2025 09:00:0{t}", "7 4 2025 09:00:0{t}", "Apr 7 2025 9 00 0{t}"])
+def test_the_spaces_in_a_date_separate_no_cells(header, separator, date):
+    text = labelled(header, date + ",{node},{rssi}").replace(",", separator)
+    assert dbm(plan(text)) == RSSI[0].tolist()
+
+
+def test_a_header_shows_that_tabs_separate_the_cells_beside_a_date_with_spaces():
+    text = labelled("when\tnode\trssi", "7 Apr 2025 09:00:0{t}\t{node}\t{rssi}")
+    assert dbm(plan(text)) == RSSI[0].tolist()
+
+
+def test_spaces_still_separate_the_cells_beside_a_time_with_a_decimal_comma():
+    text = "A -41 -42 -43 -44 -45 -46 09:00:00,125\nA -51 -52 -53 -54 -55 -56 09:00:01,250\n"
+    assert dbm(plan(text, "columns: [2, 3]")) == [[-41, -51], [-42, -52]]
+
+
+@pytest.mark.parametrize("header", ["received_dbm,harvested_dbm", "rssi,dc_out_dbm"])
+def test_a_sensors_harvest_is_no_second_user(header):
+    text = header + "\n" + "".join(f"{level},{1.2 * level}\n" for level in RSSI[0, 0])
+    assert "such as its harvest; list the users' columns with `columns`" in refusal(text)
+    assert dbm(plan(text, "columns: 1")) == RSSI[0, :1].tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "second", "warns"),
+    [
+        ("in_dbm,out_dbm", RSSI[0, 1] - 20, True),
+        ("received_dbm,smoothed_dbm", RSSI[0, 0] - 1, True),
+        ("received_dbm,other_dbm", RSSI[0, 1], False),
+        ("a_dbm,b_dbm", RSSI[0, 0] - 1, False),
+    ],
+)
+def test_unlike_headers_that_may_be_one_users_draw_a_warning_that_columns_settles(header, second, warns):
+    text = header + "\n" + "".join(f"{a},{b}\n" for a, b in zip(RSSI[0, 0], second, strict=True))
+    found = plan(text)
+    assert dbm(found) == [RSSI[0, 0].tolist(), second.tolist()]
+    assert ["`columns`" in warning for warning in found.warnings] == [True] * warns
+    assert plan(text, "columns: [1, 2]").warnings == []

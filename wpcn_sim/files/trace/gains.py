@@ -11,7 +11,7 @@ from wpcn_sim.files.roles import Role
 from wpcn_sim.files.trace.tables import Numbers, Series
 from wpcn_sim.files.units import Unit, find_unit, format_power
 
-_POWERS = (Role.POWER, Role.INPUT, Role.OUTPUT)
+POWERS = (Role.POWER, Role.INPUT, Role.OUTPUT)
 _KINDS = {"linear": "linear power gains", "dB": "power gains in dB", "amplitude": "amplitudes |h|, read as gains |h|^2"}
 _TRANSMIT_POWER = "`transmit_power`, the power that was sent"
 _POWER_UNIT = "their unit, as `trace_unit: dBm` or `trace_unit: W`"
@@ -50,7 +50,7 @@ _AMPLITUDES = Form("amplitude")
 def headed(column: Series) -> Form | None:
     """What the header says that the values are. None if it says nothing, or linear gains."""
     unit = column.heading.unit
-    if column.heading.role in _POWERS:
+    if column.heading.role in POWERS:
         is_rssi_in_dbm = "rssi" in column.name.casefold() and column.numbers.real.max() < -1
         if unit and unit.dimension == "power":
             return Form("power", unit)

@@ -1,20 +1,25 @@
 """Which columns of a log name each reading's node."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.roles import Role
-from wpcn_sim.files.trace.patterns import takes_turns
+from wpcn_sim.files.roles import Role, heading, slug
+from wpcn_sim.files.trace.patterns import counts_rows, takes_turns
 from wpcn_sim.files.trace.tables import Series, TraceTable
 from wpcn_sim.files.trace.users import Roles, offer
 
 Node = tuple[Any, ...]
 """A node's label in each of the columns that name it."""
 
+_RECEIVER_NAME = re.compile(r"(^|_)(antenna|ant|rx|receiver|gateway|gw|anchor|station|dst|dest|destination)\d*(_|$)")
 _LEAST_UNIX_TIME = 1e9
 """No node has so high a number."""
+_GENERIC_WORD = re.compile("name|label", re.I)
+"""A header of only these words doesn't say what it labels: nodes, rows, or periods such as `empty` and `busy`."""
 
 
 def node_columns(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) -> list[Series]:
@@ -25,9 +30,56 @@ def node_columns(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) 
     named = [column for column in roles.labels if _names_nodes(column)]
     if len(roles.users) > 1:
         return [] if chosen else named
-    if named:
-        return named
-    return _unheaded_nodes(table, roles, chosen, by_order)
+    for column in filter(is_generic, named):
+        if within := _nodes_within(column, roles, by_order):
+            return [other for other in named if other is not column] or [within]
+    return named or _unheaded_nodes(table, roles, chosen, by_order)
+
+
+def is_generic(column: Series) -> bool:
+    """Whether only a word such as `label` in its header says that the column names nodes."""
+    rest, words = _GENERIC_WORD.subn("", column.name)
+    return words > 0 and heading(rest).role is not Role.NODE
+
+
+def _nodes_within(periods: Series, roles: Roles, by_order: bool) -> Series | None:
+    """The column of nodes, if the clocks show that a generic column only labels `periods` of the recording."""
+    clocks = [clock for clock in roles.clocks if not counts_rows(clock) and clock.times == sorted(clock.times)]
+    if not any(len(set(zip(clock.keys, periods.keys, strict=True))) == clock.distinct for clock in clocks):
+        return None  # Periods follow one another in time. Nodes are heard side by side.
+    stretches = sum(1 for _ in groupby(periods.keys))
+    for column in _rivals(periods, roles):
+        if is_receiver(column) or 2 * column.distinct * stretches > len(column.keys):  # A period has several rounds.
+            continue
+        is_headed = _names_nodes(column) and not is_generic(column)
+        in_turns = takes_turns(column.keys) and not by_order  # By order, the nodes may come one after another.
+        if is_headed or in_turns or any(_tells_apart_at_each_time(column, clock) for clock in clocks):
+            return column
+    return None
+
+
+def _rivals(nodes: Series, roles: Roles) -> list[Series]:
+    """The columns that could name the nodes as well, since their labels vary and recur among a node's rows."""
+    rows = len(nodes.keys)
+    suspects = filter(_may_name_nodes, roles.labels)
+    return [other for other in suspects if nodes.distinct < len(rows_of_nodes([nodes, other], rows)) < rows]
+
+
+def other_nodes(roles: Roles, nodes: list[Series], by_order: bool) -> str | None:
+    """A warning if no header settles which column names the nodes, and another one would do as well."""
+    if len(nodes) != 1 or (heading(nodes[0].name).role is Role.NODE and not is_generic(nodes[0])):
+        return None
+    for rival in _rivals(nodes[0], roles):
+        if not is_generic(rival) and (by_order or len(set(Counter(rival.keys).values())) == 1):
+            return (
+                f"{nodes[0].label} is read as the nodes, but {rival.label} may name them; head the one that does "
+                "`node` and the other `note`, or keep the rows of one receiver with `where`"
+            )
+    return None
+
+
+def is_receiver(column: Series) -> bool:
+    return bool(_RECEIVER_NAME.search(slug(column.name)))
 
 
 def _unheaded_nodes(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) -> list[Series]:
@@ -74,8 +126,7 @@ def _names_nodes(column: Series) -> bool:
     if column.heading.role is not Role.NODE or not column.varies:
         return False
     # Names that never repeat are one reading of each node, unless they only label the rows.
-    labels_rows = any(word in column.name.casefold() for word in ("name", "label"))
-    return column.repeats or not labels_rows
+    return column.repeats or not _GENERIC_WORD.search(column.name)
 
 
 def _tells_apart_at_each_time(column: Series, clock: Series) -> bool:
@@ -84,14 +135,18 @@ def _tells_apart_at_each_time(column: Series, clock: Series) -> bool:
 
 
 def _may_name_nodes(column: Series) -> bool:
-    """Whole numbers under a name such as `battery` are measurements. Under `id`, or no name, they may be nodes."""
-    measured = column.numeric and bool(column.name) and column.heading.role is not Role.DOUBTFUL
+    """Whole numbers under a name such as `battery` are measurements. Under `ap_id`, or none, they may be nodes."""
+    measured = column.numeric and not _may_hold_ids(column) and column.heading.role is not Role.DOUBTFUL
     return column.recurs and not measured
+
+
+def _may_hold_ids(column: Series) -> bool:
+    return not column.name or slug(column.name).endswith("_id")
 
 
 def _may_be_sorted_nodes(clock: Series) -> bool:
     """In a log that is sorted by node, the nodes' numbers rise like a clock, but in a few long runs."""
-    if clock.name or clock.reals is None or not clock.recurs:
+    if not _may_hold_ids(clock) or clock.reals is None or not clock.recurs:
         return False
     return bool(clock.distinct**2 <= len(clock.keys) and clock.reals.max() < _LEAST_UNIX_TIME)
 

@@ -40,6 +40,11 @@ def rises(column: Series) -> bool:
     return even or spans_no_gains(column) or values.size >= _TOO_LONG_FOR_CHANCE
 
 
+def counts_rows(clock: Series) -> bool:
+    """Whether it goes up by 1 in every row, which says nothing of time."""
+    return clock.reals is not None and bool((np.diff(clock.reals) == 1).all())
+
+
 def spans_no_gains(column: Series) -> bool:
     """Whether it starts at 0 or ends at 1 or more, as a clock does and linear gains don't."""
     return bool(column.numbers[0] == 0 or column.numbers[-1] >= 1)

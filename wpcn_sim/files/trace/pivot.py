@@ -9,7 +9,8 @@ from wpcn_sim.core.arrays import Index
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.roles import Role
 from wpcn_sim.files.trace import receivers
-from wpcn_sim.files.trace.nodes import Node, merged_nodes, node_columns, rows_of_nodes
+from wpcn_sim.files.trace.nodes import Node, merged_nodes, node_columns, other_nodes, rows_of_nodes
+from wpcn_sim.files.trace.patterns import counts_rows
 from wpcn_sim.files.trace.tables import Series, TraceTable
 from wpcn_sim.files.trace.users import Roles, offer
 
@@ -21,8 +22,15 @@ class _User(NamedTuple):
     rows: list[int]
 
 
-def rows_by_node(table: TraceTable, roles: Roles, chosen: bool, by_order: bool, warnings: list[str]) -> Index | None:
-    """The row of each user and epoch, (K, M), or None if the table is no log.
+class Log(NamedTuple):
+    """The K nodes' names, and the (K, M) row of each node and epoch."""
+
+    names: list[str]
+    rows: Index
+
+
+def as_log(table: TraceTable, roles: Roles, chosen: bool, by_order: bool, warnings: list[str]) -> Log | None:
+    """The table's rows lined up by node, or None if it is no log.
 
     `chosen` says that the user listed the `columns`, and `by_order` that they stated `align: order`.
     """
@@ -33,8 +41,8 @@ def rows_by_node(table: TraceTable, roles: Roles, chosen: bool, by_order: bool, 
             f"If each row is a user's whole trace, transpose the table; otherwise {offer(table)}"
         )
     receivers.refuse_mixed(table, roles, nodes)
-    if doubt := _doubt(table, roles, nodes, chosen, by_order):
-        warnings.append(doubt)
+    if warning := _other_reading(table, roles, nodes, chosen, by_order):
+        warnings.append(warning)
     if not nodes:
         return None
     users = _users_in_order(nodes)
@@ -42,16 +50,22 @@ def rows_by_node(table: TraceTable, roles: Roles, chosen: bool, by_order: bool, 
     table.notes.append(f"a row per node and reading, with the users {listing(names)} from {nodes[0].label}")
     if by_order:
         _refuse_nameless(table, nodes[0])
-        return _by_order(table, users, warnings)
-    return _by_time(f"{table.name}: {nodes[0].label} names several nodes", users, roles.clocks)
+        return Log(names, _by_order(table, users, warnings))
+    try:
+        return Log(names, _by_time(f"{table.name}: {nodes[0].label} names several nodes", users, roles.clocks))
+    except InputError as error:
+        other = other_nodes(roles, nodes, by_order=True)  # The error advises `align: order`.
+        raise InputError(f"{error}. But first check this: {other}" if other else str(error)) from None
 
 
-def _doubt(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bool, by_order: bool) -> str | None:
+def _other_reading(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bool, by_order: bool) -> str | None:
     """The first reason to think that rows of different nodes or receivers are taken for one user's."""
     if not nodes and len(roles.users) == 1 and (merged := merged_nodes(table, roles)):
         return merged
     if pairs := receivers.crossed_nodes(table, nodes):
         return pairs
+    if other := other_nodes(roles, nodes, by_order):
+        return other
     if mixed := receivers.maybe_mixed(table, roles, nodes, chosen):
         return mixed
     if by_order and not nodes and not any(column.heading.role is Role.NODE for column in table.columns):
@@ -114,16 +128,15 @@ def _by_time(subject: str, users: list[_User], clocks: list[Series]) -> Index:
 
 def _by_clock(clock: Series, rows: Index) -> Index | None:
     """The (K, M) rows in the first node's order, if the nodes read at the same times, or in separate rounds."""
-    if clock.reals is not None and (np.diff(clock.reals) == 1).all():
-        return rows  # It counts the rows, which says nothing of time.
-    time_of_row = clock.keys if clock.reals is None else clock.reals.tolist()
-    times = [[time_of_row[row] for row in own] for own in rows.tolist()]
+    if counts_rows(clock):
+        return rows
+    times = [[clock.times[row] for row in own] for own in rows.tolist()]
     first = times[0]
     if all(own == first for own in times):
         return rows
     if len(set(first)) == len(first) and all(set(own) == set(first) for own in times):
         epoch_at = {time: epoch for epoch, time in enumerate(first)}
-        return np.array([sorted(own, key=lambda row: epoch_at[time_of_row[row]]) for own in rows.tolist()])
+        return np.array([sorted(own, key=lambda row: epoch_at[clock.times[row]]) for own in rows.tolist()])
     return rows if _in_separate_rounds(times) else None
 
 

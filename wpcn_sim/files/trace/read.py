@@ -13,13 +13,16 @@ from wpcn_sim.errors import InputError, listing
 from wpcn_sim.files import size
 from wpcn_sim.files.arrays import holds_arrays
 from wpcn_sim.files.cells import read_cells
+from wpcn_sim.files.roles import Role
 from wpcn_sim.files.sheet import Sheet, read_sheet
 from wpcn_sim.files.trace import gains, matrices, sheets, users, vectors
-from wpcn_sim.files.trace.pivot import rows_by_node
+from wpcn_sim.files.trace.pivot import as_log
 from wpcn_sim.files.trace.tables import Numbers, Series, TraceTable, too_large
 
 _MOST_WARNINGS = 10
 """A fault that every column has is not worth a line for each."""
+_FOLLOWS = 0.9
+"""Readings with a higher correlation than this may be two measurements of one signal."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class Recording(NamedTuple):
     warnings: list[str]
     vector_shape: tuple[int, ...] | None = None
     """The (M, K, N) of an array that is read as power gains, but would be vectors with N antennas."""
+    names: Sequence[str] = ()
+    """The K users' names, from a log's nodes or else from the columns' headers. An unnamed user's is ""."""
+    is_log: bool = False
 
 
 def read_trace(content: bytes, name: str, keys: Keys) -> Recording:
@@ -111,7 +117,7 @@ def _of_table(table: TraceTable, keys: Keys) -> Recording:
     count = len(roles.users) * len(roles.users[0].numbers)
     if count > MOST_GAINS:
         raise too_large(table.name, f"{count:,}")
-    rows = rows_by_node(table, roles, chosen=bool(keys.columns), by_order=keys.align == "order", warnings=warnings)
+    log = as_log(table, roles, chosen=bool(keys.columns), by_order=keys.align == "order", warnings=warnings)
 
     # A column whose header says what it holds comes first, as the one that the others must be like.
     headed_first = sorted(roles.users, key=lambda column: column.heading.role not in users.CHANNEL_ROLES)
@@ -125,13 +131,16 @@ def _of_table(table: TraceTable, keys: Keys) -> Recording:
         converted = gains.power_gains(column.numbers, form, keys.transmit_power, partial(table.place, column))
         gains_of[column] = converted.gains
         ways.append(converted.how)
-        warnings += _implausible_readings(table, column, gains_of[column], rows)
+        warnings += _implausible_readings(table, column, gains_of[column], log.rows if log else None)
 
+    if not keys.columns:
+        warnings += _one_signal_twice(table, gains_of)
     matrix = np.array([gains_of[column] for column in roles.users])
-    if rows is not None:
-        matrix = matrix[0, rows]  # A log has one column of readings.
+    if log:
+        matrix = matrix[0, log.rows]  # A log has one column of readings.
+    names = log.names if log else [column.name for column in roles.users]
     reading = _reading(matrix, keys, [*table.notes, *dict.fromkeys(ways)])
-    return Recording(matrix, reading, warnings[:_MOST_WARNINGS] + overruled_headers[:1])
+    return Recording(matrix, reading, warnings[:_MOST_WARNINGS] + overruled_headers[:1], names=names, is_log=bool(log))
 
 
 def _reading(found: Numbers, keys: Keys, notes: list[str]) -> str:
@@ -150,6 +159,23 @@ def _implausible_readings(table: TraceTable, column: Series, its_gains: Array, r
         if doubt := gains.implausible(its_gains[own], zero_decibels[own]):
             warnings.append(f"{table.row(own[doubt.epoch])}, {column.label}: {doubt.reason}")
     return warnings
+
+
+def _one_signal_twice(table: TraceTable, gains_of: Mapping[Series, Array]) -> list[str]:
+    """A warning if two unlike headers may be of one user's powers. What is plainly its harvest is refused."""
+    first = min(gains_of, key=lambda column: column.heading.role is Role.OUTPUT)
+    for other, its_gains in gains_of.items():
+        if other.heading == first.heading or other.heading.role not in gains.POWERS:
+            continue
+        with np.errstate(all="ignore"):  # A constant column has no correlation.
+            follows = its_gains.size > 2 and np.corrcoef(gains_of[first], its_gains)[0, 1] > _FOLLOWS
+        is_output = other.heading.role is Role.OUTPUT and first.heading.role is not Role.OUTPUT
+        found = f"{other.label} may be no user, but another power of the user in {first.label}"
+        if is_output and follows and (its_gains <= gains_of[first]).all():
+            raise InputError(f"{table.name}: {found}, such as its harvest; {users.offer(table)}")
+        if is_output or follows:
+            return [f"{found}. Both are read as users; to settle it, {users.offer(table)}"]
+    return []
 
 
 def _refuse_unlike(table: TraceTable, first: Series, other: Series, chosen: bool) -> None:

@@ -10,15 +10,14 @@ from typing import Any
 
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.files.numerals import unit_of
-from wpcn_sim.files.roles import Role, fold, heading, slug
-from wpcn_sim.files.trace.nodes import rows_of_nodes
+from wpcn_sim.files.roles import Role, fold, heading
+from wpcn_sim.files.trace.nodes import is_generic, is_receiver, rows_of_nodes
 from wpcn_sim.files.trace.patterns import is_date, takes_turns
 from wpcn_sim.files.trace.tables import Series, TraceTable
 from wpcn_sim.files.trace.users import CHANNEL_ROLES, Roles
 
 _COUNTING_ROLES = (Role.CLOCK, Role.COUNTER, Role.REPEAT)
 _COUNTER_NAMES = ("t", "i", "n", "k", "no", "nr", "num")
-_RECEIVER_NAME = re.compile(r"(^|_)(antenna|ant|rx|receiver|gateway|gw|anchor|station|dst|dest|destination)\d*(_|$)")
 _SHARED_TIMES = 0.5
 """Packets get lost, so it is enough that this share of a node's times have several readings."""
 _TOLD_APART = 0.9
@@ -41,13 +40,16 @@ def refuse_mixed(table: TraceTable, roles: Roles, nodes: list[Series]) -> None:
         if not clock.repeats or _is_position(clock):
             continue
         groups = _same_time(clock, each_nodes_rows)
-        for column in candidates:
-            if column is not clock and _tells_apart(column, groups):
-                raise InputError(
-                    f"{table.name}: has several readings of a user at each time, told apart by {column.label} "
-                    f"({_labels(column)}), as of several receivers; {_choose(table, column)}. "
-                    "If they are successive epochs, delete that column"
-                )
+        if telling := [column for column in candidates if column is not clock and _tells_apart(column, groups)]:
+            # A receiver keeps its name. What is measured of it, such as its position, takes more values.
+            column = min(telling, key=lambda column: (column.distinct, _is_position(column)))
+            nodes_are_sure = any(node.varies and _is_headed(node) for node in nodes)
+            raise InputError(
+                f"{table.name}: has several readings of a user at each time, told apart by {column.label} "
+                f"({_labels(column)}), as of several receivers; {_choose(table, column)}. "
+                + ("" if nodes_are_sure else "If it names the nodes, head it `node`. ")
+                + "If they are successive epochs, delete that column"
+            )
 
 
 def crossed_nodes(table: TraceTable, nodes: list[Series]) -> str | None:
@@ -57,7 +59,7 @@ def crossed_nodes(table: TraceTable, nodes: list[Series]) -> str | None:
     pairs = len(rows_of_nodes(nodes, len(nodes[0].keys)))
     if pairs <= max(column.distinct for column in nodes):
         return None
-    receivers = next(filter(_is_receiver, nodes), nodes[-1])
+    receivers = next(filter(is_receiver, nodes), nodes[-1])
     return (
         f"each pair of {nodes[0].label} and {nodes[1].label} is read as a user. If {receivers.label} names "
         f"receivers, {_choose(table, receivers)}"
@@ -72,7 +74,7 @@ def maybe_mixed(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bo
         each_nodes_labels = [[column.keys[row] for row in own] for own in each_nodes_rows]
         if all(len(set(labels)) == 1 for labels in each_nodes_labels):
             continue
-        named_so = _is_receiver(column) or column.heading.role is Role.NODE
+        named_so = is_receiver(column) or column.heading.role is Role.NODE
         unnamed = chosen and not column.name and any(label.label == column.label for label in roles.labels)
         alternating = not _is_position(column) and all(map(_alternate, each_nodes_labels))
         if named_so or unnamed or alternating:
@@ -89,23 +91,17 @@ def _is_position(column: Series) -> bool:
     return column.heading.role is Role.POSITION or fold(column.name) in ("x", "y", "z")
 
 
-def _is_receiver(column: Series) -> bool:
-    return bool(_RECEIVER_NAME.search(slug(column.name)))
-
-
 def _headed_nodes(roles: Roles, nodes: list[Series]) -> list[Series]:
     """Beside a column that is headed as nodes, one that merely takes turns may be of receivers."""
-
-    def is_headed(column: Series) -> bool:
-        return heading(column.name).role is Role.NODE
-
-    headed = [column for column in nodes if is_headed(column)]
-    only_sender = [column for column in roles.labels if is_headed(column) and _is_one_sender(column)]
+    headed = list(filter(_is_headed, nodes))
+    only_sender = [label for label in roles.labels if _is_headed(label) and not (label.varies or is_receiver(label))]
+    if not any(map(is_receiver, nodes)):  # A `label` that never changes needn't be a sender's.
+        only_sender = [label for label in only_sender if not is_generic(label)]
     return headed or only_sender or nodes
 
 
-def _is_one_sender(column: Series) -> bool:
-    return not column.varies and not _is_receiver(column)
+def _is_headed(column: Series) -> bool:
+    return heading(column.name).role is Role.NODE
 
 
 def _label_columns(table: TraceTable, roles: Roles, nodes: list[Series]) -> list[Series]:

@@ -55,6 +55,11 @@ class Series:
         return list(self.numbers.tolist()) if self.texts is None else self.texts
 
     @cached_property
+    def times(self) -> list[Any]:
+        """Its values, as a clock's are put in order: as numbers if they all are, and else as text."""
+        return self.keys if self.reals is None else list(self.reals.tolist())
+
+    @cached_property
     def distinct(self) -> int:
         """How many different values it has."""
         return len(np.unique(self.numbers)) if self.texts is None else len(set(self.texts))
