@@ -19,7 +19,7 @@ def z(B):
 
 
 def epoch(x, eta, P_H, N0, lam, P_M=np.inf):
-    """One epoch's p0, τ0 and (τ1, …, τK), at the price `lam` of the BS's energy.
+    """One epoch's p0, τ0 and (τ1, …, τK), at the Lagrange multiplier `lam` of the budget C1.
 
     `x`, `eta` and `P_H` are arrays with a value per user. x is the power gain divided by N0, and must be positive.
     """

@@ -1,7 +1,14 @@
-"""What users can really spend, when energy waits in batteries of some capacity (docs/models.md).
+"""The battery's law, and what users can really spend under it (docs/models.md).
 
-In each epoch a level becomes min(level + harvested, capacity), and then falls by what is asked, or to 0. That is a map
-level → clip(level + rise, low, high), and two such maps make one of the same form. So no loop over epochs is needed.
+In each epoch, with all energies in one unit,
+
+    stored = min(level + harvested, capacity)    (1)
+    spent = min(stored, asked)                   (2)
+    next level = stored − spent                  (3)
+
+`charged` and `discharged` are that law, for whoever goes epoch by epoch. `flows` applies it to a whole block. Together
+the three lines are a map level → clip(level + rise, low, high), and two such maps make one of the same form. So it
+needs no loop over epochs.
 """
 
 from typing import NamedTuple
@@ -15,7 +22,7 @@ _SAME_LEVEL = 1e-3
 _ROUNDING = 1e-6
 """A level that falls by less than this share of the block's harvest hasn't fallen."""
 _PIECES = 16
-"""A random walk has this many times the variance in a block that it has in such a piece of it."""
+"""`_wanders` cuts a block into so many pieces. A random walk has so many times a piece's variance in the block."""
 _VARIANCE_GROWTH = 2
 """A level counts as a random walk if the block has this many times a piece's variance. Mere noise has the same."""
 _SWING_OVER_DRIFT = 2
@@ -43,11 +50,23 @@ class _LevelMaps(NamedTuple):
         return np.clip(level + self.rise, self.low, self.high)
 
     def then(self, later: "_LevelMaps") -> "_LevelMaps":
-        """The maps that do these, and then the `later` ones."""
+        """The maps that apply these maps first, and the `later` ones after them."""
         return _LevelMaps(rise=self.rise + later.rise, low=later.apply(self.low), high=later.apply(self.high))
 
     def of_epochs(self, epochs: slice) -> "_LevelMaps":
         return _LevelMaps(self.rise[:, epochs], self.low[:, epochs], self.high[:, epochs])
+
+
+def charged(level: Array, harvested: Array, capacity: Array) -> Array:
+    """What the batteries hold once the harvest is in, by (1). The rest is spilled."""
+    stored: Array = np.minimum(level + harvested, capacity)
+    return stored
+
+
+def discharged(stored: Array, asked: Array) -> tuple[Array, Array]:
+    """What the users spend, and the levels that this leaves, by (2) and (3)."""
+    spent = np.minimum(stored, asked)
+    return spent, stored - spent
 
 
 def flows(harvested: Array, asked: Array | None, capacity: Array, from_empty: bool = False) -> Flows:
@@ -68,7 +87,7 @@ def flows(harvested: Array, asked: Array | None, capacity: Array, from_empty: bo
     so_far = _accumulated(each_epoch)
     start = np.zeros_like(capacity) if from_empty else _cyclic_start(so_far, capacity)
     level = np.hstack([start, so_far.of_epochs(slice(-1)).apply(start)])
-    spent = np.minimum(np.minimum(level + harvested, capacity), asked)
+    spent, _ = discharged(charged(level, harvested, capacity), asked)
     spilled = np.maximum(total - spent.sum(axis=1), 0.0)
 
     if from_empty:  # No starting charge can flatter such a block.

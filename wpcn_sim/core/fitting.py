@@ -20,11 +20,11 @@ _STEPS_PER_DECADE = 20
 _LOG_RANGE = 20
 """The natural logarithm of a scaled parameter stays within ± this, so that every model tried is a valid one."""
 _FIT_TOLERANCE = 1e-12
-"""Far below SciPy's default, since the error is very flat along some combinations of the parameters."""
+"""The fits stop at this tolerance, far below SciPy's, since the error is very flat in some directions."""
 
 
 def _points(table: Table) -> tuple[Array, Array]:
-    """The inputs and the outputs, in watts."""
+    """The table's inputs and outputs, in watts. A table with no output is refused."""
     x = np.array(table.input_power)
     y = np.array(table.output_power)
     if not y.any():
@@ -69,6 +69,7 @@ def _sampled(curve: Harvester) -> Table:
 
 
 def _around(power: float, *, below_db: int, above_db: int) -> Array:
+    """Powers in steps of 0.5 dB, from `below_db` below `power` to `above_db` above it."""
     steps = np.arange(-below_db * _STEPS_PER_DECADE // 10, above_db * _STEPS_PER_DECADE // 10 + 1)
     powers: Array = power * 10 ** (steps / _STEPS_PER_DECADE)
     return powers
@@ -103,7 +104,7 @@ def _least_squares(table: Table, model: Callable[..., Harvester], starts: list[l
 
 
 def fit_logistic(table: Table) -> Harvester:
-    """The parameters are scaled by the highest output and the last input."""
+    """The least-squares logistic curve. Its parameters are scaled by the highest output and the last input."""
     x, y = _points(table)
 
     def model(saturation: float, a: float, b: float) -> Harvester:
@@ -115,7 +116,7 @@ def fit_logistic(table: Table) -> Harvester:
 
 
 def fit_fractional(table: Table) -> Harvester:
-    """The curve depends on a and b only through a − b/c, so b is set to 0.
+    """The least-squares fractional curve. It depends on a and b only through a − b/c, so b is set to 0.
 
     The efficiency at low input, a/c, is searched as odds, which keeps it below 1. c is scaled by the last input.
     """

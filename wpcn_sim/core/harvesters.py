@@ -17,7 +17,7 @@ from wpcn_sim.errors import InputError
 FLATNESS = 1e-10
 """Beyond `flat_from`, no curve rises by more than this fraction."""
 _CACHED = 12_000
-"""Arrays of more values than this leave the processor's cache."""
+"""An array of more values than this leaves the processor's cache."""
 _LARGEST_EXPONENT = 700
 """e to a much higher power overflows a float."""
 _FORMULA_ROUNDING = 1e-9
@@ -29,7 +29,7 @@ _STILL_RISING = 1.05
 
 
 class Harvester(Checked, ABC):
-    """A curve. Users call it; the other members serve the solver."""
+    """A harvester's curve φ. A user calls it with input powers; its other members serve the solver."""
 
     def __call__(self, input_power: ArrayLike) -> Array:
         """The output power for each input power, in watts."""
@@ -274,7 +274,7 @@ def harvested(curves: Sequence[Harvester], input_power: Array) -> Array:
 
 
 def alike(curves: Sequence[Harvester], epochs: int) -> Iterator[tuple[Harvester, slice]]:
-    """Neighbours with one curve, as many at a time as fit the processor's cache. That saves calls on short blocks."""
+    """Group neighbouring users with one curve, as many as fit the processor's cache, to save calls on short blocks."""
     first = 0
     for user in range(1, len(curves)):
         fits_the_cache = (user + 1 - first) * epochs <= _CACHED

@@ -16,9 +16,9 @@ from wpcn_sim.core.channel.beams import combined
 MOST_USERS_FAIR = 12
 """Up to this many users, the fair rates come from all 2^K sets, and are exact."""
 _TABLE_VALUES = 2**21
-"""The sets × epochs that are held at once, which take 16 MB."""
+"""At most so many sets × epochs are held at once, which take 16 MB."""
 _MIXED_ORDERS = 40
-"""With more users, this many orders take turns."""
+"""With more than `MOST_USERS_FAIR` users, so many orders of decoding take turns."""
 
 
 def signals_at(snr: Array, vectors: Vectors) -> Vectors:
@@ -72,7 +72,7 @@ def _capacities(signals: Vectors) -> Array:
     capacity = np.zeros((2**users, epochs))
 
     def extend(subset: int, candidates: Vectors) -> None:
-        """`candidates` are the users above the subset's highest, with the subset's interference whitened."""
+        """Fill in the subset's supersets. `candidates` are the users above its highest, whitened against it."""
         first = users - candidates.shape[1]
         gained = np.log1p(combined(candidates))
         for position, user in enumerate(range(first, users)):
@@ -86,7 +86,10 @@ def _capacities(signals: Vectors) -> Array:
 
 
 def _fill_poorest_first(capacity: Array, users: int) -> Array:
-    """(K, M) rates. Each round finds the users who can add least to those already served, for each of them."""
+    """The (K, M) max-min fair rates, by progressive filling, from the (2^K, M) F of every set.
+
+    Each round finds the set of users that adds least, per member, to those already served.
+    """
     sets = np.arange(2**users)
     members = (sets >> np.arange(users)[:, None]) & 1  # (K, 2^K)
     sizes = members.sum(axis=0)
@@ -123,5 +126,6 @@ def _mix_of_orders(signals: Vectors) -> Array:
 
 
 def _lowest_of_senders(rates: Array) -> Array:
+    """(M,) the lowest of the (K, M) rates that isn't 0."""
     lowest: Array = np.where(rates > 0, rates, np.inf).min(axis=0)
     return lowest

@@ -1,7 +1,8 @@
 """What a scheme maximises, as a function of the users' rates R. Arrays have the users on their first axis.
 
-Each objective U has a norm N with U(R) ≤ w·R / N(w) for all weights w. So the best weighted sum, divided by N,
-bounds it, and the solver searches for the weights that make the bound tight.
+Each objective U has a dual norm N with U(R) ≤ w·R / N(w) for all weights w. So the best weighted sum, divided by N,
+bounds it. The weights are the Lagrange multipliers of the users' rates, and the solver searches for those that make the
+bound tight.
 
     objective            U(R)                  N(w)
     Sum, weights a       a·R                   min wk/ak
@@ -27,15 +28,15 @@ class Objective(ABC):
     """A concave U that doubles when all rates do."""
 
     fair: ClassVar[bool] = True
-    """Whether it needs every user served. Its weights must then be searched for."""
+    """Whether the objective needs every user served. Its weights must then be searched for."""
     smooth: ClassVar[bool] = True
-    """Whether it has a gradient, from which its interval follows."""
+    """Whether the objective has a gradient, from which its confidence interval follows."""
     each_epoch: ClassVar[bool] = False
-    """Whether it is always of one epoch's rates."""
+    """Whether the objective is always of one epoch's rates."""
     counts_energy: ClassVar[bool] = False
-    """Whether the BS's energy is part of it, so that it is no function of the rates alone."""
+    """Whether the BS's energy is part of the objective, so that it is no function of the rates alone."""
     alpha: ClassVar[float | None] = None
-    """α, if U ranks rates as Σ R^(1 − α)/(1 − α) does. Only then can each epoch be solved by itself."""
+    """The α of α-fairness, if U ranks rates as Σ R^(1 − α)/(1 − α) does. Only then can an epoch be solved by itself."""
 
     @abstractmethod
     def score(self, rates: Array) -> Array:
@@ -58,7 +59,7 @@ class Objective(ABC):
         return self
 
     def of_epochs(self, epochs: Index | slice) -> "Objective":
-        """For an objective that differs from epoch to epoch."""
+        """The objective in these epochs alone, which matters only if it differs from epoch to epoch."""
         return self
 
     def can_score(self, served: Mask) -> Mask:
@@ -66,11 +67,11 @@ class Objective(ABC):
         return np.asarray(served.all(axis=0) if self.fair else served.any(axis=0))
 
     def weighted_floors(self, weights: Array) -> Array:
-        """(n,) w·r for (K, n) weights, if the users have floors r."""
+        """(n,) w·r for (K, n) weights, where r are the users' rate floors, or 0 if there are none."""
         return np.zeros(weights.shape[1])
 
     def upper_bound(self, weighted_sum: Array, weighted_floors: Array) -> Array:
-        """The most that U can be in n epochs, given the (…, n) most of w·R, for weights of norm 1 that owe so much."""
+        """The most that U can be in n epochs, given the (…, n) most of w·R and the (n,) w·r, for weights of norm 1."""
         return weighted_sum
 
 

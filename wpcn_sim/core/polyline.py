@@ -7,9 +7,9 @@ import numpy as np
 from wpcn_sim.core.arrays import Array, Index
 
 _BUCKETS = 8192
-"""The most entries in the look-up table of segments. It then stays in the processor's cache."""
+"""The look-up table of segments has at most so many entries, so that it stays in the processor's cache."""
 _MOST_IN_BUCKET = 4
-"""Each point in the fullest bucket costs a pass over the inputs. With more, a binary search is faster."""
+"""With more points than this in one bucket, a binary search is faster, since each costs a pass over the inputs."""
 
 
 class Shape(NamedTuple):
@@ -62,6 +62,7 @@ class Polyline:
         return segment
 
     def _value(self, x: Array, segment: Index) -> Array:
+        """The output at each input, given its segment."""
         value: Array = x - self._start_x.take(segment, mode="clip")
         value *= self._slope.take(segment, mode="clip")
         value += self._start_y.take(segment, mode="clip")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wpcn_sim.core import battery
 from wpcn_sim.core.access import UNEVEN, Access
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.core.feasibility import SLACK
@@ -41,7 +42,7 @@ class Now:
     downlink: Array
     uplink: Array
     level: Array
-    """In joules, before this epoch's harvest."""
+    """The energy in each battery, in joules, before this epoch's harvest."""
     budget_left: float
     """The joules that the BS may still send in this block."""
     epochs_left: int
@@ -56,7 +57,7 @@ class Now:
 
 
 def _output(curves: Curves, incident: Array) -> Array:
-    """For (..., K) inputs. A single curve is everyone's."""
+    """The harvested watts for (..., K) incident powers. If there is only one curve, it is everyone's."""
     if len(curves) == 1:
         return curves[0].output(incident)
     by_user = incident.reshape(-1, len(curves)).T.copy()
@@ -94,11 +95,12 @@ def play(decide: Callable[[Now], Decision], network: Network, curves: Curves, ac
         if power * time:
             budget = max(budget - power * time * duration, 0.0)
             harvest = _output(curves, power * downlink[epoch]) * (time * duration)
-            level = np.minimum(level + harvest, capacity)
+            level = battery.charged(level, harvest, capacity)
         powers[epoch] = power
         charging[epoch] = time
-        spent[epoch] = np.minimum(level, asked[epoch])
-        level = level - spent[epoch] if devices.battery else np.zeros(users)
+        spent[epoch], level = battery.discharged(level, asked[epoch])
+        if not devices.battery:
+            level = np.zeros(users)
 
     allocation = Allocation(powers, charging, slots, user_energy=spent, **access.keys)
     mark_played(allocation, Played(spent.copy(), asked))
@@ -142,6 +144,7 @@ def _checked(decision: Any, users: int, peak: float, access: Access) -> _Checked
 
 
 def _each_user(name: str, given: Any, users: int) -> Array:
+    """The (K,) values of the decision's field `name`, which must be finite and not negative."""
     values = real_array(name, given)
     if values.shape != (users,):
         raise _BrokenRule(f"{name} must have one value for each of the {users} users")

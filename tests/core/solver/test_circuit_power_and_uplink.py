@@ -69,14 +69,14 @@ def test_the_common_rate_is_max_min_over_one_epoch(curve, scales):
     assert solved(gains, curve, objective="common_rate", **keys)[0].min(axis=1) == pytest.approx(each, rel=1e-7)
 
 
-@pytest.mark.parametrize("drain", [0, 1e-12, 1e-4, 0.5, 1 - 1e-9, 1, 1 + 1e-9, 7, 1e9])
-def test_the_snr_with_circuit_power_is_mpmaths(drain):
+@pytest.mark.parametrize("c", [0, 1e-12, 1e-4, 0.5, 1 - 1e-9, 1, 1 + 1e-9, 7, 1e9])
+def test_the_snr_with_circuit_power_is_mpmaths(c):
     levels = np.array([1e-9, 1e-3, 0.4, 3, 40])
     with mpmath.workdps(50):
-        exact = [1 + x + mpmath.lambertw((mpmath.mpf(drain) - 1) * mpmath.exp(-1 - x)) for x in map(mpmath.mpf, levels)]
+        exact = [1 + x + mpmath.lambertw((mpmath.mpf(c) - 1) * mpmath.exp(-1 - x)) for x in map(mpmath.mpf, levels)]
     exact = np.array([float(value.real) for value in exact])
     for guess in (None, *(exact * factor for factor in (1 + 1e-6, 1.01, 0.7, 20))):
-        assert log_c_with_circuit(levels, np.full(5, float(drain)), guess) == pytest.approx(exact, rel=1e-10)
+        assert log_c_with_circuit(levels, np.full(5, float(c)), guess) == pytest.approx(exact, rel=1e-10)
 
 
 def test_scoring_charges_circuit_power_and_a_user_who_cannot_pay_sends_nothing():

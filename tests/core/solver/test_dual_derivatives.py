@@ -1,4 +1,4 @@
-"""The derivatives that the search for the prices relies on, against central differences.
+"""The derivatives that dual decomposition relies on, against central differences.
 
 A wrong Hessian would only slow the search, so no test of its results need notice one.
 """

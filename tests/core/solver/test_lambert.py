@@ -4,8 +4,9 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from wpcn_sim.core.solver import lambert
-from wpcn_sim.core.solver.lambert import common_snr, log_c_without_circuit
+from wpcn_sim.core.solver.closed_form import snr
+from wpcn_sim.core.solver.closed_form.snr import common_snr
+from wpcn_sim.core.solver.lambert import log_c_without_circuit
 
 
 @pytest.mark.parametrize("cost", [0.0, 1e-12, 1e-4, 0.3, 2.0, 5e3, 1e9])
@@ -21,16 +22,16 @@ def test_z_has_its_limits_at_zero_and_one():
     assert 1 + common_snr(np.array([0.0, 1.0]), 0.0) == pytest.approx([1, np.e], rel=1e-15)
 
 
-def test_log_gain_is_the_lambert_closed_form():
-    level = np.geomspace(1e-40, 1e4, 900)
+def test_log_c_is_the_lambert_closed_form():
+    marginal_rate = np.geomspace(1e-40, 1e4, 900)
     with mp.workdps(120):
-        exact = [float(1 + y + mp.lambertw(-mp.exp(-1 - y)).real) for y in map(mp.mpf, level)]
-    np.testing.assert_allclose(log_c_without_circuit(level), exact, rtol=1e-12)
+        exact = [float(1 + y + mp.lambertw(-mp.exp(-1 - y)).real) for y in map(mp.mpf, marginal_rate)]
+    np.testing.assert_allclose(log_c_without_circuit(marginal_rate), exact, rtol=1e-12)
 
 
 @pytest.mark.parametrize("cost", [0.0, 0.3, 50.0])
 def test_a_long_array_loses_nothing_to_its_passes_in_single_precision(cost, monkeypatch):
-    monkeypatch.setattr(lambert, "_WORTH_SINGLE", 1500)
+    monkeypatch.setattr(snr, "_WORTH_SINGLE", 1500)
     surplus = np.geomspace(1e-8, 1e17, 4000)
     in_short_pieces = np.concatenate([common_snr(piece, cost) for piece in np.split(surplus, 10)])
     np.testing.assert_allclose(common_snr(surplus, cost), in_short_pieces, rtol=5e-12)

@@ -11,6 +11,7 @@ from tests.oracles import convex_program
 from tests.support.batteries import plain_loop
 from tests.support.each_epoch import SCORES, goal
 from tests.support.offline import GAINS, offline
+from wpcn_sim.core.battery import charged, flows
 from wpcn_sim.core.objectives import MaxMin, ProportionalFair, Sum
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.candidates import Candidates
@@ -80,6 +81,25 @@ def test_the_newton_step_solves_the_conditions_that_its_module_states(objective,
     for name, error in errors(point).items():
         slope = (ahead[name] - behind[name]) / 2e-5
         np.testing.assert_allclose(slope, -error, rtol=1e-5, atol=1e-7 * np.abs(error).max(), err_msg=name)
+
+
+def test_what_the_batterys_law_gives_meets_the_linear_constraints():
+    gains = GAINS.T.copy()
+    block = Epochs(gains, gains, (PAPER,) * 3, w.Limits(**LIMITS), circuit=np.full((3, 1), 1e-9))
+    candidates = Candidates.of(block, UnlimitedBatteries.charged(block), generation.all_powers(block))
+    capacity = np.array([[3e-7], [1e-6], [1e-5]])
+    problem = CyclicProblem(candidates, capacity, Sum())
+    x = interior.start(problem).x
+    harvested = problem.harvest(x.charging)
+    found = flows(harvested, harvested[:, ::-1] * [[0.5], [1.1], [2]], capacity)
+    stored = charged(found.level, harvested, capacity)
+    x.level[:] = found.level
+    x.room[:] = capacity - stored
+    x.spill[:] = found.level + harvested - stored
+    x.radiated[:] = found.spent - problem.circuit * x.slot
+    assert x.spill.any()
+    excess = Jacobian(problem, x).times(x).minus(problem.right_sides(np.zeros(3)))
+    assert np.abs([excess.harvest, excess.spending]).max() < 1e-18
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,8 @@ def stalling_trace():
 
 @pytest.mark.parametrize("case", ["no peak", "peak", "one epoch"])
 def test_a_circuit_that_dwarfs_the_harvest_stalls_no_search(case, monkeypatch):
-    responses, original = [], UnlimitedBatteries.__init__
-    monkeypatch.setattr(UnlimitedBatteries, "__init__", lambda *given: responses.append(1) or original(*given))
+    solves, original = [], UnlimitedBatteries.__init__
+    monkeypatch.setattr(UnlimitedBatteries, "__init__", lambda *given: solves.append(1) or original(*given))
     gains, curve = stalling_trace(), w.read_curve(STAND_IN)
     keys = {"noise_power": 1e-6, "average_power": 0.01, "circuit_power": 0.1} | (
         {"peak_power": 0.01} if case == "peak" else {}
@@ -30,4 +30,4 @@ def test_a_circuit_that_dwarfs_the_harvest_stalls_no_search(case, monkeypatch):
     assert w.rates(allocation, gains, curve, **scoring).mean(axis=0).min() / allocation.upper_bound == pytest.approx(
         1, abs=1e-4
     )
-    assert len(responses) < 3000
+    assert len(solves) < 3000

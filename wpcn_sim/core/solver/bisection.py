@@ -20,7 +20,7 @@ _EXPANSION = 1000
 
 
 class Bracket(NamedTuple):
-    """(n,) positive ends, with the wanted point between them."""
+    """The (n,) positive ends of n intervals, each with its wanted point inside."""
 
     low: Array
     high: Array
@@ -69,7 +69,7 @@ class NewtonBracket(NamedTuple):
         return np.maximum(trial, self.floor, out=trial)
 
     def take(self, which: Index) -> "NewtonBracket":
-        """These of the n brackets."""
+        """The brackets at these indices."""
         return NewtonBracket(self.low.take(which), self.high.take(which), self.floor.take(which))
 
 

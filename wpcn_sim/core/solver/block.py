@@ -13,27 +13,27 @@ from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Limits
 
 FAR = 1e100
-"""Stands for the knee of a user whose gain is zero, so that no product is infinite."""
+"""This power, in watts, stands for the knee of a user whose gain is zero, so that no product is infinite."""
 
 
 class TwoSegments(NamedTuple):
     """The users' curves in the form of the paper's eq. (1)."""
 
     efficiency: Array
-    """(K, 1) η."""
+    """(K, 1) the efficiencies η."""
     saturation: Array
-    """(K, 1) P_H in watts, which is infinite for a linear user."""
+    """(K, 1) the saturation powers P_H in watts, which are infinite for linear users."""
 
 
 class DistinctEpochs(NamedTuple):
     """A block of M epochs, of which n are different."""
 
     epochs: "Epochs"
-    """The n different ones, each with its number of copies."""
+    """The n different epochs, each with its number of copies."""
     first: Index
-    """(n,) where in the block each of them is found."""
+    """(n,) where in the block each of the different epochs is found."""
     kind: Index
-    """(M,) which of them each epoch of the block is."""
+    """(M,) which of the different epochs each epoch of the block is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +43,16 @@ class Epochs:
     gains: Array
     """(K, M) the downlink's physical power gains h."""
     uplink: Array
-    """(K, M) the uplink's, g."""
+    """(K, M) the uplink's power gains g."""
     curves: Curves
     """The curve φk that is believed for each user."""
     limits: Limits
     circuit: Array | None = None
-    """(K, 1) p_c in watts, or None if no user has any."""
+    """(K, 1) the circuit powers p_c in watts, or None if no user has any."""
     copies: Index | None = None
     """(M,) how many identical epochs each one stands for."""
     harvest_time: float | None = None
-    """τ0, if it is given."""
+    """The charging share τ0, if it is given."""
     capacity: Array | None = None
     """(K, 1) each battery's capacity over the epoch's duration, in watts, if batteries are planned for."""
 
@@ -62,7 +62,7 @@ class Epochs:
 
     @property
     def probability(self) -> Array:
-        """(M,) each epoch's weight in a mean."""
+        """(M,) each epoch's probability, which is its weight in a mean over the block."""
         if self.copies is None:
             return np.full(self.epochs, 1 / self.epochs)
         probability: Array = self.copies / self.copies.sum()
@@ -77,7 +77,7 @@ class Epochs:
         return yields
 
     def circuit_snrs(self) -> Array | None:
-        """(K, M) ck = xk·p_c, or None without circuit power."""
+        """(K, M) the circuit powers as SNRs, ck = xk·p_c, or None without circuit power."""
         return None if self.circuit is None else self.uplink * (self.circuit / self.limits.noise_power)
 
     def knees(self) -> Array:
@@ -88,13 +88,13 @@ class Epochs:
         return np.minimum(knees, FAR, out=knees)
 
     def highest_power(self) -> Array:
-        """(M,): no epoch gains from more power than this."""
+        """(M,) the power in watts beyond which an epoch gains nothing, or the peak power if that is less."""
         last_knee = np.where(self.gains > 0, self.knees(), 0.0).max(axis=0)
         highest: Array = np.minimum(last_knee, self.limits.peak_power)
         return highest
 
     def two_segments(self) -> TwoSegments | None:
-        """None unless every curve is the paper's eq. (1)."""
+        """The curves' parameters if every curve is the paper's eq. (1), and otherwise None."""
         pairs = [curve.two_segments for curve in self.curves]
         if None in pairs:
             return None
@@ -102,7 +102,7 @@ class Epochs:
         return TwoSegments(efficiency[:, None], saturation[:, None])
 
     def of_epochs(self, epochs: Index | slice) -> "Epochs":
-        """These epochs, each counted once."""
+        """The block of these epochs alone, each counted once."""
 
         def part(values: Array) -> Array:
             return values[:, epochs] if isinstance(epochs, slice) else values.take(epochs, axis=1)
@@ -112,6 +112,7 @@ class Epochs:
         return replace(self, gains=gains, uplink=uplink, copies=None)
 
     def of_users(self, users: Index) -> "Epochs":
+        """The block with these users alone."""
         return replace(
             self,
             gains=self.gains[users],
@@ -122,7 +123,7 @@ class Epochs:
         )
 
     def distinct(self, power: Array | None = None) -> DistinctEpochs:
-        """Identical epochs as one. With an (M,) `power`, they must have the same power too."""
+        """The block with identical epochs merged. With an (M,) `power`, they must have the same power too."""
         if np.diff(np.sort(self.gains[0])).all():  # With fading, one user's gains already tell all epochs apart.
             return DistinctEpochs(self, first=np.arange(self.epochs), kind=np.arange(self.epochs))
         rows = [self.gains, self.uplink]

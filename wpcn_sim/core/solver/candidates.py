@@ -15,12 +15,12 @@ from wpcn_sim.core.solver.masks import where_or_zero
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
 _PROHIBITIVE_COST = 1 / SMALL_DIVISOR
-"""The cost of an empty place in a candidate set. It is finite, so that differences of profits are too."""
+"""An empty place among the candidates costs this. It is finite, so that differences of costs are too."""
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The BS powers that each epoch may choose from."""
+    """The BS powers that each epoch may choose from, with the users' yields there."""
 
     block: Epochs
     charged: Epochs
@@ -28,22 +28,22 @@ class Candidates:
     power: Array
     """(V, M) p in watts, and 0 in an empty place."""
     yields: Array
-    """(K, V, M) at those powers."""
+    """(K, V, M) the users' yields at each candidate power."""
 
     @classmethod
     def of(cls, block: Epochs, charged: Epochs, powers: Array) -> "Candidates":
-        """From (V, M) powers. Repeats and powers that yield nothing are dropped, as they would only draw a share."""
+        """The candidates of (V, M) powers, less repeats and powers that yield nothing, which would draw a share."""
         yields = np.stack([charged.yields(power) for power in powers], axis=1)
         useful = yields.max(axis=0) > 0
         useful[1:] &= powers[1:] != powers[:-1]
         rows = useful.any(axis=1)
-        rows[0] = True  # A candidate set has at least one row, though it may be empty.
+        rows[0] = True  # There is at least one row, though it may be empty.
         power = where_or_zero(useful, powers)[rows]
         yields = where_or_zero(useful, yields)[:, rows]
         return cls(block, charged, power, np.ascontiguousarray(yields))
 
     def with_powers(self, epochs: Index, power: Array) -> "Candidates":
-        """This candidate set with the (M,) `power` added in each of `epochs`."""
+        """These candidates, with the (M,) `power` added in each of `epochs`."""
         some_epoch_is_full = self.power[:, epochs].all(axis=0).any()
         new_rows = 1 if some_epoch_is_full else 0
         powers = np.pad(self.power, ((0, new_rows), (0, 0)))
@@ -54,11 +54,11 @@ class Candidates:
         return Candidates(self.block, self.charged, powers, yields)
 
     def keeping(self, kept: Mask) -> "Candidates":
-        """This candidate set with only the places in the (V, M) mask."""
+        """These candidates, with only the places in the (V, M) mask."""
         return Candidates(self.block, self.charged, where_or_zero(kept, self.power), where_or_zero(kept, self.yields))
 
     def costs(self, lam: float) -> Array:
-        """(V, M) λ·p."""
+        """(V, M) the term λ·p of each candidate's Lagrangian."""
         return np.where(self.power > 0, lam * self.power, _PROHIBITIVE_COST)
 
     def harvesting_users(self) -> Mask:
@@ -67,12 +67,12 @@ class Candidates:
 
     @cached_property
     def probability(self) -> Array:
-        """(M,) each epoch's weight in a mean, so that `values @ mass` is the mean over the block."""
+        """(M,) each epoch's probability, so that `values @ probability` is the mean over the block."""
         return self.block.probability
 
     @cached_property
     def circuit_snrs(self) -> Array | None:
-        """(K, M) ck, or None without circuit power."""
+        """(K, M) the circuit powers as SNRs, ck, or None without circuit power."""
         return self.block.circuit_snrs()
 
     @cached_property

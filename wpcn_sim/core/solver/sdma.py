@@ -19,9 +19,9 @@ from wpcn_sim.core.solver.shares import Answer, Shares
 _LOWEST_RATIO = 1e-6
 """No SNR that a float holds has its best r below this, since r is about 1/ln(SNR)."""
 _HIGHEST_RATIO = 1e15
-"""Beyond this, τ0 rounds to 1."""
+"""Beyond this ratio r, τ0 rounds to 1."""
 _HALVINGS = 48
-"""They leave 2e-13 of the ratio."""
+"""So many bisections of the whole range leave 2e-13 of the ratio r."""
 
 
 def best_times(block: Epochs, power: Array, vectors: Vectors) -> Answer:

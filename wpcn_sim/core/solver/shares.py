@@ -20,11 +20,11 @@ class Shares:
     """The BS's power in each epoch, and how the epoch's time is shared."""
 
     power: Array
-    """(M,) p, in watts."""
+    """(M,) the BS power p, in watts."""
     harvest_time: Array
-    """(M,) τ0."""
+    """(M,) the charging share τ0."""
     user_time: Array
-    """(K, M) τk."""
+    """(K, M) the users' slots τk."""
     drawn: Array | None = None
     """(K, M) what each user takes from its battery, in watts over the whole epoch. None without batteries."""
 
@@ -44,7 +44,7 @@ class Shares:
 
     @classmethod
     def off(cls, block: Epochs) -> "Shares":
-        """The BS never charges."""
+        """The allocation in which the BS never charges."""
         zeros = np.zeros(block.epochs)
         return cls.divide(power=zeros, harvest_time=zeros, uplink_time=zeros, claims=np.zeros_like(block.gains))
 
@@ -54,14 +54,14 @@ class Shares:
 
 
 class Duals(NamedTuple):
-    """The multipliers behind an answer, in the objective's units."""
+    """The Lagrange multipliers behind an answer, in the objective's units."""
 
     weights: Array
-    """(K, 1) w, or (K, M) if each epoch has its own."""
+    """(K, 1) the weights w of the users' rates, or (K, M) if each epoch has its own."""
     lam: Array | float
-    """λ, or (M,) if each epoch has its own."""
+    """The budget's multiplier λ, or (M,) if each epoch has its own."""
     nu: Array
-    """(M,) ν."""
+    """(M,) the multiplier ν of each epoch's time."""
 
 
 class Answer(NamedTuple):
@@ -72,6 +72,6 @@ class Answer(NamedTuple):
     bound: float
     remarks: Remarks = Remarks()
     duals: Callable[[], Duals] | None = None
-    """Works out the multipliers, which few callers need. None if nobody can be served."""
+    """A function that works out the multipliers, which few callers need. It is None if nobody can be served."""
     beam: Vectors | None = None
-    """(M, N, r), if the beams were chosen too."""
+    """(M, N, r) the beams V, with the covariances Q = VVᴴ, if the solver chose them too."""

@@ -1,8 +1,10 @@
-"""The paper's case, the sum rate without circuit power: all users of an epoch get one SNR, in closed form.
+"""The paper's case, the sum rate without circuit power, whose KKT conditions are solved in closed form.
 
 See "The optimum on any curve" in docs/development/method.md.
 
-    sum_rate.py    the way in
-    envelope.py    each epoch's candidate powers, and the multipliers at which it moves between them: steps 2 and 3
-    price.py       each epoch's times at a multiplier, and the multiplier that spends the budget: steps 1 and 4
+    sum_rate.py     the way in
+    snr.py          the SNR that all users of an epoch share, by Lambert's W: step 1
+    envelope.py     each epoch's candidate powers, and the λ at which it moves between them: steps 2 and 3
+    multiplier.py   the Lagrange multiplier λ that spends the budget: step 4
+    columns.py      faster forms of three NumPy functions, for `envelope.py`
 """

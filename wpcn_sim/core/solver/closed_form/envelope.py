@@ -1,8 +1,8 @@
-"""Each epoch's best BS power, at every multiplier λ at once.
+"""Each epoch's best BS power, at every value of the budget's multiplier λ at once.
 
-The best power is a vertex of the upper concave envelope of S(p). The envelope's segment S = A·p + B is worth buying
-while λ is below the threshold A/z(B), so an epoch's vertex is the number of its thresholds above λ. On the paper's
-curves the vertices are the users' knees. On other curves they are picked from a list of points.
+The best power is a vertex of the upper concave envelope of S(p). Moving up the envelope's segment S = A·p + B raises
+the Lagrangian while λ is below the threshold A/z(B), so an epoch's vertex is the number of its thresholds above λ. On
+the paper's curves the vertices are the users' knees. On other curves they are picked from a list of points.
 
 See steps 2 and 3 of "The optimum on any curve" in docs/development/method.md. Equation numbers are the paper's.
 """
@@ -12,23 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.block import FAR, Epochs, TwoSegments
-from wpcn_sim.core.solver.lambert import common_snr
+from wpcn_sim.core.solver.closed_form.columns import count_by_column, last_true_row, order_by_column
+from wpcn_sim.core.solver.closed_form.snr import common_snr
 from wpcn_sim.core.solver.masks import where_or_zero
 from wpcn_sim.core.solver.tolerances import TINY
 
 _PIECE_VALUES = 60_000
-"""Values per piece of work. Arrays of this size stay in the processor's cache."""
+"""A long block is worked through in pieces of so many users × epochs, which stay in the processor's cache."""
 _LEAST_PIECE_EPOCHS = 256
-"""With fewer, the time would go to NumPy's calls and not to their work."""
-_MOST_ROWS_TO_RANK = 16
-"""Up to here, comparing whole rows with each other is faster than a small sort in every column."""
+"""A piece has at least so many epochs, or the time would go to NumPy's calls and not to their work."""
 
 
 @dataclass(frozen=True, eq=False)
 class Envelope:
-    """Up to V segments in each of M epochs. Segment s joins vertices s and s + 1. At vertex 0 the BS is off."""
+    """The envelopes of M epochs, with up to V segments. Segment s joins vertices s and s + 1. Vertex 0 is p = 0."""
 
     power: Array
     """(V + 1, M) p at each vertex, in watts."""
@@ -37,7 +36,7 @@ class Envelope:
     threshold: Array
     """(V, M) A_s/z_s, falling with s; 0 where an epoch has no such segment."""
     snr: Array
-    """(V, M) z_s − 1, the users' SNR when the multiplier equals the threshold."""
+    """(V, M) z_s − 1, the users' SNR when λ equals the threshold."""
 
     @classmethod
     def zeros(cls, segments: int, epochs: int) -> "Envelope":
@@ -46,7 +45,7 @@ class Envelope:
         return cls(power, total, threshold, snr)
 
     def set_thresholds(self, epochs: slice, slope: Array, intercept: Array) -> None:
-        """From the (V, n) A and B of these epochs' segments. A slope of 0 marks a segment that isn't there."""
+        """Fill in these epochs' thresholds from their segments' (V, n) A and B. A slope of 0 marks no segment."""
         # Flat indices of the segments after the first, which has B = 0 and so z = 1.
         later = np.flatnonzero(slope[1:] > 0) + slope.shape[1]
         snr = np.zeros(slope.shape)
@@ -58,7 +57,7 @@ class Envelope:
 
     def vertex(self, lam: float) -> Index:
         """(M,) s* of eq. (5): the number of segments with A_s/λ > z_s. It is 0, the BS off, when A_0 ≤ λ."""
-        return _count_by_column(self.threshold > lam).astype(np.intp)
+        return count_by_column(self.threshold > lam).astype(np.intp)
 
     def with_points(self, epochs: Index, power: Array, total: Array) -> "Envelope":
         """This envelope with one more point (p, S) in each of the n `epochs`. `power` and `total` are (n,)."""
@@ -78,15 +77,15 @@ class _Segments(NamedTuple):
     """(V, n) pieces S = A·p + B of a concave S, in the order of p."""
 
     slope: Array
-    """A."""
+    """The slope A of eq. (6)."""
     intercept: Array
-    """B."""
+    """The intercept B of eq. (7)."""
     end: Array | float
-    """The power at which each ends, if the peak doesn't come first."""
+    """The power at which each segment ends, if the peak doesn't come first."""
 
 
 def of_two_segment_curves(block: Epochs, curves: TwoSegments) -> Envelope:
-    """Theorems 1 and 2: S is concave, and its vertices are the users' knees below the peak, then the peak."""
+    """The envelope of Theorems 1 and 2. Its vertices are the users' knees below the peak, and then the peak."""
     users, epochs = block.gains.shape
     peak = block.limits.peak_power
     best_gains = block.gains.max(axis=1, keepdims=True)
@@ -112,15 +111,15 @@ def _user_slopes(block: Epochs, curves: TwoSegments) -> Array:
 
 
 def _one_segment(block: Epochs, curves: TwoSegments) -> _Segments:
-    """Remark 1: if nobody saturates, S is one line through the origin."""
+    """The segment of Remark 1: if nobody saturates, S is one line through the origin."""
     slope = _user_slopes(block, curves).sum(axis=0, keepdims=True)
     return _Segments(slope, intercept=np.zeros_like(slope), end=FAR)
 
 
 def _segments_between_knees(block: Epochs, curves: TwoSegments) -> _Segments:
-    """On segment s, the s users with the lowest knees are saturated and make up B. The others make up A."""
+    """The K segments of S. On segment s, the s users with the lowest knees are saturated and make up B, the rest A."""
     knee = block.knees()
-    order = _order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
+    order = order_by_column(knee)  # eq. (4) and (16); ties make segments of no length
     knee = knee.take(order)
     slope = _user_slopes(block, curves).take(order)
     saturation = np.where(curves.saturation < np.inf, curves.saturation, 0.0)  # No segment follows a linear user's.
@@ -157,7 +156,7 @@ def through_points(power: Array, total: Array) -> Envelope:
         slope = np.maximum(chord_slopes.max(axis=0), 0.0)
         if slopes and not slope.any():
             break
-        steepest = _last_true_row(chord_slopes == slope) * epochs + column  # Flat indices.
+        steepest = last_true_row(chord_slopes == slope) * epochs + column  # Flat indices.
         vertex_powers.append(np.where(slope > 0, power.take(steepest), last_power))
         vertex_totals.append(np.where(slope > 0, total.take(steepest), last_total))
         intercepts.append(np.maximum(last_total - slope * last_power, 0.0))
@@ -177,39 +176,3 @@ def _with_columns(values: Array, columns: Index, new: Array) -> Array:
     for index, row in enumerate(merged):
         row[columns] = new[index] if index < len(new) else 0.0
     return merged
-
-
-# NumPy's sorts, counts and argmax are slow down the short columns of a wide array. These work on whole rows instead,
-# and read truth values as bytes.
-
-
-def _count_by_column(mask: Mask) -> Index:
-    """`np.count_nonzero(mask, axis=0)`, in bytes if they can hold it."""
-    counts: Index = mask.view(np.uint8).sum(axis=0, dtype=np.uint8 if len(mask) < 256 else np.intp)
-    return counts
-
-
-def _last_true_row(mask: Mask) -> Index:
-    """The last row of each column in which `mask` holds, or 0 if there is none."""
-    rows = np.arange(len(mask), dtype=np.uint16)[:, None]
-    last: Index = (mask * rows).max(axis=0).astype(np.intp)
-    return last
-
-
-def _order_by_column(values: Array) -> Index:
-    """(K, M) flat indices, such that `values.take(order)` has each column sorted."""
-    rows, columns = values.shape
-    column = np.arange(columns)
-    if rows > _MOST_ROWS_TO_RANK:
-        order: Index = np.ascontiguousarray(values.argsort(axis=0)) * columns + column
-        return order
-    # A value's rank is the number of values before it in the order. Of two equal ones, the earlier row comes first.
-    rank = np.zeros(values.shape, dtype=np.uint8)
-    for row in range(1, rows):
-        comes_first = values[row] < values[:row]
-        rank[:row] += comes_first.view(np.uint8)
-        rank[row] = _count_by_column(~comes_first)
-    order = np.empty(values.size, dtype=np.intp)
-    for row in range(rows):
-        order[rank[row].astype(np.intp) * columns + column] = column + row * columns
-    return order.reshape(values.shape)

@@ -1,8 +1,9 @@
-"""The multiplier λ of energy at which the epochs, each maximising its own sum rate, spend the budget exactly.
+"""The Lagrange multiplier λ at which the epochs, each maximising its own Lagrangian, spend the budget exactly.
 
 The energy E(λ), the mean of p·τ0, falls as λ rises. It falls smoothly while every epoch keeps its vertex, and jumps at
-each threshold of the envelope. Newton's steps on ln E against ln λ, which allow for the known jumps, find the budget
-inside a shrinking bracket. If it lies within a jump, the responses on the two sides are mixed.
+each threshold of the envelope. A safeguarded Newton method on ln E against ln λ, which allows for the known jumps,
+finds the budget inside a shrinking bracket. If the budget lies within a jump, the optima on its two sides share the
+time.
 
 See steps 1 and 4 of "The optimum on any curve" in docs/development/method.md. Equation numbers are the paper's.
 """
@@ -16,21 +17,21 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.closed_form.envelope import Envelope
-from wpcn_sim.core.solver.lambert import common_snr
+from wpcn_sim.core.solver.closed_form.snr import common_snr
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
 _STEPS_BEFORE_ZERO = 5
-"""If no multiplier has overspent after so many steps, the budget may be slack, and λ = 0 is tried."""
+"""If no λ has overspent after so many steps, the budget may be slack, and λ = 0 is tried."""
 _PURE_NEWTON_STEPS = 10
-"""After these, every other step bisects. Newton's can crawl at low SNR, where switching on is nearly a jump."""
+"""After so many steps, every other one bisects. Newton's can crawl at low SNR, where switching on is nearly a jump."""
 _LONGEST_LOG_STEP = 3
-"""In ln λ. The elasticity says little about multipliers further off."""
+"""A Newton step changes ln λ by at most this, since the local slope of ln E says little further off."""
 _DESCENT = 64
 """While no lower end of the bracket is known, a bisection divides λ by this."""
 
 
 class EpochOptima:
-    """What the M epochs do at one multiplier. The arrays cover the n epochs in `on`, where the BS transmits.
+    """The optimum of each of M epochs at one λ. The arrays cover the n epochs in `on`, where the BS transmits.
 
     Attributes:
         power: p, in watts.
@@ -59,13 +60,13 @@ class EpochOptima:
         return self.total / (self.snr + self.total)
 
     def for_all(self, values: Array | float, off: float = 0.0) -> Array:
-        """(M,) from values for the epochs in `on`, with `off` in the others."""
+        """Spread values for the epochs in `on` over all M epochs, with `off` in the others."""
         every = np.full(self.epochs, off)
         every[self.on] = values
         return every
 
     def dual_value(self, budget: float) -> float:
-        """mean(ln C − 1 + 1/C) + λ·P_avg, written as the Lagrangian, which doesn't cancel at low SNR."""
+        """The dual function mean(ν) + λ·P_avg. It is evaluated as the Lagrangian, which doesn't cancel at low SNR."""
         rate = float((self.uplink_time * np.log1p(self.snr)).sum()) / self.epochs
         return rate + self.lam * (budget - self.energy)
 
@@ -81,7 +82,7 @@ class EpochOptima:
 
 @dataclass(frozen=True)
 class BudgetSolution:
-    """The optima at two adjacent values of λ. A `share` of the first and the rest of the second meet the budget."""
+    """The optima just below and just above one λ. A `share` of `spending` and the rest of `saving` meet the budget."""
 
     spending: EpochOptima
     saving: EpochOptima
@@ -89,11 +90,12 @@ class BudgetSolution:
 
     @classmethod
     def of_one(cls, optima: EpochOptima) -> "BudgetSolution":
+        """The solution where the budget lies within no jump."""
         return cls(spending=optima, saving=optima, share=1.0)
 
 
 def meet_budget(envelope: Envelope, budget: float, guess: float = 0.0, tolerance: float = EXACT) -> BudgetSolution:
-    """The responses that spend `budget` watts to a relative `tolerance`, or less if it is slack. `guess` is of λ."""
+    """The optima that spend `budget` watts to a relative `tolerance`, or less if it is slack. `guess` is of λ."""
     low = 0.0
     high = float(envelope.threshold[0].max())  # From here up the BS is always off.
     lam = guess if low < guess < high else _first_lam(envelope, budget)
@@ -122,13 +124,13 @@ def meet_budget(envelope: Envelope, budget: float, guess: float = 0.0, tolerance
 
 
 def _first_lam(envelope: Envelope, budget: float) -> float:
-    """A guess that tends to the mean slope A_0 at a small budget, and to 1/(2·P_avg) at a large one."""
+    """A guess of λ, which tends to the mean slope A_0 at a small budget, and to 1/(2·P_avg) at a large one."""
     slope = float(envelope.threshold[0].mean())
     return slope / (1 + 2 * slope * budget)
 
 
 def _next_lam(envelope: Envelope, optima: EpochOptima, budget: float, low: float, high: float, step: int) -> float:
-    """Newton's multiplier if it is inside the bracket, and else the bracket's middle."""
+    """The next λ to try: Newton's if it is inside the bracket, and else the bracket's middle."""
     is_newtons_turn = step < _PURE_NEWTON_STEPS or step % 2 == 1
     if is_newtons_turn and optima.energy > 0 and optima.lam > 0:
         lam = _newton_lam(envelope, optima, budget)
@@ -167,16 +169,16 @@ def _newton_lam(envelope: Envelope, optima: EpochOptima, budget: float) -> float
 
 
 class _Jumps(NamedTuple):
-    """The J jumps of E on the way from one multiplier to another."""
+    """The J jumps of E on the way from one λ to another."""
 
     threshold: Array
-    """(J,) their multipliers, in the order in which they are met."""
+    """(J,) the λ of each jump, in the order in which they are met."""
     summed: Array
     """(J + 1,) the size of the first 0, 1, …, J jumps together, in watts."""
 
 
 def _jumps_between(envelope: Envelope, start: float, end: float, direction: int) -> _Jumps | None:
-    """None if no threshold lies between the two multipliers.
+    """The jumps of E from λ = `start` to `end`, or None if there is none.
 
     At the threshold of segment s an epoch moves between vertices s and s + 1, and keeps its SNR of z_s − 1.
     """

@@ -1,8 +1,8 @@
 """The highest sum rate of a block, without circuit power or batteries.
 
-All users of an epoch get one SNR, so only S(p) matters. On the paper's curves its envelope is known, and one search for
-the multiplier gives Theorems 1 and 2. On any other curve the envelope starts from a few powers, and gains each epoch's
-best power at the multiplier found, until the bound is met.
+All users of an epoch get one SNR, so only S(p), the sum of their yields, matters. On the paper's curves its envelope is
+known, and one search for λ gives Theorems 1 and 2. On any other curve, column generation builds the envelope: it starts
+from a few powers, and gains each epoch's best power at the λ found, until the duality gap is closed.
 
 See "The optimum on any curve", "The certificate" and "Whole epochs" in docs/development/method.md.
 """
@@ -16,7 +16,8 @@ from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.closed_form import envelope
 from wpcn_sim.core.solver.closed_form.multiplier import BudgetSolution, EpochOptima, meet_budget
-from wpcn_sim.core.solver.lambert import common_snr, marginal_rate_of
+from wpcn_sim.core.solver.closed_form.snr import common_snr
+from wpcn_sim.core.solver.lambert import marginal_rate_of
 from wpcn_sim.core.solver.powers import generation, whole_epochs
 from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import TINY
@@ -40,6 +41,7 @@ def at_power(block: Epochs, power: Array) -> Answer:
 
 
 def _on_any_curve(block: Epochs) -> Answer:
+    """The optimum by column generation, with one power in each epoch."""
     problem = _OverEnvelope(block)
     if not problem.envelope.total.any():  # Nobody can harvest.
         return Answer(Shares.off(block), value=0.0, bound=0.0)
@@ -64,7 +66,7 @@ def _within_budget(block: Epochs, lam_guess: float, power: Array) -> whole_epoch
 
 
 def _nu(snr: Array) -> Array:
-    """ν = ln C − 1 + 1/C."""
+    """The multiplier of an epoch's time, ν = ln C − 1 + 1/C, from its users' SNR."""
     return marginal_rate_of(np.log1p(snr), None)
 
 
@@ -81,18 +83,23 @@ class _OverEnvelope:
         self._block = block
         self.envelope = _envelope_at(block, generation.first_powers(block))
         self.lam = 0.0
+        self._dual_value = np.inf
 
     def solve(self, tolerance: float) -> generation.DualSolution:
         budget = self._block.limits.average_power
         found = meet_budget(self.envelope, budget, self.lam, tolerance).spending
         self.lam = found.lam
+        self._dual_value = found.dual_value(budget)
         marginal_value = 1 / (1 + found.snr)
         return generation.DualSolution(
             marginal_value=found.for_all(marginal_value, off=1.0)[None],
             lam=found.lam,
             epoch_value=found.for_all(found.total * marginal_value - found.lam * found.power),  # ν = S/C − λp
-            dual_value=found.dual_value(budget),
+            scale=self._dual_value,
         )
+
+    def bound(self, missed: float, search_error: float) -> float:
+        return self._dual_value + missed + search_error
 
     def add(self, epochs: Index, power: Array) -> None:
         total = self._block.of_epochs(epochs).yields(power[epochs]).sum(axis=0)
@@ -100,7 +107,7 @@ class _OverEnvelope:
 
 
 def _answer(block: Epochs, found: BudgetSolution, bound: float) -> Answer:
-    """Mix the two responses in time and energy. An epoch at a jump gets a power between its two vertices."""
+    """The allocation that mixes the two optima in time and energy. An epoch at a jump gets a power between theirs."""
     spending = found.spending
     power = spending.for_all(spending.power)
     time = spending.for_all(spending.harvest_time)
@@ -123,7 +130,7 @@ def _answer(block: Epochs, found: BudgetSolution, bound: float) -> Answer:
 
 
 def _mixture(found: BudgetSolution) -> whole_epochs.Mixture:
-    """The two responses as two powers of each epoch."""
+    """The two optima of `found`, as two powers of each epoch."""
     parts = [(found.spending, found.share), (found.saving, 1 - found.share)]
     power = np.array([optima.for_all(optima.power) for optima, _ in parts])
     charging = np.array([share * optima.for_all(optima.harvest_time) for optima, share in parts])

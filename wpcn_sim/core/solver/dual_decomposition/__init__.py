@@ -1,14 +1,15 @@
-"""The optimum over a block with weights, fairness, circuit power or unlimited batteries, by Lagrange duality.
+"""The optimum over a block with weights, fairness, circuit power or unlimited batteries, by dual decomposition.
 
-Multipliers go on the limits that tie the epochs together. Each epoch then responds by itself, and a search finds the
-multipliers at which the responses keep those limits. See "Dual decomposition" in docs/development/method.md.
+Lagrange multipliers go on the constraints that tie the epochs together. The Lagrangian then separates into one
+subproblem for each epoch, and their optimal values add up to the dual function. A search minimises that, and at its
+minimum the subproblems' optima keep the constraints. See "Dual decomposition" in docs/development/method.md.
 
-    optimum.py       the way in: multipliers, then powers, then one power for each epoch
-    search.py        lowers the smoothing parameter until the duality gap is small
-    newton.py        minimises the smoothed dual at one smoothing parameter
-    dual.py          that function, with its gradient and Hessian: the objective and the budget enter here
-    response.py      what a response to multipliers must provide. There are three:
-    spend_all.py       harvest-then-transmit, whose ν comes from `time_multiplier.py`
-    stored.py          unlimited batteries
-    given_time.py      a fixed power and a given τ0
+    optimum.py                 the way in: multipliers, then powers, then one power for each epoch
+    search.py                  continuation: lowers the smoothing parameter until the duality gap is small
+    newton.py                  minimises the smoothed dual function for one smoothing parameter
+    dual.py                    that function, with its gradient and Hessian: the objective and the budget enter here
+    subproblems.py             what the epochs' subproblems must provide. There are three kinds:
+    harvest_then_transmit.py     users who spend all that they harvest; their ν comes from `time_multiplier.py`
+    unlimited_batteries.py       users who store without limit
+    given_time.py                a fixed power and a given τ0
 """

@@ -1,13 +1,14 @@
-"""The function of the multipliers θ that the search minimises, at one smoothing parameter:
+"""The smoothed dual function, which the search minimises over the multipliers θ:
 
     F(θ) = mean ν + λ·P_avg − ln N(w) − b·Σ ln θi.
 
-The epochs' response gives ν, and the objective gives its norm N. The term in N is there only for a fair objective,
-whose weights are searched for. The last term is a faint barrier, which keeps a multiplier positive when its limit is
-slack. The gradient of F is supply less demand, so at the minimum they meet.
+The epochs' subproblems give ν, and the objective gives its norm N. The term in N is there only for a fair objective,
+whose weights are multipliers too. The last term is a faint logarithmic barrier, which keeps a multiplier positive when
+its constraint is slack. Each constraint reads demand ≤ supply, and the gradient of F is supply less demand. So the KKT
+conditions hold at the minimum of F.
 
-Multipliers differ by many decades, so derivatives are taken in relative changes δ, with θi → θi·(1 + δi).
-See "Dual decomposition" in docs/development/method.md.
+Multipliers differ by many decades, so derivatives are taken in relative changes δ, with θi → θi·(1 + δi). See "Dual
+decomposition" in docs/development/method.md.
 """
 
 from dataclasses import dataclass, field
@@ -22,20 +23,20 @@ from wpcn_sim.core.solver.dual_decomposition.subproblems import Subproblems
 from wpcn_sim.core.solver.tolerances import EXACT, SUM_NOISE, TINY
 
 _STRONGEST_BARRIER = 1e-5
-"""A barrier costs about b of the objective for each multiplier, and more would mislead the first, hot rounds."""
+"""The barrier's b is at most this. It costs about b for each multiplier, and more would mislead the first rounds."""
 
 
 class Unknowns(NamedTuple):
-    """Masks over θ."""
+    """Which entries of θ the search may change, and which of them have the barrier."""
 
     free: Mask
-    """The multipliers that are searched for."""
+    """A mask of the multipliers that are searched for."""
     barred: Mask
-    """Those of them that have the barrier."""
+    """A mask of the free multipliers that have the barrier."""
 
     @classmethod
     def of(cls, subproblems: Subproblems, objective: Objective, budget: float) -> "Unknowns":
-        """Only a fair objective has free weights, and only a finite budget has a λ."""
+        """The unknowns of a problem. Only a fair objective has free weights, and only a finite budget has a λ."""
         has_budget = budget < np.inf
         free = subproblems.movable()
         free[: subproblems.users] = objective.fair
@@ -48,23 +49,23 @@ class Unknowns(NamedTuple):
 
 
 class DualPoint(NamedTuple):
-    """F at one response's multipliers. The arrays cover the free multipliers."""
+    """F and its gradient at the multipliers of `subproblems`. The arrays cover the free multipliers."""
 
     subproblems: Subproblems
     value: float
     gradient: Array
-    """θ·(supply − demand)."""
+    """The gradient in relative changes, θ·(supply − demand)."""
     magnitude: Array
     """θ·max(supply, demand), against which the gradient's rounding error is judged."""
     residual: float
-    """The length of (supply − demand)/(supply + demand), for the multipliers that aren't held."""
+    """The norm of the constraints' relative residuals, (supply − demand)/(supply + demand), where θ isn't held."""
     room: Array | None = None
-    """The relative change, at most 0, that takes each multiplier to its least value. None if multipliers have none."""
+    """The relative change, at most 0, that takes each multiplier to its lower bound. None if they have no bounds."""
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothedDual:
-    """F for one candidate set and one smoothing parameter."""
+    """The function F for one set of candidate powers and one smoothing parameter T."""
 
     objective: Objective
     budget: float
@@ -72,15 +73,15 @@ class SmoothedDual:
     candidates: Candidates
     smoothing: float
     least_multipliers: Array | None = field(default=None, kw_only=True)
-    """A multiplier at its least value is held there while its supply exceeds its demand."""
+    """Lower bounds on θ. A multiplier at its bound is held there while its supply exceeds its demand."""
 
     @property
     def barrier(self) -> float:
-        """b. At T³ it costs less than smoothing does, which is about T²."""
+        """The barrier's weight b. At T³ it costs less than smoothing does, which is about T²."""
         return min(max(self.smoothing**3, SUM_NOISE), _STRONGEST_BARRIER)
 
     def at(self, multipliers: Array, near: Subproblems) -> DualPoint:
-        """F at `multipliers`. `near` is an earlier response to start from."""
+        """F at `multipliers`. The subproblems start from those in `near`, which were solved at other multipliers."""
         subproblems = self._subproblems(multipliers, near)
         value = subproblems.dual_value(self.budget)
         supply = subproblems.supply.copy()
@@ -109,7 +110,7 @@ class SmoothedDual:
         return DualPoint(subproblems, value, gradient, np.maximum(supply, demand), residual, room)
 
     def raised(self, multipliers: Array) -> Array:
-        """None of them below its least value."""
+        """The multipliers, with each raised to its lower bound if it is below."""
         return multipliers if self.least_multipliers is None else np.maximum(multipliers, self.least_multipliers)
 
     def hessian(self, subproblems: Subproblems) -> Array:
@@ -129,6 +130,7 @@ class SmoothedDual:
         return float(np.log(self.objective.norm(weights))), asked_rates
 
     def _subproblems(self, multipliers: Array, near: Subproblems) -> Subproblems:
+        """The subproblems solved at `multipliers`. If `near` already is that, nothing is solved again."""
         same_problem = near.candidates is self.candidates and near.smoothing == self.smoothing
         if same_problem and (near.multipliers == multipliers).all():
             return near

@@ -1,11 +1,11 @@
-"""The response to weights at a fixed power and a given τ0, where each epoch only has its uplink to share.
+"""The epochs' subproblems at a fixed power and a given τ0, where each epoch only has its uplink to share.
 
-An epoch's profit is then its best weighted sum rate, which `each_epoch.tdma` finds. By duality that is
+An epoch's value is then its best weighted sum rate, which `each_epoch.tdma` finds. By duality that is
 
     the least over ν of τ0·Σ wk·yk/Ck + (1 − τ0)·ν,
 
-so here ν is only the multiplier of time. Energy has no multiplier, and with one option there is nothing to smooth.
-See "Dual decomposition" in docs/development/method.md.
+so here the value differs from ν, the multiplier of the uplink's time. There is no budget, and with one option there is
+nothing to smooth. See "Dual decomposition" in docs/development/method.md.
 """
 
 from typing import Self
@@ -24,12 +24,12 @@ from wpcn_sim.core.solver.tolerances import TINY
 
 
 class GivenTime(Subproblems):
-    """Its candidate set has the one power, and its λ is 0."""
+    """The subproblems with one candidate power, a given τ0, and λ = 0."""
 
     def __init__(
         self, candidates: Candidates, multipliers: Array, smoothing: float, guess: Array | None = None
     ) -> None:
-        """`guess` is where `tdma.split` starts."""
+        """Solve every epoch at these multipliers. `guess` is where `tdma.split` starts."""
         self.candidates = candidates
         self.multipliers = multipliers
         self.smoothing = smoothing
@@ -56,7 +56,7 @@ class GivenTime(Subproblems):
     def hessian(self) -> Array:
         """With the marginal rate ℓk = ν/wk, and sk = τk/(wk·σk²), which is how fast user k's slot shrinks as ν rises,
 
-            ∂²profit/∂w² = diag(s·ℓ²) − (s·ℓ)(s·ℓ)ᵀ/Σ sk.
+            ∂²value/∂w² = diag(s·ℓ²) − (s·ℓ)(s·ℓ)ᵀ/Σ sk.
 
         The first term holds ν still. The second is for ν moving with the weights, so that the slots still fill 1 − τ0.
         """
@@ -90,7 +90,6 @@ class GivenTime(Subproblems):
         return Mixture(self.candidates.power, self._split.harvest_time[None], np.ones_like(self.candidates.power))
 
     def shares(self, budget: float) -> tuple[Shares, Array]:
-        power = np.full_like(
-            self.epoch_value, self.candidates.power.max()
-        )  # Also where it yields nothing, and the candidate set has 0.
+        # The BS keeps its power even where that yields nothing, and so is no candidate.
+        power = np.full_like(self.epoch_value, self.candidates.power.max())
         return Shares(power, self._split.harvest_time, self._split.user_time), self.rates

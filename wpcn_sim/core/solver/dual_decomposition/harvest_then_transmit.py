@@ -1,4 +1,4 @@
-"""The response to multipliers under harvest-then-transmit: each user spends in every epoch all that it harvested there.
+"""The epochs' subproblems under harvest-then-transmit: each user spends in every epoch all that it harvested there.
 
 `time_multiplier.py` finds each epoch's ν, and with it every Ck. For each unit of charging time, user k then needs a
 slot of tk = yk/(Ck − 1 + ck), and smoothing leaves the epoch idle for a time i. So τ0 = 1/(1 + i + Σ tk), and the
@@ -35,26 +35,26 @@ from wpcn_sim.core.solver.shares import Shares
 from wpcn_sim.core.solver.tolerances import NO_SHARE, SUM_NOISE
 
 _SURELY_OFF = 40
-"""Charging that loses this many temperatures has no share that a sum of floats would notice."""
+"""Charging whose Lagrangian is this many times T below 0 gets no share that a sum of floats would notice."""
 _LARGEST_FALL = -1.8
-"""As a step in √ν, this relative change leaves a hundredth of ν. A guess goes no lower."""
+"""A guess of ν falls by at most this relative change, which as a step in √ν leaves a hundredth of ν."""
 
 
 class HarvestThenTransmit(Subproblems):
-    """The private arrays cover only the n epochs in `_on`, where the BS may charge."""
+    """The solved subproblems. The private arrays cover only the n epochs in `_on`, where the BS may charge."""
 
     def __init__(
         self, candidates: Candidates, multipliers: Array, smoothing: float, near: "HarvestThenTransmit | None" = None
     ) -> None:
-        """`near` is a response at other multipliers, from which ν is guessed."""
+        """Solve every epoch. ν is guessed from `near`, a solution at other multipliers."""
         self.candidates = candidates
         self.multipliers = multipliers
         self.smoothing = smoothing
 
-        # Yield is worth less as ν grows, so what charging earns at ν = 0 bounds ν. Smoothing adds at most T·ln V.
+        # Marginal values fall as ν grows, so charging's Lagrangian at ν = 0 bounds ν. Smoothing adds at most T·ln V.
         cost = candidates.costs(self.lam)
-        earnings = np.tensordot(self.weights, candidates.best_yields, 1) - cost
-        most = earnings.max(axis=0) + smoothing * np.log(len(cost))
+        value_at_zero = np.tensordot(self.weights, candidates.best_yields, 1) - cost
+        most = value_at_zero.max(axis=0) + smoothing * np.log(len(cost))
         self._on: Index = np.flatnonzero(most > -_SURELY_OFF * smoothing)
         self._ceiling = soft_positive_part_bound(self._where_on(most), smoothing)
 
@@ -134,7 +134,7 @@ class HarvestThenTransmit(Subproblems):
             hessian += (deviation * (share * time[mixed] / self.smoothing)) @ deviation.T
 
     def marginal_value(self) -> Array:
-        """wk/Ck. An epoch that is off has the Ck of ν = 0."""
+        """(K, M) the marginal values wk/Ck. An epoch that is off has the Ck of ν = 0."""
         inverse_c = self._for_all(self._root.inverse_c, off=1.0)
         if self.candidates.circuit_snrs is not None:
             off = np.flatnonzero(self.epoch_value == 0)
@@ -152,7 +152,7 @@ class HarvestThenTransmit(Subproblems):
         return Mixture(self.candidates.power, self._for_all(charging), self._for_all(time))
 
     def shares(self, budget: float) -> tuple[Shares, Array]:
-        """If the budget is overspent, every τ0 is cut by the same factor."""
+        """The allocation and its (K,) mean rates. If the budget is overspent, every τ0 is cut by the same factor."""
         block = self.candidates.block
         power = mean_power(self._powers, self._root.choice, block.limits.peak_power)
         time = without_slivers(self._harvest_time)
@@ -173,11 +173,11 @@ class HarvestThenTransmit(Subproblems):
         return shares, TDMA.rates(shares.user_time, energy, self.candidates.circuit_snrs) @ self.candidates.probability
 
     def _guess(self, near: "HarvestThenTransmit | None") -> NuGuess:
-        """ν and ln C for the epochs in `_on`, from a response to other multipliers or of other epochs."""
+        """Guess ν and ln C for the epochs in `_on`, from a solution at other multipliers or of other epochs."""
         if near is None or near._on.size == 0:
             return NuGuess(np.zeros(self._on.size))
         known = near._root.nu
-        if near.candidates.block is not self.candidates.block:  # Epochs with like ceilings have like profits.
+        if near.candidates.block is not self.candidates.block:  # Epochs with like ceilings have like ν.
             order = np.argsort(near._ceiling)
             share_of_ceiling = np.interp(self._ceiling, near._ceiling[order], (known / near._ceiling)[order])
             return NuGuess(self._ceiling * share_of_ceiling)
@@ -190,11 +190,11 @@ class HarvestThenTransmit(Subproblems):
         return NuGuess(nu, log_c=self._where_on(near._for_all(near._root.log_c, off=1.0)))
 
     def _where_on(self, values: Array) -> Array:
-        """(…, n) from (…, M)."""
+        """The (…, n) values of the epochs in `_on`, from (…, M) values of all epochs."""
         return values if self._on.size == values.shape[-1] else values.take(self._on, axis=-1)
 
     def _for_all(self, values: Array, off: float = 0.0) -> Array:
-        """(…, M) from (…, n), with `off` in the other epochs."""
+        """The (…, M) values of all epochs, from (…, n) values of those in `_on`, with `off` in the others."""
         every = np.full((*values.shape[:-1], self.candidates.block.epochs), off)
         for row, part in zip(np.atleast_2d(every), np.atleast_2d(values), strict=True):  # Row by row is faster.
             row[self._on] = part

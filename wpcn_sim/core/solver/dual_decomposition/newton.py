@@ -1,7 +1,8 @@
-"""Minimises the smoothed dual F at one smoothing parameter, by damped Newton steps with a line search.
+"""Minimises the smoothed dual function F for one smoothing parameter, by damped Newton steps with a line search.
 
-F is convex, but when cold it is nearly flat between the ties of the epochs' options, and sharply bent at them. So a
-step is damped, and then shortened until it ends near the lowest point of its line.
+F is convex, but with little smoothing it is nearly flat between the ties of the epochs' options, and sharply bent at
+them. So a step is damped as in the Levenberg-Marquardt method, and then shortened until it ends near the lowest point
+of its line. Lower bounds on the multipliers are kept by an active-set method.
 
 A step holds relative changes of the free multipliers. See "Dual decomposition" in docs/development/method.md.
 """
@@ -15,9 +16,9 @@ from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, SUM_NOISE, TINY,
 _WIDEST_FACTOR = 10.0
 """No step changes a multiplier by more than this factor, so multipliers stay positive."""
 _MOST_TRIALS = 60
-"""In one line search. So many halvings exhaust a float's digits."""
+"""A line search tries at most so many step sizes. So many halvings exhaust a float's digits."""
 _SMALL_RESIDUAL = 1e-4
-"""Below this, Newton's method converges fast unless rounding stops it."""
+"""Below this residual, Newton's method converges fast unless rounding stops it."""
 _STALLED_RATIO = 0.9
 """A step that leaves more than this share of a small residual has stalled."""
 _MOST_STALLS = 3
@@ -25,7 +26,7 @@ _MOST_STALLS = 3
 
 
 def minimise(dual: SmoothedDual, point: DualPoint, tolerance: float, steps: int) -> DualPoint:
-    """Take up to `steps` steps from `point`, until the residual of supply and demand is within `tolerance`."""
+    """Take up to `steps` Newton steps from `point`, until the constraints' residual is within `tolerance`."""
     stalls = 0
     for _ in range(steps):
         if point.residual <= tolerance or stalls == _MOST_STALLS:
@@ -58,7 +59,7 @@ def _damped_step(hessian: Array, point: DualPoint) -> Array:
 
 
 def _to_minimum(hessian: Array, gradient: Array) -> Array:
-    """−H⁻¹·gradient."""
+    """Newton's step, −H⁻¹·gradient."""
     # Scale to a unit diagonal, and raise the eigenvalues that rounding has left at or below 0, so the step descends.
     scale = 1 / np.sqrt(np.abs(hessian.diagonal()))
     eigenvalues, eigenvectors = np.linalg.eigh(hessian * scale * scale[:, None])
@@ -68,7 +69,10 @@ def _to_minimum(hessian: Array, gradient: Array) -> Array:
 
 
 def _within_room(hessian: Array, gradient: Array, room: Array) -> Array:
-    """A step of at least `room`. It heads for the minimum until an entry has no room left, holds that and goes on."""
+    """Newton's step under the lower bounds `room`, by an active-set method.
+
+    It heads for the minimum until an entry reaches its bound, holds that entry, and goes on.
+    """
     step = np.zeros_like(gradient)
     held = (room == 0) & (gradient > 0)
     while not held.all():

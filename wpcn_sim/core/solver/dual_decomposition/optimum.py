@@ -1,8 +1,7 @@
 """The best allocation of a block for any objective, with circuit power or unlimited batteries.
 
-1. Search for the multipliers over a set of candidate powers for each epoch. Identical epochs are solved as one.
-2. Unless the candidate set holds every power that could be needed, add each epoch's best power at those multipliers,
-   and repeat.
+1. Minimise the dual function over some candidate powers for each epoch. Identical epochs are solved as one.
+2. Unless the candidates hold every power that could be needed, generate more, and repeat.
 3. The answer may mix powers within an epoch. Where their mean does worse, give each epoch one of them, and solve again.
 
 See "Weights and fairness", "The certificate" and "Whole epochs" in docs/development/method.md.
@@ -27,16 +26,16 @@ from wpcn_sim.core.solver.tolerances import FIXED_POWER_GAP, NO_SHARE, TARGET_GA
 _SAMPLE_EPOCHS = 600
 """A long block starts from the multipliers of about this many of its epochs, which are right to a few percent."""
 _LONG_BLOCK = 3 * _SAMPLE_EPOCHS
-"""In a shorter block, the sample would cost as much as it saves."""
+"""A block with fewer epochs than this starts from no sample, which would cost as much as it saves."""
 _SAMPLE_GAP = 0.1
-"""The sample is only solved roughly, as its multipliers aren't the block's anyway."""
+"""The sample is solved only to this gap, as its multipliers aren't the block's anyway."""
 _SMOOTHING_AFTER_SAMPLE = 4e-4
-"""Its square is within TARGET_GAP, so one round may be enough. Many epochs smooth the dual by themselves."""
+"""A long block starts at this T, whose square is within `TARGET_GAP`. Many epochs smooth the dual by themselves."""
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
-    """How epochs respond to multipliers, and what is maximised."""
+    """A problem for dual decomposition: the kind of its epochs' subproblems, and what is maximised."""
 
     subproblems: type[Subproblems]
     objective: Objective
@@ -67,7 +66,7 @@ class Decomposition:
     def _start_from_sample(
         self, candidates: Candidates, powers: Array, budget: float, weights: Array | None
     ) -> Subproblems | None:
-        """The response to the multipliers of every n-th epoch. None if that wouldn't help, or would starve a user."""
+        """Solve at the multipliers of every n-th epoch. Return None if that wouldn't help, or would starve a user."""
         block = candidates.block
         if block.epochs < _LONG_BLOCK or budget == np.inf:
             return None
@@ -79,6 +78,7 @@ class Decomposition:
         return rough.subproblems.at(candidates, rough.scaled_multipliers(), _SMOOTHING_AFTER_SAMPLE)
 
     def _start_from_scratch(self, candidates: Candidates, budget: float, weights: Array | None) -> Subproblems:
+        """Solve at a first guess of the multipliers, with the most smoothing."""
         if weights is None or not self.objective.fair:
             weights = self.objective.first_weights(len(candidates.yields))
         # With no budget an epoch has one power and always charges, so there is no choice to smooth.
@@ -89,7 +89,7 @@ class Decomposition:
 def maximise_over_block(block: Epochs, decomposition: Decomposition, known: Array | None = None) -> Answer:
     """The best powers and times within the block's budget. Every user must be able to harvest.
 
-    `known` are (M,) powers to have on the candidate set from the start.
+    `known` are (M,) powers to have among the candidates from the start.
     """
     distinct = block.distinct()
     kind = distinct.kind
@@ -176,17 +176,21 @@ class _OverCandidates:
 
     def __init__(self, search: DualSearch) -> None:
         self._search = search
+        self._certificate = search.subproblems
 
     def solve(self, tolerance: float) -> generation.DualSolution:
         certificate = self._search.solve(tolerance)
+        self._certificate = certificate
         norm = self._search.norm(certificate)
         return generation.DualSolution(
             marginal_value=certificate.marginal_value() / norm,
             lam=certificate.lam / norm,
             epoch_value=certificate.epoch_value_bound() / norm,
-            dual_value=self._search.size(certificate),
-            bound_with=partial(self._search.bound, certificate),
+            scale=self._search.size(certificate),
         )
+
+    def bound(self, missed: float, search_error: float) -> float:
+        return self._search.bound(self._certificate, missed + search_error)
 
     def add(self, epochs: Index, power: Array) -> None:
         self._search.candidates = self._search.candidates.with_powers(epochs, power)

@@ -1,8 +1,9 @@
-"""The dual search that give the lowest bound over a set of candidate powers.
+"""The search for the multipliers that minimise the dual function, over given candidate powers.
 
-Each round minimises the smoothed dual at one smoothing parameter T, and the next starts from its multipliers at a lower
-T. Smoothing costs about T² of the objective, since about T of the epochs are within T of a tie. The search ends when
-the score of the epochs' response is close to the unsmoothed bound D/N(w).
+It is a continuation method. Each round minimises the smoothed dual function at one smoothing parameter T, and the next
+starts from its multipliers at a lower T. Smoothing costs about T² of the objective, since about T of the epochs are
+within T of a tie. The search ends when the objective of the subproblems' optima is close to the unsmoothed bound
+D/N(w).
 
 The multipliers are scaled so that D is near 1, which makes T a share of it. See "Dual decomposition" in
 docs/development/method.md.
@@ -23,30 +24,31 @@ from wpcn_sim.core.solver.tolerances import EXACT, TARGET_GAP, TINY
 MOST_SMOOTHING = 0.03
 """The smoothing parameter of a start from scratch, at which Newton's method converges from a rough guess."""
 _LEAST_SMOOTHING = 1e-11
-"""Below this, the rounding error of the profits would decide the options' shares."""
+"""Below this T, the rounding error of the options' values would decide their shares."""
 _REDUCTION = 5
 """Each round divides T by this. The last round's multipliers are then still a good start."""
 _SHARPENING = 1e-6
 """The bound is taken at this share of T, where smoothing adds nothing to it."""
 LOWEST_SCALE = 0.7
+"""A dual value below this is scaled back to 1. One nearer to 1 is left alone, since scaling costs a solve."""
 HIGHEST_SCALE = 1.4
-"""A dual value between these two is left alone, since rescaling costs a new response."""
+"""A dual value above this is scaled back to 1."""
 
 _STEPS_PER_ROUND = 60
-"""Newton steps. A round that needs more is better served by a reheat."""
+"""A round takes at most so many Newton steps. One that needs more is better served by a restart at a higher T."""
 _STEPS_WITHOUT_BUDGET = 300
-"""With no budget the search starts cold, and its one round has to do everything."""
+"""Without a budget nothing is smoothed, so there is only one round, which may take so many Newton steps."""
 _EARLY_RESIDUAL = 30
-"""A warm round may leave supply and demand this many times T² apart, since smoothing costs T² anyway."""
+"""A round that isn't the last may leave a residual of this many times T², since smoothing costs T² anyway."""
 _LARGE_RESIDUAL = 0.05
-"""A residual of supply and demand that shows the multipliers to be far off."""
+"""A residual above this shows the multipliers to be far off."""
 _MOST_RESTARTS = 4
-"""A round that ends far off goes back to a higher T, but only so often, so that the search ends."""
+"""A round that ends far off restarts at a higher T, but only so many times, so that the search ends."""
 
 _WORTH_A_BOUND = 10
-"""The gap costs a response to measure, so that waits until T² is within this factor of the tolerance."""
+"""Measuring the gap costs a solve, so it waits until T² is within this factor of the tolerance."""
 _ACCEPTABLE_GAP = 5e-6
-"""A gap at which to stop if cooling only makes it worse."""
+"""The search may stop at this gap, if less smoothing only makes it worse."""
 _GAP_GROWTH = 10
 """A gap that has grown by this factor shows that rounding has taken over."""
 
@@ -57,7 +59,7 @@ _LEAST_TIED_SHARE = 1e-3
 
 
 class _Certified(NamedTuple):
-    """A round's response, the one at the same multipliers that gives its bound, and their relative gap."""
+    """A round's subproblems, those at the same multipliers that give its bound, and their relative gap."""
 
     subproblems: Subproblems
     certificate: Subproblems
@@ -65,7 +67,7 @@ class _Certified(NamedTuple):
 
 
 class DualSearch:
-    """A search that can go on after its `candidates` has grown. `subproblems` is the best so far.
+    """A search that can go on after its `candidates` have grown. `subproblems` holds the best solution so far.
 
     Unless the objective is fair, the weights keep their ratios. With an infinite `budget`, λ is 0.
     """
@@ -79,13 +81,13 @@ class DualSearch:
         self._unknowns = Unknowns.of(start, objective, budget)
 
     def norm(self, subproblems: Subproblems) -> float:
-        """N(w). Dividing by it puts the response's multipliers and profits into the objective's units."""
+        """The norm N(w). Dividing by it puts the subproblems' multipliers and values into the objective's units."""
         return float(self.objective.norm(subproblems.weights))
 
     def bound(self, subproblems: Subproblems, missed: float = 0.0) -> float:
-        """D/N(w) at this response's multipliers. No mixture of the candidate powers scores more.
+        """The dual bound D/N(w) at these subproblems' multipliers. No mixture of the candidate powers scores more.
 
-        With the mean ν that the candidate set has `missed`, over the norm, no mixture of any powers does.
+        Given the mean value that the candidates have `missed`, over the norm, no mixture of any powers does.
         """
         shortfall = float(
             (subproblems.epoch_value_bound() - subproblems.epoch_value) @ subproblems.candidates.probability
@@ -93,11 +95,11 @@ class DualSearch:
         return (subproblems.dual_value(self.budget) + shortfall) / self.norm(subproblems) + missed
 
     def size(self, subproblems: Subproblems) -> float:
-        """What tolerances are shares of, in the objective's units."""
+        """The size of the objective, of which relative tolerances are shares."""
         return self.bound(subproblems)
 
     def score(self, rates: Array, energy: float) -> float:
-        """Of a plan with these (K,) mean rates, and this mean p·τ0."""
+        """The objective of a plan with these (K,) mean rates, and this mean p·τ0."""
         return float(self.objective.score(rates))
 
     def gap(self, bound: float) -> float:
@@ -112,13 +114,11 @@ class DualSearch:
         return self.subproblems.multipliers * (1 / dual_value)
 
     def unsmoothed(self, candidates: Candidates) -> Subproblems:
-        """The response of `candidates` to the present multipliers with next to no smoothing, for a tight bound."""
+        """Solve `candidates` at the present multipliers with next to no smoothing, for a tight bound."""
         return self.subproblems.at(candidates, self.subproblems.multipliers, self.smoothing * _SHARPENING)
 
     def solve(self, tolerance: float) -> Subproblems:
-        """Cool until the relative gap over the candidate set is within `tolerance`. Return the response whose bound
-        shows it.
-        """
+        """Lower T until the relative gap is within `tolerance`. Return the subproblems whose bound shows that."""
         restarts = 0
         trend: Array | None = None
         best: _Certified | None = None
@@ -130,7 +130,7 @@ class DualSearch:
                 latest = self._certify(tolerance)
                 if best is None or latest.gap < best.gap:
                     best = latest
-                # Rounding error grows as 1/T, so the coldest answer need not be the best.
+                # Rounding error grows as 1/T, so the last answer need not be the best.
                 past_best = best.gap < _ACCEPTABLE_GAP and latest.gap > _GAP_GROWTH * best.gap
                 if latest.gap <= tolerance or past_best or self.smoothing <= _LEAST_SMOOTHING:
                     self.subproblems = best.subproblems
@@ -173,6 +173,7 @@ class DualSearch:
             self.candidates = before.candidates
 
     def _dual(self) -> SmoothedDual:
+        """The smoothed dual function at the present candidates and T."""
         return SmoothedDual(self.objective, self.budget, self._unknowns, self.candidates, self.smoothing)
 
     def _run_round(self, start: Array, trend: Array | None, tolerance: float) -> float:
@@ -193,10 +194,9 @@ class DualSearch:
         return point.residual
 
     def _trend(self, start: Array) -> Array:
-        """The factors by which the next round should change the multipliers, given that this one moved them from
-        `start`.
+        """The factors by which the next round should change the multipliers, if this one moved them from `start`.
 
-        At a tie the multipliers are linear in T, so each round moves them 1/_COOLING as far as the one before.
+        At a tie the multipliers are linear in T, so each round moves them 1/`_REDUCTION` as far as the one before.
         """
         moved = np.where(self._unknowns.free, 1 - start / (self.subproblems.multipliers + TINY), 0.0)
         factors: Array = np.maximum(1 + moved / _REDUCTION, 1 / _REDUCTION)
@@ -211,7 +211,10 @@ class DualSearch:
 
 
 def _options_to_keep(candidates: Candidates, shares: Array, ties: int) -> Mask:
-    """(V + 1, M) from `Subproblems.option_shares`. The `ties` most mixed epochs keep all options with a real share."""
+    """A (V + 1, M) mask over `Subproblems.option_shares`, of the options that pruning leaves.
+
+    The `ties` most mixed epochs keep all options with a real share.
+    """
     at_peak = candidates.power == candidates.block.limits.peak_power
     may_be_at_peak = (at_peak & (shares[:-1] > 0)).any(axis=0)
     may_be_off = shares[-1] > 0

@@ -1,8 +1,9 @@
-"""What the epochs do at given multipliers, when each choice is smoothed.
+"""The epochs' subproblems: each epoch maximises its own part of the Lagrangian, at given multipliers.
 
-An epoch's profit ν is a maximum over its options. Here the soft maximum T·ln Σ exp(profit/T), of smoothing parameter T,
-replaces it. This keeps ν convex in the multipliers and above the true one, and makes it smooth, so Newton's method
-applies. Each option then gets a share of the epoch, which is what an epoch at a tie needs anyway.
+That maximum, the epoch's value, is one over several options, so it has kinks. Here the soft maximum T·ln Σ
+exp(value/T), with the smoothing parameter T, replaces it. This keeps the value convex in the multipliers and above the
+true one, and makes it smooth, so Newton's method applies. Each option then gets a share of the epoch, which is what an
+epoch at a tie needs anyway.
 
 See "Dual decomposition" in docs/development/method.md. There are K users and M epochs, with up to V powers each.
 """
@@ -23,11 +24,11 @@ from wpcn_sim.core.solver.tolerances import EXACT, NO_SHARE, SAME, SMALL_DIVISOR
 FIRST_BUDGET_SHARE = 0.3
 """A first guess of λ·P_avg, as a share of the objective."""
 _LOWEST_EXPONENT = -80
-"""Its exponential is below NO_SHARE already, and one that underflows is slow."""
+"""Exponents are raised to this. Its exponential is below `NO_SHARE` already, and one that underflows is slow."""
 
 
 def soft_maximum(values: Array, smoothing: float) -> tuple[Array, Array]:
-    """The (n,) T·ln Σ exp(profit/T) of (V, n) profits, and each option's (V, n) share, which is its gradient."""
+    """The (n,) T·ln Σ exp(value/T) of (V, n) values, and each option's (V, n) share, which is its gradient."""
     best = values.max(axis=0)
     choice = values - best
     choice /= smoothing
@@ -40,7 +41,7 @@ def soft_maximum(values: Array, smoothing: float) -> tuple[Array, Array]:
 
 
 def mean_power(powers: Array, choice: Array, peak: float) -> Array:
-    """(n,) from (V, n) powers and shares. A power that has nearly all of its epoch is kept to the last digit."""
+    """The (n,) mean of (V, n) powers by their shares. A power that has nearly all of its epoch is kept exactly."""
     mean = np.einsum("vn,vn->n", choice, powers) / (choice.sum(axis=0) + SMALL_DIVISOR)
     likeliest = powers[choice.argmax(axis=0), np.arange(mean.size)]
     is_likeliest = np.abs(mean - likeliest) < SAME * likeliest
@@ -60,16 +61,16 @@ def affordable_part(energy: float, budget: float) -> float:
 
 
 class Subproblems(ABC):
-    """What the epochs do at one vector of multipliers θ: the K weights w, with batteries the K multipliers μ, and last
-    λ.
+    """Every epoch's subproblem, solved at one vector θ: the K weights w, with batteries the K multipliers μ, and λ.
 
-    The gradient of the mean ν in θ is `supply` − `demand`. The sides are kept apart, so that the search can tell how
-    large a difference is. Their entries are means over the block:
+    Each multiplier belongs to a constraint demand ≤ supply, and the gradient of the mean value in θ is
+    `supply` − `demand`. The sides are kept apart, so that the search can tell how large a difference is. Their entries
+    are means over the block:
 
-        multiplier    supply            demand
-        wk       user k's rate     0, where the objective will put the rate that it asks for
-        μk       its harvest       its spending
-        λ        0, for P_avg      the BS's p·τ0
+        multiplier   supply            demand
+        wk           user k's rate     0, where the objective will put the rate that it asks for
+        μk           its harvest       its spending
+        λ            0, for P_avg      the BS's p·τ0
     """
 
     weights_may_vanish = False
@@ -79,7 +80,7 @@ class Subproblems(ABC):
     multipliers: Array
     smoothing: float
     epoch_value: Array
-    """(M,) the smoothed ν."""
+    """(M,) each epoch's smoothed value, which is ν unless τ0 is given."""
     supply: Array
     demand: Array
 
@@ -89,12 +90,12 @@ class Subproblems(ABC):
 
     @property
     def weights(self) -> Array:
-        """(K,) w."""
+        """(K,) the weights w of the users' rates."""
         return self.multipliers[: self.users]
 
     @property
     def lam(self) -> float:
-        """λ."""
+        """The multiplier λ of the budget."""
         return float(self.multipliers[-1])
 
     @property
@@ -109,29 +110,30 @@ class Subproblems(ABC):
 
     @classmethod
     def charged(cls, block: Epochs) -> Epochs:
-        """The block whose yields this response's candidate sets list."""
+        """The block whose yields the candidates of these subproblems list."""
         return block
 
     @classmethod
     def candidates_of(cls, block: Epochs, powers: Array) -> Candidates:
+        """The (V, M) powers as candidates for these subproblems."""
         return Candidates.of(block, cls.charged(block), powers)
 
     @classmethod
     @abstractmethod
     def initial(cls, candidates: Candidates, weights: Array, budget: float, smoothing: float) -> Self:
-        """The response to a first guess of the multipliers, with `weights` scaled so that the dual value is near 1."""
+        """Solve at a first guess of the multipliers, with `weights` scaled so that the dual value is near 1."""
 
     @abstractmethod
     def at(self, candidates: Candidates, multipliers: Array, smoothing: float) -> Self:
-        """The response to other multipliers, for which this one may serve as a guess."""
+        """Solve at other multipliers, or for other candidates. This solution may serve as a guess."""
 
     @abstractmethod
     def hessian(self) -> Array:
-        """The second derivatives of the mean ν in θ."""
+        """The second derivatives of the epochs' mean value in θ."""
 
     @abstractmethod
     def marginal_value(self) -> Array:
-        """(K, M) what a unit of the candidate set's yields adds to ν, at most."""
+        """(K, M) the most that a unit of the candidates' yields adds to an epoch's value."""
 
     @abstractmethod
     def option_shares(self) -> Array:
@@ -146,11 +148,11 @@ class Subproblems(ABC):
         """An allocation within the limits, with each epoch at the mean of its powers, and its (K,) mean rates."""
 
     def nu(self) -> Array:
-        """(M,) what a unit of uplink time is worth. That is the profit, unless τ0 is given."""
+        """(M,) the multiplier ν of each epoch's time. That is the epoch's value, unless τ0 is given."""
         return self.epoch_value
 
     def epoch_value_bound(self) -> Array:
-        """(M,) at least the unsmoothed ν, as a plain soft maximum is."""
+        """(M,) an upper bound on each epoch's unsmoothed value. A plain soft maximum is one."""
         return self.epoch_value
 
     def movable(self) -> Mask:
@@ -162,7 +164,7 @@ class Subproblems(ABC):
         return self.rates * affordable_part(self.energy, budget)
 
     def dual_value(self, budget: float) -> float:
-        """The smoothed D = mean ν + λ·P_avg. An infinite budget has no multiplier."""
+        """The smoothed dual function D = mean value + λ·P_avg. An infinite budget has no multiplier."""
         mean_value = float(self.epoch_value @ self.candidates.probability)
         if budget == np.inf:
             return mean_value

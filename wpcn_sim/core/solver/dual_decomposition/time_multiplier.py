@@ -1,17 +1,19 @@
-"""Each epoch's profit ν at given multipliers, when the users spend all that they harvest.
+"""Each epoch's multiplier ν of its time, when the users spend all that they harvest.
 
-Charging at power p brings the weighted yield Σ wk·yk/Ck and costs λp. Each Ck rises with ν, so ν is the one root of
+Charging at power p adds the weighted yield Y = Σ wk·yk/Ck, less λp, to the Lagrangian. The KKT condition for τ0 says
+that time is worth as much in charging as in any slot, unless the BS is off. Each Ck rises with ν, so ν is the one root
+of
 
-    ν = max(0, max over p of weighted yield − λp).
+    ν = max(0, max over p of Y − λp).
 
 With both maxima smoothed, that is
 
-    excess(ν) = softmax over p of (weighted yield − λp) − ν + T·ln(1 + idle) = 0,    idle = 1/(exp(ν/T) − 1).
+    excess(ν) = softmax over p of (Y − λp) − ν + T·ln(1 + idle) = 0,    idle = 1/(exp(ν/T) − 1).
 
 Here idle is the time for which the epoch is off, for each unit of its charging time.
 
-The excess falls with ν, at the slope 1 + idle + Σ tk, where tk = τk/τ0. Newton's method finds the root in all epochs at
-once, each inside its own bracket. See "Dual decomposition" in docs/development/method.md.
+The excess falls with ν, at the slope 1 + idle + Σ tk, where tk = τk/τ0. A safeguarded Newton method finds the root in
+all epochs at once, each inside its own bracket. See "Dual decomposition" in docs/development/method.md.
 """
 
 from typing import NamedTuple
@@ -27,26 +29,26 @@ from wpcn_sim.core.solver.tolerances import EXACT, LAST_DIGITS, NO_SHARE, TINY
 _LARGEST_EXPONENT = 200
 """e to this power, and its square, are still floats."""
 _LONGEST_ROOT_STEP = 1e50
-"""As a factor on √ν. Its square is still a float."""
+"""A step multiplies √ν by at most this, whose square is still a float."""
 _LONGEST_LOG_STEP = 50
-"""In ln ν. It keeps the step finite, and the bracket does the rest."""
+"""A step changes ln ν by at most this. That keeps it finite, and the bracket does the rest."""
 _FLOOR = NO_SHARE**2
 """An epoch whose ν is this share of its ceiling is off, so the search goes no lower."""
 _ACCURACY = 1e-5
 """The last Newton step in ν is at most this long, relative to ν. It isn't checked, and leaves about its square."""
 _SMOOTHING_ERROR = 10
-"""Smoothing costs about T² anyway, so a warm search may end with a step of this many times T²."""
+"""Smoothing costs about T² anyway, so the last Newton step in ν may be this many times T² long."""
 
 
 class ChargingOptions(NamedTuple):
-    """The candidate sets of n epochs."""
+    """The candidate powers of n epochs, as the equation for ν needs them."""
 
     yields: Array
-    """(K, V, n) yk."""
+    """(K, V, n) the yields yk at each candidate power."""
     cost: Array
-    """(V, n) λp."""
+    """(V, n) the term λp of each candidate power."""
     circuit_snrs: Array | None
-    """(K, n) ck, or None without circuit power."""
+    """(K, n) the circuit powers as SNRs, ck, or None without circuit power."""
 
     def take(self, epochs: Index) -> "ChargingOptions":
         circuit_snrs = None if self.circuit_snrs is None else self.circuit_snrs.take(epochs, axis=-1)
@@ -54,7 +56,7 @@ class ChargingOptions(NamedTuple):
 
 
 class NuGuess(NamedTuple):
-    """Where the search in n epochs starts."""
+    """Where the search for ν starts, in n epochs."""
 
     nu: Array
     """(n,) ν, or 0 where nothing is known."""
@@ -63,7 +65,7 @@ class NuGuess(NamedTuple):
 
 
 class AtNu(NamedTuple):
-    """n epochs, each at one value of ν."""
+    """The users' SNRs and the choice of power in n epochs, each at one value of ν."""
 
     nu: Array
     """(n,) ν."""
@@ -76,9 +78,10 @@ class AtNu(NamedTuple):
     choice: Array
     """(V, n) each power's share of the charging."""
     yields: Array
-    """(K, n) yk, averaged with those shares."""
+    """(K, n) the yields yk, averaged over the powers by their shares of the charging."""
 
     def overwrite(self, epochs: Index, part: "AtNu") -> None:
+        """Put `part` in the place of these epochs."""
         for values, new in zip(self, part, strict=True):
             values[..., epochs] = new
 
@@ -88,11 +91,11 @@ class _Step(NamedTuple):
 
     root_is_above: Mask
     proposal: Array
-    """The next ν."""
+    """The ν that Newton's step leads to."""
     is_last: Mask
-    """The step is so short that the proposal is the root."""
+    """Whether the step is so short that the proposal is the root."""
     is_exact: Mask
-    """The equation already holds to its rounding error."""
+    """Whether the equation already holds to its rounding error."""
 
 
 def idle_time(nu: Array, smoothing: float) -> Array:
@@ -157,9 +160,8 @@ def _newton_step(
 ) -> tuple[AtNu, _Step]:
     """Evaluate the epochs at the (n,) `nu`, and step towards the root.
 
-    Write the excess as weighted yield − outlay. The weighted yield decays exponentially in ν, so the step solves
-    ln(weighted yield/outlay) = 0, which is far straighter. That falls with ν at the slope Σ tk/weighted yield + (1 +
-    idle)/outlay.
+    Write the excess as Y − outlay. The weighted yield Y decays exponentially in ν, so the step solves ln(Y/outlay) = 0,
+    which is far straighter. That falls with ν at the slope Σ tk/Y + (1 + idle)/outlay.
     """
     log_c = log_c_with_circuit(nu / weights, options.circuit_snrs, log_c_guess)
     inverse_c = np.exp(-log_c)

@@ -1,15 +1,14 @@
-"""The response to multipliers with unlimited batteries: only each user's mean spending is limited, and that has a
-multiplier μk.
+"""The epochs' subproblems with unlimited batteries. Only each user's mean spending is limited, with the multiplier μk.
 
-Each epoch goes to the most profitable of V + K + 1 options, which are the rows of its arrays in this order:
+Each epoch goes to the best of V + K + 1 options, which are the rows of its arrays in this order:
 
-    option                      profit                       gradient in (w, μ, λ)
-    charge at a candidate set's power    Σ μk·φk − λp                 (0, φ, −p)
-    user k sends                wk·ln Ck − μk·(qk + p_c)     (ln Ck·ek, −(qk + p_c)·ek, 0)
-    idle                        0                            0
+    option                   Lagrangian                   gradient in (w, μ, λ)
+    charge at a candidate    Σ μk·φk − λp                 (0, φ, −p)
+    user k sends             wk·ln Ck − μk·(qk + p_c)     (ln Ck·ek, −(qk + p_c)·ek, 0)
+    idle                     0                            0
 
 Here qk = max(0, wk/μk − 1/xk) is the water-filling power, Ck = 1 + xk·qk, and ek is user k's unit vector. ν is the soft
-maximum of these profits. See "Unlimited batteries" and "Dual decomposition" in docs/development/method.md.
+maximum of these values. See "Unlimited batteries" and "Dual decomposition" in docs/development/method.md.
 """
 
 from dataclasses import replace
@@ -35,24 +34,22 @@ from wpcn_sim.core.solver.shares import Shares
 from wpcn_sim.core.solver.tolerances import NO_SHARE, SAME, SMALL_DIVISOR, SUM_NOISE
 
 _SLOT_MARGIN = 100
-"""A user's slot may be this many times longer than its candidate set's harvest pays for, since better powers may be
-found.
-"""
+"""A slot may be this many times longer than the candidates' harvest pays for, since better powers may be found."""
 _MOST_STEPS = 100
-"""For the capped soft maximum, whose Newton steps converge in far fewer."""
+"""The capped soft maximum takes at most so many Newton steps, far more than it needs."""
 _LOWEST_EXPONENT = -160
-"""Far below any share that counts, and far above an underflow."""
+"""Exponents are raised to this, which is far below any share that counts, and far above an underflow."""
 _HIGHEST_EXPONENT = 80
-"""Keeps the sum of the shares finite."""
+"""Exponents are cut to this, which keeps the sum of the shares finite."""
 
 
 class UnlimitedBatteries(Subproblems):
-    """Its candidate set's yields are the harvested powers φk, in watts."""
+    """The solved subproblems. Their candidates' yields are the harvested powers φk, in watts."""
 
     weights_may_vanish = True
 
     def __init__(self, candidates: Candidates, multipliers: Array, smoothing: float) -> None:
-        """Work out every option's profit, share each epoch among them, and sum up supply and demand."""
+        """Work out every option's Lagrangian, share each epoch among the options, and sum up supply and demand."""
         self.candidates = candidates
         self.multipliers = multipliers
         self.smoothing = smoothing
@@ -91,17 +88,17 @@ class UnlimitedBatteries(Subproblems):
 
     @property
     def _mu(self) -> Array:
-        """(K,) μ."""
+        """(K,) the multipliers μ of the users' energy."""
         return self.multipliers[self._mu_entries]
 
     @classmethod
     def charged(cls, block: Epochs) -> Epochs:
-        """With every xk = 1, so that a yield is a harvest."""
+        """The block with every xk = 1, so that a yield is a harvest."""
         return replace(block, uplink=np.full_like(block.uplink, block.limits.noise_power))
 
     @classmethod
     def initial(cls, candidates: Candidates, weights: Array, budget: float, smoothing: float) -> Self:
-        """As if the BS charged for up to half the time, and the users shared the other half at their best gains."""
+        """Guess as if the BS charged for up to half the time, and the users shared the rest at their best gains."""
         block = candidates.block
         charging_time = np.minimum(0.5, budget / (candidates.power + SMALL_DIVISOR))
         harvest = (candidates.yields * charging_time).max(axis=1) @ candidates.probability
@@ -123,9 +120,9 @@ class UnlimitedBatteries(Subproblems):
     def hessian(self) -> Array:
         """With option o's share πo, its cap ro (mostly 1), its gradient go from the table above, and ao = πo·ro,
 
-            ∇²ν = [Σ ao·go·goᵀ − (Σ ao·go)(Σ ao·go)ᵀ/Σ ao]/T + Σk τk·∇²(user k's profit).
+            ∇²ν = [Σ ao·go·goᵀ − (Σ ao·go)(Σ ao·go)ᵀ/Σ ao]/T + Σk τk·∇²(user k's value).
 
-        The bracket is a covariance, and is 0 in an epoch with one option. While user k sends, its profit has the second
+        The bracket is a covariance, and is 0 in an epoch with one option. While user k sends, its value has the second
         derivatives 1/wk in wk, wk/μk² in μk, and −1/μk across.
         """
         candidates = self.candidates
@@ -160,33 +157,33 @@ class UnlimitedBatteries(Subproblems):
         return hessian
 
     def marginal_value(self) -> Array:
-        """μk, in every epoch."""
+        """(K, M) the marginal value of a harvested watt, which is μk in every epoch."""
         return np.repeat(self._mu[:, None], self.candidates.block.epochs, axis=1)
 
     def mixture(self) -> Mixture:
         return Mixture(self.candidates.power, self._charging, self._charging)  # No slot depends on this epoch's power.
 
     def epoch_value_bound(self) -> Array:
-        """A capped soft maximum can lie below the true one."""
+        """(M,) the larger of the smoothed value and the true one, since a capped soft maximum can lie below that."""
         return np.maximum(self.epoch_value, self._unsmoothed_value)
 
     def option_shares(self) -> Array:
         return np.vstack([self._charging, np.maximum(1 - self._charging.sum(axis=0), 0.0)])
 
     def movable(self) -> Mask:
-        """A user who harvests nothing keeps the μ at which it never sends."""
+        """All multipliers but the μ of a user who harvests nothing, which stays where that user never sends."""
         movable = super().movable()
         movable[self._mu_entries] = self.candidates.harvesting_users()
         return movable
 
     def feasible_rates(self, budget: float) -> Array:
-        """A user who overspends is cut back to its harvest too."""
+        """(K,) the rates within the budget, with a user who overspends cut back to its harvest too."""
         covered = self.supply[self._mu_entries] / (self.demand[self._mu_entries] + SMALL_DIVISOR)
         rates: Array = super().feasible_rates(budget) * np.minimum(covered, 1.0)
         return rates
 
     def shares(self, budget: float) -> tuple[Shares, Array]:
-        """The BS keeps its budget, and each user spends exactly what it harvests."""
+        """The allocation and its (K,) mean rates. The BS keeps its budget, and each user spends all its harvest."""
         candidates = self.candidates
         time = without_slivers(self._charging.sum(axis=0))
         power = np.where(
@@ -204,14 +201,14 @@ class UnlimitedBatteries(Subproblems):
         return Shares(power, time, slots, drawn), rates
 
     def _slots(self) -> Array:
-        """(K, M) τk. Sending at no power is idling."""
+        """(K, M) the slots τk. Sending at no power counts as idling."""
         return where_or_zero(self._log_c > 0, self._sending)
 
 
 def _share_caps(candidates: Candidates) -> Array | None:
     """(V + K + 1, M) caps r: a share of its epoch that each option won't need more than. None if all are 1.
 
-    Where the circuit takes far more than a user harvests, its slots are tiny, and its profit per unit of time is the
+    Where the circuit takes far more than a user harvests, its slots are tiny, and its value per unit of time is the
     small difference of two huge terms. No multiplier could be found closely enough to smooth that as the others are.
     """
     block = candidates.block
@@ -234,7 +231,7 @@ def _share_caps(candidates: Candidates) -> Array | None:
 def _capped_soft_maximum(values: Array, caps: Array, smoothing: float) -> tuple[Array, Array]:
     """As `soft_maximum`, but an option with the cap r is smoothed at the higher smoothing parameter T/r.
 
-    The result is the least over z of z + T·(Σ exp(r·(profit − z)/T) − 1). At that z, the shares r·exp(r·(profit − z)/T)
+    The result is the least over z of z + T·(Σ exp(r·(value − z)/T) − 1). At that z, the shares r·exp(r·(value − z)/T)
     sum to 1. The log of their sum is convex in z, so Newton's steps rise to the root from below.
     """
     z = (values + smoothing * np.log(caps) / caps).max(axis=0)  # Here the largest share alone is 1.

@@ -25,14 +25,14 @@ class BorderedBand:
     def __init__(self, band: Array, border: Array, corner: Array) -> None:
         self._cholesky = _cholesky(band)
         self._reduced_border = self._substitute(border.T)
-        """W."""
+        """(n, m) W = L⁻¹·borderᵀ."""
         schur = corner - self._reduced_border.T @ self._reduced_border
         # The rows differ by many decades, so they are scaled to about 1 on the diagonal.
         self._scale = (np.abs(corner.diagonal()) + np.abs(schur.diagonal())) ** -0.5
         self._scaled_schur = schur * self._scale * self._scale[:, None]
 
     def solve(self, f: Array, g: Array) -> tuple[Array, Array]:
-        """The (n,) u and the (m,) v."""
+        """The (n,) u and the (m,) v that solve the system for the right sides f and g."""
         reduced_f = self._substitute(f[:, None])[:, 0]
         reduced_g = g - reduced_f @ self._reduced_border
         v = self._scale * np.linalg.solve(self._scaled_schur, self._scale * reduced_g)
@@ -49,7 +49,7 @@ class BorderedBand:
 
 
 def _cholesky(band: Array) -> Array:
-    """L, in LAPACK's banded form. Raises `LinAlgError` if no loading makes the band positive definite."""
+    """The band's factor L, in LAPACK's banded form. Raises `LinAlgError` if no loading makes it positive definite."""
     from scipy.linalg import lapack
 
     diagonal = band[:, 0].copy()

@@ -1,12 +1,12 @@
 """A primal-dual interior-point method for the problem that `problem.py` states (method.md, "Real batteries").
 
-A plan x and multipliers y are optimal if x meets the constraints, no reduced cost z = Aᵀ·y is negative, and each
-variable or its reduced cost is 0: x·z = 0. The same goes for each inequality's slack s and its multiplier. The method
-keeps all of these positive, and takes Newton steps towards x·z = s·y = γ while it lowers γ to 0. `newton.py` derives
-that step.
+The KKT conditions say that a plan x and multipliers y are optimal if x meets the constraints, no reduced cost z = Aᵀ·y
+is negative, and each variable or its reduced cost is 0: x·z = 0. The same complementary slackness holds for each
+inequality's slack s and its multiplier. The method keeps all of these positive, and takes Newton steps towards
+x·z = s·y = γ while it lowers γ to 0. `newton.py` derives that step.
 
-γ is chosen as in Mehrotra's predictor-corrector method. A trial step towards γ = 0 shows how far the products can
-fall, and the real step also makes up for the trial's second-order error. Both use one factorisation.
+γ is chosen as in Mehrotra's predictor-corrector method. A trial step towards γ = 0 shows how far the products can fall,
+and the real step also makes up for the trial's second-order error. Both use one factorisation.
 """
 
 from collections.abc import Iterator
@@ -21,11 +21,11 @@ from wpcn_sim.core.solver.offline.problem import Constraints, CyclicProblem, Jac
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
 _MOST_STEPS = 150
-"""Several times what a solve takes. It only ends a run that makes no headway."""
+"""A solve ends after so many steps, several times what it needs, in case it makes no headway."""
 _TO_THE_BOUNDARY = 0.93
 """A step goes this share of the way to the nearest 0. The rates are curved, so it is less than in a linear program."""
 _LEAST_CENTRING = 0.05
-"""For the same reason, γ is at least this share of the present mean product."""
+"""γ is at least this share of the present mean product, since a step's model of the curved rates is only local."""
 _FIRST_SHARE = 0.3
 """At the start, the charging and the sending each take at most this share of an epoch, which leaves some of it idle."""
 
@@ -93,13 +93,13 @@ def start(problem: CyclicProblem) -> PrimalDual:
 
 
 def _mean_harvest(problem: CyclicProblem, x: Variables) -> Array:
-    """(K, 1)."""
+    """(K, 1) each user's mean harvest under the plan x, in watts."""
     mean: Array = problem.harvest(x.charging).mean(axis=1, keepdims=True)
     return mean
 
 
 def _first_plan(problem: CyclicProblem) -> Variables:
-    """The BS spends up to half its budget, and each user half its mean harvest, from a battery that is half full."""
+    """A start in which the BS spends up to half its budget, and each user half its harvest from a half-full battery."""
     x = problem.empty_variables()
     affordable = 0.5 * problem.average_power / (problem.candidates.power + SMALL_DIVISOR)
     x.charging[:] = np.minimum(_FIRST_SHARE, affordable) / problem.powers
@@ -118,9 +118,9 @@ def _first_plan(problem: CyclicProblem) -> Variables:
 def _first_multipliers(
     problem: CyclicProblem, jacobian: Jacobian, mean_rates: Array, mean_harvest: Array
 ) -> Constraints:
-    """Multipliers so high that nothing pays, which makes every reduced cost positive.
+    """Multipliers so high that they make every reduced cost positive.
 
-    The weights are scaled so that the weighted mean rate is 1, and λ so that the budget is worth as much.
+    The weights are scaled so that the weighted mean rate is 1, and λ so that λ·P_avg is 1 too.
     """
     objective = problem.objective
     weights = 1 / mean_rates if objective.fair else objective.first_weights(problem.users)

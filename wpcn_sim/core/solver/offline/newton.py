@@ -41,7 +41,7 @@ class PrimalDual(NamedTuple):
     z: Variables
     y: Constraints
     s: Array
-    """In the order of `CyclicProblem.inequalities`."""
+    """The slacks, in the order of `CyclicProblem.inequalities`."""
 
     def moved(self, step: "PrimalDual", length: float) -> "PrimalDual":
         return PrimalDual(
@@ -121,7 +121,7 @@ class NewtonSystem:
         left_sides = self._jacobian.times(point.x)
         demanded_rates, demand_hessian = problem.objective.log_norm_derivatives(point.y.rates)
         self._residual = problem.right_sides(demanded_rates).minus(left_sides)
-        """b − A·x."""
+        """The primal residual b − A·x."""
         self.weighted_rates = float(-point.y.rates @ left_sides.rates)
         """Σi Σk wk·rk at the point."""
         self._matrix = self._factored(problem.epochs * demand_hessian)
@@ -240,7 +240,7 @@ class NewtonSystem:
 
 
 def _block_diagonal(blocks: list[Array]) -> Array:
-    """SciPy's `block_diag` takes a noticeable part of a short block's step."""
+    """Put the blocks on a diagonal. SciPy's `block_diag` would take a noticeable part of a short block's step."""
     size = sum(len(block) for block in blocks)
     matrix = np.zeros((size, size))
     start = 0

@@ -2,9 +2,9 @@
 
 Problem: that of `problem.py`, but with any one power up to P_M in each epoch.
 
-Method: the interior-point method solves it over a set of candidate powers. On two segments the candidate set is the
-users' knees; otherwise column generation grows it. The multipliers give an upper bound for every scheme with these
-batteries. Each epoch then gets the mean of its powers, or one of them if the curves sag in between.
+Method: the interior-point method solves it over candidate powers. On two segments those are the users' knees; otherwise
+column generation finds them. The dual function gives an upper bound for every scheme with these batteries. Each epoch
+then gets the mean of its powers, or one of them if the curves sag in between.
 """
 
 from typing import NamedTuple
@@ -25,11 +25,9 @@ from wpcn_sim.core.solver.shares import Answer
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
 _CANDIDATES_GAP = 2e-5
-"""The candidate set grows until the gap is this: a fifth of what draws a warning. The last digits cost as much as the
-first.
-"""
+"""Column generation stops at this gap, a fifth of what draws a warning. Its last digits cost as much as its first."""
 _FINAL_GAP = 1e-6
-"""The last solve over a candidate set goes further, so that the slivers that it leaves are slight."""
+"""The last interior-point solve goes on to this gap, so that the slivers that it leaves are slight."""
 _SLIVERS_LOSS = 2e-5
 """Dropping the slivers may take this share of the objective."""
 _SAG_GAP = 5e-5
@@ -37,17 +35,16 @@ _SAG_GAP = 5e-5
 _PATIENCE = 6
 """After so many steps that improve neither the value nor the bound, rounding has won."""
 _HIGHEST_WATER_LEVEL = 1e100
-"""Keeps the SNR finite where the multiplier of spending is as good as 0."""
+"""The water level w/c is cut to this, which keeps the SNR finite where the multiplier c is as good as 0."""
 
 
 class _Solution(NamedTuple):
-    """The best point over one candidate set, its objective if epochs may mix powers, and the multipliers of the lowest
-    bound.
-    """
+    """The best point over given candidates, its objective if epochs may mix them, and the lowest dual bound."""
 
     problem: CyclicProblem
     point: PrimalDual
     value: float
+    bound: float
     dual: generation.DualSolution
 
     def settled(self) -> plan.Settled:
@@ -55,7 +52,7 @@ class _Solution(NamedTuple):
 
 
 def plan_for_batteries(block: Epochs, objective: Objective) -> Answer:
-    """Every user must be able to harvest, store and send."""
+    """The best plan for the block's batteries. Every user must be able to harvest, store and send."""
     charged = UnlimitedBatteries.charged(block)  # The same epochs, with the harvested powers φk(hk·p) as their yields.
     capacity = _usable_capacity(block)
 
@@ -66,7 +63,7 @@ def plan_for_batteries(block: Epochs, objective: Objective) -> Answer:
         # Listing all knees costs K² values an epoch, which a Newton step takes anyway.
         knees = np.unique(generation.knee_powers(block), axis=0)  # The last rows are often all at the peak.
         mixed = _solve(over(knees), _FINAL_GAP)
-        bound = mixed.dual.dual_value
+        bound = mixed.bound
     else:
         growing = _GrowingCandidates(over(generation.first_powers(charged)))
         bound = generation.generate(charged, growing, pooled=False, target=_CANDIDATES_GAP)
@@ -110,6 +107,9 @@ class _GrowingCandidates:
         self.solution = _solve(self._problem, _FINAL_GAP if may_be_last else tolerance)
         return self.solution.dual
 
+    def bound(self, missed: float, search_error: float) -> float:
+        return self.solution.bound + missed + search_error
+
     def add(self, epochs: Index, power: Array) -> None:
         problem = self._problem
         self._problem = CyclicProblem(
@@ -127,27 +127,28 @@ def _solve(problem: CyclicProblem, tolerance: float) -> _Solution:
         latest = _assessed(problem, point)
         if best is None:
             best = latest
-        elif latest.value <= best.value and latest.dual.dual_value >= best.dual.dual_value:
+        elif latest.value <= best.value and latest.bound >= best.bound:
             fruitless_steps += 1
         if latest.value > best.value:
             best = best._replace(point=point, value=latest.value)
-        if latest.dual.dual_value < best.dual.dual_value:
-            best = best._replace(dual=latest.dual)
-        if best.value >= best.dual.dual_value * (1 - tolerance) or fruitless_steps == _PATIENCE:
+        if latest.bound < best.bound:
+            best = best._replace(bound=latest.bound, dual=latest.dual)
+        if best.value >= best.bound * (1 - tolerance) or fruitless_steps == _PATIENCE:
             break
     return _assessed(problem, point) if best is None else best
 
 
 def _assessed(problem: CyclicProblem, point: PrimalDual) -> _Solution:
-    return _Solution(problem, point, plan.mixed_value(problem, point), _dual_bound(problem, point.y))
+    """The point with the objective that it really reaches, and with the dual bound at its multipliers."""
+    bound, dual = _dual_bound(problem, point.y)
+    return _Solution(problem, point, plan.mixed_value(problem, point), bound, dual)
 
 
-def _dual_bound(problem: CyclicProblem, multipliers: Constraints) -> generation.DualSolution:
-    """The bound mean(ν) + λ·P_avg + Σk Bk·mean(c − a) over the candidate set, with its multipliers in the objective's
-    units.
+def _dual_bound(problem: CyclicProblem, multipliers: Constraints) -> tuple[float, generation.DualSolution]:
+    """The dual function mean(ν) + λ·P_avg + Σk Bk·mean(c − a) and its multipliers, in the objective's units.
 
-    It holds for any multipliers with 0 ≤ a(i) ≤ c(i − 1) and a(i) ≤ c(i), if ν is the profit of each epoch's best
-    option. So a is clipped to that range, and ν is worked out afresh.
+    It is a bound for any multipliers with 0 ≤ a(i) ≤ c(i − 1) and a(i) ≤ c(i), if ν is the Lagrangian of each epoch's
+    best option. So a is clipped to that range, and ν is worked out afresh.
     """
     norm = float(problem.objective.norm(multipliers.rates))
     weights = multipliers.rates[:, None] / norm
@@ -164,4 +165,4 @@ def _dual_bound(problem: CyclicProblem, multipliers: Constraints) -> generation.
 
     capacity_value = float(problem.capacity[:, 0] @ (c - a).mean(axis=1))
     bound = float(nu.mean()) + lam * problem.average_power + capacity_value
-    return generation.DualSolution(marginal_value=a, lam=lam, epoch_value=nu, dual_value=bound)
+    return bound, generation.DualSolution(marginal_value=a, lam=lam, epoch_value=nu, scale=bound)

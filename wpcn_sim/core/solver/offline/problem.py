@@ -1,7 +1,7 @@
-"""The offline problem, with each epoch's power restricted to a candidate set (method.md, "Real batteries").
+"""The offline problem, with each epoch restricted to candidate powers (method.md, "Real batteries").
 
-There are K users, M epochs, and V powers pv on each epoch's candidate set. Energies are divided by the epoch's
-duration, so they are in watts, and rates are in nats. Each epoch has these variables, none of them negative:
+There are K users, M epochs, and V candidate powers pv in each epoch. Energies are divided by the epoch's duration, so
+they are in watts, and rates are in nats. Each epoch has these variables, none of them negative:
 
     charging   tv   the share of the epoch that charges at power pv
     idle            the share that nobody uses
@@ -19,12 +19,12 @@ These are the constraints, with their multipliers. The first three hold in each 
     rates      wk   −Σi rk                                  ≤  −M·Rk
     budget     λ    Σi Σv tv·pv                             ≤  M·P_avg
 
-So `harvest` and `spending` both say what the battery holds between the charging and the sending: Bk − room.
-In method.md's symbols, the harvest Hk is Σv tv·φk(hk·pv), and the spending Sk is ek + p_c·τk.
+`harvest` and `spending` are (1) and (3) of the battery's law in `core/battery.py`, with stored = Bk − room. The slack
+variables `spill` and `room` make its minimum linear. They let a plan spill more than it must, which never helps, and
+`plan.py` holds the answer to the law itself.
 
-A fair objective maximises ln U(R) over the mean rates R. At given weights, the best R is
-`Objective.log_norm_derivatives(w)`, so R needs no variables. For a weighted sum, w is given and `rates` is no
-constraint: w times its left side is minimised.
+A fair objective maximises ln U(R) over the mean rates R. At given weights, the best R is the gradient of ln N(w), so R
+needs no variables. For a weighted sum, w is given and `rates` is no constraint: w times its left side is minimised.
 """
 
 from typing import NamedTuple
@@ -36,7 +36,7 @@ from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.candidates import Candidates
 
 _PER_USER = 5
-"""Variables of each user in an epoch."""
+"""Each user has so many variables in an epoch."""
 
 
 class Variables:
@@ -66,15 +66,15 @@ class Constraints(NamedTuple):
     """One number for each constraint: its multiplier, one of its sides, or a step in those."""
 
     harvest: Array
-    """(K, M), priced at a."""
+    """(K, M) for the batteries' charging, whose multipliers are a."""
     time: Array
-    """(M,), priced at ν."""
+    """(M,) for the epochs' time, whose multipliers are ν."""
     spending: Array
-    """(K, M), priced at c."""
+    """(K, M) for the batteries' discharging, whose multipliers are c."""
     rates: Array
-    """(K,), priced at w."""
+    """(K,) for the users' rates, whose multipliers are w."""
     budget: float
-    """Priced at λ."""
+    """One number for the BS's budget, whose multiplier is λ."""
 
     def plus(self, other: "Constraints", factor: float) -> "Constraints":
         """self + factor·other."""
@@ -102,13 +102,12 @@ def of_next_epoch(values: Array) -> Array:
 
 
 def of_previous_epoch(values: Array) -> Array:
+    """(K, M) values, each moved to the epoch after its own in the cyclic block."""
     return np.concatenate([values[:, -1:], values[:, :-1]], axis=1)
 
 
 class CyclicProblem:
-    """The data of the problem. The candidate set's yields are the harvested powers φk(hk·pv), and `capacity` is the (K,
-    1) B.
-    """
+    """The data of the problem. The candidates' yields are the harvests φk(hk·pv), and `capacity` is the (K, 1) B."""
 
     def __init__(self, candidates: Candidates, capacity: Array, objective: Objective) -> None:
         block = candidates.block
@@ -118,9 +117,9 @@ class CyclicProblem:
         self.users, self.powers, self.epochs = candidates.yields.shape
         self.average_power = block.limits.average_power
         self.snr_per_watt: Array = block.uplink / block.limits.noise_power
-        """(K, M) x."""
+        """(K, M) the uplink's gains over the noise, x."""
         self.circuit = np.zeros((self.users, 1)) if block.circuit is None else block.circuit
-        """(K, 1) p_c."""
+        """(K, 1) the circuit powers p_c, in watts."""
 
     def empty_variables(self) -> Variables:
         return Variables(np.empty((self.powers + 1 + _PER_USER * self.users, self.epochs)), self.powers)

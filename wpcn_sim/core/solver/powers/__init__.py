@@ -1,8 +1,8 @@
 """Finding BS powers on a general curve, for all the solvers.
 
-generation.py         grows each epoch's set of candidate powers until the optimum needs no other
-branch_and_bound.py   finds each epoch's best power at given multipliers, with a proof
-whole_epochs.py       finds the best answer with one power an epoch, where the optimum over a candidate set mixes
-several rounding.py           its first step: which epoch gets which of the mixed powers
-single_epochs.py      its second step: moves single epochs to their best power
+generation.py         column generation: adds candidate powers until the optimum needs no other
+branch_and_bound.py   its pricing problem: each epoch's best power at given multipliers
+whole_epochs.py       the best answer with one power an epoch, where the relaxation shares an epoch among several
+rounding.py           its first step: which epoch gets which of the mixed powers
+single_epochs.py      its second step: Benders' cuts move single epochs to their best power
 """

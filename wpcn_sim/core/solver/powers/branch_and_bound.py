@@ -1,7 +1,7 @@
 """The best BS power in each epoch at given multipliers, on any curve, with a proof (method.md, "The certificate").
 
-Problem: in each epoch, maximise the profit Σk marginal_value_k·xk·φk(hk·p) − λ·p over 0 ≤ p ≤ P_M. φ need not be
-concave.
+Problem: in each epoch, maximise the Lagrangian of charging, Σk mk·xk·φk(hk·p) − λ·p, over 0 ≤ p ≤ P_M. Here mk is the
+marginal value of user k's yield, and φ need not be concave. A power's *value* below is this Lagrangian.
 
 Method: branch and bound, for all epochs at once. Between two probed powers, a curve lies below its chord plus a
 triangle that its downward curvature gives. An interval is split at the triangle's apex only while that apex could beat
@@ -23,7 +23,7 @@ _STEP_VALUES = 500_000
 _KEPT_VALUES = 6_000_000
 """The most values in the probes that are kept for the next multipliers. A long, noisy table would fill the memory."""
 _KEPT_PER_EPOCH = 40
-"""So many intervals an epoch may be kept in any case, so that a long block needn't start again each time."""
+"""So many intervals for each epoch may be kept in any case, so that a long block needn't start again each time."""
 
 
 class Probe(NamedTuple):
@@ -39,7 +39,7 @@ class Probe(NamedTuple):
     slope_drop: Array
     """(rows, n) how far the yield's slope has fallen up to p, plus a constant. Rises of the slope don't count."""
     moment: Array
-    """(rows, n) the same sum, with each fall multiplied by the power at which it happens."""
+    """(rows, n) the falls of the slope up to p, each multiplied by the power at which it happens, plus a constant."""
 
     def take(self, which: Index) -> "Probe":
         return Probe._make([field.take(which, axis=-1) for field in self])
@@ -70,7 +70,7 @@ class Triangle(NamedTuple):
     """For n intervals, the triangle on each chord that the curve stays below."""
 
     apex: Array
-    """(n,) the abscissa of its apex."""
+    """(n,) the abscissa of the triangle's apex."""
     share: Array
     """(n,) how far along the interval the apex lies, from 0 to 1."""
     height: Array
@@ -116,11 +116,11 @@ class _Batch:
     def __init__(self, intervals: _Intervals) -> None:
         self.intervals = intervals
         self.is_leaf: Mask = np.ones(intervals.epoch.size, dtype=np.bool_)
-        """Which of them are not yet split."""
+        """Which of the batch's intervals are not yet split."""
 
 
 class _Peaks(NamedTuple):
-    """For n intervals: the power at the apex, and the most profit that there can be (−inf if not worth a look)."""
+    """For n intervals: the power at the apex, and a bound on the value, which is −inf if the triangle is flat."""
 
     power: Array
     bound: Array
@@ -144,7 +144,7 @@ class _Incumbent:
         self.power = np.zeros_like(value)
 
     def survey(self, intervals: _Intervals) -> _Peaks:
-        """Take note of the profit at the intervals' right ends, and bound the profit inside them."""
+        """Take note of the value at the intervals' right ends, and bound the value inside them."""
         epoch, left, right = intervals
         marginal_value = self._marginal_value.take(epoch, axis=1)
         weighted_yield = _weighted_sum(left.yields, marginal_value)
@@ -157,10 +157,11 @@ class _Incumbent:
             moment=_weighted_sum(right.moment - left.moment, marginal_value),
         )
         at_apex = weighted_yield + rise * above.share + above.height - self._lam * above.apex
-        # Under a flat triangle the profit is as good as a straight line, which is highest at an end.
+        # Under a flat triangle the value is as good as a straight line, which is highest at an end.
         return _Peaks(above.apex, np.where(above.height > self._tolerance, at_apex, -np.inf))
 
     def could_lose_to(self, epoch: Index, bound: Array) -> Mask:
+        """Whether each of these (n,) bounds beats its epoch's best probe by more than the tolerance."""
         return bound > self.value.take(epoch) + self._tolerance
 
     def _note(self, epoch: Index, power: Array, value: Array) -> None:
@@ -182,7 +183,7 @@ def _weighted_sum(values: Array, marginal_value: Array) -> Array:
 
 
 class PowerSearch:
-    """The search for one block. With `pooled`, all users have one worth, so only the sum of their yields is probed.
+    """The branch and bound for one block. With `pooled`, all users have one marginal value, so only S(p) is probed.
 
     The tree of intervals is kept from one call to the next, since new multipliers need few new probes. If it grows too
     large it is dropped, and the next call starts from the whole range again.
@@ -202,7 +203,7 @@ class PowerSearch:
         self._tree: list[_Batch] = []
 
     def improve(self, marginal_value: Array, lam: float, value: Array, tolerance: float) -> tuple[Array, Array]:
-        """Return each epoch's best profit, short of the true maximum by at most `tolerance`, and its power, both (M,).
+        """Return each epoch's best value, short of the true maximum by at most `tolerance`, and its power, both (M,).
 
         `marginal_value` is (1, M) if pooled and else (K, M), and `lam` is λ. `value` (M,) is what each epoch already
         has; the power is 0 where nothing beats it.
@@ -223,7 +224,7 @@ class PowerSearch:
         return best.value, best.power
 
     def _split(self, branching: _Branching) -> _Intervals:
-        """All the lower halves, and then all the upper ones."""
+        """The halves of these intervals: all the lower ones, and then all the upper ones."""
         epoch, left, right = branching.intervals
         middle = probe(self._block, epoch, branching.power, pooled=self._pooled)
         return _Intervals.joined([_Intervals(epoch, left, middle), _Intervals(epoch, middle, right)])

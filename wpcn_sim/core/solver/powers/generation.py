@@ -1,14 +1,17 @@
 """Column generation over the BS power (method.md, "The certificate").
 
-Problem: a solver can optimise over a candidate set of a few powers in each epoch, but every power up to P_M is allowed.
+Problem: a solver can optimise over a few candidate powers in each epoch, but every power up to P_M is allowed.
 
-Method: solve over the candidate set, let branch and bound find each epoch's most profitable power at the multipliers
-found, add it to the candidate set, and repeat. The dual value over the candidate set, plus the mean ν that the
-candidate set misses, bounds the optimum over all powers. Early rounds are solved roughly, since their candidate sets
-will change anyway.
+Method: each round has three steps.
+
+1. Solve the restricted problem, in which each epoch may mix only its candidates.
+2. Solve the pricing problem: at those multipliers, branch and bound finds the power that maximises each epoch's
+   Lagrangian. The restricted dual value, plus the mean of what those powers gain, bounds the optimum over all powers.
+3. Add the powers that gain to the candidates.
+
+Early rounds are solved roughly, since their candidates will change anyway.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,46 +25,46 @@ from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP
 _FEW_USERS = 12
 """Listing every knee takes K² values per epoch, so for more users the powers are generated."""
 _MODERATE_POWER = 5
-"""One first power is this many times P_avg, in case the highest is far too costly. It charges a fifth of the time."""
+"""One first candidate is this many times P_avg, in case the highest power is far too costly."""
 _MOST_ROUNDS = 80
-"""Far more than a search takes. The bound holds wherever it stops."""
+"""Column generation ends after so many rounds, far more than it needs. The bound holds wherever it stops."""
 _FIRST_TOLERANCE = 1e-2
 """The relative gap to which the first round is solved."""
 _SHARE_OF_MISSED = 1e-2
-"""A later round is solved to this share of what the candidate set missed in the round before."""
+"""Each round after the first is solved to this share of what the candidates missed in the round before."""
 _FASTEST_TIGHTENING = 300
 """The tolerance falls by at most this factor in a round, since a rough search may have overlooked what is missed."""
 _WORTH_ADDING = 0.1
-"""A power joins the candidate set if it gains this share of the round's tolerance. Lesser gains would only lengthen it.
-"""
+"""A power becomes a candidate if it gains this share of the round's tolerance. Lesser gains would only cost time."""
 
 
 class DualSolution(NamedTuple):
-    """The dual solution over the powers known so far, in the units of the objective."""
+    """The multipliers of the restricted problem, as the pricing problem needs them, in the units of the objective."""
 
     marginal_value: Array
-    """(1, M) or (K, M): what a unit of yield is worth. That is wk/Ck, or with batteries the multiplier of the harvest.
-    """
+    """(1, M) or (K, M): what a unit of yield adds to the objective. That is wk/Ck, or with batteries μk."""
     lam: float
-    """λ."""
+    """λ, the multiplier of the budget."""
     epoch_value: Array
-    """(M,): ν."""
-    dual_value: float
-    """The bound that these multipliers give over the candidate set. With `bound_with`, only what tolerances are shares
-    of.
-    """
-    bound_with: Callable[[float], float] | None = None
-    """The bound, given the mean ν that the candidate set misses. By default that is added to `dual_value`."""
+    """(M,) the maximum of each epoch's Lagrangian over its candidates."""
+    scale: float
+    """The size of the objective. Relative tolerances are shares of this."""
 
 
 class Restricted(Protocol):
-    """The problem with each epoch's power restricted to mixtures of those on its candidate set."""
+    """The restricted problem, in which each epoch may mix only its candidate powers."""
 
     def solve(self, tolerance: float) -> DualSolution:
-        """Solve it to this relative gap."""
+        """Solve the restricted problem to this relative gap."""
+
+    def bound(self, missed: float, search_error: float) -> float:
+        """The dual bound over all powers, at the multipliers of the last solve.
+
+        The best powers raise the epochs' values by `missed` in the mean, and by at most `search_error` more.
+        """
 
     def add(self, epochs: Index, power: Array) -> None:
-        """Put `power[epochs]` on the candidate sets of these epochs. `power` is (M,), in watts."""
+        """Add `power[epochs]` to the candidates of these epochs. `power` is (M,), in watts."""
 
 
 def all_powers(block: Epochs) -> Array | None:
@@ -92,28 +95,25 @@ def first_powers(block: Epochs) -> Array:
 def generate(block: Epochs, problem: Restricted, pooled: bool, target: float = TARGET_GAP) -> float:
     """Give `problem` the powers that its optimum needs. Return an upper bound that holds for all powers.
 
-    `pooled` says that all users have one worth. Half of the relative gap `target` is allowed for the last solve's
-    tolerance, and half for what its candidate set misses.
+    `pooled` says that all users have one marginal value. Half of the relative gap `target` is allowed for the last
+    solve's tolerance, and half for what its candidates miss.
     """
     search = PowerSearch(block, pooled)
     bound = np.inf
     tolerance = _FIRST_TOLERANCE
     for _ in range(_MOST_ROUNDS):
         dual = problem.solve(tolerance)
-        search_error = tolerance * dual.dual_value
+        search_error = tolerance * dual.scale
         best_value, best_power = search.improve(dual.marginal_value, dual.lam, dual.epoch_value, search_error)
-        # An epoch's ν rises by no more than its profit does, since a higher ν lowers the marginal value of yield.
+        # An epoch's ν rises by no more than its Lagrangian does, since a higher ν lowers the marginal values.
         gain = best_value - dual.epoch_value
         missed = float(gain @ block.probability)
-        if dual.bound_with:
-            bound = min(bound, dual.bound_with(missed + search_error))
-        else:
-            bound = min(bound, dual.dual_value + missed + search_error)
-        if tolerance <= target / 2 and missed <= target / 2 * dual.dual_value:
+        bound = min(bound, problem.bound(missed, search_error))
+        if tolerance <= target / 2 and missed <= target / 2 * dual.scale:
             break
         improved = np.flatnonzero((gain > _WORTH_ADDING * search_error) & (best_power > 0))
         if improved.size:
             problem.add(improved, best_power)
-        wanted = min(tolerance, _SHARE_OF_MISSED * missed / dual.dual_value)
+        wanted = min(tolerance, _SHARE_OF_MISSED * missed / dual.scale)
         tolerance = max(wanted, tolerance / _FASTEST_TIGHTENING, target / 2)
     return bound * (1 + FLATNESS)  # The search ends where the curves are flat to within this.

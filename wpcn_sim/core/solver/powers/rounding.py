@@ -1,6 +1,6 @@
 """Round mixtures of powers to one power an epoch (method.md, "Whole epochs").
 
-Problem: the optimum over a candidate set may share an epoch among several powers, but a real epoch has only one.
+Problem: the restricted optimum may share an epoch among several powers, but a real epoch has only one.
 
 Method: neighbouring powers are merged into their mean wherever the curves don't sag between them. Identical epochs,
 which are of one *kind*, then take turns at the powers that are left, in proportion to their shares. What that rounding
@@ -24,11 +24,11 @@ class Mixture(NamedTuple):
     """How each epoch is shared among V powers. All fields are (V, M)."""
 
     power: Array
-    """p, in watts."""
+    """The power p, in watts."""
     charging: Array
     """The share of the epoch that charges at this power."""
     time: Array
-    """That share, together with the slots that it feeds."""
+    """The share of the epoch that charges at this power, together with the slots that it feeds."""
 
     def of_epochs(self, epochs: Index) -> "Mixture":
         return Mixture._make([field.take(epochs, axis=1) for field in self])
@@ -108,9 +108,8 @@ def _rounded(power_shares: PowerShares, kind: Index, *, skip_none: bool) -> Arra
     if not undecided.size:
         return rounded
     epochs_of_kind = np.split(np.argsort(kind, kind="stable"), np.cumsum(np.bincount(kind))[:-1])
-    carried = np.zeros(
-        len(power)
-    )  # The epochs still owed to the kinds' highest power, their second highest, and so on.
+    # The epochs still owed to the kinds' highest power, their second highest, and so on.
+    carried = np.zeros(len(power))
     for column in undecided:
         rows = np.flatnonzero(share[:, column])
         epochs = epochs_of_kind[column]
@@ -136,6 +135,6 @@ def _give_to_skipped(counts: Index) -> None:
 
 
 def _interleaved(powers: Array, counts: Index) -> Array:
-    """Each power so many times, evenly spread, so that a battery sees no long run of one power."""
+    """Repeat each power `counts` times, evenly spread, so that a battery sees no long run of one power."""
     positions = np.concatenate([(np.arange(count) + 0.5) / max(count, 1) for count in counts])
     return np.repeat(powers, counts)[np.argsort(positions, kind="stable")]

@@ -22,15 +22,15 @@ from wpcn_sim.core.solver.tolerances import TARGET_GAP
 CLOSE_ENOUGH = 5 * TARGET_GAP
 """An answer within this share of a bound is final. Each solve is itself only good to `TARGET_GAP`."""
 MOST_SOLVES = 48
-"""For all epochs of a block together, since each solve takes the whole block."""
+"""All epochs of a block together get at most so many solves, since each solve takes the whole block."""
 _GRID_POINTS = 1500
-"""Powers on the first grid. A cut is cheap beside a solve, so the grid can be dense."""
+"""The first grid has so many powers. A cut is cheap beside a solve, so the grid can be dense."""
 _BELOW_LOWEST = 10
 """The grid starts this many times below P_avg or the lowest power of the epoch's mixture, whichever is lower."""
 _MOST_CORNERS = 15_000
 """The curves' corners join the grid, since a best power often lies on one. Long tables are thinned to about so many."""
 _FINE_POINTS = 150
-"""Powers on the second grid, which spans a step of the first on either side of the best power."""
+"""The second grid has so many powers, and spans a step of the first on either side of the best power."""
 
 
 class AtFixedPowers(NamedTuple):
@@ -38,11 +38,11 @@ class AtFixedPowers(NamedTuple):
 
     answer: Answer
     epoch_values: Callable[[Epochs, Array], Array]
-    """Takes any n epochs and their (n,) powers. Gives their ν at the answer's multipliers, in the objective's units."""
+    """A function that gives the ν of any n epochs at (n,) powers and these multipliers, in the objective's units."""
 
 
 SolveAt = Callable[[Array], AtFixedPowers | None]
-"""Takes (M,) powers. Returns None if they leave a user without energy whom the objective can't do without."""
+"""A solver for (M,) fixed powers. It returns None if they leave without energy a user whom the objective needs."""
 
 
 class Incumbent:

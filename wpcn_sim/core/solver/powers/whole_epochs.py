@@ -24,7 +24,7 @@ __all__ = ["AtFixedPowers", "Mixture", "SolveAt", "improve", "roundings"]
 _WORTH_A_SEARCH = 1e-5
 """Single epochs' powers are searched only for a larger gap than this, a tenth of the one that draws a warning."""
 _MOST_SHARERS = 4
-"""The solves are divided among the undecided kinds, but among no more than this, so that each gets enough to finish."""
+"""The solves are divided among at most so many undecided kinds of epoch, so that each gets enough to finish."""
 
 
 def improve(block: Epochs, mixed: Answer, mixture: Callable[[], Mixture], solve_at: SolveAt, serve_all: bool) -> Answer:
