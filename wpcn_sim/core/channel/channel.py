@@ -92,6 +92,8 @@ class Channel:
     redraw: str = "block"
     antennas: int = 1
     beam: str = "eigen"
+    trace_blocks: int = 1
+    """The number of consecutive blocks of `epochs` each into which its traces are cut."""
 
     @property
     def links(self) -> list[Link]:
@@ -113,7 +115,10 @@ class Channel:
 
     @property
     def fades(self) -> bool:
-        return bool(self.supplied) or not all(isinstance(link.fading, NoFading) for link in self.links)
+        """Whether its gains differ from block to block, apart from positions and shadowing."""
+        if self.supplied or self.trace_blocks > 1:
+            return True
+        return not all(isinstance(link.fading, NoFading) for link in self.links)
 
     @property
     def static(self) -> bool:
@@ -160,7 +165,8 @@ class Channel:
         if isinstance(link, Supplied):
             return link.draw(draws, self.antennas, side)
         if isinstance(link, Trace):
-            return (link.gains,)
+            first = draws.block * self.epochs if self.trace_blocks > 1 else 0
+            return (np.ascontiguousarray(link.gains[..., first : first + self.epochs]),)
         if self.antennas == 1:
             return (self._means(link, draws) * _fading(link.fading, draws, side),)
         return (self._vectors(link, draws, side),)
