@@ -153,8 +153,8 @@ def _curve(view: View, axis: Axis, key: _CurveKey, points: list[Row], names: lis
             points = [points[0], points[0]]
             x = _on_axis(view.x, [Bracketed(end, low=end, high=end) for end in (min(numbers), max(numbers))])
         else:
-            x = _on_axis(view.x, [bracketed(row, x_column, view.own_shares) for row in points])
-    y = _on_axis(axis, [bracketed(row, key.y_column, view.own_shares) for row in points])
+            x = _on_axis(view.x, [bracketed(row, x_column, view.own) for row in points])
+    y = _on_axis(axis, [bracketed(row, key.y_column, view.own) for row in points])
     return Curve(key.scheme, key.setting, x, y, key.level, marked=_marked(points, (x_column, key.y_column)))
 
 
@@ -162,7 +162,7 @@ def _cdf(view: View, axis: Axis, row: Row) -> Curve:
     """The CDF in one row, which has a column for each rate."""
     rates = {column: rate for column in row if (rate := columns.cdf_rate(column)) is not None}
     x = _on_axis(view.x, [Bracketed(rate, low=rate, high=rate) for rate in rates.values()])
-    y = _on_axis(axis, [bracketed(row, column, view.own_shares) for column in rates])
+    y = _on_axis(axis, [bracketed(row, column, view.own) for column in rates])
     return Curve(
         str(row["scheme"]), setting_of(view, row, view.curves), x, y, marked=_marked([row] * len(rates), shown=())
     )

@@ -68,7 +68,7 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
         estimates = _estimates(rows, column, unit)
         numbers = _numbers(estimates, column, digits, intervals)
         cells = {
-            place: _cell(number, latex, _cut_ends(number, extent_of(rows[place], column, view.own_shares), unit))
+            place: _cell(number, latex, _cut_ends(number, extent_of(rows[place], column, view.own), unit))
             for place, number in zip(estimates, numbers, strict=True)
         }
     marks = {place: marks_on(rows[place], [column]) for place in cells}

@@ -10,7 +10,7 @@ from wpcn_sim.errors import listing, quoted
 from wpcn_sim.files.units import fitting_unit
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.axis import Axis, AxisSettings, SettingError, resolve_axis
-from wpcn_sim.result_views.cells import GAIN, gain_column
+from wpcn_sim.result_views.cells import GAIN, OwnColumns, gain_column
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.result_views.marks import unchecked_warnings
 from wpcn_sim.result_views.names import ColumnNames
@@ -46,8 +46,7 @@ class View:
     units: Mapping[str, str]
     bands: bool
     names: ColumnNames
-    own_shares: Collection[str]
-    """The columns of the user's measures that are probabilities."""
+    own: OwnColumns
 
     @property
     def x_column(self) -> str:
@@ -65,7 +64,7 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
     """
     swept = columns.swept_keys(rows[0])
     keys = [*swept, "scheme"]
-    measures = _drawable_measures(rows[0])
+    measures = _drawable_measures(rows[0], settings.own_columns)
 
     kept, pinned = chosen_rows(settings.where, rows, keys)
     best = best_keys(settings, swept)
@@ -108,13 +107,13 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         units=units,
         bands=settings.bands,
         names=ColumnNames(own=own_columns, gain_of=gains_of[0] if len(gains_of) == 1 else None),
-        own_shares=settings.own_shares,
+        own=OwnColumns(own_columns, settings.own_shares),
     )
 
 
 def plotted_columns(settings: PlotSettings, row: Row) -> list[str]:
     """The columns that `x` and `y` name."""
-    measures = _drawable_measures(row)
+    measures = _drawable_measures(row, settings.own_columns)
     best = best_keys(settings, columns.swept_keys(row))
     plotted = [column for item in settings.y for column in _y_columns(item, best, measures, row)]
     if settings.x:
@@ -130,10 +129,11 @@ def without_decibels(view: View, given: Collection[str]) -> dict[str, str]:
     return units
 
 
-def _drawable_measures(row: Row) -> list[str]:
+def _drawable_measures(row: Row, own_columns: Collection[str]) -> list[str]:
     """The columns that hold a number, but for those that make up the CDF."""
     names = columns.measured_columns(row)
-    return [name for name in names if name not in columns.TEXTS and columns.cdf_rate(name) is None]
+    texts = [name for name in columns.TEXTS if name not in own_columns and columns.interval_column(name) not in row]
+    return [name for name in names if name not in texts and columns.cdf_rate(name) is None]
 
 
 def _panel_column(settings: PlotSettings, rows: list[Row], keys: list[str], pinned: set[str]) -> str | None:

@@ -18,7 +18,7 @@ from wpcn_sim.results.record import stored_own_columns
 
 _MEGABYTES = 256
 _FORMULA = re.compile(r"'*[=+\-@]")
-"""A spreadsheet runs text that starts like this, unless an apostrophe comes first."""
+"""The start of a text that a spreadsheet runs as a formula, unless an apostrophe comes first."""
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}((?P<mark>[.,])\d{3})+")
 _NUMERIC = ("_w", "_m", "_w2", "battery_j", "duration_s", "bandwidth_hz", "_w_per_hz", "shadowing_db")
 """The swept columns that never hold a name."""
@@ -69,7 +69,7 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
     for line in sheet.rows:
         if not any(line.cells[1:]):
             continue  # A remark.
-        row = {name: _value(sheet, line, at, name, swept=at < scheme_at) for at, name in wanted.items()}
+        row = {name: _value(sheet, line, at, name, at < scheme_at, own) for at, name in wanted.items()}
         key = identity(row)
         if key in rows:
             raise InputError(f"{path}, row {line.number}: repeats an earlier point and scheme; delete one")
@@ -80,7 +80,7 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
 
 
 def _own_measures(path: Path, sheet: Sheet, names: list[str]) -> set[str]:
-    """Those that the JSON names. So that a CSV stands alone, any column of numbers with an interval is one too."""
+    """The user's measures: those that the JSON names, and so that a CSV stands alone, any numbers with an interval."""
 
     def holds_numbers(name: str) -> bool:
         cells = (line.cells[names.index(name)] for line in sheet.rows)
@@ -91,7 +91,7 @@ def _own_measures(path: Path, sheet: Sheet, names: list[str]) -> set[str]:
 
 
 def _column_name(heading: str) -> str:
-    """As we spell it. The rate in the name of a CDF's column keeps its decimal point."""
+    """A heading as we spell it. The rate in the name of a CDF's column keeps its decimal point."""
     folded = fold(heading)
     return folded if columns.cdf_rate(folded) is not None else slug(heading)
 
@@ -113,14 +113,14 @@ def identity(row: Row) -> tuple[Value | None, ...]:
 
 
 def _without_last_digits(value: Value | None) -> Value | None:
-    """A spreadsheet drops them from a fraction. A whole number, such as a seed, keeps all."""
+    """A fraction without the last digits, which a spreadsheet drops. A whole number, such as a seed, keeps all."""
     if isinstance(value, float) and not value.is_integer():
         return float(f"{value:.9g}")
     return value
 
 
-def _value(sheet: Sheet, line: Line, at: int, name: str, swept: bool) -> Value | None:
-    """The value in the line's cell number `at`, which is in the column `name`."""
+def _value(sheet: Sheet, line: Line, at: int, name: str, swept: bool, own: set[str]) -> Value | None:
+    """The value in the line's cell number `at`, which is in the column `name`. `own` are the user's measures."""
     cell = line.cells[at]
     if not cell:
         if swept or name in ("scheme", "sum_rate"):
@@ -130,13 +130,13 @@ def _value(sheet: Sheet, line: Line, at: int, name: str, swept: bool) -> Value |
         grouped = _THOUSANDS.fullmatch(cell)
         if grouped and sheet.numerals.decimal_marks != {grouped["mark"]}:
             return float(cell.replace(grouped["mark"], ""))
-    if _is_text(cell, name, swept):
+    if _is_text(cell, name, swept, own):
         return cell.removeprefix("'") if _FORMULA.match(cell) else cell
     return Printed(sheet.number(line, at), cell)
 
 
-def _is_text(cell: str, name: str, swept: bool) -> bool:
+def _is_text(cell: str, name: str, swept: bool, own: set[str]) -> bool:
     if not swept:
-        return name in columns.TEXTS
+        return name in columns.TEXTS and name not in own
     must_be_number = name == "users" or (name.endswith(_NUMERIC) and cell != columns.UNLIMITED)
     return not must_be_number and not is_number(cell)

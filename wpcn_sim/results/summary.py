@@ -9,7 +9,7 @@ from wpcn_sim.core.measures.catalogue import Measure
 from wpcn_sim.errors import listing, printable
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.result_views import columns
-from wpcn_sim.result_views.cells import GAIN, bracketed, extent_of, number
+from wpcn_sim.result_views.cells import GAIN, OwnColumns, bracketed, extent_of, number
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.result_views.digits import last_power
 from wpcn_sim.result_views.marks import Mark, in_order, marks_on, standing_of
@@ -64,7 +64,7 @@ def summary(rows: Sequence[Row], settings: PlotSettings, units: Mapping[str, str
     notes = ["Rates are in bit/s/Hz.", *_bound_notes(rows, is_plotted=_BELOW_BOUND in plotted)]
     if _BELOW_BOUND not in plotted:
         rows = [row | {_BELOW_BOUND: None} if standing_of(row).has_another_aim else row for row in rows]
-    asked, spare = _measured_columns(rows, plotted, settings.own_shares)
+    asked, spare = _measured_columns(rows, plotted, OwnColumns(settings.own_columns, settings.own_shares))
     if GAIN in asked:
         of_gains = ([Mark.BASELINE] if Mark.BASELINE in of_row else [] for of_row in marks)
         asked[GAIN] = list(map(_marked, asked[GAIN], of_gains))
@@ -76,17 +76,14 @@ def _marked(cell: str, marks: list[Mark]) -> str:
     return f"{cell} {''.join(mark.sign for mark in marks)}" if marks else cell
 
 
-def _measured_columns(
-    rows: Sequence[Row], plotted: list[str], own_shares: Collection[str]
-) -> tuple[_Columns, _Columns]:
+def _measured_columns(rows: Sequence[Row], plotted: list[str], own: OwnColumns) -> tuple[_Columns, _Columns]:
     """The columns that must be shown, and those that may be dropped, the most dispensable last."""
     measured = columns.measured_columns(rows[0])
-    own = [name for name in measured if columns.measure_of(name) is None and not name.endswith("_ci95")]
-    with_intervals = (*plotted, "sum_rate", *own)
+    with_intervals = (*plotted, "sum_rate", *own.names)
     asked: _Columns = {}
     spare: _Columns = {}
     for name in dict.fromkeys([*plotted, *sorted(measured, key=_dispensability)]):
-        measure = columns.result_measure(name)
+        measure = _measure(name, own)
         is_usual = measure.digits > 0 and name == measure.name
         if not (name in with_intervals or is_usual) or _is_empty(rows, name):
             continue
@@ -94,11 +91,11 @@ def _measured_columns(
         unit = _fitting_unit(measure, name, rows)
         group[_heading(name, unit)] = [_cell(row[name], measure, name, unit) for row in rows]
         if name in with_intervals:
-            group |= _interval(rows, name, unit, own_shares)
+            group |= _interval(rows, name, unit, own)
     return asked, spare
 
 
-def _interval(rows: Sequence[Row], name: str, unit: Unit | None, own_shares: Collection[str]) -> _Columns:
+def _interval(rows: Sequence[Row], name: str, unit: Unit | None, own: OwnColumns) -> _Columns:
     """The heading and the cells of the interval of the column `name`, if it has one.
 
     They are half-widths, or else both ends if a half-width would reach beyond what a share can be.
@@ -106,26 +103,30 @@ def _interval(rows: Sequence[Row], name: str, unit: Unit | None, own_shares: Col
     interval = columns.interval_column(name)
     if name != "sum_rate" and _is_empty(rows, interval):  # The sum rate's dashes show that there is no interval.
         return {}
-    measure = columns.result_measure(name)
-    if not any(_is_cut(row, name, own_shares) for row in rows):
+    measure = _measure(name, own)
+    if not any(_is_cut(row, name, own) for row in rows):
         heading = f"{_heading(name, unit)}_ci95" if unit else interval
         return {heading: [_cell(row.get(interval), measure, interval, unit) for row in rows]}
     cells = []
     for row in rows:
-        _, *ends = bracketed(row, name, own_shares)
+        _, *ends = bracketed(row, name, own)
         low, high = (_cell(end, measure, name, unit) for end in ends)
         cells.append("-" if number(row, interval) is None else f"[{low}, {high}]")
     return {f"{name}_interval": cells}
 
 
-def _is_cut(row: Row, name: str, own_shares: Collection[str]) -> bool:
+def _is_cut(row: Row, name: str, own: OwnColumns) -> bool:
     """Whether the column is a share whose value, plus or minus its half-width, leaves the share's extent."""
     value = number(row, name)
     half_width = number(row, columns.interval_column(name))
-    extent = extent_of(row, name, own_shares)
+    extent = extent_of(row, name, own)
     if value is None or not half_width or not extent.is_share:
         return False
     return value - half_width < extent.least or value + half_width > extent.most
+
+
+def _measure(column: str, own: OwnColumns) -> Measure:
+    return columns.own_measure(column) if column in own.names else columns.result_measure(column)
 
 
 def _is_empty(rows: Sequence[Row], column: str) -> bool:
