@@ -92,7 +92,7 @@ def test_a_digitisers_export_gives_each_line_its_own_x():
 
 
 def test_a_column_of_words_is_left_out_with_a_warning():
-    with pytest.warns(w.ResultWarning, match="column 2 `Remarks`: holds words and no number, so it is left out"):
+    with pytest.warns(w.ResultWarning, match="column 2 `Remarks` is left out"):
         figure = drawn(ROWS, reference=written("P,Remarks,Theory\n1,read off Fig. 3,1\n2,,2\n4,ok,3\n"))
     assert references(figure) == [[[1, 1], [2, 2], [4, 3]]]
 

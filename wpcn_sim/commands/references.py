@@ -12,19 +12,8 @@ from numpy.typing import ArrayLike
 
 from wpcn_sim.core.arrays import Array, real_array
 from wpcn_sim.errors import InputError, quoted
-from wpcn_sim.files.curve.columns import Choice
-from wpcn_sim.files.curve.tables import curve_sheet
-from wpcn_sim.files.lines import (
-    _NO_VALUE,
-    WrittenColumn,
-    WrittenLine,
-    _line,
-    _pairs,
-    _refuse_several_tables,
-    read_lines,
-)
-from wpcn_sim.files.roles import fold
-from wpcn_sim.files.sheet import TABLE_MEGABYTES, Sheet
+from wpcn_sim.files.lines import WrittenColumn, read_lines
+from wpcn_sim.files.sheet import TABLE_MEGABYTES
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.files.units import Unit, find_unit
 from wpcn_sim.plotting import labels
@@ -40,7 +29,6 @@ References = _Part | Sequence[_Part]
 _BRACKET = re.compile(r"\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _LAST_WORD = re.compile(r"(?:^|(?<=[^\d\s])(?:\s+in\s+|[\s_/,]+))(?P<word>[^\s_/,]+)$")
 """A heading's last word, unless it follows a number and so is a setting's unit, as in `Theory at 3 W`."""
-_STARTS_AS_A_NUMBER = re.compile(r"\W*\d")
 _LIKE_A_UNIT = re.compile(r"[a-z]+(/[a-z]+)+|[kmg]?(bps|bits?|nats?)|bpcu", re.IGNORECASE)
 
 
@@ -90,35 +78,12 @@ def _from_si(axis: Axis, values: Array) -> Array:
 
 def _from_file(path: Path, panel: Panel, warn: Warn) -> Iterator[Line]:
     schemes = {curve.scheme.casefold() for curve in panel.curves}
-    for x, y in _written_lines(path, warn):
+    for x, y in read_lines(read_bytes(path, TABLE_MEGABYTES), str(path), warn):
         x_heading = _heading(x, panel.x, names_a_line=False)
         is_scheme = y.heading.casefold() in schemes
         y_heading = _Heading(y.heading, None) if is_scheme else _heading(y, panel.y, names_a_line=True)
         name = y_heading.name or path.stem
         yield Line(name, y.place, _values(x, x_heading.unit, panel.x), _values(y, y_heading.unit, panel.y))
-
-
-def _written_lines(path: Path, warn: Warn) -> list[WrittenLine]:
-    """The lines in a file. A column that holds words and no number is left out, with a warning."""
-    content = read_bytes(path, TABLE_MEGABYTES)
-    sheet = curve_sheet(content, str(path), None, Choice(), Choice())
-    worded = [column for column in range(1, len(sheet.columns)) if _holds_only_words(sheet, column)]
-    if not worded:
-        return read_lines(content, str(path))
-    _refuse_several_tables(sheet)
-    lines = [_line(sheet, pair) for pair in _pairs(sheet) if pair.y not in worded]
-    lines = [line for line in lines if line.y.cells]
-    if not lines:
-        raise InputError(f"{path}: has no line to draw; put x in its first column, and each line in a further one")
-    for column in worded:
-        warn(f"{path}, {sheet.label(column)}: holds words and no number, so it is left out")
-    return lines
-
-
-def _holds_only_words(sheet: Sheet, column: int) -> bool:
-    """Whether the column has cells, and none of them starts as a number does."""
-    cells = [row.cells[column] for row in sheet.rows if fold(row.cells[column]) not in _NO_VALUE]
-    return bool(cells) and not any(map(_STARTS_AS_A_NUMBER.match, cells))
 
 
 class _Heading(NamedTuple):
