@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from wpcn_sim.errors import InputError, suggestion
@@ -18,15 +19,29 @@ _SNIFFED_BYTES = 400
 GUESSED_ENCODING = "is not Unicode, so its text was read as Windows-1252; if a name looks wrong, save it as UTF-8"
 
 
+def in_home(path: Path) -> Path:
+    """The path with a leading `~/`, `~\\` or `~user/` as that home folder. `~lock.csv` is a file's own name."""
+    text = str(path).replace("\\", "/")
+    with suppress(RuntimeError):  # There is no such user.
+        return Path(text).expanduser() if text.startswith("~") and "/" in text else path
+    return path
+
+
 def read_bytes(path: Path, megabytes: int) -> bytes:
     """The content of a file of at most this size."""
+    path = in_home(path)
     limit = megabytes * 2**20
     try:
         with path.open("rb") as file:
             content = file.read(limit + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; {_nearby(path)}") from None
     except (OSError, ValueError) as error:
+        if any(character < " " or character in "\x85\u2028\u2029" for character in str(path)):
+            raise InputError(
+                f"{str(path)!r}: no such file. Between double quotes a backslash starts an escape, as \\n does a new "
+                "line; write the path with /"
+            ) from None
+        if isinstance(error, FileNotFoundError):
+            raise InputError(f"{path}: no such file; {_nearby(path)}") from None
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: can't be read ({reason}); give the path of a readable file") from None
     if len(content) > limit:
