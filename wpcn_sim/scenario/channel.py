@@ -10,12 +10,14 @@ from wpcn_sim.core.channel.channel import MOST_GAINS, Channel, Direction, Link, 
 from wpcn_sim.core.channel.fading import NoFading
 from wpcn_sim.core.channel.sampling import NET_USERS
 from wpcn_sim.errors import InputError, nearest
+from wpcn_sim.files.units import parse_count
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.context import Context
 from wpcn_sim.scenario.document import Fault, Key
 from wpcn_sim.scenario.fields import Section, Values, parse_choice, read_section
 from wpcn_sim.scenario.functions import names_function, read_call
 from wpcn_sim.scenario.links import DOWNLINK, MODEL_KEYS, UPLINK, read_drawn_uplink, read_link, read_positions
+from wpcn_sim.scenario.trace_blocks import Cut, cut_traces
 from wpcn_sim.scenario.traces import names_trace, read_recorded
 
 _DRAWING_KEYS = ("epochs", "block", "seed", "sampling")
@@ -28,6 +30,7 @@ def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tu
     `raw` is the section as written. `network` and `top` are the values of that section and of the top level.
     """
     shared, raw_downlink = _split(context, sections.ChannelKeys, raw, DOWNLINK)
+    raw_downlink = _without_blocks(context, raw_downlink, shared)
     context.users = network.get("users")
     downlink, values = _read_downlink(context, raw_downlink, shared, network, top)
     values.update(shared)
@@ -40,8 +43,8 @@ def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tu
             return None, values
     if not (context.users and shared.complete and all(key in top for key in _DRAWING_KEYS)):
         return None, values
-    epochs = _block_length(context, downlink, uplink, top)
-    if epochs is None:
+    cut = _cut(context, _traces(downlink, uplink), values, top)
+    if cut is None:
         return None, values
     downlink, uplink = context.pairing.arranged(downlink, uplink, context.inputs.users_of)
 
@@ -49,13 +52,14 @@ def read_channel(context: Context, raw: Any, network: Values, top: Values) -> tu
     channel = Channel(
         downlink=downlink,
         users=context.users,
-        epochs=epochs,
+        epochs=cut.epochs,
         seed=top["seed"],
         sampling=top["sampling"] if has_built_in_model else "random",
         uplink=uplink,
         redraw=shared.get("redraw", "block"),
         antennas=network.get("antennas", 1),
         beam=network.get("beam", "eigen"),
+        trace_blocks=cut.blocks,
     )
     notes = [*_function_notes(channel, network, top), *_trace_notes(context, channel, network), *_sobol_notes(channel)]
     context.notes.update(dict.fromkeys(notes))
@@ -79,6 +83,19 @@ def _split(context: Context, section: type[Section], raw: Any, key: Key) -> tupl
     own = {name: value for name, value in raw.items() if is_own(name)}
     others = {name: value for name, value in raw.items() if name not in own}
     return read_section(section, own, key, context.document), others
+
+
+def _without_blocks(context: Context, raw: Any, shared: Values) -> Any:
+    """A drawn downlink's keys without `blocks`, which is then about the uplink's trace, and joins the `shared` keys."""
+    if not isinstance(raw, Mapping) or "blocks" not in raw or names_trace(raw) or names_function(raw):
+        return raw
+    try:
+        if not names_trace(shared.get("uplink")):
+            raise InputError("cuts a `trace`, and there is none; a drawn channel has `epochs` / `block` blocks")
+        shared["blocks"] = parse_count(raw["blocks"], 1, MOST_GAINS)
+    except InputError as error:
+        context.report((*DOWNLINK, "blocks"), error)
+    return {name: value for name, value in raw.items() if name != "blocks"}
 
 
 def _read_downlink(
@@ -149,16 +166,26 @@ def _traces(downlink: Direction, uplink: Direction | None) -> list[Trace]:
     return [direction for direction in (downlink, uplink) if isinstance(direction, Trace)]
 
 
-def _block_length(context: Context, downlink: Direction, uplink: Direction | None, top: Values) -> int | None:
-    """M, which a trace sets if there is one. None if two traces disagree."""
-    lengths = [trace.gains.shape[-1] for trace in _traces(downlink, uplink)]
-    if not lengths:
-        return int(min(top["epochs"], top["block"]))
-    if len(set(lengths)) > 1:
-        down, up = lengths
-        context.report((*UPLINK, "trace"), f"has {up:,} epochs, but the downlink's has {down:,}; trim one")
-        return None
-    return int(lengths[0])
+def _cut(context: Context, traces: list[Trace], values: Values, top: Values) -> Cut | None:
+    """The length M of a block, which a trace sets if there is one. None after a fault. `values` are `channel`'s."""
+    if not traces:
+        return Cut(blocks=1, epochs=int(min(top["epochs"], top["block"])))
+    uplink = values.get("uplink")
+    directions = {DOWNLINK: values, UPLINK: uplink if isinstance(uplink, Mapping) else {}}
+    # A channel function may have a parameter `blocks` of its own.
+    asked = {
+        (*key, "blocks"): own["blocks"] for key, own in directions.items() if "blocks" in own and "function" not in own
+    }
+    if (
+        "trace_gain" in values
+        and names_trace(values)
+        and names_trace(uplink)
+        and "trace_gain" not in directions[UPLINK]
+    ):
+        context.warnings[
+            "`channel.trace_gain` multiplies only the downlink's trace; give the uplink its own, which may be 0 dB"
+        ] = None
+    return cut_traces(context, traces, asked)
 
 
 def _antenna_fault(channel: Channel) -> str | None:
@@ -201,6 +228,8 @@ def _trace_notes(context: Context, channel: Channel, network: Values) -> Iterato
             given.discard("seed")  # A user's scheme may draw from it.
         if unused := [key for key in UNUSED_BY_A_TRACE if key in given]:
             yield f"The trace sets the channel, so these have no effect: {', '.join(unused)}."
+    elif channel.trace_blocks > 1:
+        yield "The other direction is drawn anew for each of those blocks, so `epochs` and `block` have no effect."
     elif _traces(channel.downlink, channel.uplink):
         yield f"Each block is the trace's {channel.epochs:,} epochs, with the other direction drawn anew."
 

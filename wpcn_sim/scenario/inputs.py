@@ -12,7 +12,7 @@ from wpcn_sim.files.arrays import ARRAY_ENDINGS, ARRAY_MEGABYTES
 from wpcn_sim.files.curve.columns import Choice
 from wpcn_sim.files.curve.read import read_curve
 from wpcn_sim.files.sheet import TABLE_MEGABYTES
-from wpcn_sim.files.text import read_bytes
+from wpcn_sim.files.text import in_home, read_bytes
 from wpcn_sim.files.trace.read import Keys, Recording, read_trace
 from wpcn_sim.files.trace.vectors import FEWER_ANTENNAS
 from wpcn_sim.scenario.pairing import Users
@@ -67,6 +67,7 @@ class Inputs:
 
     def trace(self, spec: dict[str, Any], antennas: int, from_option: bool) -> TraceFile:
         """The trace that the keys of a direction describe, for a BS with so many `antennas`."""
+        spec = {key: value for key, value in spec.items() if key != "blocks"}  # It is cut after it has been read.
 
         def parse(content: bytes, name: str) -> tuple[TraceFile, str]:
             keys = {key: value for key, value in spec.items() if key != "trace"}
@@ -114,7 +115,7 @@ class Inputs:
 
     def _locate(self, name: str, from_option: bool) -> Path:
         """Relative to the scenario. A path typed on the command line may also be relative to the working folder."""
-        written = Path.home() / name[2:] if name.startswith("~/") else Path(name.replace("\\", "/"))
+        written = in_home(Path(name.replace("\\", "/")))
         path = self._folder / written
         try:
             return written if from_option and not path.exists() and written.exists() else path

@@ -15,6 +15,12 @@ POWERS = (Role.POWER, Role.INPUT, Role.OUTPUT)
 _KINDS = {"linear": "linear power gains", "dB": "power gains in dB", "amplitude": "amplitudes |h|, read as gains |h|^2"}
 _TRANSMIT_POWER = "`transmit_power`, the power that was sent"
 _POWER_UNIT = "their unit, as `trace_unit: dBm` or `trace_unit: W`"
+_PATH_GAIN = "the mean path gain, as in `trace_gain: -60 dB`"
+_IF_NORMALISED = f"If the trace is normalised, add `trace_unit: linear` and {_PATH_GAIN}"
+_IF_REAL = (
+    "; if these are path losses in dB, change their sign and add `trace_unit: dB`; "
+    "if the column is no user, list the others with `columns`"
+)
 _LEAP_DB = 25
 """Fading leaves no gap this wide between the upper half of a user's sorted readings."""
 _BLOCKED = 1e-20
@@ -121,8 +127,10 @@ class _Values(NamedTuple):
             raise InputError(f"{self.place(first)}: {self.numbers[first]:g} {message}")
 
 
-def power_gains(numbers: Numbers, form: Form | None, sent: float | None, place: Callable[[int], str]) -> Converted:
-    """One column's gains. With no `form`, they must be physical ones, below 1.
+def power_gains(
+    numbers: Numbers, form: Form | None, sent: float | None, scale: float, place: Callable[[int], str]
+) -> Converted:
+    """One column's gains, times `scale`. With no `form`, they must be physical ones, below 1.
 
     `sent` is the transmit power in watts, and `place` names the cell with a given index.
     """
@@ -136,19 +144,16 @@ def power_gains(numbers: Numbers, form: Form | None, sent: float | None, place: 
         values.refuse(numbers.imag != 0, f"is complex, so it is not one of {form}; remove `trace_unit`")
         values = _Values(numbers.real, place)
 
-    converted = _convert(values, taken_as, sent)
+    unscaled, how = _convert(values, taken_as, sent, scale)
+    gains = unscaled * scale
     if form is None:
-        values.refuse(
-            converted.gains >= 1,
-            "is no physical power gain, which is below 1. If these are path losses in dB, change their sign and add "
-            "`trace_unit: dB`; if they are normalised gains, add `trace_unit: linear`; if the column is no user, "
-            "list the others with `columns`",
-        )
-    values.refuse(converted.gains > _MOST_GAIN, "is too large for a gain; correct it")
-    return converted
+        fix = _IF_NORMALISED if np.iscomplexobj(numbers) else _IF_NORMALISED + _IF_REAL
+        values.refuse(gains >= 1, f"is no physical power gain, which is below 1. {fix}")
+    values.refuse(gains > _MOST_GAIN, "is too large for a gain; correct it")
+    return Converted(gains, how)
 
 
-def _convert(values: _Values, form: Form, sent: float | None) -> Converted:
+def _convert(values: _Values, form: Form, sent: float | None, scale: float) -> Converted:
     numbers = values.numbers
     if np.iscomplexobj(numbers):
         return Converted(_squared(numbers), "complex channel coefficients h, read as gains |h|^2")
@@ -157,10 +162,11 @@ def _convert(values: _Values, form: Form, sent: float | None) -> Converted:
     if form.unit and sent:
         return Converted(_of_powers(values, form.unit, sent), f"{form}, divided by the {format_power(sent)} sent")
     if form == _DECIBELS:
-        values.refuse(numbers > 0, "dB is a gain above 1; if the trace holds path losses, change their sign")
+        fix = f"if the trace holds path losses, change their sign; if it is normalised, add {_PATH_GAIN}"
+        values.refuse(numbers > -10 * np.log10(scale), f"dB is a gain above 1; {fix}")
         return Converted(10 ** (numbers / 10), str(form))
     values.refuse(numbers < 0, f"is negative, so it is no power gain; {_if_negative(numbers)}")
-    return Converted(np.abs(numbers), str(form))  # A -0 loses its sign.
+    return Converted(np.minimum(np.abs(numbers), _CEILING), str(form))  # A -0 loses its sign.
 
 
 def _squared(amplitudes: Numbers) -> Array:

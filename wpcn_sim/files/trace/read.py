@@ -36,6 +36,7 @@ class Keys:
     sheet: str | None = None
     where: Mapping[str, str] = field(default_factory=dict)
     align: str = "time"
+    trace_gain: float = 1.0
     antennas: int = 1
 
 
@@ -105,7 +106,7 @@ def _of_vectors(array: matrices.StoredArray, values: Numbers, keys: Keys) -> Rec
     if unfit := [f"`{key}`" for key, given in is_given.items() if given]:
         raise InputError(f"{array.file}: holds channel vectors, which are used as they are; remove {listing(unfit)}")
     warnings: list[str] = []
-    found = vectors.checked_vectors(array.file, values, keys.columns, keys.trace_unit, warnings)
+    found = vectors.checked_vectors(array.file, values, keys.columns, keys.trace_unit, keys.trace_gain, warnings)
     notes = [*array.notes, f"complex channel vectors of {keys.antennas} antennas"]
     return Recording(found, _reading(found, keys, notes), warnings[:_MOST_WARNINGS])
 
@@ -128,7 +129,9 @@ def _of_table(table: TraceTable, keys: Keys) -> Recording:
         if gains_of and not (keys.columns and keys.trace_unit):
             _refuse_unlike(table, headed_first[0], column, chosen=bool(keys.columns))
         form = gains.form_of(table.name, column, keys.trace_unit, keys.transmit_power, overruled_headers)
-        converted = gains.power_gains(column.numbers, form, keys.transmit_power, partial(table.place, column))
+        converted = gains.power_gains(
+            column.numbers, form, keys.transmit_power, keys.trace_gain, partial(table.place, column)
+        )
         gains_of[column] = converted.gains
         ways.append(converted.how)
         warnings += _implausible_readings(table, column, gains_of[column], log.rows if log else None)
@@ -147,7 +150,10 @@ def _reading(found: Numbers, keys: Keys, notes: list[str]) -> str:
     parts = [f"{found.shape[-1]} epoch(s) of {found.shape[-2]} user(s)"]
     if keys.columns:
         parts.append(f"columns {listing(keys.columns)}")
-    return "; ".join(parts + notes)
+    parts += notes
+    if keys.trace_gain != 1:
+        parts.append(f"power gains multiplied by {10 * np.log10(keys.trace_gain):.4g} dB")
+    return "; ".join(parts)
 
 
 def _implausible_readings(table: TraceTable, column: Series, its_gains: Array, rows: Index | None) -> list[str]:

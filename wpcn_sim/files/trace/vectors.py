@@ -39,9 +39,12 @@ def wrong_antennas(array: StoredArray, last_axis: int, antennas: int) -> InputEr
 
 
 def checked_vectors(
-    name: str, values: Numbers, columns: Sequence[str], trace_unit: str | None, warnings: list[str]
+    name: str, values: Numbers, columns: Sequence[str], trace_unit: str | None, scale: float, warnings: list[str]
 ) -> Vectors:
-    """The core's (N, K, M) vectors from (M, K, N) `values`, for the users that `columns` numbers, or for all."""
+    """The core's (N, K, M) vectors from (M, K, N) `values`, for the users that `columns` numbers, or for all.
+
+    `scale` multiplies their power gains.
+    """
     epochs, users, antennas = values.shape
     refuse_too_wide(name, users)
     chosen = [find_column(name, users, wanted) for wanted in columns] or list(range(users))
@@ -58,8 +61,10 @@ def checked_vectors(
     form = gains.Form(trace_unit) if trace_unit else None
     for user in chosen:
         coefficients = values[:, user].astype(np.complex128).ravel()
-        each_antenna = gains.power_gains(coefficients, form, sent=None, place=partial(place, user)).gains
+        each_antenna = gains.power_gains(coefficients, form, sent=None, scale=scale, place=partial(place, user)).gains
         combined = each_antenna.reshape(epochs, antennas).sum(axis=1)
         if doubt := gains.implausible(combined, zeros=np.zeros(epochs, dtype=bool)):
             warnings.append(f"epoch {doubt.epoch + 1}, user {user + 1}: {doubt.reason}")
-    return np.ascontiguousarray(values[:, chosen].transpose(2, 1, 0), dtype=np.complex128)
+    vectors = np.ascontiguousarray(values[:, chosen].transpose(2, 1, 0), dtype=np.complex128)
+    vectors *= np.sqrt(scale)
+    return vectors
