@@ -196,6 +196,11 @@ def columns(network, history, outage_rate, bandwidth, amplifier_efficiency, stat
     row["outage_probability"] = mean(rate < outage_rate for epoch in history for rate in epoch.rates)
     row["power_used_w"] = mean(sent)
     row["energy_efficiency"] = sum(user_rates) / (mean(sent) / amplifier_efficiency + static_power)
+    drawn = [energy / amplifier_efficiency + static_power for energy in sent]
+    if network.battery is None:
+        row["epoch_energy_efficiency"] = mean(
+            sum(each.rates) / watts for each, watts in zip(history, drawn, strict=True)
+        )
     row["harvest_time"] = mean(epoch.action.harvest_time for epoch in history)
     row["harvested_power_w"] = harvested / network.epoch_duration
     row["bs_off_share"] = mean(energy == 0 for energy in sent)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from wpcn_sim.core.model import Allocation, Limits
     from wpcn_sim.user_code.block import Block
     from wpcn_sim.user_code.channel import Draw
-    from wpcn_sim.user_code.measure import Outcome
+    from wpcn_sim.user_code.outcome import Outcome
     from wpcn_sim.user_code.play import Decision
 
 __all__ = [
@@ -54,7 +54,7 @@ if not TYPE_CHECKING:
                 "api",
                 "user_code.block",
                 "user_code.channel",
-                "user_code.measure",
+                "user_code.outcome",
                 "user_code.play",
             ):
                 module = import_module(f"{__name__}.{home}")

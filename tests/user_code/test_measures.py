@@ -160,7 +160,7 @@ def test_without_fading_a_probability_is_exact_unless_the_measure_draws():
     [
         (np.nan, "returned nan, but its values must be finite"),
         ([[1, 2], [3, -np.inf]], r"returned -inf at index \[1, 1\]"),
-        (None, "must return a number or an array of numbers, not NoneType"),
+        ({}, "must return a number or an array of numbers, not dict"),
         ("3", "not str"),
         ([], "empty array"),
         (1j, "complex"),

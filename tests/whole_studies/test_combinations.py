@@ -1,4 +1,4 @@
-"""Every pair of features, against the plain model. Each kind of scheme runs on each pair, `play` too."""
+"""Every pair of features, against the plain model. Each kind of scheme runs on each pair, own systems too."""
 
 import ast
 import itertools
@@ -101,6 +101,11 @@ class Study:
         assert np.array_equal(downlink, uplink) != self.separate_uplink
         self.blocks.append(list(map(plain.Epoch, downlink, uplink)))
 
+    def with_twice_the_downlink(self, epoch):
+        """An uplink follows only if the scenario has it reciprocal. The own channel always gives both."""
+        follows = not (self.separate_uplink or self.own_channel)
+        return plain.Epoch(2 * epoch.downlink, 2 * epoch.uplink if follows else epoch.uplink)
+
     def is_solved(self, keys):
         try:
             w.run(self.scenario([keys]), overrides={"epochs": 1}, code={"channel": self.channel})
@@ -132,6 +137,26 @@ class Study:
         if not self.own_channel:
             self.note_channel(block)
         return block.play(decide, **self.access)
+
+
+def chosen_channel(block, plan):
+    if block.vectors is None:
+        return w.Outcome(block.replace(downlink=4 * block.downlink), plan)
+    return w.Outcome(block.replace(vectors=2 * block.vectors), plan)
+
+
+def own_receiver(block, plan):
+    return w.Outcome(block, plan, rates=block.rates(plan) / 2)
+
+
+def own_frame(block, plan):
+    ours = w.Outcome(block, plan)
+    return w.Outcome(block, rates=ours.rates / 2, sent=ours.sent, harvested=ours.harvested)
+
+
+OWN_SYSTEMS = {"chosen channel": chosen_channel, "own receiver": own_receiver, "own frame": own_frame}
+NEED_AN_ALLOCATION = {"harvest_time", "bs_off_share", "bs_peak_share", "spilled_share", "short_share"}
+NEED_AN_ALLOCATION |= {"energy_efficiency", "block_energy_efficiency", "epoch_energy_efficiency"}
 
 
 def actions_of(plan):
@@ -172,7 +197,18 @@ def test_the_columns_are_those_of_the_plain_model(features):
             plans[name].append(block.allocate(**keys))
         return study.played(block)
 
+    def following(name, system):
+        """A scheme with a system of its own, which takes the same plan as `equal_time`."""
+
+        def scheme(block):
+            plans[name].append(block.allocate(**schemes["equal_time"]))
+            return system(block, plans[name][-1])
+
+        plans[name] = []
+        return {"name": name, "function": scheme}
+
     listed = [{"name": name, **keys} for name, keys in schemes.items()] + [{"name": "play", "function": "play"}]
+    listed += [following(name, system) for name, system in OWN_SYSTEMS.items()]
     rows = w.run(study.scenario(listed), code={"channel": study.channel, "play": note_plans})
 
     assert len(study.blocks) == 2
@@ -181,9 +217,20 @@ def test_the_columns_are_those_of_the_plain_model(features):
         for number, epochs in enumerate(study.blocks):
             if row["scheme"] == "play":
                 history += plain.play(study.physics, epochs, study.rule)
-            else:
-                history += plain.follow(study.physics, epochs, actions_of(plans[row["scheme"]][number]))
+                continue
+            if row["scheme"] == "chosen channel":
+                epochs = [study.with_twice_the_downlink(epoch) for epoch in epochs]
+            history += plain.follow(study.physics, epochs, actions_of(plans[row["scheme"]][number]))
+        if row["scheme"] in ("own receiver", "own frame"):
+            for happened in history:
+                happened.rates = [rate / 2 for rate in happened.rates]
         expected = plain.columns(study.physics, history, OUTAGE_RATE, **SCORING)
+        if row["scheme"] == "own frame":
+            undetermined = set(expected) & NEED_AN_ALLOCATION
+            assert [column for column in undetermined if row[column] is not None] == []
+            expected = {column: value for column, value in expected.items() if column not in undetermined}
+        if row["scheme"] in OWN_SYSTEMS:
+            assert row["below_bound"] is None
         if row["scheme"] not in ("play", "offline", "opportunistic"):
             expected.pop("short_share", None)
             assert row.get("short_share") is None

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.helpers import ROOT, SCENARIO, cli
+import wpcn_sim as w
+from tests.helpers import ROOT, SCENARIO, cli, scenario
 from tests.support.manual import blocks
 from wpcn_sim.scenario.load import load
 
@@ -69,3 +70,22 @@ def test_the_code_names_only_pages_that_exist():
     named = {name for file in sources for name in re.findall(r"docs/[\w/-]+\.md", file.read_text(encoding="utf-8"))}
     assert named
     assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        {"network.circuit_power": "1 uW", "network.snr_gap": 2, "network.battery": 1},
+        {"channel.uplink": "independent"},
+        {"network.antennas": 3, "network.beam": "isotropic"},
+        {"network.antennas": 2, "network.beam": "optimal", "channel.uplink": "independent"},
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
+def test_the_plan_on_estimates_loses_nothing_without_an_error(features, here):
+    (code,) = [code for _, code in blocks(ROOT / "docs" / "own-system.md") if code.startswith("# estimate.py")]
+    Path("estimate.py").write_text(code, encoding="utf-8")
+    changes = features | {"epochs": 16, "schemes": ["optimal", {"function": "on_estimate", "error": 0}]}
+    knowing, estimating = w.run(scenario(), overrides=changes, code="estimate.py")
+    assert estimating["sum_rate"] == pytest.approx(knowing["sum_rate"], rel=1e-6)

@@ -19,8 +19,9 @@ from wpcn_sim.result_views.view import plotted_columns
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.results.record import to_json
-from wpcn_sim.scenario.plan import Plan, Point, header
+from wpcn_sim.scenario.plan import Plan, Point
 from wpcn_sim.simulation import inspection
+from wpcn_sim.simulation.rows import result_rows
 from wpcn_sim.simulation.runner import simulate
 from wpcn_sim.simulation.workers import Pool
 
@@ -65,12 +66,7 @@ def run_plan(
         say(f"Took {reused:,} blocks from the checkpoint; --fresh computes them again.")
     for note in notes(results):
         say(note)
-    empty_row = dict.fromkeys(header(plan.points))
-    rows: list[columns.Row] = [
-        empty_row | dict(columns.cells(evidence)) | point.swept | {"scheme": scheme}
-        for point, schemes in results
-        for scheme, evidence in schemes.items()
-    ]
+    rows = result_rows(results)
     warnings = [*plan.warnings, *run_warnings(results, rows, plotted_columns(plan.plot, rows[0]))]
     source = _source(plan, rows, [evidence for _, schemes in results for evidence in schemes.values()])
     written = writer.write(source, warnings, plot, inspected, say) if writer else []
@@ -123,7 +119,7 @@ class _Writer:
         say: Callable[[str], None],
     ) -> list[Path]:
         """Replace the previous result, and return the paths written. Trouble with figures is added to `warnings`."""
-        csv = to_csv(header(self._plan.points), (row.values() for row in source.rows))
+        csv = to_csv(list(source.rows[0]), (row.values() for row in source.rows))
         record = dict(self._plan.record)
         if source.settings.own_shares:
             record["own_shares"] = sorted(source.settings.own_shares)

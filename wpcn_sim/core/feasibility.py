@@ -22,11 +22,7 @@ def check_shares(allocation: object, network: Network) -> Allocation:
     if allocation.user_energy is not None:
         shapes["user_energy"] = (epochs, users)
     for name, shape in shapes.items():
-        values = getattr(allocation, name)
-        if values.shape != shape:
-            raise InputError(f"{name} must have shape {shape}, not {values.shape}")
-        _require(np.isfinite(values), values, f"{name} must be finite")
-        _require(values >= 0, values, f"{name} must not be negative")
+        check_amounts(name, getattr(allocation, name), shape)
     access = access_of(allocation)
     uneven = access.uneven(allocation.user_time.T)
     if uneven is not None:
@@ -36,6 +32,14 @@ def check_shares(allocation: object, network: Network) -> Allocation:
     if allocation.beam is not None:
         _check_beam(allocation.beam, network)
     return allocation
+
+
+def check_amounts(name: str, values: Array, shape: tuple[int, ...]) -> None:
+    """Refuse values that have another shape, whose first axis is the epochs, or that aren't finite and at least 0."""
+    if values.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {values.shape}")
+    _require(np.isfinite(values), values, f"{name} must be finite")
+    _require(values >= 0, values, f"{name} must not be negative")
 
 
 def _check_beam(beam: Vectors, network: Network) -> None:
@@ -68,6 +72,21 @@ def check_power(allocation: Allocation, limits: Limits) -> None:
             f"but is {spent[-1]:.10g} W; the budget runs out in epoch {over.argmax()} (counted from 0). "
             "To keep within it, multiply bs_power by min(1, block.average_power / np.mean(bs_power * harvest_time)), "
             "or decide epoch by epoch with `block.play`, which stops the charging when the budget is gone"
+        )
+
+
+def check_sent(sent: Array, network: Network) -> None:
+    """Refuse (M,) joules that the BS can't send within the peak limit and the budget."""
+    limits = network.limits
+    duration = network.devices.epoch_duration
+    most = limits.peak_power * duration
+    rule = f"sent must not exceed {most:g} J, which the peak power of {limits.peak_power:g} W gives in a whole epoch"
+    _require(sent <= most * (1 + SLACK), sent, rule)
+    mean_power = float(sent.mean()) / duration
+    if mean_power > limits.average_power * (1 + SLACK):
+        raise InputError(
+            f"the mean of sent / epoch_duration must not exceed the average power of {limits.average_power:g} W, but "
+            f"is {mean_power:.10g} W; send less, or raise `network.average_power` for all schemes"
         )
 
 

@@ -1,5 +1,6 @@
 """What every scheme is given, and what it returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -72,6 +73,12 @@ class Network(NamedTuple):
     uplink_vectors: Vectors | None = None
     """(N, K, M), whose squared norms are `uplink`."""
     checksums: Checksums = Checksums()
+    beam: str = "eigen"
+    """The rule that aims the antennas, which gave `downlink`."""
+    reciprocal: bool = True
+    """Whether the uplink is the downlink again."""
+    links: Mapping[str, Any] = {}
+    """What else a user's channel function drew. Nothing may change it."""
 
     @property
     def has_antennas(self) -> bool:

@@ -11,6 +11,7 @@ from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Devices, Network, Remarks
 from wpcn_sim.core.objectives import SUM_RATE
+from wpcn_sim.core.report import Report
 from wpcn_sim.core.solver import routes
 from wpcn_sim.core.solver.limits import Size
 from wpcn_sim.core.solver.programme import Programme
@@ -34,7 +35,8 @@ class Policy(ABC):
         return False
 
     @abstractmethod
-    def __call__(self, network: Network) -> tuple[Allocation, Remarks]: ...
+    def __call__(self, network: Network) -> tuple[Allocation, Remarks] | Report:
+        """What it does with one block. A user's function gives a `Report`."""
 
     @property
     def programme(self) -> Programme | None:

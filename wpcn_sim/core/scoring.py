@@ -26,8 +26,11 @@ class Score(NamedTuple):
     """In joules. None if there is no battery and every user spends all."""
 
 
-def score(allocation: Allocation, network: Network, curves: Curves) -> Score:
-    """From the BS's signal to the harvest, through any batteries, and up to the receiver."""
+def score(allocation: Allocation, network: Network, curves: Curves, own_rates: Array | None = None) -> Score:
+    """From the BS's signal to the harvest, through any batteries, and up to the receiver.
+
+    A scheme with a receiver of its own brings the (K, M) `own_rates`, which replace the last step.
+    """
     devices = network.devices
     downlink = network.downlink
     if allocation.beam is not None and network.vectors is not None:
@@ -37,6 +40,8 @@ def score(allocation: Allocation, network: Network, curves: Curves) -> Score:
     harvest *= allocation.harvest_time
 
     flows = _flows(allocation, harvest, devices)
+    if own_rates is not None:
+        return Score(own_rates, downlink, incident, harvest, flows)
     spent = flows.spent / devices.epoch_duration if flows else harvest
 
     snr_per_watt = network.uplink * (1 / network.limits.noise_power)

@@ -32,4 +32,7 @@ class Setting:
             origin=(self.channel.seed, block),
             own_beams=self.channel.own_beams,
             checksums=gains.checksums,
+            beam=self.channel.beam if self.channel.antennas > 1 else "eigen",
+            reciprocal=gains.reciprocal,
+            links=gains.links,
         )

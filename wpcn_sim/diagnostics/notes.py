@@ -5,13 +5,19 @@ from dataclasses import replace
 
 from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.core.solver.routes import is_solved
+from wpcn_sim.errors import listing, quoted
 from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.precision import Results, blocks_done
 
 
 def notes(results: Results) -> list[str]:
     """The notes on a run's results."""
-    return [*_notes_on_sampling(results), *_notes_on_beams(results), *_notes_on_powers(results)]
+    return [
+        *_notes_on_sampling(results),
+        *_notes_on_beams(results),
+        *_notes_on_powers(results),
+        *_notes_on_own_systems(results),
+    ]
 
 
 def _notes_on_sampling(results: Results) -> Iterator[str]:
@@ -76,4 +82,35 @@ def _notes_on_powers(results: Results) -> Iterator[str]:
         yield (
             f"{scheme} alternates between BS powers in identical epochs, which beats any one power on this curve; "
             "--inspect shows them."
+        )
+
+
+def _notes_on_own_systems(results: Results) -> Iterator[str]:
+    """Say once what the run had to take on trust."""
+    schemes_by_note: dict[str, dict[str, None]] = {}
+    for _, schemes in results:
+        for scheme, evidence in schemes.items():
+            for note in _taken_on_trust(evidence):
+                schemes_by_note.setdefault(note, {})[quoted(scheme)] = None
+    for note, names in schemes_by_note.items():
+        yield f"{listing(names)}: {note}"
+
+
+def _taken_on_trust(evidence: Evidence) -> Iterator[str]:
+    tally = evidence.tally
+    if tally["chose_channel"]:
+        yield (
+            "the block in its Outcome is taken as the true one, and the run can't check that such a channel can be "
+            "had, so no bound applies. That is right for a surface or a UAV. If that block holds estimates, this "
+            "flatters the plan; return the plan itself, or Outcome(block, plan), to have it scored on the true channel."
+        )
+    if tally["own_frame"]:
+        yield (
+            "the rates and energies come from your code, so no bound applies. The run checked only that they are "
+            "finite, and that `sent` keeps the budget and the peak. The columns that need an allocation are empty."
+        )
+    elif tally["own_rates"]:
+        yield (
+            "the rates come from your code, so the run couldn't check them, and no bound applies. It checked the "
+            "times, the powers and the beam, and found the harvest."
         )

@@ -36,9 +36,13 @@ _ONE_RATE = 1e-3
 
 def scheme_diagnostics(evidence: Evidence, plotted: Collection[str]) -> Iterator[tuple[str, Diagnostic]]:
     """Each warning, with the name of its kind. The figure shows the `plotted` columns."""
-    harvests = evidence.tally["harvested_power_w"] > 0
+    tally = evidence.tally
+    harvests = tally["harvested_power_w"] > 0
     yield from allocation_diagnostics(_findings(evidence), has_rates=harvests)
-    for check in _CHECKS if harvests else (_harvests_nothing,):
+    checks = _CHECKS if harvests else (_harvests_nothing,)
+    if tally["own_frame"] or (tally["own_rates"] and not harvests):  # Nothing is known of where its energy comes from.
+        checks = (_blocks_are_networks,)
+    for check in checks:
         if diagnostic := check(evidence):
             yield check.__name__, diagnostic
     if diagnostic := _maximised_another_efficiency(evidence, plotted):
@@ -136,7 +140,9 @@ def _receives_more_than_is_sent(evidence: Evidence) -> Diagnostic | None:
     if not share:
         return None
     downlink = evidence.setting.channel.downlink
-    if isinstance(downlink, Link):
+    if evidence.tally["chose_channel"]:
+        advice = "the gains that the scheme chooses must include the path loss"
+    elif isinstance(downlink, Link):
         advice = "move the users away, or lower the gain at 1 m or the number of antennas"
     elif isinstance(downlink, Trace):
         advice = "if the trace is normalised, multiply its gains by the path gain, and otherwise check its `trace_unit`"

@@ -17,6 +17,7 @@ from wpcn_sim.scenario.document import Document, GivenFunction, Key
 from wpcn_sim.scenario.fields import key_of
 from wpcn_sim.scenario.inputs import Inputs
 from wpcn_sim.scenario.pairing import Pairing
+from wpcn_sim.scenario.parameters import SharedParameters
 
 
 class CodeFile(NamedTuple):
@@ -88,6 +89,7 @@ class Context:
         self.code = code
         self.functions: list[Function] = []
         """Those that the scenario names."""
+        self.parameters = SharedParameters(document)
         self.inputs = Inputs(document.folder)
         self.notes: dict[str, None] = {}
         self.warnings: dict[str, None] = {}

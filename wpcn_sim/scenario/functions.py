@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from wpcn_sim.errors import InputError, listing, nearest, quoted, suggestion
@@ -41,9 +41,12 @@ def read_call(
     values.complete = not unknown
     misspelt = {nearest(written, parameters) for written in unknown}
 
+    shared = context.parameters.arguments(function.call, signature, own_keys=raw)
     arguments = {}
     for written, parameter in parameters.items():
-        if written in raw:
+        if written in shared:  # It isn't recorded here, where it would overrule `parameters` if the record were run.
+            arguments[parameter.name] = _plain(shared[written])
+        elif written in raw:
             try:
                 annotation = annotation_of(parameter, function.call)
                 values[written] = parse_argument(raw[written], annotation, parameter.default)
@@ -58,6 +61,16 @@ def read_call(
         elif _can_be_recorded(parameter.default):
             values[written] = parameter.default
     return function if values.complete else None, arguments, values
+
+
+def shared_arguments(context: Context, function: Callable[..., Any]) -> dict[str, Any]:
+    """What `parameters` gives a function that has no entry in the scenario, since Python added it."""
+    try:
+        signature = signature_of(function)
+    except (TypeError, ValueError):  # A built-in function has no signature.
+        return {}
+    shared = context.parameters.arguments(function, signature, own_keys=())
+    return {name: _plain(shared[name.lower()]) for name in signature.parameters if name.lower() in shared}
 
 
 def _find(code: OwnCode | None, written: str) -> Function:

@@ -26,6 +26,7 @@ def scenario_schema() -> str:
             "harvesters": {"anyOf": [_ref("harvester"), {"type": "array", "items": _ref("harvester")}]},
             "schemes": {"type": "array", "items": _scheme()},
             "measures": {"type": "array", "items": {"anyOf": [{"type": "string"}, _OWN]}},
+            "parameters": {"type": "object"},
             "sweep": {"type": "object", "additionalProperties": _axis()},
             "plot": _object(Plot),
         },

@@ -16,7 +16,7 @@ from wpcn_sim.result_views.plot_settings import PlotSettings
 from wpcn_sim.result_views.view import resolve, without_decibels
 from wpcn_sim.scenario import sections
 from wpcn_sim.scenario.context import CodeFile, Context, OwnCode
-from wpcn_sim.scenario.document import Document, as_tree
+from wpcn_sim.scenario.document import Document, Key, as_tree
 from wpcn_sim.scenario.fields import read_section
 from wpcn_sim.scenario.inputs import Inputs
 from wpcn_sim.scenario.named_columns import resolve_named_columns
@@ -24,7 +24,6 @@ from wpcn_sim.scenario.overrides import apply_option, override
 from wpcn_sim.scenario.plan import Plan, Point, header
 from wpcn_sim.scenario.plot import read_plot, recorded
 from wpcn_sim.scenario.points import read_points
-from wpcn_sim.scenario.schemes import added_schemes
 from wpcn_sim.scenario.sweep import leading, read_axes, tree_at
 from wpcn_sim.scenario.yaml_reader import read_yaml
 
@@ -52,13 +51,15 @@ def load(
     axes, broken = read_axes(document)
     points, scenario = read_points(context, axes, needs_schemes=not (code and code.added))
     document.forgive_missing(broken)
-    _complete_schemes(context, points)
+    _warn_of_schemes(context, points)
+    if not document.problems:  # A function that couldn't be read may be the one that takes a key.
+        context.parameters.report_unknown()
     resolve_named_columns(document, points)
     plot = _plot_settings(context, points)
     document.raise_problems()
 
     file = Path(document.name)
-    warnings = [*document.doubts, *context.inputs.warnings, *context.warnings]
+    warnings = [*document.doubts, *context.inputs.warnings, *context.warnings, *context.parameters.warnings()]
     if document.guessed_encoding and not all(scheme.isascii() for scheme in points[0].schemes):
         warnings.append(f"{file.name} {GUESSED_ENCODING}")
     for network in (scenario["network"], *context.sections.get("network", {}).values()):
@@ -90,25 +91,28 @@ def load_network(source: Source, overrides: Mapping[str, Any] | None, code: OwnC
     """A scenario's one point without its schemes and measures, whose code may not exist yet, and any warnings."""
     document = _overridden(source, overrides)
     axes, _ = read_axes(document)
-    for axis in leading(axes):
-        changes_blocks = any(other.name == axis.name and other.key[0] not in _NOT_OF_A_BLOCK for other in axes)
-        if changes_blocks and len(axis.values) > 1:
-            example = f"overrides={{{axis.name!r}: {axis.values[0]!r}}}"
-            document.report(("sweep", axis.name), f"is still swept, but blocks are of one point; set it with {example}")
     document.raise_problems()
-    picks = [(axis, axis.values[0]) for axis in axes]
-    document.tree = {key: value for key, value in tree_at(document, picks).items() if key not in _NOT_OF_A_BLOCK}
+    first_point = tree_at(document, [(axis, axis.values[0]) for axis in axes])
+    document.tree = {key: value for key, value in first_point.items() if key not in _NOT_OF_A_BLOCK}
     context = Context(document, code)
     points, _ = read_points(context, [], needs_schemes=False)
+    for axis in axes:
+        if len(axis.values) > 1 and _changes_blocks(axis.key, context):
+            example = f"overrides={{{axis.name!r}: {axis.values[0]!r}}}"
+            document.report(("sweep", axis.name), f"is still swept, but blocks are of one point; set it with {example}")
     document.raise_problems()
     return points[0], [*document.doubts, *context.inputs.warnings, *context.warnings]
 
 
-def _complete_schemes(context: Context, points: list[Point]) -> None:
-    """Add Python's schemes to each point. Only then are all known, for their warnings."""
-    named = list(points[0].schemes) if points else []
+def _changes_blocks(key: Key, context: Context) -> bool:
+    """Whether a key matters to a scenario's blocks. A shared parameter does if the channel's function took it."""
+    if key[0] == "parameters":
+        return key[1] in context.parameters.used if len(key) > 1 else bool(context.functions)
+    return key[0] not in _NOT_OF_A_BLOCK
+
+
+def _warn_of_schemes(context: Context, points: list[Point]) -> None:
     for point in points:
-        point.schemes.update(added_schemes(context, named, point.setting.curves))
         for policy in point.schemes.values():
             if doubt := policy.doubt(point.channel, point.setting.devices):
                 context.warnings[doubt] = None

@@ -25,7 +25,7 @@ from wpcn_sim.scenario.keys import joined_names, value_at
 from wpcn_sim.scenario.measures import name_taken, read_measures
 from wpcn_sim.scenario.network import read_devices, read_limits
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.scenario.schemes import implied_keys, read_schemes
+from wpcn_sim.scenario.schemes import added_schemes, implied_keys, read_schemes
 from wpcn_sim.scenario.sweep import Picks, SweptKey, every_point, leading, tree_at
 
 MOST_RATES = 5_000_000
@@ -77,6 +77,9 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
     """One point, or None if it has a fault. Every section is read even so, to report all the faults at once."""
     top = _read_top_level(context, tree, needs_schemes)
     resolved = _recorded_keys(top)
+    context.parameters.start_point(top.get("parameters"))
+    if "parameters" in resolved:
+        resolved["parameters"] = context.parameters.resolved
 
     network = Values()
     if "network" in top:
@@ -97,6 +100,8 @@ def _read_point(context: Context, tree: dict[str, Any], needs_schemes: bool) -> 
     policies: dict[str, Policy] | None = {}
     if "schemes" in top and (needs_schemes or top["schemes"]):
         policies, resolved["schemes"] = read_schemes(context, top["schemes"], curves, limits, channel, devices)
+    if policies is not None and curves:
+        policies |= added_schemes(context, policies, curves)
 
     measures, resolved_measures = read_measures(context, top.get("measures"))
     if resolved_measures:
@@ -176,7 +181,8 @@ def _swept_columns(
     The channel is `recorded` if nothing in it is random.
     """
     for axis in axes:
-        if recorded and "where" not in axis.key and set(axis.key) & set(UNUSED_BY_A_TRACE):
+        is_of_a_function = axis.key[0] in ("parameters", "schemes", "measures")
+        if recorded and not is_of_a_function and "where" not in axis.key and set(axis.key) & set(UNUSED_BY_A_TRACE):
             context.report(("sweep", axis.name), "has no effect on a trace; remove it")
     table = {}
     lines = leading(axes)
@@ -225,6 +231,8 @@ def _refuse_measure_named(context: Context, swept_column: str, tree: Resolved) -
 
 def _is_parameter(key: Key, tree: Resolved) -> bool:
     """Whether the key belongs to a function of the user's. A channel function has a few keys that don't."""
+    if key[0] == "parameters":
+        return len(key) > 1
     return key[-1] not in sections.ChannelKeys.model_fields and names_function(value_at(tree, key[:-1]))
 
 

@@ -19,7 +19,7 @@ from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.context import Context, Function, build
 from wpcn_sim.scenario.document import Document, Key, as_tree
 from wpcn_sim.scenario.fields import Values, read_variant, takes_tuple
-from wpcn_sim.scenario.functions import names_function, read_call
+from wpcn_sim.scenario.functions import names_function, read_call, shared_arguments
 from wpcn_sim.scenario.harvesters import read_curves
 from wpcn_sim.scenario.sections import SCHEME_SECTIONS, parse_name
 
@@ -191,7 +191,7 @@ def added_schemes(context: Context, others: Iterable[str], curves: Curves) -> di
             if name.casefold() in taken:
                 raise InputError("another scheme has this name; rename one")
             taken.add(name.casefold())
-            policies[name] = code.scheme(Function(function), {}, curves, named=False)
+            policies[name] = code.scheme(Function(function), shared_arguments(context, function), curves, named=False)
         except InputError as error:
             context.report((), f"the Python scheme {quoted(written)}: {error}")
     return policies

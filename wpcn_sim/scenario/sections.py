@@ -177,6 +177,7 @@ class Scenario(Section):
     harvester: Annotated[Any, nested("harvesters")]
     schemes: Annotated[Any, nested("schemes")]
     measures: Annotated[Any, nested("measures")] = None
+    parameters: Annotated[Any, nested("parameters")] = None
     sweep: Annotated[Any, nested("sweep")] = None
     plot: Annotated[Any, nested("plot")] = None
 

@@ -1,10 +1,13 @@
 """One block's allocation, epoch by epoch."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wpcn_sim.core.measures.scored import Scored
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.measures.scored import Scored, ScoredAllocation, ScoredOwnFrame
 from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.selection import matches
@@ -36,29 +39,56 @@ def _matches(point: Point, condition: str) -> bool:
 
 
 def epochs_csv(point: Point) -> bytes:
-    """The point's first block: a row for each scheme and epoch."""
+    """The point's first block: a row for each scheme and epoch. What a scheme's outcome doesn't determine is empty."""
+    unit = unit_of(point, 0)
+    with tuned():
+        network = unit.network()
+        schemes = {scheme: _columns(unit.scored(scheme, network)) for scheme in point.schemes}
 
     def each_user(*names: str) -> list[str]:
         return [name.format(user) for name in names for user in range(1, point.channel.users + 1)]
 
-    header = ["scheme", "epoch", *each_user("gain_user_{}"), "bs_power_w", "harvest_time"]
+    header = ["epoch", *each_user("gain_user_{}"), "bs_power_w", "harvest_time"]
     header += each_user("time_user_{}", "rate_user_{}", "uplink_gain_user_{}")
+    energies = each_user("harvested_user_{}_j", "spent_user_{}_j")
     if point.setting.devices.battery:
-        header += each_user("level_user_{}_j", "harvested_user_{}_j", "spent_user_{}_j")
+        header += each_user("level_user_{}_j") + energies
     header += ["access", "decoding"]
-    unit = unit_of(point, 0)
-    with tuned():
-        network = unit.network()
-        rows = (row for scheme in point.schemes for row in _rows(scheme, unit.scored(scheme, network)))
-        return to_csv(header, rows)
+    of_own_frames = {name for known in schemes.values() if "access" not in known for name in known}
+    header += [name for name in ("sent_j", *energies) if name in of_own_frames and name not in header]
+
+    def rows() -> Iterator[list[Any]]:
+        for scheme, known in schemes.items():
+            empty = [None] * point.channel.epochs
+            cells = [np.asarray(known.get(name, empty)).tolist() for name in header]
+            yield from ([scheme, *row] for row in zip(*cells, strict=True))
+
+    return to_csv(["scheme", *header], rows())
 
 
-def _rows(scheme: str, scored: Scored) -> Iterator[list[columns.Value]]:
-    allocation = scored.allocation
-    devices = scored.setting.devices
-    parts = [scored.downlink, allocation.bs_power, allocation.harvest_time]
-    parts += [allocation.user_time.T, scored.rates, scored.network.uplink]
-    if scored.flows and devices.battery:
-        parts += [scored.flows.level, scored.harvest * devices.epoch_duration, scored.flows.spent]
-    for epoch, values in enumerate(np.vstack(parts).T):
-        yield [scheme, epoch, *values.tolist(), allocation.access, allocation.decoding or ""]
+def _columns(scored: Scored) -> dict[str, ArrayLike]:
+    """The (M,) values of each column that is known of one scheme."""
+    duration = scored.setting.devices.epoch_duration
+    known: dict[str, ArrayLike] = {"epoch": np.arange(scored.epochs), "sent_j": scored.energy * duration}
+    by_user: dict[str, Array | None] = {"rate_user_{}": scored.rates, "uplink_gain_user_{}": scored.network.uplink}
+    if isinstance(scored, ScoredOwnFrame):
+        by_user["gain_user_{}"] = scored.network.downlink
+        by_user["harvested_user_{}_j"] = scored.frame.harvested
+        by_user["spent_user_{}_j"] = scored.frame.spent
+    elif isinstance(scored, ScoredAllocation):
+        allocation = scored.allocation
+        harvested = scored.harvest * duration
+        known["bs_power_w"] = allocation.bs_power
+        known["harvest_time"] = allocation.harvest_time
+        known["access"] = [allocation.access] * scored.epochs
+        if allocation.decoding and scored.report.own_rates is None:
+            known["decoding"] = [allocation.decoding] * scored.epochs
+        by_user["gain_user_{}"] = scored.downlink
+        by_user["time_user_{}"] = allocation.user_time.T
+        by_user["harvested_user_{}_j"] = harvested
+        by_user["spent_user_{}_j"] = scored.flows.spent if scored.flows else harvested
+        by_user["level_user_{}_j"] = scored.flows.level if scored.flows else None
+    for name, values in by_user.items():
+        if values is not None:
+            known |= {name.format(user): row for user, row in enumerate(values, 1)}
+    return known

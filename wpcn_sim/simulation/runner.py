@@ -14,6 +14,7 @@ import numpy as np
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures.catalogue import tallied_fields
 from wpcn_sim.core.measures.estimates import Evidence
+from wpcn_sim.core.measures.supplied import check_empty_readings
 from wpcn_sim.core.measures.tally import Tally
 from wpcn_sim.errors import InputError, quoted
 from wpcn_sim.scenario.plan import Point
@@ -103,6 +104,8 @@ class _Job:
             tally.add(means[scheme])
             if self._static:
                 tally.blocks = min(self.point.blocks, _FEWEST_BLOCKS) if self.point.precision else self.point.blocks
+        if self.point.measures:
+            check_empty_readings(self.evidence, str(self.point))
         self._blocks_done += 1
         blocks_left = self.distinct_blocks - self._blocks_done
         may_stop_early = self._blocks_done >= self._fewest_blocks

@@ -14,7 +14,7 @@ import numpy as np
 from wpcn_sim import core
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures.catalogue import block_means
-from wpcn_sim.core.measures.scored import Scored
+from wpcn_sim.core.measures.scored import Scored, run_and_score
 from wpcn_sim.core.measures.supplied import Reading, SuppliedMeasure
 from wpcn_sim.core.model import Network
 from wpcn_sim.core.policies import Policy
@@ -70,7 +70,7 @@ class Work:
     def scored(self, scheme: str, network: Network) -> Scored:
         """Run one scheme on the block that `network` drew, and score it."""
         with self._located(f"scheme {quoted(scheme)}"):
-            return Scored(self.schemes[scheme], network, self.setting)
+            return run_and_score(self.schemes[scheme], network, self.setting)
 
     def readings(self, scheme: str, scored: Scored) -> list[Reading]:
         """What the user's own measures make of one scheme."""

@@ -1,8 +1,11 @@
 """What a user's scheme is given."""
 
+import copy
+import inspect
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,9 +20,11 @@ from wpcn_sim.core.channel.sampling import Draws
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
 from wpcn_sim.core.model import Allocation, Limits, Network, PlannedBeam
+from wpcn_sim.core.report import Report
 from wpcn_sim.diagnostics.allocation import block_warnings, receiver_warning
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.scenario.schemes import built_in
+from wpcn_sim.user_code.links import checked_links
 from wpcn_sim.user_code.play import Decision, Now, play
 
 
@@ -37,6 +42,8 @@ class Block:
         epoch_duration: in seconds.
         amplifier_efficiency, static_power: the BS draws what it sends divided by the first, plus the second.
         rng: a generator that is seeded by the scenario's seed and the block.
+        links: what else the channel function drew, by name.
+        index: the block's number in its run, from 0, or None if it was built by hand.
 
     To test a scheme, build one with the same names. One value serves all users, and `vectors` may replace `downlink`,
     with a `beam` as in a scenario. What such a block plans then has the `beam` that it planned with. The uplink is the
@@ -66,6 +73,7 @@ class Block:
         uplink_vectors: ArrayLike | None = None,
         amplifier_efficiency: float = 1.0,
         static_power: float = 0.0,
+        links: Mapping[str, Any] | None = None,
     ) -> None:
         if beam not in BEAMS:
             raise InputError(f"unknown beam {quoted(beam)}; {suggestion(str(beam), BEAMS)}")
@@ -82,11 +90,18 @@ class Block:
             static_power,
         )
         network = network._replace(
-            vectors=gains.vectors, uplink_vectors=gains.uplink_vectors, own_beams=beam == OPTIMAL
+            vectors=gains.vectors,
+            uplink_vectors=gains.uplink_vectors,
+            own_beams=beam == OPTIMAL,
+            beam=beam,
+            reciprocal=uplink is None and uplink_vectors is None,
+            links={} if links is None else checked_links(links),
         )
         self._hold(network, curves_of("harvesters", harvesters, len(gains.downlink)), np.random.default_rng(rng))
         self._warns = True
-        self._fixed_beam = BEAMS[beam] if downlink is None else None
+        self._gains_follow_beam = downlink is None
+        self._plans_carry_beam = downlink is None
+        self.index: int | None = None
 
     @classmethod
     def _of(cls, network: Network, curves: Curves, rng: np.random.Generator, warns: bool = False) -> Self:
@@ -94,7 +109,9 @@ class Block:
         block = cls.__new__(cls)
         block._hold(network, curves, rng)
         block._warns = warns
-        block._fixed_beam = None
+        block._gains_follow_beam = network.vectors is not None
+        block._plans_carry_beam = False
+        _, block.index = network.origin
         return block
 
     def _hold(self, network: Network, curves: Curves, rng: np.random.Generator) -> None:
@@ -117,6 +134,72 @@ class Block:
         self.circuit_power: Array = np.array(devices.circuit_power or [0.0] * len(curves))
         self.battery: Array | None = np.array(devices.battery) if devices.battery else None
 
+    @cached_property
+    def links(self) -> dict[str, Any]:
+        """What else the channel function drew. The links may be large, so they are copied only when asked for."""
+        return copy.deepcopy(dict(self._network.links))
+
+    def replace(self, **keywords: Any) -> "Block":
+        """A block like this one, but for the given keywords of `Block`.
+
+        All else is kept: the devices, the rule for the beam, the links, and an uplink that fades by itself. A
+        reciprocal uplink follows a new downlink. New power gains drop the vectors.
+
+        >>> from wpcn_sim import Linear
+        >>> block = Block([[1e-6]], Linear(0.5), noise_power=1e-12, average_power=2, circuit_power=1e-7)
+        >>> stronger = block.replace(downlink=2 * block.downlink)
+        >>> stronger.uplink, stronger.circuit_power
+        (array([[2.e-06]]), array([1.e-07]))
+        """
+        if unknown := sorted(keywords.keys() - _KEYWORDS):
+            raise InputError(f"a Block has no keyword {quoted(unknown[0])}; {suggestion(unknown[0], _KEYWORDS)}")
+        given = {name for name, value in keywords.items() if value is not None}
+        kept = self._settings() | self._kept_channel(keywords.keys(), given)
+        kept["rng"] = self.rng
+        block = Block(**kept | keywords)
+        if "links" not in keywords:
+            block._network = block._network._replace(links=self._network.links)
+        block.index = self.index
+        block._warns = self._warns
+        return block
+
+    def _settings(self) -> dict[str, Any]:
+        """The keywords that give a block all that this one has but its channel. One value stands for equal users."""
+        limits = self._network.limits
+        devices = self._network.devices
+        return {
+            "harvesters": _one_if_equal(self._curves),
+            "noise_power": limits.noise_power,
+            "average_power": limits.average_power,
+            "peak_power": limits.peak_power,
+            "circuit_power": _one_if_equal(devices.circuit_power or (0.0,)),
+            "battery": _one_if_equal(devices.battery) if devices.battery else None,
+            "epoch_duration": devices.epoch_duration,
+            "amplifier_efficiency": devices.amplifier_efficiency,
+            "static_power": devices.static_power,
+            "beam": self._network.beam,
+        }
+
+    def _kept_channel(self, named: Set[str], given: Set[str]) -> dict[str, Any]:
+        """The keywords for the directions that `replace` keeps. Of the `named` keywords, the `given` aren't None."""
+        network = self._network
+        kept: dict[str, Any] = {}
+        if not given & _DOWNLINK:
+            kept["vectors"] = None if network.vectors is None else network.vectors.T
+            if "vectors" in named or not self._gains_follow_beam:
+                kept["downlink"] = network.downlink.T
+        if not network.reciprocal and "uplink" not in named and "uplink_vectors" not in given:
+            kept["uplink"] = network.uplink.T
+            kept["uplink_vectors"] = None if network.uplink_vectors is None else network.uplink_vectors.T
+
+        loses_vectors = network.has_antennas and "vectors" not in given and bool(named & _DOWNLINK)
+        if loses_vectors and network.reciprocal and not given & _UPLINK:
+            raise InputError(
+                "with several antennas the uplink's gain isn't the downlink's, so it can't follow new power gains; "
+                "give `uplink` too, or give new `vectors` in place of `downlink`"
+            )
+        return kept
+
     def harvest(self, power: ArrayLike) -> Array:
         """(M, K) watts that the users harvest while the BS sends `power`, which is one value or (M,)."""
         gains = self._network.downlink
@@ -131,9 +214,9 @@ class Block:
         """(M, K) rates in bit/s/Hz, as a run scores them. The peak power and the budget are not checked here."""
         return self._score(allocation).rates.T
 
-    def _score(self, allocation: Allocation) -> scoring.Score:
+    def _score(self, allocation: Allocation, depth: int = 4) -> scoring.Score:
         check_shares(allocation, self._network)
-        self._warn(receiver_warning(allocation, self._network), depth=4)
+        self._warn(receiver_warning(allocation, self._network), depth)
         return scoring.score(allocation, self._network, self._curves)
 
     def allocate(self, **keys: Any) -> Allocation:
@@ -142,7 +225,9 @@ class Block:
         A `design` may also be a harvester, or a list of them.
         """
         policy = built_in(keys, self._curves, self._network)
-        allocation, remarks = policy(self._network)
+        decided = policy(self._network)
+        assert not isinstance(decided, Report), "only a user's function gives a report"
+        allocation, remarks = decided
         if self._warns:
             for message in block_warnings(allocation, remarks, policy.programme, self._network, self._curves):
                 self._warn(message)
@@ -162,8 +247,8 @@ class Block:
     def _with_beam(self, allocation: Allocation) -> Allocation:
         """The vectors may be estimates. Without its own beam, a plan would be scored with the true channel's."""
         vectors = self._network.vectors
-        if allocation.beam is None and self._fixed_beam and vectors is not None and len(vectors) > 1:
-            beam = self._fixed_beam.aim(vectors, self._network.uplink).view(PlannedBeam)
+        if allocation.beam is None and self._plans_carry_beam and vectors is not None and len(vectors) > 1:
+            beam = BEAMS[self._network.beam].aim(vectors, self._network.uplink).view(PlannedBeam)
             vars(allocation)["beam"] = beam
         return allocation
 
@@ -171,6 +256,15 @@ class Block:
         """A run gives its own warnings, once for all its blocks. The user's line is `depth` calls up."""
         if message and self._warns:
             warnings.warn(message, ResultWarning, stacklevel=depth)
+
+
+_KEYWORDS = list(inspect.signature(Block).parameters)
+_DOWNLINK = {"downlink", "vectors"}
+_UPLINK = {"uplink", "uplink_vectors"}
+
+
+def _one_if_equal(values: tuple[Any, ...]) -> Any:
+    return values[0] if len(set(values)) == 1 else values
 
 
 def draws_of(network: Network) -> Draws:

@@ -1,5 +1,6 @@
 """A user's channel model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wpcn_sim.core.arguments import gains_by_user, vectors_by_antenna
+from wpcn_sim.core.channel.channel import DOWN, Drawn
 from wpcn_sim.core.channel.sampling import Draws
-from wpcn_sim.errors import InputError
+from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.user_code.calls import Call
+from wpcn_sim.user_code.links import DIRECTIONS, checked_links
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Draw:
     """What a channel function is asked for: one block of M `epochs`, for K `users` and N `antennas`.
 
     The function returns (M, K) power gains or (M, K, N) complex vectors, or a pair of them, (downlink, uplink).
+    It may also return a dict with `downlink`, perhaps `uplink`, and any links for `block.links`.
     `rng` is seeded by the scenario's seed and the block, so every sweep point gets the same random numbers.
 
     >>> draw = Draw(epochs=100, users=2, antennas=1, rng=np.random.default_rng(1))
@@ -30,17 +34,25 @@ class Draw:
     rng: np.random.Generator
 
 
-def own_gains(call: Call, draws: Draws, antennas: int, side: int) -> tuple[NDArray[Any], ...]:
-    """What the function returns, checked: (K, M) gains or (N, K, M) vectors, for one direction or for both.
-
-    `side` chooses the direction's random numbers.
-    """
+def own_gains(call: Call, draws: Draws, antennas: int, side: int) -> Drawn:
+    """What the function returns, checked. `side` chooses the direction's random numbers."""
     draw = Draw(draws.epochs, draws.users, antennas, draws.own(side))
     returned = call(draw)
+    if isinstance(returned, Mapping):
+        return _by_names(returned, draw, side)
     if isinstance(returned, tuple) and len(returned) == 2:
-        downlink, uplink = returned
-        return _checked(downlink, draw, "downlink"), _checked(uplink, draw, "uplink")
-    return (_checked(returned, draw, "gains"),)
+        return _by_names(dict(zip(DIRECTIONS, returned, strict=True)), draw, side)
+    return Drawn((_checked(returned, draw, "gains"),))
+
+
+def _by_names(returned: Mapping[Any, Any], draw: Draw, side: int) -> Drawn:
+    """The directions and the links in a dict. The function of an uplink needs no downlink."""
+    links = checked_links({name: values for name, values in returned.items() if name not in DIRECTIONS})
+    directions = [name for name in DIRECTIONS if name in returned]
+    needed = DIRECTIONS[side]
+    if not directions or (side == DOWN and needed not in directions):
+        raise InputError(f"the dict that it returns has {listing(map(quoted, returned)) or 'nothing'}; add `{needed}`")
+    return Drawn(tuple(_checked(returned[name], draw, name) for name in directions), links)
 
 
 def _checked(values: Any, draw: Draw, name: str) -> NDArray[Any]:

@@ -4,12 +4,15 @@ import copy
 from dataclasses import dataclass
 
 from wpcn_sim.core.channel.channel import Channel
-from wpcn_sim.core.feasibility import check_power, check_shares
+from wpcn_sim.core.feasibility import check_power, check_sent, check_shares
 from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Allocation, Devices, Limits, Network, Remarks
+from wpcn_sim.core.model import Allocation, Devices, Limits, Network
 from wpcn_sim.core.policies import Policy
+from wpcn_sim.core.report import OwnFrame, Report
+from wpcn_sim.errors import InputError
 from wpcn_sim.user_code.block import Block, draws_of
 from wpcn_sim.user_code.calls import Call
+from wpcn_sim.user_code.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,27 @@ class OwnScheme(Policy):
     def _ask(self, block: Block) -> object:
         return self.call(block)
 
-    def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
+    def __call__(self, network: Network) -> Report:
         block = Block._of(network, self.curves, draws_of(network).own())
-        asked = copy.copy(check_shares(self._ask(block), network))
-        check_power(asked, network.limits)
-        vars(asked).update(upper_bound=None, duality_gap=None)  # It may have changed what `allocate` gave it.
-        return asked, Remarks()
+        report = _report_of(self._ask(block), block)
+        if isinstance(report.frame, OwnFrame):
+            check_sent(report.frame.sent, network)
+            return report
+        allocation = copy.copy(check_shares(report.frame, report.chosen_network or network))
+        check_power(allocation, network.limits)
+        vars(allocation).update(upper_bound=None, duality_gap=None)  # It may have changed what `allocate` gave it.
+        return report._replace(frame=allocation)
+
+
+def _report_of(returned: object, block: Block) -> Report:
+    if isinstance(returned, Outcome):
+        return returned._report(block)
+    if isinstance(returned, Allocation):
+        return Report(returned)
+    raise InputError(
+        "expected wpcn_sim.Allocation(bs_power, harvest_time, user_time) or a wpcn_sim.Outcome, "
+        f"not {type(returned).__name__}"
+    )
 
 
 class SchemeOfGains(OwnScheme):

@@ -1,7 +1,7 @@
 """A network's downlink and uplink gains, in independent blocks. A block depends only on the seed and its index."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -19,8 +19,8 @@ from wpcn_sim.errors import InputError
 
 MOST_GAINS = 10_000_000
 """The limit on antennas × users × epochs in one block."""
-_DOWN = 0
-_UP = 1
+DOWN = 0
+UP = 1
 """A direction's `side`, which is added to the number of each stream of random numbers."""
 _STREAMS_AN_ANTENNA = 4
 """Its entries' sizes in both directions, and then their phases."""
@@ -55,11 +55,19 @@ class Trace:
     gains: NDArray[Any]
 
 
+class Drawn(NamedTuple):
+    """One block of what a model, a trace or a user's function gives."""
+
+    directions: tuple[NDArray[Any], ...]
+    """(K, M) power gains or (N, K, M) vectors. A user's function may give the downlink's and then the uplink's."""
+    links: Mapping[str, Any] = {}
+
+
 @dataclass(frozen=True, eq=False)
 class Supplied:
-    """A user's function. From the draws, N and the direction, it gives gains or vectors for one direction or both."""
+    """A user's function, which is called with the draws, N, and the side that it stands for."""
 
-    draw: Callable[[Draws, int, int], tuple[NDArray[Any], ...]]
+    draw: Callable[[Draws, int, int], Drawn]
     scattered: bool
     """Whether the user says that it draws positions."""
     portable: bool
@@ -77,6 +85,8 @@ class Gains(NamedTuple):
     vectors: Vectors | None
     uplink_vectors: Vectors | None
     checksums: Checksums = Checksums()
+    reciprocal: bool = True
+    links: Mapping[str, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -148,7 +158,7 @@ class Channel:
     def _means(self, link: Link, draws: Draws) -> Array:
         """(K, 1), or (K, M) if positions or shadowing change with each epoch."""
         uniforms = draws.once if self.redraw == "block" else draws.uniforms
-        side = _UP if link.own_positions else _DOWN
+        side = UP if link.own_positions else DOWN
         if isinstance(link.distance, Placement):
             distances = link.distance.distances(uniforms(PLACE + side))
             means: Array = link.reference_gain * distances**-link.path_loss_exponent
@@ -160,16 +170,15 @@ class Channel:
             means = means * 10 ** (link.shadowing / 10 * ndtri(uniforms(SHADOW + side)))
         return means
 
-    def _draw(self, link: Direction, draws: Draws, side: int) -> tuple[NDArray[Any], ...]:
-        """The direction's gains or vectors. A user's function may give those of both directions."""
+    def _draw(self, link: Direction, draws: Draws, side: int) -> Drawn:
         if isinstance(link, Supplied):
             return link.draw(draws, self.antennas, side)
         if isinstance(link, Trace):
             first = draws.block * self.epochs if self.trace_blocks > 1 else 0
-            return (np.ascontiguousarray(link.gains[..., first : first + self.epochs]),)
+            return Drawn((np.ascontiguousarray(link.gains[..., first : first + self.epochs]),))
         if self.antennas == 1:
-            return (self._means(link, draws) * _fading(link.fading, draws, side),)
-        return (self._vectors(link, draws, side),)
+            return Drawn((self._means(link, draws) * _fading(link.fading, draws, side),))
+        return Drawn((self._vectors(link, draws, side),))
 
     def _vectors(self, link: Link, draws: Draws, side: int) -> Vectors:
         streams = [ANTENNAS + _STREAMS_AN_ANTENNA * antenna + side for antenna in range(self.antennas)]
@@ -183,27 +192,37 @@ class Channel:
 @lru_cache(maxsize=1)  # Neighbouring sweep points often share their channel.
 def _gains(channel: Channel, block: int) -> Gains:
     draws = Draws(channel.sampling, channel.seed, block, channel.users, channel.epochs)
-    directions = channel._draw(channel.downlink, draws, _DOWN)
-    checksums = Checksums(_checksum(channel.downlink, directions))
+    drawn = channel._draw(channel.downlink, draws, DOWN)
+    directions, links = drawn
+    checksums = Checksums(_checksum(channel.downlink, drawn))
     if channel.uplink:
-        drawn_uplink = channel._draw(channel.uplink, draws, _UP)
+        drawn_uplink = channel._draw(channel.uplink, draws, UP)
         checksums = checksums._replace(uplink=_checksum(channel.uplink, drawn_uplink))
-        directions += drawn_uplink
+        directions += drawn_uplink.directions
+        if channel.uplink is not channel.downlink:  # An `independent` one is the same function, with the same links.
+            links = _joined(links, drawn_uplink.links)
     if len(directions) > 2:
         raise InputError("the function returns both directions, so `channel.uplink` has no part; remove it")
     downlink = directions[0]
     uplink = directions[-1]  # On a reciprocal channel, that is the downlink again.
     if channel.own_beams and downlink.ndim == 2:
         raise InputError("`beam: optimal` needs channel vectors, but the function gives power gains; remove `beam`")
-    return gains_of(downlink, uplink, channel.beam)._replace(checksums=checksums)
+    gains = gains_of(downlink, uplink, channel.beam)
+    return gains._replace(checksums=checksums, reciprocal=len(directions) == 1, links=links)
 
 
-def _checksum(direction: Direction, arrays: Iterable[Any]) -> float:
+def _joined(links: Mapping[str, Any], of_uplink: Mapping[str, Any]) -> dict[str, Any]:
+    if shared := links.keys() & of_uplink.keys():
+        raise InputError(f"the functions of both directions give the link `{min(shared)}`; rename one")
+    return {**links, **of_uplink}
+
+
+def _checksum(direction: Direction, drawn: Drawn) -> float:
     """Unlike a hash, it moves only by rounding if the values do, so that two machines agree on it."""
     if not isinstance(direction, Supplied):
         return 0.0
     total = 0.0
-    for values in map(np.ravel, arrays):
+    for values in map(np.ravel, (*drawn.directions, *drawn.links.values())):
         weighted_sum = values @ np.linspace(1, 2, values.size)  # The weights tell a permutation apart.
         total += math.log(abs(weighted_sum) or 1.0)  # The logarithm lets arrays of any scale count.
     return total
@@ -222,6 +241,6 @@ def gains_of(downlink: NDArray[Any], uplink: NDArray[Any], beam: str) -> Gains:
 
 @lru_cache(maxsize=2)  # Or at least their draws.
 def _fading(fading: Fading, draws: Draws, side: int) -> Array:
-    if draws.sampling == "random" and side == _DOWN:
+    if draws.sampling == "random" and side == DOWN:
         return fading.draw(draws.generator(), draws.users, draws.epochs)
     return fading.quantile(draws.uniforms(FADING + side))

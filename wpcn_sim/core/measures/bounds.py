@@ -55,6 +55,8 @@ def scope(evidence: Evidence) -> str | None:
         conditions.append("any beam" if channel.own_beams else f"the {channel.beam} beam")
     if evidence.tally["separable"]:  # NOMA can then carry more than any TDMA scheme.
         conditions.append("TDMA")
+    if any(peer.has_own_system for peer in evidence.peers.values()):
+        conditions.append("the scenario's channel, frame and receiver")
     return f"{kind} with {' and '.join(conditions)}" if conditions else kind
 
 
@@ -74,7 +76,7 @@ def _yardstick(evidence: Evidence) -> Evidence | None:
     tally = evidence.tally
     has_another_beam = tally["steers"] and not evidence.setting.channel.own_beams
     multiplexes_in_space = tally["noma"] and tally["separable"]
-    if overspends(evidence) or has_another_beam or multiplexes_in_space:
+    if overspends(evidence) or has_another_beam or multiplexes_in_space or evidence.has_own_system:
         return None
     bounding = _bounding_scheme(evidence)
     if bounding is None or is_too_loose(bounding):

@@ -13,7 +13,8 @@ import numpy as np
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.measures import bounds, estimates, supplied
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
-from wpcn_sim.core.measures.scored import NOTED, Scored, fraction, if_efficiency_is_shown, jain, mean
+from wpcn_sim.core.measures.noted import OF_AN_ALLOCATION, OF_ANY_SCHEME, if_efficiency_is_shown
+from wpcn_sim.core.measures.scored import Scored, ScoredAllocation, fraction, jain, mean
 from wpcn_sim.core.measures.unserved import below_floors
 
 Cell = Estimate | float | str | None
@@ -29,8 +30,10 @@ class Measure:
     """`rate`, `count`, `text`, `number`, or the dimension of a unit."""
     per_block: Callable[[Scored], float] | None = None
     """A block's number, which is tallied under this name."""
+    per_allocation: Callable[[ScoredAllocation], float] | None = None
+    """The same, if only an allocation determines it. The column is then empty for a scheme with its own frame."""
     estimate: Callable[[Evidence], Cell | Sequence[Cell]] | None = None
-    """The column's value; by default the mean of `per_block`."""
+    """The column's value; by default the mean of the blocks' numbers."""
     interval: bool = True
     needs: tuple[str, ...] = ()
     """The column is there if the scenario has one of these keys."""
@@ -56,6 +59,8 @@ class Measure:
 
     def cell(self, evidence: Evidence) -> Any:
         """One scheme's `Cell` at one point, or for a family a list of them."""
+        if self.per_allocation and evidence.tally["own_frame"]:
+            return None
         return self.estimate(evidence) if self.estimate else evidence.mean(self.name)
 
     def limits(self, users: int) -> tuple[float, float]:
@@ -127,7 +132,7 @@ MEASURES = [
     ),
     Measure(
         "upper_bound", "Upper bound", "rate", interval=False, compared=_SAME_DRAWS,
-        per_block=lambda scored: scored.allocation.upper_bound or 0.0,
+        per_allocation=lambda scored: scored.allocation.upper_bound or 0.0,
         estimate=bounds.upper_bound,
     ),
     Measure(
@@ -142,17 +147,17 @@ MEASURES = [
     ),
     Measure(
         "bs_off_share", "Share of epochs with the BS off", "fraction",
-        per_block=lambda scored: fraction(scored.energy == 0),
+        per_allocation=lambda scored: fraction(scored.energy == 0),
         estimate=_bs_off_share,
     ),
     Measure(
         "bs_peak_share", "Share of epochs at peak power", "fraction",
-        per_block=lambda scored: fraction(scored.at_peak()),
+        per_allocation=lambda scored: fraction(scored.at_peak()),
         estimate=_bs_peak_share,
     ),
     Measure(
         "duality_gap", "Duality gap", "number", interval=False,
-        per_block=lambda scored: scored.allocation.duality_gap or 0.0,
+        per_allocation=lambda scored: scored.allocation.duality_gap or 0.0,
         estimate=bounds.duality_gap,
     ),
     Measure("blocks", "Blocks", "count", interval=False, estimate=lambda evidence: evidence.tally.blocks),
@@ -161,15 +166,16 @@ MEASURES = [
     Measure("bound_scope", "Bound's scope", "text", interval=False, estimate=bounds.scope),
     Measure(
         "harvest_time", "Mean charging share", "fraction", compared=_SAME_DRAWS,
-        per_block=lambda scored: mean(scored.allocation.harvest_time),
+        per_allocation=lambda scored: mean(scored.allocation.harvest_time),
     ),
     Measure(
         "harvested_power_w", "Total harvested power", "power", unit="fitting", compared=_SAME_DRAWS,
-        per_block=lambda scored: float(scored.harvest.sum()) / scored.epochs,
+        per_block=lambda scored: scored.harvested_power() or 0.0,
+        estimate=lambda evidence: None if evidence.tally["harvest_unknown"] else evidence.mean("harvested_power_w"),
     ),
     Measure(
         "objective_value", "Objective value", "rate", compared=_SAME_DRAWS,
-        per_block=Scored.objective,
+        per_allocation=ScoredAllocation.objective,
         estimate=estimates.objective_value,
     ),
     Measure(
@@ -183,12 +189,12 @@ MEASURES = [
     ),
     Measure(
         "spilled_share", "Share of harvest spilled", "fraction", needs=("battery",), digits=3, spare=3,
-        per_block=Scored.spilled_power,
+        per_allocation=ScoredAllocation.spilled_power,
         estimate=lambda evidence: evidence.share(evidence.ratio("spilled_share", "harvested_power_w")),
     ),
     Measure(
         "short_share", "Share of slots that ran short", "fraction", needs=("battery",), digits=3, spare=3,
-        per_block=Scored.short_time,
+        per_allocation=ScoredAllocation.short_time,
         estimate=_short_share,
     ),
     Measure(
@@ -223,19 +229,19 @@ MEASURES = [
     Measure(
         "below_floor_share", "Share with a floor missed", "fraction", needs=("rate_floor",), digits=3,
         compared=_SAME_DRAWS,
-        per_block=lambda scored: below_floors(scored.programme, scored.rates),
+        per_allocation=lambda scored: below_floors(scored.programme, scored.rates),
         estimate=estimates.below_floor_share,
     ),
     Measure(
         "block_energy_efficiency", "Energy efficiency per block", "energy_efficiency", compared=_SAME_DRAWS,
         needs=EFFICIENCY_KEYS, after_own_measures=True,
-        per_block=if_efficiency_is_shown(Scored.block_efficiency),
+        per_allocation=if_efficiency_is_shown(ScoredAllocation.block_efficiency),
         estimate=estimates.block_efficiency,
     ),
     Measure(
         "epoch_energy_efficiency", "Energy efficiency per epoch", "energy_efficiency", compared=_SAME_DRAWS,
         needs=EFFICIENCY_KEYS, after_own_measures=True,
-        per_block=if_efficiency_is_shown(Scored.epoch_efficiency),
+        per_allocation=if_efficiency_is_shown(ScoredAllocation.epoch_efficiency),
         estimate=estimates.epoch_efficiency,
     ),
     Measure(
@@ -243,10 +249,15 @@ MEASURES = [
         needs=("relative_column",), after_own_measures=True,
         estimate=lambda evidence: evidence.asked["relative_column"],
     ),
+    Measure(
+        "scored_by", "Scored by", "text", interval=False, needs=("own_system",), after_own_measures=True,
+        estimate=lambda evidence: evidence.scored_by,
+    ),
 ]
 # fmt: on
 
-PER_BLOCK = NOTED | {measure.name: measure.per_block for measure in MEASURES if measure.per_block}
+_PER_BLOCK = OF_ANY_SCHEME | {each.name: each.per_block for each in MEASURES if each.per_block}
+_PER_ALLOCATION = OF_AN_ALLOCATION | {each.name: each.per_allocation for each in MEASURES if each.per_allocation}
 BY_NAME = {measure.name: measure for measure in MEASURES}
 
 
@@ -273,10 +284,14 @@ def estimate_of(evidence: Evidence, column: str) -> Estimate | None:
 
 def tallied_fields(own_measures: Sequence[str]) -> list[str]:
     """The names of the numbers that `block_means` starts with."""
-    return [*PER_BLOCK, *supplied.fields_of(own_measures)]
+    return [*_PER_BLOCK, *_PER_ALLOCATION, *supplied.fields_of(own_measures)]
 
 
 def block_means(scored: Scored, readings: Sequence[supplied.Reading]) -> Array:
     """What a `Tally` takes. `readings` are those of the user's own measures."""
-    built_in = [number(scored) for number in PER_BLOCK.values()]
+    built_in = [number(scored) for number in _PER_BLOCK.values()]
+    if isinstance(scored, ScoredAllocation):
+        built_in += [number(scored) for number in _PER_ALLOCATION.values()]
+    else:
+        built_in += [0.0] * len(_PER_ALLOCATION)  # No column shows them.
     return np.concatenate([built_in, *readings, scored.user_rates, scored.cdf()])

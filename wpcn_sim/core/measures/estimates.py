@@ -119,6 +119,18 @@ class Evidence:
         return self.mean(field).over(self.mean(over))
 
     @property
+    def has_own_system(self) -> bool:
+        """Whether, in some block, the scheme chose its channel or gave its own rates."""
+        return bool(self.tally["own_rates"] or self.tally["chose_channel"])
+
+    @property
+    def scored_by(self) -> str:
+        """Who found the scheme's rates, and on which channel."""
+        if self.tally["own_rates"]:
+            return "own code"
+        return "simulator on its own channel" if self.tally["chose_channel"] else "simulator"
+
+    @property
     def carries_energy_over(self) -> bool:
         """Whether the scheme saves energy in batteries for later epochs."""
         return bool(self.setting.devices.battery and self.tally["stores"])
@@ -155,6 +167,8 @@ def relative_gain(estimate: Estimate | None, baseline: Estimate | None) -> Estim
 
 def energy_efficiency(e: Evidence) -> Estimate | None:
     """The mean sum rate over the mean power that the BS draws: power used/amplifier efficiency + static power."""
+    if e.tally["own_frame"]:  # What else the BS draws in such a frame isn't known.
+        return None
     devices = e.setting.devices
     sent = e.mean("power_used_w")
     overhead = devices.amplifier_efficiency * devices.static_power

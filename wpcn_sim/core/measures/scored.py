@@ -1,5 +1,6 @@
-"""One scheme on one block, and what is noted of it beside the result's columns."""
+"""One scheme on one block, scored on the true curve."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Table, alike
-from wpcn_sim.core.measures.unserved import RATE_ROUNDING, epochs_given_up
-from wpcn_sim.core.model import Network
+from wpcn_sim.core.measures.unserved import RATE_ROUNDING
+from wpcn_sim.core.model import Allocation, Network, Remarks
 from wpcn_sim.core.policies import Policy
+from wpcn_sim.core.report import OwnFrame, Report
 from wpcn_sim.core.scoring import requests, score
 from wpcn_sim.core.setting import Setting
+from wpcn_sim.core.solver.programme import Programme
 
 _SHORT = 1e-6
 """A slot runs short if it lacks more than this share of what it asked."""
@@ -21,20 +24,76 @@ _TINY = 1e-300
 """Keeps 0/0 away."""
 
 
-class Scored:
-    """The arrays are (K, M), as in `Score`, but for the (K,) `user_rates` and the (M,) `energy` that the BS sends."""
+class Scored(ABC):
+    """What one scheme achieved on one block, whoever scored it."""
 
-    def __init__(self, policy: Policy, network: Network, setting: Setting) -> None:
-        self.network = network
+    def __init__(self, report: Report, drawn: Network, setting: Setting, rates: Array, energy: Array) -> None:
+        self.report = report
+        self.network = report.chosen_network or drawn
+        """The block on which it is scored."""
         self.setting = setting
-        self.programme = policy.programme
-        self.allocation, self.remarks = policy(network)
-        self.score = score(self.allocation, network, setting.curves)
-        self.rates, self.downlink, self.incident, self.harvest, self.flows = self.score
-        self.users = len(self.rates)
-        self.epochs = len(self.allocation.bs_power)
-        self.user_rates: Array = self.rates.sum(axis=1) / self.epochs
-        self.energy = self.allocation.bs_power * self.allocation.harvest_time
+        self.rates = rates
+        """(K, M), in bit/s/Hz."""
+        self.energy = energy
+        """(M,) watts that the BS sends, as a mean over each epoch."""
+        self.users = len(rates)
+        self.epochs = len(energy)
+        self.user_rates: Array = rates.sum(axis=1) / self.epochs
+
+    @abstractmethod
+    def harvested_power(self) -> float | None:
+        """The mean watts that all users harvest together, if that is known."""
+
+    def outage(self) -> float:
+        """The share of the users' epochs with a rate below the scenario's `outage_rate`."""
+        if not self.setting.outage_rate:
+            return 0.0
+        return fraction(self.rates < self.setting.outage_rate * (1 - RATE_ROUNDING))
+
+    def cdf(self) -> Array:
+        """The share of the users' epochs with at most each rate of the scenario's `rate_cdf`."""
+        if not self.setting.rate_cdf:
+            return np.zeros(0)
+        thresholds = np.array(self.setting.rate_cdf) * (1 + RATE_ROUNDING)
+        shares: Array = np.searchsorted(np.sort(self.rates, axis=None), thresholds, "right") / self.rates.size
+        return shares
+
+
+class ScoredOwnFrame(Scored):
+    """A scheme with a frame and physics of its own, of which only the rates and some energies are known."""
+
+    def __init__(self, report: Report, drawn: Network, setting: Setting) -> None:
+        assert isinstance(report.frame, OwnFrame), "it has no allocation"
+        assert report.own_rates is not None, "an own frame comes with its rates"
+        self.frame = report.frame
+        super().__init__(report, drawn, setting, report.own_rates, self.frame.sent / setting.devices.epoch_duration)
+
+    def harvested_power(self) -> float | None:
+        if self.frame.harvested is None:
+            return None
+        return float(self.frame.harvested.sum()) / self.epochs / self.setting.devices.epoch_duration
+
+
+class ScoredAllocation(Scored):
+    """A scheme in the frame of harvest, then transmit. The arrays are (K, M), as in `Score`."""
+
+    def __init__(
+        self, report: Report, drawn: Network, setting: Setting, programme: Programme | None, remarks: Remarks
+    ) -> None:
+        assert isinstance(report.frame, Allocation), "it has an allocation"
+        self.allocation = report.frame
+        self.programme = programme
+        self.remarks = remarks
+        self.score = score(self.allocation, report.chosen_network or drawn, setting.curves, report.own_rates)
+        rates, self.downlink, self.incident, self.harvest, self.flows = self.score
+        super().__init__(report, drawn, setting, rates, self.allocation.bs_power * self.allocation.harvest_time)
+
+    def harvested_power(self) -> float:
+        return float(self.harvest.sum()) / self.epochs
+
+    @property
+    def uses_our_noma_receiver(self) -> bool:
+        return self.allocation.access == "noma" and self.users > 1 and self.report.own_rates is None
 
     def objective(self) -> float:
         """The value of the scheme's objective in this block, on the true curve."""
@@ -65,19 +124,6 @@ class Scored:
     def at_peak(self) -> Mask:
         """(M,): the epochs that charge at the peak power."""
         return (self.energy > 0) & (self.allocation.bs_power >= self.setting.limits.peak_power * (1 - SLACK))
-
-    def outage(self) -> float:
-        """The share of the users' epochs with a rate below the scenario's `outage_rate`."""
-        if not self.setting.outage_rate:
-            return 0.0
-        return fraction(self.rates < self.setting.outage_rate * (1 - RATE_ROUNDING))
-
-    def cdf(self) -> Array:
-        """The share of the users' epochs with at most each rate of the scenario's `rate_cdf`."""
-        if not self.setting.rate_cdf:
-            return np.zeros(0)
-        thresholds = np.array(self.setting.rate_cdf) * (1 + RATE_ROUNDING)
-        return np.searchsorted(np.sort(self.rates, axis=None), thresholds, "right") / self.rates.size
 
     def spilled_power(self) -> float:
         """The mean power that is harvested but never spent, in watts."""
@@ -119,6 +165,17 @@ class Scored:
         return bool((np.abs(self.downlink - usual) > SLACK * usual.max(axis=0)).any())
 
 
+def run_and_score(policy: Policy, network: Network, setting: Setting) -> Scored:
+    """Run one scheme on a block that has been drawn."""
+    decided = policy(network)
+    if not isinstance(decided, Report):
+        allocation, remarks = decided
+        return ScoredAllocation(Report(allocation), network, setting, policy.programme, remarks)
+    if isinstance(decided.frame, OwnFrame):
+        return ScoredOwnFrame(decided, network, setting)
+    return ScoredAllocation(decided, network, setting, programme=None, remarks=Remarks())
+
+
 def mean(values: Array) -> float:
     """The mean of all values, which is quicker than NumPy's on a short array."""
     return float(values.sum()) / values.size
@@ -136,53 +193,3 @@ def jain(rates: Array) -> float:
         total = np.where(total > 0, 1.0, 0.0)
     squares = np.einsum("k...,k...->...", rates, rates)
     return float((total * total / (squares + _TINY)).sum()) / rates.size
-
-
-def _below_the_table(curve: Table, inputs: Array) -> Mask:
-    return inputs < curve.input_power[0] * (1 - SLACK)
-
-
-def _above_the_table(curve: Table, inputs: Array) -> Mask | None:
-    """The last point counts: an optimum that stops there is held back by the data."""
-    return inputs > curve.flat_from * (1 - SLACK) if curve.still_rising else None
-
-
-def _receive_more_than_is_sent(scored: Scored) -> float:
-    return fraction((scored.incident.sum(axis=0) > scored.allocation.bs_power) & (scored.energy > 0))
-
-
-def if_efficiency_is_shown(number: Callable[[Scored], float]) -> Callable[[Scored], float]:
-    """A block's number that takes no time in a scenario without the columns of efficiency."""
-    return lambda scored: number(scored) if scored.setting.shows_efficiency else 0.0
-
-
-NOTED: dict[str, Callable[[Scored], float]] = {
-    # In watts.
-    "below_table": lambda scored: scored.harvested_from(_below_the_table),
-    "above_table": lambda scored: scored.harvested_from(_above_the_table),
-    # Shares of the epochs, the time or the users.
-    "sending": lambda scored: fraction(scored.rates.max(axis=0) > 0),
-    "received_more": _receive_more_than_is_sent,
-    "epochs_over_budget": lambda scored: fraction(scored.energy > scored.setting.limits.average_power * (1 + SLACK)),
-    "epochs_given_up": lambda scored: epochs_given_up(scored.programme, scored.allocation, scored.rates),
-    "epochs_drawing_power": if_efficiency_is_shown(lambda scored: fraction(scored.drawn_power() > 0)),
-    "slots": Scored.asking_time,
-    "untested_batteries": lambda scored: fraction(scored.flows.untested) if scored.flows else 0.0,
-    # True or false for the block.
-    "has_rate": lambda scored: bool(scored.user_rates.any()),
-    "has_vectors": lambda scored: scored.network.has_antennas,
-    "separable": lambda scored: scored.network.separating_vectors is not None,
-    "noma": lambda scored: scored.allocation.access == "noma" and scored.users > 1,
-    "decodes_fairly": lambda scored: scored.allocation.decoding == "fair",
-    "block_draws_power": if_efficiency_is_shown(lambda scored: bool(scored.drawn_power().any())),
-    "steers": Scored.steers,
-    "stores": lambda scored: scored.allocation.user_energy is not None,
-    "without_bound": lambda scored: scored.allocation.duality_gap is None,
-    "alternates": lambda scored: scored.remarks.alternates,
-    # Equal in two blocks only if a user's function gave the same channel.
-    "downlink_checksum": lambda scored: scored.network.checksums.downlink,
-    "uplink_checksum": lambda scored: scored.network.checksums.uplink,
-    # A share of the bound.
-    "search_gap": lambda scored: min(scored.remarks.search_gap, scored.allocation.duality_gap or 0.0),
-}
-"""A block's numbers that no column shows. Estimates and warnings use them."""

@@ -1,11 +1,12 @@
 """A user's own measure: what a block gives for it, and its column."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from wpcn_sim.core.measures.estimates import Estimate, Evidence
 from wpcn_sim.core.measures.scored import Scored
+from wpcn_sim.errors import InputError, quoted
 
 
 class Reading(NamedTuple):
@@ -16,6 +17,8 @@ class Reading(NamedTuple):
     """If the value is a share of truth values, how many independent ones it stands for. Otherwise 0."""
     drew: bool
     """Whether the measure took random numbers."""
+    empty: bool = False
+    """Whether it returned None, since it has no value for this scheme."""
 
 
 class SuppliedMeasure(ABC):
@@ -45,8 +48,27 @@ def any_drew(evidence: Evidence) -> bool:
     return any(evidence.tally[_field(name, "drew")] for name in evidence.asked.get("measures", ()))
 
 
+def check_empty_readings(schemes: Mapping[str, Evidence], point: str) -> None:
+    """A measure may have no value for a scheme. With none for any, or in only some blocks, it has a fault."""
+    for name in next(iter(schemes.values())).asked.get("measures", ()):
+        empty_shares = {scheme: evidence.tally[_field(name, "empty")] for scheme, evidence in schemes.items()}
+        if all(share == 1 for share in empty_shares.values()):
+            raise InputError(
+                f"measure {quoted(name)} at {point}: returned None for every scheme; it must return a number or an "
+                "array of numbers for some scheme, so check its `return`"
+            )
+        for scheme, share in empty_shares.items():
+            if 0 < share < 1:
+                raise InputError(
+                    f"measure {quoted(name)} of scheme {quoted(scheme)} at {point}: returned None in some blocks and "
+                    "a number in others, and a mean over those alone would mislead; return a number in every block"
+                )
+
+
 def estimate(evidence: Evidence, name: str) -> Estimate | None:
     """The mean over the blocks. A probability gets the interval of a share."""
+    if evidence.tally[_field(name, "empty")]:
+        return None
     mean = evidence.mean(_field(name, "value"))
     trials = evidence.tally[_field(name, "trials")]
     is_exact = evidence.setting.channel.static and not evidence.policy.draws and not any_drew(evidence)

@@ -1,0 +1,30 @@
+"""What a user's scheme says of one block, when it has a system of its own."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.model import Allocation, Network
+
+
+class OwnFrame(NamedTuple):
+    """The energies of a scheme with a frame and physics of its own, in joules."""
+
+    sent: Array
+    """(M,), by the BS."""
+    harvested: Array | None
+    """(K, M), if the scheme says."""
+    spent: Array | None
+    """(K, M), if the scheme says."""
+
+
+class Report(NamedTuple):
+    """What is left out here is scored by the simulator."""
+
+    frame: Allocation | OwnFrame
+    own_rates: Array | None = None
+    """(K, M) in bit/s/Hz, if the scheme has a receiver of its own. An `OwnFrame` always comes with them."""
+    chosen_network: Network | None = None
+    """The block with the channel that the scheme chose, if it isn't the one that was drawn."""
+    notes: Mapping[str, Any] = {}
+    """From the scheme to the user's measures."""
