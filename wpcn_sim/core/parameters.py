@@ -59,7 +59,7 @@ TimeShare = Annotated[float, Kind("fraction", 0, 1, "0.3 or 30%")]
 Length = Annotated[float, LENGTH]
 Weight = Annotated[float, WEIGHT]
 RateFloor = Annotated[float, Kind("number", 0, 1e6, "0.2")]
-"""In bit/s/Hz."""
+"""The rate that a user must reach, in bit/s/Hz."""
 
 
 def kind_of(annotation: object) -> Kind | None:

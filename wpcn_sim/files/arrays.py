@@ -18,16 +18,16 @@ from wpcn_sim.files.text import ZIP
 
 ARRAY_ENDINGS = (".npy", ".npz", ".mat")
 ARRAY_MEGABYTES = 200
-"""The limit on such a file, and on what is unpacked from it."""
+"""The limit on a file of arrays, and on what is unpacked from it."""
 _NPY = b"\x93NUMPY"
 _MAT = b"MATLAB 5.0 MAT-file"
 _OLD_WORKBOOK = b"\xd0\xcf"
-"""How such files begin."""
+"""The first bytes of an .xls workbook."""
 _MATLAB_5_TO_7 = 1
-"""SciPy's number for these versions."""
+"""SciPy's number for MATLAB's file versions 5 to 7."""
 _NUMERIC_KINDS = "iufc"
 _FLOAT_KINDS = "fc"
-"""NumPy's letters for signed and unsigned integers, floats and complex numbers."""
+"""NumPy's letters for floats and complex numbers. `i` and `u` are those for integers."""
 _MOST_ITEMS = 1000
 """A longer struct or cell array is a list of records, and no place for a curve or a trace."""
 
@@ -51,12 +51,12 @@ def holds_arrays(content: bytes, name: str, sheet: str | None = None) -> bool:
 
 
 def describe(variables: dict[str, Variable]) -> str:
-    """The names and shapes, for a message."""
+    """The variables' names and shapes, for a message."""
     return listing(f"{quoted(key)} ({'x'.join(map(str, each.shape))})" for key, each in variables.items())
 
 
 class ArrayFile:
-    """A struct's fields have dotted names. The one array of a .npy file has the name ""."""
+    """A file's `variables`. A struct's fields have dotted names, and the one array of a .npy file has the name ""."""
 
     def __init__(self, content: bytes, name: str, wanted: Collection[str]) -> None:
         """Structs must be unpacked to be listed, so they are left shut if the `wanted` names lie outside them."""

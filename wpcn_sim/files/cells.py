@@ -16,7 +16,7 @@ _JSON_START = re.compile(r'\s*(\[\s*[\[{]|\{\s*")')
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([,;|\t])"?[,;\t]*', re.I)
 """Excel's first line, `sep=;`."""
 _END_COMMENT = re.compile(r"^([-+.\d\s][^\"#]*?)\s#\s.*$")
-"""Numbers, and then ` # a remark`."""
+"""Numbers, and then ` # a comment`."""
 _WORD = re.compile(r'"([^"]*)"|([^\s(\[]+(?:\s?[(\[][^)\]]{0,30}[)\]])?|\S+)')
 """A cell between spaces: text in quotes, or a word with its unit in brackets."""
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) {{0,12}}(\+ ?-|[-+]) ?(?={IMAGINARY}(?![\w.]))", re.I)
@@ -29,16 +29,16 @@ _UNSPLIT = re.compile(r"[;|]|,\D|,\d+\.|(\D|:\d+),$")
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
-"""Of those that fit equally well, the first is taken."""
+"""The possible separators. Of those that fit equally well, the first is taken."""
 _SPACES_HANDICAP = 0.7
-"""Tabs are white space too, but splitting at them keeps empty cells and names with spaces."""
+"""A factor on the fitness of spaces, so that tabs win: splitting at them keeps empty cells and names with spaces."""
 
 _WIDEST = 50_000
-"""Cells in a line: more than a trace has users, or a curve points."""
+"""The limit on cells in a line: more than a trace has users, or a curve points."""
 _MOST_PIECES = 3 * _WIDEST
-"""A decimal comma or a complex number makes several pieces of one cell."""
+"""The limit on runs of digits in a line. A decimal comma or a complex number makes several of one cell."""
 _HEAD_LINES = 50
-"""The header is looked for within these."""
+"""The header is looked for within so many lines."""
 _MOST_WRAPPED_LINES = 9
 # These keep very long lines from being slow.
 _SAMPLED_CHARACTERS = 3000
@@ -73,7 +73,7 @@ def read_cells(content: bytes, name: str, sheet: str | None = None, comments: bo
 
 
 def _join_wrapped_header(lines: list[str]) -> None:
-    """A header may be wrapped inside its brackets. Blank lines replace its rest, to keep the rows' numbers."""
+    """Join a header that is wrapped inside its brackets. Blank lines replace its rest, to keep the rows' numbers."""
     for first in range(min(len(lines), _HEAD_LINES)):
         ahead = lines[first : first + _MOST_WRAPPED_LINES]
         open_brackets = list(accumulate(line.count("(") - line.count(")") for line in ahead))
@@ -138,7 +138,7 @@ def _first_rows(lines: list[str], separator: str, comments: bool) -> list[list[s
 
 
 def _without_decimal_commas(rows: list[list[str]]) -> list[list[str]]:
-    """In `north;1,5` the comma marks decimals. So it does in `north 1,5`, if the header has no comma either."""
+    """The rows but those whose comma marks decimals: `north;1,5`, and `north 1,5` if the header has no comma."""
     headers = [cells for cells in rows if not any(map(is_number, cells))]
     header_has_no_comma = headers and all(len(cells) == 1 for cells in headers)
     separators = r";|\t " if header_has_no_comma else r";|\t"

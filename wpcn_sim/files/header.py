@@ -1,4 +1,18 @@
-"""Where a table's data begin, and what the rows above call its columns. No header is dropped or shifted on a guess."""
+"""Where a table's data begin, and what the rows above call its columns. No header is dropped or shifted on a guess.
+
+    Bench 2            a title, which is too short to be the header
+    Frequency,915      a setting: it has a number, but not where most rows have theirs
+    Pin,Pout           the header: the last row that is as wide as the data
+    dBm,uW             a row of units, which joins it to give `Pin (dBm)` and `Pout (uW)`
+    -20,1.5            the first row of data
+
+1. `first_data_row` finds the columns in which most rows have numbers, and then the first row that has them there.
+2. `header_over` looks at the row just above. It refuses a failed reading, which would pass for the header. It shifts
+   a header that is one name short only if the first column plainly holds row names, as R writes them.
+3. Otherwise `names_in` chooses the header's rows, and joins them into one name for each column.
+
+Each rule below has an example, in which ` / ` parts the rows. `tests/files/test_header_rules.py` reads such files.
+"""
 
 import re
 import statistics
@@ -14,21 +28,21 @@ from wpcn_sim.files.rows import SAMPLED_ROWS, Row
 from wpcn_sim.files.units import Unit, find_unit, plain
 
 STEP = re.compile(r"\W*(\.?step\b|[^\W\d][\w .()/]{0,40}(:[\w ]*)?=)", re.I)
-"""A simulator's line between two sweeps."""
+"""A simulator's line between two sweeps, such as `Step Information: RL=3K`."""
 BROKEN_NUMBER = re.compile(r"[-+]?\.?\d|[-+]?(nan|inf(inity)?|n/?a|null|none|-*)$|#", re.I)
 """The start of a cell that was meant to be a number, such as `-2O`, `NaN` or `#DIV/0!`."""
-_LABELS = (Role.CLOCK, Role.COUNTER, Role.REPEAT, Role.NODE, Role.NOTE, Role.DOUBTFUL)
+_LABELS = (Role.CLOCK, Role.COUNTER, Role.REPEAT, Role.NODE, Role.NOTE, Role.AMBIGUOUS)
 _SPLIT = re.compile(r"(^|,)[-+]?\d+,\d{3}(\.\d+)?(,|$)|^[^.]*$")
-"""A row in which a comma may mark thousands or decimals."""
+"""A row in which a comma may mark thousands or decimals, such as `0.5,1,200` or `-20,1,5`."""
 _MATLAB_SCALE = re.compile(r"1[.,]0e[-+]\d+ ?\*")
 """The line `1.0e-05 *` over a matrix that MATLAB has displayed."""
 _ENDS_IN_A_VALUE = re.compile(r"(^|[\s=:])[-\d.,]+ ?[^\W\d_]*%?$")
 _XY_HEADER_ROWS = 20
-"""How far down an `X,Y` header may stand."""
+"""An `X,Y` header is looked for in so many rows."""
 _PATTERN_ROWS = 1000
-"""The rows that show which columns hold numbers. They must outnumber a long preamble."""
+"""So many rows show which columns hold numbers. They must outnumber a long preamble."""
 _HEADER_LOOKAHEAD = 30
-"""How far below a title with a number in it the header may stand."""
+"""A header is looked for in so many rows below a title that has a number in it."""
 _LONGEST_UNIT = 8
 
 
@@ -38,16 +52,17 @@ def is_xy_header(cells: list[str]) -> bool:
 
 
 def numeric_width(row: Row) -> int:
-    """How many cells the row has, up to its last number."""
+    """How many cells the row has, up to its last number: 2 for `-20,1.5,ok`."""
     return next((i + 1 for i in reversed(range(len(row.cells))) if is_number(row.cells[i])), 0)
 
 
 def usual_width(data: list[Row]) -> int:
+    """The most common `numeric_width` among the first rows of data."""
     return statistics.mode(map(numeric_width, data[:SAMPLED_ROWS]))
 
 
 def padded(names: list[str], width: int) -> list[str]:
-    """With "" for each column that has no name."""
+    """The names, followed by "" for each further column up to this width."""
     return names + [""] * (width - len(names))
 
 
@@ -60,7 +75,7 @@ def _has_unit(row: Row) -> bool:
 
 
 def first_data_row(rows: list[Row]) -> int:
-    """The index of the first row with numbers where most rows have them, or `len(rows)` if there is none."""
+    """The index of the first row of data, such as 2 in `Run 2 / Pin,Pout / -20,1`, or `len(rows)` if there is none."""
     for index, row in enumerate(rows[:_XY_HEADER_ROWS]):
         if is_xy_header(row.cells):
             return index + 1
@@ -72,7 +87,7 @@ def first_data_row(rows: list[Row]) -> int:
 
 
 def _numeric_columns(rows: list[Row]) -> tuple[int, ...]:
-    """Of the sets of columns in which a row has its numbers, the one that holds the most numbers in all."""
+    """The columns in which the rows mostly have their numbers: (0, 1) in `Freq,915 / -20,1 / -10,38`."""
     patterns = Counter(
         tuple(column for column, cell in enumerate(row.cells) if is_number(cell))
         for row in rows[:_PATTERN_ROWS]
@@ -82,7 +97,11 @@ def _numeric_columns(rows: list[Row]) -> tuple[int, ...]:
 
 
 def _starts_data(rows: list[Row], index: int, numeric: tuple[int, ...]) -> bool:
-    """Whether this row is data, by its cells in the `numeric` columns. A broken number counts, to be reported."""
+    """Whether this row is data, by its cells in the `numeric` columns.
+
+    A mistyped row counts, so that it is reported: the second of `Pin,Pout / -20,1.O / -10,38`. The first row of
+    `Freq,915 / Pin,Pout / -20,1` doesn't, since a header follows it.
+    """
     row = rows[index]
     cells = [row.cells[column] for column in numeric if column < len(row.cells) and row.cells[column]]
     if not cells:
@@ -100,23 +119,26 @@ def _starts_data(rows: list[Row], index: int, numeric: tuple[int, ...]) -> bool:
 
 
 def _is_missing_value(text: str) -> bool:
-    """As `NaN` or `--`."""
+    """Whether the text stands for a lost reading, as `NaN` or `--` does in `gain / NaN / 0.1`."""
     return bool(BROKEN_NUMBER.match(text)) and not re.search(r"[\d#]", text)
 
 
 def _is_spoilt_number(text: str) -> bool:
+    """Whether the text was meant to be a number, as `1.O`, `l2` or `#DIV/0!` was."""
     return bool(BROKEN_NUMBER.match(text) or re.search(r"\d", text))
 
 
 def _names_only(row: Row, columns: tuple[int, ...]) -> bool:
+    """Whether the row has text in all these columns, as `Pin,Pout` has in (0, 1)."""
     return not row.comment and all(i < len(row.cells) and row.cells[i] and not is_number(row.cells[i]) for i in columns)
 
 
 class Header(NamedTuple):
+    """The names of a table's columns, and the rows that stand before those names."""
+
     names: list[str]
-    """With "" for a column that has none."""
+    """Each column's name, which is "" if it has none."""
     titles: list[Row]
-    """The rows before the names."""
 
 
 def header_over(name: str, above: list[Row], data: list[Row], separator: str | None) -> Header:
@@ -124,7 +146,7 @@ def header_over(name: str, above: list[Row], data: list[Row], separator: str | N
     sample = data[:SAMPLED_ROWS]
     width = usual_width(sample)
     _refuse_matlab_display(name, above)
-    lines = [row for row in above if not row.comment and not _is_remark(row)]
+    lines = [row for row in above if not row.comment and not _is_step_or_rule(row)]
     if lines and not _has_number(lines[-1]):
         last = lines[-1]
         if len(lines) > 1 and _is_failed_reading(last, previous=lines[-2], first_data=data[0], width=width):
@@ -141,20 +163,25 @@ def header_over(name: str, above: list[Row], data: list[Row], separator: str | N
 
 
 def _refuse_matlab_display(name: str, above: list[Row]) -> None:
+    """Refuse `1.0e-05 * / 0.1234 0.5678`, whose factor would pass for a title."""
     for row in above:
         if _MATLAB_SCALE.fullmatch(row.text.strip()):
             raise InputError(f"{name}, row {row.number}: is MATLAB's rounded display; save the matrix with writematrix")
 
 
 def _may_have_split_numbers(header_rows: list[Row], data: list[Row], width: int, separator: str | None) -> bool:
-    """Whether the data may be wider than their header only because commas in their numbers have split them."""
+    """Whether decimal commas may be why the data are wider than their header, as in `Pin,Pout / -20,1,5`."""
     if separator != "," or any(row.span >= width for row in header_rows):
         return False
     return all(_SPLIT.search(",".join(row.cells)) for row in data)
 
 
 def _is_failed_reading(row: Row, previous: Row, first_data: Row, width: int) -> bool:
-    """Whether a row of text just above the data is dated as they are, or holds errors under a header with units."""
+    """Whether a row of text just above the data is a failed reading, and no header.
+
+    It is dated as the data are, in `day,a,b / 01-03,lost,x / 02-03,1,2`, or holds errors under a header with units, in
+    `Prx (mW) / #DIV/0! / 0.1`.
+    """
     if not len(previous.cells) >= len(row.cells) >= width:
         return False
     shape = re.sub(r"\d", "0", row.cells[0])
@@ -167,14 +194,18 @@ def _is_failed_reading(row: Row, previous: Row, first_data: Row, width: int) -> 
 
 
 def _is_one_short(header: Row, data: list[Row], width: int) -> bool:
-    """Whether every data row has just one cell more than the header."""
+    """Whether every data row has just one cell more than the header, as in `a,b / 1,-60,-70`."""
     if header.span >= data[0].span or len(header.cells) != width - 1:
         return False
     return all(len(row.cells) == width for row in data)
 
 
 def _has_row_names(name: str, header: Row, data: list[Row], separator: str) -> bool:
-    """R's write.table names every column but the first. A header is taken so only if nothing else fits."""
+    """Whether a header that is one name short leaves the first column unnamed, as R's write.table does.
+
+    It does in `a,b / 1,-60,-70 / 2,-50,-80`, but not in `a,b / 0.5,-60,-70`, which has no row names. Where the first
+    name suits the row numbers too, as in `time rssi / 1 0.5 -60 / 2 1.5 -50`, the file is refused.
+    """
     firsts = [row.cells[0] for row in data]
     numbered = firsts == [str(number) for number in range(1, len(firsts) + 1)]
     if any(map(is_number, firsts)) and (not numbered or _may_end_in_decimals(data, separator)):
@@ -193,13 +224,13 @@ def _has_row_names(name: str, header: Row, data: list[Row], separator: str) -> b
 
 
 def _may_end_in_decimals(data: list[Row], separator: str) -> bool:
-    """In `1,0,5` under a header of two, the second comma may mark decimals."""
+    """Whether each row's last comma may mark decimals, as in `a,b / 1,0,5 / 2,0,7`."""
     endings = (" ".join(row.cells[-2:]) for row in data)
     return separator == "," and all(re.fullmatch(r"-?\d+ \d+(e[-+]?\d+)?", ending, re.I) for ending in endings)
 
 
 def _may_name_first_column(header: Row, numbered: bool) -> bool:
-    """Whether the header's first name suits a column of labels, or of 1, 2, 3... if the rows are `numbered`."""
+    """Whether the first name suits a column of labels or row numbers, as `No` does in `No,a / 1,-60,-70`."""
     first, *others = header.cells
     role, unit = heading(first)
     if role in _LABELS or (numbered and unit):
@@ -209,8 +240,8 @@ def _may_name_first_column(header: Row, numbered: bool) -> bool:
 
 
 def names_in(name: str, above: list[Row], width: int) -> Header:
-    """The names that these rows give to `width` columns. Every row with units has its part in the names."""
-    rows = [row for row in above if not _is_remark(row)]
+    """The names that the rows `above` give to `width` columns. Every row with units has its part in them."""
+    rows = [row for row in above if not _is_step_or_rule(row)]
     texts = [row for row in rows if len(row.cells) >= min(width, 2) and not _has_number(row)]
     with_units = [row for row in texts if not row.comment and _has_unit(row)]
     candidates = _header_candidates(rows, texts, with_units, width)
@@ -227,7 +258,9 @@ def names_in(name: str, above: list[Row], width: int) -> Header:
 
 
 def _header_candidates(rows: list[Row], texts: list[Row], with_units: list[Row], width: int) -> list[Row]:
-    """The rows that may be the header. `texts` are those without numbers."""
+    """The rows that may be the header: those as wide as the data or with units, as the last two of
+    `Bench 2 / Pin,Pout / dBm,uW`, or else the short headers. `texts` are the rows without numbers.
+    """
     candidates = [row for row in rows if len(row.cells) >= width or row in with_units]
     if not candidates:
         candidates = [row for row in texts if _is_short_header(row, width)]
@@ -235,13 +268,14 @@ def _header_candidates(rows: list[Row], texts: list[Row], with_units: list[Row],
 
 
 def _is_short_header(row: Row, width: int) -> bool:
-    """A header may leave its last columns unnamed. Spaces in its cells make it a title, unless it names an RSS."""
+    """Whether a row too short for the data still heads them: `a,b` does over three columns, but not `My lab,May`."""
     nearly_fits = row.span >= width or len(row.cells) == width - 1
+    # Spaces in its cells make it a title, unless it names a received signal strength.
     return nearly_fits and (" " not in "".join(row.cells) or "rss" in fold(row.text))
 
 
 def _header_lines(rows: list[Row], main: Row, with_units: list[Row], width: int) -> list[Row]:
-    """The rows that make the header, in order: `main`, those with units, and the names over a row of units."""
+    """The rows that make the header: `main`, those with units, and names over units, as in `Pin,Pout / dBm,uW`."""
     # A short row over a header that has its own units is a title with a comma in it.
     used = [main, *(row for row in with_units if len(row.cells) >= width or main not in with_units)]
     over_units = [
@@ -253,35 +287,36 @@ def _header_lines(rows: list[Row], main: Row, with_units: list[Row], width: int)
 
 
 def _has_two_units(parts: Sequence[str]) -> bool:
+    """Whether the lines of one column's header disagree on its unit, as in `A (mW) / A (dBm)`."""
     return len({_unit_in(part) for part in parts} - {None}) > 1
 
 
 def _joined(parts: Sequence[str]) -> str:
-    """One column's name from its cell in each line of the header. The unit goes last."""
+    """One column's name from its cell in each line of the header, with the unit last: `near P (mW)`."""
     ordered = sorted(map(_first_line, parts), key=lambda part: part.startswith("(") or bool(_unit_in(part)))
     return " ".join(filter(None, ordered))
 
 
 def _bracketed(row: Row) -> list[str]:
-    """The cells of a header's lower line. In a row of units each gets brackets, and a dash means none."""
+    """The cells of a header's lower line, with brackets if it is a row of units: `dBm,-` gives `(dBm)` and ""."""
     if not _only_units(row.cells):
         return row.cells
     return [f"({cell.strip('()[] ')})" if cell.strip("()[] -") else "" for cell in row.cells]
 
 
 def _unit_in(cell: str) -> Unit | None:
-    """A column's unit. In `sent at 30 dBm` it is a setting's."""
+    """The unit that a header's cell gives its column: dBm for `Pin (dBm)`, but none for `sent at 30 dBm`."""
     unit = None if _ENDS_IN_A_VALUE.search(cell) else header_unit(cell)
     return unit if unit and unit.dimension != "length" else None
 
 
 def is_rule(row: Row) -> bool:
-    """Whether it is only a line of dashes or the like."""
+    """Whether the row is only a line across the page, such as `-----` or `=====`."""
     return not row.text.strip("-=_#* ")
 
 
-def _is_remark(row: Row) -> bool:
-    """A step line or a rule of dashes may have as many cells as the header, which may hold an `=` of its own."""
+def _is_step_or_rule(row: Row) -> bool:
+    """Whether the row is a rule, or a step line such as `RL=3K,f=915`. The header `P=V*I (mW),Pin (mW)` is not."""
     if is_rule(row):
         return True
     if "=" not in row.text or not STEP.match(row.text):
@@ -291,7 +326,7 @@ def _is_remark(row: Row) -> bool:
 
 
 def _only_units(cells: list[str]) -> bool:
-    """Whether these are a row of units. One such as `V` or `s` may be a name, so it counts only among other units."""
+    """Whether the cells are a row of units, as `dBm,V` is. `V` or `s` may be a name, so `V,run` is not."""
     units = [cell.strip("()[] ") for cell in cells]
     if any(len(unit) > _LONGEST_UNIT or " " in unit for unit in units):
         return False
@@ -300,6 +335,6 @@ def _only_units(cells: list[str]) -> bool:
 
 
 def _first_line(name: str) -> str:
-    """A wrapped name on one line. Simulators add lines of `key : value`, which are dropped."""
+    """A wrapped cell on one line, without the lines of `key : value` that simulators add under `Pout (uW)`."""
     first, *rest = name.split("\n")
     return " ".join([first.strip(), *(line.strip() for line in rest if ":" not in line)]).strip()

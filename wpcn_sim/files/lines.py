@@ -21,7 +21,7 @@ class Cell(NamedTuple):
 
 
 class WrittenColumn(NamedTuple):
-    """`place` is for messages."""
+    """A column's heading and cells, and its `place` in the file for messages."""
 
     heading: str
     place: str
@@ -29,7 +29,7 @@ class WrittenColumn(NamedTuple):
 
 
 class WrittenLine(NamedTuple):
-    """The heading of `y` is the line's name, with any unit."""
+    """A line's two columns. The heading of `y` is its name, with any unit."""
 
     x: WrittenColumn
     y: WrittenColumn
@@ -60,7 +60,7 @@ def read_lines(content: bytes, name: str, note: Callable[[str], None] = lambda _
 
 
 def _refuse_several_tables(sheet: Sheet) -> None:
-    """Their rows would be joined into one line."""
+    """Refuse a file with several tables, whose rows would be joined into one line."""
     for number, rows in sheet.between.items():
         if not all(row.comment for row in rows):
             raise InputError(

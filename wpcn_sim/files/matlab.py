@@ -12,18 +12,18 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
 _HEADER_BYTES = 128
-"""The last two of them show the byte order."""
+"""The length of the file's header, whose last two bytes show the byte order."""
 _TAG_BYTES = 8
-"""Elements are also padded to a multiple of this."""
+"""The length of an element's tag. Elements are also padded to a multiple of it."""
 _DESCRIPTION_BYTES = 4096
 """So much of a variable holds its flags, dimensions and name."""
 _COMPRESSED = 15
-"""An element's type."""
+"""The type of an element whose bytes are compressed."""
 _CLASS_BITS = 0xFF
 _LOGICAL_BIT = 0x200
-"""Parts of a variable's flags."""
+"""The bit of a variable's flags that marks truth values."""
 _CONTAINER_CLASSES = (1, 2)
-"""Cell arrays and structs."""
+"""MATLAB's class numbers for cell arrays and structs."""
 _FLOAT_CLASSES = (6, 7)
 _NUMERIC_CLASSES = range(6, 16)
 
@@ -35,9 +35,9 @@ class MatVariable(NamedTuple):
     matlab_class: int
     shape: tuple[int, ...]
     size: int
-    """In bytes, once it is unpacked."""
+    """The variable's size in bytes, once it is unpacked."""
     stored: slice
-    """Its bytes in the file."""
+    """Where the variable's bytes lie in the file."""
 
     @property
     def numeric(self) -> bool:
@@ -88,7 +88,7 @@ def _name(head: bytes, order: str, start: int) -> str:
 
 
 def load_variable(content: bytes, variable: MatVariable) -> Any:
-    """Its value, as SciPy reads it from a file with nothing else in it."""
+    """The variable's value, as SciPy reads it from a file with nothing else in it."""
     from scipy.io import loadmat
 
     alone = content[:_HEADER_BYTES] + content[variable.stored]

@@ -18,7 +18,7 @@ _COMPLEX = re.compile(
     re.I | re.A,
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-"""As in `1,234`, whose mark may be for decimals or for thousands."""
+"""A numeral such as `1,234`, whose mark may be for decimals or for thousands."""
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
@@ -30,7 +30,7 @@ _DECIMAL = re.compile(r"[-+]?(\d+([.,])?\d*|([.,])\d+)([ed][-+]?\d+)?", re.I)
 _MISSING = re.compile(r"([-+]?nan|#?n/?a)?", re.I)
 _LONGEST_REAL = 80
 _LONGEST_COMPLEX = 120
-"""In characters. Longer cells are text, and would be slow to match."""
+"""A cell with more characters than a number may have is text, and would be slow to match."""
 
 
 class Typed(str):
@@ -98,7 +98,7 @@ class Numerals:
 
     @classmethod
     def of(cls, cells: Iterable[str]) -> "Numerals":
-        """The marks that these cells show beyond doubt."""
+        """The marks that these cells show unambiguously."""
         decimal: set[str] = set()
         grouping: set[str] = set()
         for cell in cells:

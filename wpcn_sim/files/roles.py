@@ -13,7 +13,7 @@ _BRACKET = re.compile(r"[(\[{]\s*(?:in )?([^()\[\]{}]*)[)\]}]")
 
 
 class Role(enum.Enum):
-    """Each value says what the role is, for a message."""
+    """What a column holds. Each value says so in words, for a message."""
 
     INPUT = "an input power"
     OUTPUT = "an output power"
@@ -32,7 +32,7 @@ class Role(enum.Enum):
     POSITION = "a position"
     NOTE = "a note"
     OTHER = "another quantity"
-    DOUBTFUL = "perhaps a position or a counter"
+    AMBIGUOUS = "perhaps a position or a counter"
 
 
 def fold(text: str) -> str:
@@ -41,7 +41,7 @@ def fold(text: str) -> str:
 
 
 def slug(name: str) -> str:
-    """`Frequency (MHz)` as `frequency_mhz`."""
+    """A name in lower case with underscores: `Frequency (MHz)` gives `frequency_mhz`."""
     return "_".join(re.findall(r"[^\W_]+|%", fold(name)))
 
 
@@ -60,7 +60,7 @@ def header_unit(name: str, every: bool = False) -> Unit | None:
 
 
 def before_bracket(name: str) -> str:
-    """`Pin (dBm)` as `Pin `."""
+    """A name up to its first bracket: `Pin (dBm)` gives `Pin `."""
     return re.sub(r"[(\[].*", "", name)
 
 
@@ -116,8 +116,8 @@ _WHOLE_NAME_WORDS = _FILLERS.union(*_WHOLE_NAMES.values())
 _SQUARED = re.compile(r"[\^*]\s*2|²|squared|sq\b|abs2|mag2")
 _IN_AMPERES = re.compile(r"[(\[_ ][muμn]?a[)\]]$")
 _POWER_FORMULA = re.compile(r"[*^²]|/\s*r")
-"""As in `V*I` or `V^2/R`."""
-_DOUBTFUL = re.compile(r"[dfiknrtxyz]|[xyz]\d+|id|no|nr|num|channel|ch|second|long|unnamed \d+")
+"""The sign of a formula for a power, as in `V*I` or `V^2/R`."""
+_AMBIGUOUS = re.compile(r"[dfiknrtxyz]|[xyz]\d+|id|no|nr|num|channel|ch|second|long|unnamed \d+")
 _BARE_PARTS = {"re": Role.REAL, "real": Role.REAL, "im": Role.IMAGINARY, "imag": Role.IMAGINARY}
 _BARE_PARTS |= {"realteil": Role.REAL, "imaginary": Role.IMAGINARY, "imaginarteil": Role.IMAGINARY}
 _BY_DIMENSION = {"voltage": Role.VOLTAGE, "resistance": Role.LOAD, "time": Role.CLOCK, "length": Role.POSITION}
@@ -136,7 +136,7 @@ def _split(name: str) -> list[str]:
 
 
 def _stem(word: str) -> str:
-    """`gain2` as `gain`."""
+    """A word without its last digits: `gain2` gives `gain`."""
     return word.rstrip("0123456789")
 
 
@@ -145,7 +145,7 @@ def _stems(words: list[str]) -> set[str]:
 
 
 def _unit(name: str) -> Unit | None:
-    """In `at 5 m` or `3.3 V` the unit belongs to a setting, and in `V` or `s` the letter is the name."""
+    """The column's unit by its name. In `at 5 m` the unit is a setting's, and in `V` or `s` the letter is the name."""
     unit = header_unit(name)
     if unit and unit.dimension != "length":
         return unit
@@ -155,7 +155,7 @@ def _unit(name: str) -> Unit | None:
 
 
 def heading(name: str, first_cell: str = "") -> Heading:
-    """A unit in the cells wins over the header's."""
+    """The role and unit of the column with this name. A unit in its `first_cell` wins over the header's."""
     return _heading(name, unit_of(first_cell))
 
 
@@ -188,7 +188,7 @@ def _role(name: str, dimension: str | None) -> Role | None:
 
 
 def _without_in_before_unit(words: list[str]) -> list[str]:
-    """The `in` of `power in mW` names no input. That of `P in mW` does."""
+    """The words without the `in` of `power in mW`, which names no input. That of `P in mW` does, and stays."""
     if len(words) <= 2:
         return words
     *name, preposition, unit = words
@@ -198,7 +198,7 @@ def _without_in_before_unit(words: list[str]) -> list[str]:
 
 
 def _is_power(name: str, words: list[str], dimension: str | None) -> bool:
-    """A unit of power decides. With no unit or with dB the name does, unless it is like `channel power gain`."""
+    """Whether the column holds a power, by its unit or else by its name. `channel power gain` is none."""
     if dimension not in (None, "gain"):
         return dimension == "power"
     stems = _stems(words)
@@ -210,7 +210,7 @@ def _is_power(name: str, words: list[str], dimension: str | None) -> bool:
 
 
 def _is_power_name(name: str, words: list[str]) -> bool:
-    """Without a unit, only a name such as `Pin` or `DC out` is a power."""
+    """Whether a name without a unit is a power's, as `Pin` or `DC out` is."""
     known = set(words) <= _INPUT | _OUTPUT | _POWER and not re.search(r"[(\[]", name)
     return known and bool((_INPUT | _OUTPUT) & set(words))
 
@@ -230,7 +230,7 @@ def _power_role(words: list[str]) -> Role:
 
 
 def _is_amplitude(name: str, stems: set[str]) -> bool:
-    """`abs h` and `|h|` are amplitudes, but `|h|^2` is a gain."""
+    """Whether the name is an amplitude's, as `abs h` and `|h|` are. `|h|^2` is a gain."""
     says_so = _AMPLITUDE & stems or re.search(r"\|.+\|", name)
     return bool(says_so) and not _SQUARED.search(fold(name))
 
@@ -241,11 +241,11 @@ def _plain_role(name: str) -> Role | None:
     words = set(in_order)
     if not words:
         return None
-    if _DOUBTFUL.fullmatch(" ".join(in_order)):
-        return Role.DOUBTFUL
+    if _AMBIGUOUS.fullmatch(" ".join(in_order)):
+        return Role.AMBIGUOUS
     if words & _VOLTAGE and not _POWER_FORMULA.search(fold(name)):
         return Role.VOLTAGE
-    if words <= _LOAD | {"r"}:  # A lone `r` is doubtful.
+    if words <= _LOAD | {"r"}:  # A lone `r` is ambiguous.
         return Role.LOAD
     if words <= _NOTE:
         return Role.NOTE
@@ -254,7 +254,7 @@ def _plain_role(name: str) -> Role | None:
             return role
     stems = _stems(in_order) - {""}
     if stems and stems <= _WHOLE_NAMES[Role.POSITION] | {"x", "y", "z"}:  # As in `pos1`.
-        return Role.DOUBTFUL
+        return Role.AMBIGUOUS
     return None
 
 

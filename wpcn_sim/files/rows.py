@@ -18,7 +18,7 @@ class Row(NamedTuple):
     cells: list[str]
     comment: bool = False
     line: str = ""
-    """As it was written, if it may name a parameter."""
+    """The line as it was written, if it may name a parameter."""
     span: int = 0
     """How many cells were written, with the empty ones at the end."""
     labelled: bool = False
@@ -31,12 +31,12 @@ class Row(NamedTuple):
 
 class Cells(NamedTuple):
     rows: list[Row]
-    """Without blank rows, and without empty cells at the end of a row."""
+    """The rows that aren't blank, without the empty cells at their ends."""
     guessed_encoding: bool = False
     unsaved: Mapping[int, int] = {}
     """For each column with formulas whose values weren't saved, the first such row."""
     separator: str | None = None
-    """None for a workbook."""
+    """What stands between the cells of a text file. A workbook has None."""
 
 
 def starts_as_comment(cells: list[str]) -> bool:

@@ -58,7 +58,7 @@ class Sheet:
         return replace(self, rows=rows)
 
     def numbered_as(self, *columns: int) -> "Sheet":
-        """With the decimal mark of these columns, if they show one, whatever the others have."""
+        """The sheet with the decimal mark of these columns, if they show one, whatever the others have."""
         own = Numerals.of(row.cells[column] for row in self.rows for column in columns)
         return replace(self, numerals=own) if own.decimal_marks or own.grouping_marks else self
 

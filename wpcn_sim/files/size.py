@@ -12,7 +12,7 @@ from wpcn_sim.files.text import ZIP, decode
 _SMALL = 2**19
 """A file of fewer bytes is quick to read whole."""
 _HEAD_LINES = 40
-"""Titles and the header are taken to lie within these."""
+"""Titles and the header are taken to lie within so many lines."""
 _FEWEST_HEAD_LINES = 3
 _SAMPLE_BYTES = 2**16
 _SURE_SHARE = 0.6
@@ -79,7 +79,7 @@ def _spread_lines(text: str, begin: int, number: int) -> list[str]:
 
 
 def _of_workbook(content: bytes) -> int:
-    """Its rows, if it has one sheet. A title or a header may be among them."""
+    """A workbook's rows, if it has one sheet. A title or a header may be among them."""
     with suppress(Exception), zipfile.ZipFile(io.BytesIO(content)) as archive:
         (entry,) = (name for name in archive.namelist() if name.startswith("xl/worksheets/sheet"))
         with archive.open(entry) as file:

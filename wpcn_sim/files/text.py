@@ -75,7 +75,7 @@ def decode(content: bytes, name: str) -> tuple[str, bool]:
 
 
 def _evident_encoding(content: bytes) -> str | None:
-    """By its byte-order mark, or by the zero that UTF-16 puts beside each Latin letter."""
+    """The encoding that a byte-order mark shows, or the zero that UTF-16 puts beside each Latin letter."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

@@ -101,7 +101,7 @@ def _without_blocks(context: Context, raw: Any, shared: Values) -> Any:
 def _read_downlink(
     context: Context, raw: Any, shared: Values, network: Values, top: Values
 ) -> tuple[Direction | None, Values]:
-    """None if it has a fault, and its resolved keys. `shared` are the keys that are about both directions."""
+    """The downlink, or None after a fault, and its resolved keys. `shared` are the keys about both directions."""
     if names_function(raw):
         _count_users(context, network, top, needed=["users"])
         return _read_function(context, raw, DOWNLINK, scattered="redraw" in shared)
@@ -134,7 +134,7 @@ def _read_function(context: Context, raw: Any, key: Key, scattered: bool) -> tup
 def _read_uplink(
     context: Context, raw: Any, downlink: Direction, raw_downlink: Any, network: Values
 ) -> tuple[Direction | None, Any]:
-    """None if it is reciprocal or has a fault, and its resolved keys or name."""
+    """The uplink, or None if it is reciprocal or has a fault, and its resolved keys or name."""
     if names_function(raw):
         return _read_function(context, raw, UPLINK, scattered=False)
     if names_trace(raw):
@@ -148,7 +148,7 @@ def _read_uplink(
 
 
 def _named_uplink(context: Context, raw: Any, downlink: Direction) -> tuple[Direction | None, str | None]:
-    """An `independent` uplink is the downlink's model with draws of its own."""
+    """The uplink that a bare name asks for. An `independent` one is the downlink's model with draws of its own."""
     try:
         name = parse_choice(raw or "reciprocal", ("reciprocal", "independent"))
     except InputError as error:
@@ -204,7 +204,7 @@ def _antenna_fault(channel: Channel) -> str | None:
 
 
 def _fits_in_memory(context: Context, channel: Channel) -> bool:
-    """Reports a block that doesn't."""
+    """Whether a block is within the limit on its size. One that isn't is reported."""
     size = channel.antennas * channel.users * channel.epochs
     if size <= MOST_GAINS:
         return True

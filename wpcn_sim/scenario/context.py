@@ -33,7 +33,7 @@ class Function(NamedTuple):
 
     call: Callable[..., Any]
     files: Callable[[], list[CodeFile]] = list
-    """Gives its own file, and then those that it imports. A run may add to them."""
+    """Gives the function's own file, and then those that it imports. A run may add to them."""
     in_script: Callable[[], Callable[..., Any]] | None = None
     """If it came from a file, this gives the function as it runs among that file's modules."""
 
@@ -44,7 +44,7 @@ def function_name(function: Callable[..., Any]) -> str:
 
 
 def signature_of(function: Callable[..., Any]) -> inspect.Signature:
-    """A name in an annotation may exist only for type checkers, so it must not be looked up yet."""
+    """The function's signature, with its annotations unresolved, since they may name what only type checkers see."""
     if sys.version_info >= (3, 14):
         from annotationlib import Format
 
@@ -58,17 +58,17 @@ class OwnCode(ABC):
     def __init__(self) -> None:
         self.functions: dict[str, list[Function]] = {}
         self.classes: set[str] = set()
-        """The names of the classes beside them."""
+        """The names of the classes in the files that were supplied."""
         self.added: Mapping[str, Any] = {}
         """The schemes that Python adds to the scenario's."""
 
     @abstractmethod
     def as_function(self, call: Callable[..., Any]) -> Function:
-        """For a function that Python passed as an object."""
+        """The `Function` for a callable that Python passed as an object."""
 
     @abstractmethod
     def scheme(self, function: Function, keywords: Mapping[str, Any], curves: Curves, named: bool) -> Policy:
-        """It is `named` by the scenario, or else one of the `added`."""
+        """The policy that calls a user's scheme, which is `named` by the scenario, or else one of the `added`."""
 
     @abstractmethod
     def channel(self, function: Function, keywords: Mapping[str, Any], scattered: bool) -> Supplied: ...
@@ -78,7 +78,7 @@ class OwnCode(ABC):
 
 
 class Context:
-    """Readers report every fault that they can find, and return None for a part that has one.
+    """What has been read of a scenario. Readers report every fault, and return None for a part that has one.
 
     The dicts with None values are ordered sets: every sweep point is read, and each note or warning is wanted once.
     """
@@ -88,7 +88,7 @@ class Context:
         self.report = document.report
         self.code = code
         self.functions: list[Function] = []
-        """Those that the scenario names."""
+        """The user's functions that the scenario names."""
         self.parameters = SharedParameters(document)
         self.inputs = Inputs(document.folder)
         self.notes: dict[str, None] = {}
@@ -97,7 +97,7 @@ class Context:
         self.sources: dict[Harvester, str] = {}
         """The file or model that each curve came from."""
         self.fits: dict[tuple[str, str, float, float], None] = {}
-        """(scheme, source of the true curve, efficiency, saturation)."""
+        """The fits that schemes use, each as (scheme, source of the true curve, efficiency, saturation)."""
         self.units: dict[str, str] = {}
         """The unit in which each swept column was written."""
         self.own_columns: dict[str, str] = {}

@@ -29,7 +29,7 @@ _MOST_FAULTS_OF_A_LIST = 5
 
 
 class Section(BaseModel):
-    """Keeps each valid field even when others fail, so that checks across fields still run."""
+    """A section's keys. Each valid one is kept even when others fail, so that checks across keys still run."""
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
 
@@ -95,7 +95,7 @@ def parse_text(value: object) -> str:
 
 
 def refuse_loose_comma(value: object) -> None:
-    """Where a list is allowed too, `5,10` may be one without its brackets."""
+    """Refuse a value such as `5,10` where a list is allowed too, since it may be one without its brackets."""
     if isinstance(value, str) and re.search(r"\d,\s*[-+.\d]", value):
         raise InputError(
             f"{quoted(value)} could be one number with a decimal comma, or several items; "
@@ -273,7 +273,7 @@ def _foreign_keys(sections: Mapping[str, type[Section]], name: str, raw: Mapping
 def _refuse_leftovers(
     sections: Mapping[str, type[Section]], name: str, raw: Mapping[str, Any], key: Key, document: Document
 ) -> None:
-    """An option that changes a section's kind leaves the old kind's keys behind, which the user didn't type there."""
+    """Refuse an option that changes a section's kind and leaves the old kind's keys behind, and say how to mend it."""
     left = [field for field in _foreign_keys(sections, name, raw) if not document.from_option((*key, field))]
     if not left:
         return

@@ -48,13 +48,13 @@ def _read_curve(context: Context, raw: Any, key: Key) -> tuple[Harvester | None,
         context.report((*key, "file") if is_table else key, error)
         return None, values
     context.sources[curve] = values.get("file", model)
-    if doubt := _doubt(curve):
-        context.warnings[f"{dotted(key)}: {doubt}"] = None
+    if warning := _unit_warning(curve):
+        context.warnings[f"{dotted(key)}: {warning}"] = None
     return curve, values
 
 
-def _doubt(curve: Harvester) -> str | None:
-    """Published parameters are often for mW, and typed bare they still make a curve."""
+def _unit_warning(curve: Harvester) -> str | None:
+    """A warning if the parameters look like published ones for mW, typed without their units."""
     if isinstance(curve, Fractional) and curve.c > _LARGEST_LIKELY_C:
         return (
             f"c = {curve.c:g} W is very large for a rectenna; published parameters are in mW, "

@@ -40,7 +40,7 @@ class TraceFile(NamedTuple):
 
 
 class Inputs:
-    """Every sweep point asks for its files. `records` and `warnings` tell of each reading once."""
+    """The files that a scenario's sweep points ask for. `records` and `warnings` tell of each reading once."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

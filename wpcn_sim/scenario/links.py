@@ -27,7 +27,7 @@ OTHER_KEYS: dict[Key, list[str]] = {
 _PATH_KEYS = set(sections.FADING_SECTIONS["none"].model_fields)
 """The keys that every model has."""
 _AT_ONE_METRE = {"reference_gain", "frequency"}
-"""Either of these sets the gain at 1 m."""
+"""Either of these keys sets the gain at 1 m."""
 _SPEED_OF_LIGHT = 299_792_458.0
 """In m/s."""
 _ZERO_LENGTH = re.compile(r"[0.,]+ ?[a-z]*")
@@ -35,9 +35,9 @@ _ZERO_LENGTH = re.compile(r"[0.,]+ ?[a-z]*")
 
 class Positions(NamedTuple):
     distance: tuple[float, ...] | Placement
-    """Each user's, in metres, or how they are drawn."""
+    """Each user's distance in metres, or how the distances are drawn."""
     key: Key
-    """Where the scenario gives it."""
+    """Where the scenario gives the distances."""
 
 
 def read_positions(context: Context, section: Values, section_key: Key) -> Positions | None:

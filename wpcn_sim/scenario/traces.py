@@ -15,9 +15,10 @@ from wpcn_sim.scenario.links import DOWNLINK, MODEL_KEYS, OTHER_KEYS
 
 _USUAL_USERS = 20
 """A trace with more users than this, and than it has epochs, may be transposed."""
-_USERS_PER_FADING_EPOCH = 3
 _FEW_EPOCHS = 3
-"""So may one that fades and has several users for each epoch. Fewer epochs than these count as this many."""
+"""In judging whether a trace is transposed, fewer epochs than these count as this many."""
+_USERS_PER_FADING_EPOCH = 3
+"""A fading trace with more users for each epoch than this may be transposed."""
 
 
 def names_trace(raw: Any) -> bool:
@@ -47,15 +48,15 @@ def read_recorded(context: Context, raw: Any, key: Key, network: Values) -> tupl
     if context.users not in (None, users):
         _report_other_users(context, key, name, file)
         return None, values
-    if context.users is None and (doubt := _doubt_of_shape(name, file, chosen="columns" in values)):
-        context.warnings[doubt] = None
+    if context.users is None and (warning := _shape_warning(name, file, chosen="columns" in values)):
+        context.warnings[warning] = None
     context.users = users
     network["users"] = users
     return file.trace, values
 
 
 def _report_other_users(context: Context, key: Key, name: str, file: TraceFile) -> None:
-    """The trace has another number of users than the scenario, or than the downlink."""
+    """Report that the trace has another number of users than the scenario, or than the downlink."""
     gains = file.trace.gains
     if gains.ndim == 3:
         fault = (
@@ -79,17 +80,17 @@ def _if_vectors(shape: tuple[int, ...]) -> str:
     return f"If its shape {shape} is (epochs, users, antennas), set `network.antennas: {shape[-1]}`"
 
 
-def _doubt_of_shape(name: str, file: TraceFile, chosen: bool) -> str | None:
+def _shape_warning(name: str, file: TraceFile, chosen: bool) -> str | None:
     """A warning if a trace's users may be epochs or antennas. `chosen` says that the user listed the `columns`."""
     users, epochs = file.trace.gains.shape[-2:]
-    doubts = []
+    reasons = []
     if not chosen and _may_be_transposed(file.trace):
-        doubts.append(
+        reasons.append(
             f"{name} has {users} columns (users) but only {epochs} row(s) (epochs), so it may need transposing"
         )
     if file.vector_shape and file.vector_shape[-1] <= MOST_ANTENNAS:
-        doubts.append(f"{name} is read as {users} user(s). {_if_vectors(file.vector_shape)}")
-    return f"{'. '.join(doubts)}; if it is right, set `network.users: {users}`" if doubts else None
+        reasons.append(f"{name} is read as {users} user(s). {_if_vectors(file.vector_shape)}")
+    return f"{'. '.join(reasons)}; if it is right, set `network.users: {users}`" if reasons else None
 
 
 def _may_be_transposed(trace: Trace) -> bool:

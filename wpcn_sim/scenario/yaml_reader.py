@@ -57,7 +57,7 @@ class _Reader:
         self._events: Iterator[Any] = iter(())
 
     def error(self, line: int, message: str) -> InputError:
-        """`line` counts from 0, as PyYAML's marks do."""
+        """The error for a fault on this `line`, which counts from 0 as PyYAML's marks do."""
         return InputError(f"{self._document.name}, {self._option or f'line {line + 1}'}: {message}")
 
     def syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
@@ -123,7 +123,7 @@ class _Reader:
         return value
 
     def _refuse_cut_call(self, event: yaml.ScalarEvent) -> None:
-        """Inside braces or brackets, YAML ends a value at its first comma."""
+        """Refuse `linspace(1`: inside braces or brackets, YAML ends a value at its first comma."""
         if not event.style and _CUT_SHORT.fullmatch(event.value):
             raise self.error(
                 _line(event) - 1,
@@ -216,12 +216,12 @@ def _scalar(event: yaml.ScalarEvent) -> str | None:
 
 
 def _line(event: Any) -> int:
-    """Its line, from 1."""
+    """The line on which the event starts, from 1."""
     return int(event.start_mark.line) + 1
 
 
 def _spaced(line: str) -> str:
-    """With plain spaces, but for tabs in the indentation."""
+    """The line with plain spaces, but for tabs in its indentation."""
     line = line.replace("\u00a0", " ").replace("\u202f", " ")
     content = line.lstrip(" \t")
     if not content or content.startswith("#"):

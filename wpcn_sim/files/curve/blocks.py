@@ -27,7 +27,7 @@ _PARAMETER = re.compile(
     rf"(?:=\s*[\"']?(?P<after_equals>{_VALUE}|\w+)|:\s*(?P<after_colon>{_VALUE})(?![\d:/-]))",
     re.I,
 )
-"""As in `RL=3K` or `Frequency (MHz): 915`, but not a time or a date."""
+"""A named parameter, such as `RL=3K` or `Frequency (MHz): 915`, but not a time or a date."""
 _SETTING = re.compile(rf"(?<![\w.])(?P<value>{_NUMBER} ?[kmg]?(?P<unit>hz|ohms?|Ω))(?!\w)", re.I)
 """A frequency or a load without a name."""
 _REPEAT_TITLE = re.compile(r"run|repeat|trial|pass", re.I)
@@ -42,12 +42,12 @@ class RowBlock:
     header: list[str]
     lines: list[Row]
     parameters: dict[str, str]
-    """What these lines and earlier ones name, such as a load."""
+    """The parameters that its lines and earlier ones name, such as a load."""
     rows: list[Row] = field(default_factory=list)
     x: list[float] = field(default_factory=list)
     y: list[float] = field(default_factory=list)
     """Each row's input and output, in watts."""
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, row: Row, x: float, y: float) -> None:
         self.rows.append(row)
@@ -106,7 +106,7 @@ def _meaning(text: str) -> float | str:
 
 
 def _is(written: str, wanted: str) -> bool:
-    """`915 MHz` may also be asked for as 915."""
+    """Whether a parameter's written value is the wanted one. `915 MHz` may also be asked for as 915."""
     return _meaning(written) == _meaning(wanted) or re.sub(r" ?[^\W\d]+$", "", written) == wanted.strip()
 
 
@@ -138,13 +138,13 @@ def _segments(whole: Sheet, points: Mapping[int, tuple[float, float]]) -> list[R
 
 
 def _is_only_prose(names: list[str], header: list[str]) -> bool:
-    """A remark of a few words has as many cells as a header. A header keeps a name, or says what its columns are."""
+    """Whether these `names` are a sentence. A header would keep one of the old names, or say what its columns are."""
     kept = any(fold(new) == fold(old) != "" for new, old in zip(names, header, strict=True))
     return not kept and not any(heading(name).unit or heading(name).role is Role.EFFICIENCY for name in names)
 
 
 def _always_parted(first: RowBlock, second: RowBlock) -> bool:
-    """Other parameters or other units make another curve, however close its points are."""
+    """Whether two blocks have other parameters or units, and so are two curves however close their points are."""
     changed = any(_meaning(value) != _meaning(second.parameters[key]) for key, value in first.parameters.items())
     return changed or first.units != second.units
 
@@ -173,7 +173,7 @@ def _interpolated(at: Array, x: Array, y: Array) -> Array:
 
 
 def _repeats(sheet: Sheet, first: RowBlock, second: RowBlock) -> bool:
-    """Whether `second` measures the same curve again. If only their closeness says so, `first` gets a doubt."""
+    """Whether `second` measures the same curve again. If only their closeness says so, `first` gets a warning."""
     run_columns = [column for column, name in enumerate(sheet.columns) if marks_repeats(name)]
     if any(first.rows[-1].cells[column] != second.rows[0].cells[column] for column in run_columns):
         return True
@@ -184,7 +184,7 @@ def _repeats(sheet: Sheet, first: RowBlock, second: RowBlock) -> bool:
     shared_inputs = set(first.x) & set(second.x)
     new_titles = {row.text for row in second.lines} - {row.text for row in first.lines}
     if len(shared_inputs) < 2 or not all(map(_REPEAT_TITLE.search, new_titles)):
-        first.doubts.append(
+        first.warnings.append(
             f"the rows from {second.rows[0].number} on are close to those before, so both are read as one curve; "
             "if they are different curves, keep only one"
         )

@@ -53,7 +53,7 @@ class Columns(NamedTuple):
     x: Column
     y: Column
     load: Column | float | None
-    """For an output that is a voltage; in ohms if it is a number."""
+    """The load across an output that is a voltage: its column, or its value in ohms."""
     warnings: list[str]
 
 
@@ -82,7 +82,7 @@ def values(sheet: Sheet, column: Column) -> Array:
 
 
 def _ohms(text: str, bare: bool) -> float | None:
-    """`2 kohm` or `2k`; or a `bare` number."""
+    """The resistance in ohms that a text such as `2 kohm` or `2k` gives, or a plain number if `bare`. Else None."""
     try:
         ohms = parse_quantity(re.sub(r"(?<=[kKM])$", "ohm", text.strip()), _RESISTANCE)
     except InputError:
@@ -145,7 +145,7 @@ def _positions(sheet: Sheet, given_input: Choice, given_output: Choice) -> tuple
 
 
 def _both_of_two(x: int | None, y: int | None) -> tuple[int, int]:
-    """Of two columns, one side has what the other leaves. If neither is known, the input comes first."""
+    """The input's and the output's position in a table of two columns. If neither is known, the input is first."""
     if x is None:
         x = 1 if y == 0 else 0
     if y is None:
@@ -182,7 +182,7 @@ class _Powers(NamedTuple):
 
     column: Column
     written: Array
-    """In the column's unit."""
+    """The powers in the column's own unit."""
     watts: Array
     rounding: Array
     """How far each cell's digits leave its power open, in watts."""
@@ -208,7 +208,7 @@ def _read_powers(sheet: Sheet, column: Column) -> _Powers:
 
 
 def _one_of_equals(sheet: Sheet, units: dict[int, Unit | None]) -> int | None:
-    """Columns that give one power in two units, to their digits, are one. None if these columns are not so."""
+    """The column to use of several that give one power in different units. None if they don't agree."""
     columns = [Column(position, unit) for position, unit in units.items() if unit and unit.dimension == "power"]
     filled = [row for row in sheet.rows[:_COMPARED_ROWS] if not any(is_missing(row.cells[i]) for i in units)]
     if len({column.unit for column in columns}) < len(units) or not filled:
@@ -223,7 +223,7 @@ def _one_of_equals(sheet: Sheet, units: dict[int, Unit | None]) -> int | None:
 
 
 def _the_one_set(powers: list[_Powers]) -> _Powers:
-    """Decibels in steps of a quarter were set on the generator. Otherwise the watts with the most digits were."""
+    """The column that was set on the generator: decibels in steps of a quarter, or else the most precise watts."""
     for each in powers:
         if each.column.unit.decibels and not (4 * each.written % 1).any():
             return each

@@ -21,7 +21,7 @@ _FLAT = 1e-3
 _JUMP = 1.1
 """A rectifier's efficiency falls as it saturates. A rise by this factor onto the plateau is the instrument's."""
 _STEEPER = 2
-"""A last step whose log-log slope is this many times that of the steps before it is the instrument's too."""
+"""A last step whose log-log slope is this many times that of the steps before it comes from the instrument."""
 _STEPS_COMPARED = 3
 _BELOW_PLATEAU = 0.99
 """A curve that comes to its plateau from above this share of it has levelled off by itself."""
@@ -32,11 +32,11 @@ _MANY_DIGITS = 5
 _INTEGER_LIMITS = ("4294967295", "2147483647", "65535")
 _LOWEST_INPUT = 1e-20
 _HIGHEST_INPUT = 1e10
-"""In watts. An input outside these has the wrong unit."""
+"""An input outside `_LOWEST_INPUT` to this, in watts, has the wrong unit."""
 _ROUNDING = 1e-12
 """An efficiency of 100% may come out this much higher after its units are converted."""
 _TINY = 1e-300
-"""It keeps a quotient or a logarithm finite at zero."""
+"""This small term keeps a quotient or a logarithm finite at zero."""
 
 
 def checked_table(sheet: Sheet, columns: Columns, x: Array, y: Array, notes: list[str], warnings: list[str]) -> Table:
@@ -82,7 +82,7 @@ def _refuse_absurd_input(sheet: Sheet, column: Column, x: Array) -> None:
 
 
 def _refuse_gain(sheet: Sheet, columns: Columns, x: Array, y: Array) -> None:
-    """A harvester gives out no more than it takes in."""
+    """Refuse an output above its input, since a harvester gives out no more than it takes in."""
     over = np.flatnonzero(y > x * (1 + _ROUNDING))
     if over.size:
         first, *later = over
@@ -146,7 +146,7 @@ def _clipped_from(inputs: Array, outputs: Array) -> int | None:
 
 
 def _significant_digits(value: float) -> str:
-    """399.9e-6 as `3999`."""
+    """A value's digits without its zeros at either end: 399.9e-6 gives `3999`."""
     mantissa, _, _ = f"{value:.9e}".partition("e")
     return mantissa.replace(".", "").rstrip("0")
 
@@ -158,7 +158,7 @@ def _jumps_at(inputs: Array, outputs: Array, index: int) -> bool:
 
 
 def _ends_in_a_leap(inputs: Array, outputs: Array) -> bool:
-    """A curve that is turning on is steep too, but grows less so with every step."""
+    """Whether the last step is far steeper than those before. A curve that turns on grows less steep instead."""
     if inputs.size < 3 or not _jumps_at(inputs, outputs, inputs.size - 1):
         return False
     end = slice(-_STEPS_COMPARED - 1, None)

@@ -31,7 +31,7 @@ _HEADERS_TRIED = 100
 
 @dataclass(frozen=True)
 class CurveFile:
-    """The table, an account of how the file was read, and any doubts about the data."""
+    """The table, an account of how the file was read, and any warnings about the data."""
 
     table: Table
     reading: str
@@ -97,14 +97,14 @@ def _one_curve(whole: Sheet, conditions: Mapping[str, str], given_input: Choice,
         raise _wrong_length(sheet.name, f"{len(sheet.rows):,}")
 
     (curve,) = chosen
-    warnings = [*columns.warnings, *curve.doubts[:1]]
+    warnings = [*columns.warnings, *curve.warnings[:1]]
     if skipped := incomplete + _text_among(whole, sheet.rows):
         warnings.append(f"skipped row(s) {listing(sorted(row.number for row in skipped))}, which hold no whole point")
     return _Chosen(sheet, columns, x, y, warnings)
 
 
 def _text_among(whole: Sheet, rows: list[Row]) -> list[Row]:
-    """Text that parts nothing, and is no comment or repeated header, may be a point that was mistyped."""
+    """The rows of text among these that part nothing and are no comment or header, and so may be mistyped points."""
     headers = [row.cells for row in whole.above]
     among = (text for row in rows[1:] for text in whole.between.get(row.number, ()))
     return [text for text in among if not text.comment and text.cells not in headers]
@@ -139,7 +139,7 @@ def _refuse_oversize(content: bytes, name: str, conditions: Mapping[str, str]) -
 
 
 def _first_columns(sheet: Sheet, x: Choice, y: Choice) -> Columns:
-    """By the first header in the file that has what the user named."""
+    """The input and output, by the first header in the file that has what the user named."""
     try:
         return choose_columns(sheet, x, y)
     except InputError:
@@ -151,7 +151,7 @@ def _first_columns(sheet: Sheet, x: Choice, y: Choice) -> Columns:
 
 
 def _complete_rows(sheet: Sheet, columns: Columns) -> tuple[Sheet, list[Row]]:
-    """The sheet without rows that lack an output or are remarks below the table, and those rows.
+    """The sheet without rows that lack an output or are text below the table, and those rows.
 
     Text among the data is refused, here or when its row is read.
     """

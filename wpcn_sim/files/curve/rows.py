@@ -18,7 +18,7 @@ from wpcn_sim.files.rows import Row
 from wpcn_sim.files.sheet import Sheet
 
 _SETTING = re.compile(r"freq|[mg]hz|waveform|tones|target|series|dataset|device|harvester")
-"""In the name of a column that is set, not measured."""
+"""Words in the name of a column that is set, not measured."""
 _EXPLAINED_SHARE = 0.8
 """A label must account for this share of the repeated inputs."""
 _FEWEST_OF_INPUTS = 3
@@ -120,7 +120,7 @@ def refuse_stacked(sheet: Sheet, inputs: Array, used: Collection[int]) -> None:
 
 
 def _tells_curves_apart(sheet: Sheet, column: int, inputs: list[float]) -> bool:
-    """A setting holds for a sweep of the input. A measured quantity, such as a voltage, changes along the sweep."""
+    """Whether the column is a setting, which holds for a sweep of the input. A measurement changes along it."""
     name = fold(sheet.columns[column])
     if marks_repeats(sheet.columns[column]) or heading(name).role in (Role.NOTE, Role.CLOCK):
         return False

@@ -27,7 +27,7 @@ def curve_sheet(content: bytes, name: str, worksheet: str | None, x: Choice, y: 
 
 
 def _runs_along_rows(sheet: Sheet) -> bool:
-    """Rows that begin with what they hold, or a few long rows of which the first is a sweep."""
+    """Whether each row is a quantity: it begins with its name, or the rows are few and long and the first a sweep."""
     named_columns = [name for name in sheet.columns if name]
     if not 2 <= len(sheet.rows) <= _MOST_QUANTITIES or len(named_columns) > 1:
         return False

@@ -29,7 +29,7 @@ _MOST_GAIN = 1e30
 """Even normalised gains stay below this, and the solvers need them to."""
 _CEILING = 1e100
 _CEILING_DB = 1000
-"""Values are cut to these before they are squared or converted, so that they are refused, and don't overflow."""
+"""Values are cut to this many dB, or to `_CEILING`,, so that huge ones are refused and don't overflow."""
 
 
 class Form(NamedTuple):
@@ -88,7 +88,7 @@ def form_of(name: str, column: Series, stated: str | None, sent: float | None, w
 
 
 def _form_by_header(name: str, column: Series, sent: float | None) -> Form | None:
-    """Without `trace_unit`. Real amplitudes are never squared unasked."""
+    """What the column holds if no `trace_unit` is stated. Real amplitudes are never squared unasked."""
     header = headed(column)
     if header == _AMPLITUDES and not np.iscomplexobj(column.numbers):
         raise InputError(f"{name}: {column.label} holds amplitudes, not power gains; add `trace_unit: amplitude`")

@@ -13,9 +13,9 @@ from wpcn_sim.files.roles import Heading, Role, heading
 from wpcn_sim.files.trace.tables import NO_HEADING, NOT_GAINS, Numbers, Series, TraceTable, too_large
 
 _MOST_COLUMNS = 20_000
-"""Twice the limit on users, which leaves room for columns that are none."""
+"""The limit on an array's columns is twice that on users, which leaves room for columns that are none."""
 _MOST_VALUES = 2 * MOST_GAINS
-"""Likewise. A larger array is refused before it is unpacked."""
+"""An array with more values than this is refused before it is unpacked."""
 
 
 class StoredArray(NamedTuple):
@@ -28,7 +28,7 @@ class StoredArray(NamedTuple):
 
     @property
     def notes(self) -> list[str]:
-        """What the run says of it."""
+        """What the run says of the array."""
         which = f"variable `{self.variable}`" if self.variable else "an array"
         return [f"{which} of shape {self.values.shape}"]
 

@@ -23,7 +23,7 @@ _GENERIC_WORD = re.compile("name|label", re.I)
 
 
 def node_columns(table: TraceTable, roles: Roles, chosen: bool, by_order: bool) -> list[Series]:
-    """Empty unless the table is a log, with a row per node and reading.
+    """The columns that name each reading's node. There are none unless the table is a log.
 
     `chosen` says that the user listed the `columns`, and `by_order` that they stated `align: order`.
     """
@@ -135,8 +135,8 @@ def _tells_apart_at_each_time(column: Series, clock: Series) -> bool:
 
 
 def _may_name_nodes(column: Series) -> bool:
-    """Whole numbers under a name such as `battery` are measurements. Under `ap_id`, or none, they may be nodes."""
-    measured = column.numeric and not _may_hold_ids(column) and column.heading.role is not Role.DOUBTFUL
+    """Whether its labels recur as nodes' do. Whole numbers under a name such as `battery` are measurements."""
+    measured = column.numeric and not _may_hold_ids(column) and column.heading.role is not Role.AMBIGUOUS
     return column.recurs and not measured
 
 
@@ -145,7 +145,7 @@ def _may_hold_ids(column: Series) -> bool:
 
 
 def _may_be_sorted_nodes(clock: Series) -> bool:
-    """In a log that is sorted by node, the nodes' numbers rise like a clock, but in a few long runs."""
+    """Whether a clock may be the nodes of a log that is sorted by node: their numbers rise in a few long runs."""
     if not _may_hold_ids(clock) or clock.reals is None or not clock.recurs:
         return False
     return bool(clock.distinct**2 <= len(clock.keys) and clock.reals.max() < _LEAST_UNIX_TIME)

@@ -74,7 +74,7 @@ def _other_reading(table: TraceTable, roles: Roles, nodes: list[Series], chosen:
 
 
 def _users_in_order(nodes: list[Series]) -> list[_User]:
-    """Numbered nodes are sorted by number. Others come as they first appear."""
+    """The log's users: numbered nodes sorted by number, and others as they first appear."""
     rows = rows_of_nodes(nodes, len(nodes[0].keys))
     order = list(rows)
     numbers = nodes[0].reals
@@ -88,7 +88,7 @@ def _name(node: Node) -> str:
 
 
 def _refuse_nameless(table: TraceTable, nodes: Series) -> None:
-    """A row with no node, such as one of totals, would be a user to whose length all the others are cut."""
+    """Refuse a row with no node, such as one of totals, since all the others would be cut to its length."""
     if "" in nodes.keys:
         place = table.place(nodes, nodes.keys.index(""))
         raise InputError(f"{place}: the cell is empty, so the row is no node's; fill it in or delete the row")

@@ -97,7 +97,7 @@ def _read_table(content: bytes, name: str, keys: Keys) -> TraceTable:
 
 
 def _of_vectors(array: matrices.StoredArray, values: Numbers, keys: Keys) -> Recording:
-    """`values` are the array's (M, K, N) coefficients."""
+    """The recording of channel vectors, from the array's (M, K, N) coefficients in `values`."""
     is_given = {
         "trace_unit": keys.trace_unit not in (None, "linear", "amplitude"),
         "transmit_power": keys.transmit_power is not None,
@@ -162,8 +162,8 @@ def _implausible_readings(table: TraceTable, column: Series, its_gains: Array, r
     warnings = []
     each_users_rows = [np.arange(its_gains.size)] if rows is None else rows
     for own in each_users_rows:
-        if doubt := gains.implausible(its_gains[own], zero_decibels[own]):
-            warnings.append(f"{table.row(own[doubt.epoch])}, {column.label}: {doubt.reason}")
+        if outlier := gains.implausible(its_gains[own], zero_decibels[own]):
+            warnings.append(f"{table.row(own[outlier.epoch])}, {column.label}: {outlier.reason}")
     return warnings
 
 
@@ -185,7 +185,7 @@ def _one_signal_twice(table: TraceTable, gains_of: Mapping[Series, Array]) -> li
 
 
 def _refuse_unlike(table: TraceTable, first: Series, other: Series, chosen: bool) -> None:
-    """Users' columns are headed alike. Beside `RSSI`, a column `RSRQ` or one with no name may be anything."""
+    """Refuse users' columns that aren't headed alike. Beside `RSSI`, one called `RSRQ` or nothing may be anything."""
 
     def kind(column: Series) -> str:
         form = gains.headed(column)

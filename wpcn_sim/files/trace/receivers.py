@@ -21,7 +21,7 @@ _COUNTER_NAMES = ("t", "i", "n", "k", "no", "nr", "num")
 _SHARED_TIMES = 0.5
 """Packets get lost, so it is enough that this share of a node's times have several readings."""
 _TOLD_APART = 0.9
-"""The share of those times at which the labels must differ. A measurement, such as an LQI, often stays the same."""
+"""Receivers' labels differ at this share of the times with several readings. An LQI often stays the same."""
 _LABELS_PER_READING = 2
 """Receivers are hardly more than the readings at one time. A measurement takes many more values."""
 _LEAST_ROUNDS = 3
@@ -87,12 +87,12 @@ def maybe_mixed(table: TraceTable, roles: Roles, nodes: list[Series], chosen: bo
 
 
 def _is_position(column: Series) -> bool:
-    """On a grid of places, one coordinate rises like a clock, and the other takes turns."""
+    """Whether it is a coordinate. On a grid of places, one rises like a clock, and the other takes turns."""
     return column.heading.role is Role.POSITION or fold(column.name) in ("x", "y", "z")
 
 
 def _headed_nodes(roles: Roles, nodes: list[Series]) -> list[Series]:
-    """Beside a column that is headed as nodes, one that merely takes turns may be of receivers."""
+    """The nodes by their header, if any has one, since a column that merely takes turns may be of receivers."""
     headed = list(filter(_is_headed, nodes))
     only_sender = [label for label in roles.labels if _is_headed(label) and not (label.varies or is_receiver(label))]
     if not any(map(is_receiver, nodes)):  # A `label` that never changes needn't be a sender's.

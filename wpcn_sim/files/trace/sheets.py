@@ -48,7 +48,7 @@ def as_table(
         sheet = sheet.with_rows(sheet.rows[1:])
     if unread := _first_rows_without_readings(sheet):
         notes.append(f"row(s) {listing(unread)} left out, as they have no reading")
-    sheet = _without_last_remark(sheet, notes)
+    sheet = _without_footer(sheet, notes)
     sheet = select(sheet, where)
     notes += [f"the rows with {quoted(key)} = {quoted(value)}" for key, value in where.items()]
 
@@ -72,7 +72,7 @@ def as_table(
 
 
 def _refuse_several_tables(sheet: Sheet) -> None:
-    """Between the rows there may be repeats of the header, and comments that name no node."""
+    """Refuse any text between the rows but repeats of the header, and comments that name no node."""
     known = [row.cells for row in sheet.above]
     for rows in sheet.between.values():
         for row in rows:
@@ -110,7 +110,7 @@ def _first_rows_without_readings(sheet: Sheet) -> list[int]:
     return [row.number for row in under_header if pattern(row.cells[0]) in beginnings]
 
 
-def _without_last_remark(sheet: Sheet, notes: list[str]) -> Sheet:
+def _without_footer(sheet: Sheet, notes: list[str]) -> Sheet:
     last = sheet.rows[-1]
     if len(sheet.rows) == 1 or last.cells[-1] or any(map(is_number, last.cells)):
         return sheet
@@ -147,9 +147,9 @@ def _column(sheet: Sheet, position: int, from_title: Heading) -> Series:
 
 
 def _holds_numbers(texts: list[str], role: Role | None) -> bool:
-    """One mistyped cell doesn't make a column of labels, and one number doesn't make a column of gains."""
+    """Whether the column is meant to hold numbers. One mistyped cell, or one number among labels, doesn't decide."""
     sample = [text for text in texts[:: 1 + len(texts) // _SAMPLE_CELLS] if text]
-    if not sample or (role in (None, Role.DOUBTFUL) and _are_addresses(texts)):
+    if not sample or (role in (None, Role.AMBIGUOUS) and _are_addresses(texts)):
         return False
     numbers = sum(map(is_number, sample))
     if role is Role.NODE and not any(re.search("[-.,]", text) for text in sample):

@@ -13,7 +13,7 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.files.roles import Heading, Role
 
 Numbers = NDArray[Any]
-"""Real or complex."""
+"""An array of real or complex numbers."""
 NO_HEADING = Heading(role=None, unit=None)
 NOT_GAINS = (Role.CLOCK, Role.COUNTER, Role.POSITION, Role.OTHER, Role.REPEAT)
 

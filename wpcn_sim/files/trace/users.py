@@ -12,19 +12,19 @@ from wpcn_sim.files.trace.patterns import is_date, is_whole, rises, spans_no_gai
 from wpcn_sim.files.trace.tables import NO_HEADING, Numbers, Series, TraceTable
 
 CHANNEL_ROLES = (Role.GAIN, Role.AMPLITUDE, Role.POWER, Role.INPUT, Role.OUTPUT, Role.REAL, Role.IMAGINARY)
-_UNDECIDED = (None, Role.DOUBTFUL)
-"""Under such a header, the values decide."""
+_UNDECIDED = (None, Role.AMBIGUOUS)
+"""Under a header with one of these roles, the values decide whether the column is a user."""
 _COUNTER_NAMES = ("t", "i", "n", "k", "id", "no", "nr")
 _FAR = 100.0
 """A column that rises steadily, or has a name such as `x`, is out of scale if it is this many times the others."""
 _FAR_BEYOND = 1e4
-"""Users can differ by any factor, so another column must be this many times the others, ..."""
+"""Users can differ by any factor, so an ordinary column is out of scale only at this many times the others."""
 _IMPLAUSIBLE_GAIN = 0.03
-"""... and typically above this, which is too large for a path gain."""
+"""To be out of scale, an ordinary column must also be typically above this, which is too large for a path gain."""
 _COMPARED_COLUMNS = 50
 """A column's scale is judged against so many others, to keep a wide table quick."""
 _LISTED_COLUMNS = 20
-"""A message shows at most so many."""
+"""A message shows at most so many columns."""
 
 _RuledOut = dict[Series, Role]
 """The columns that are known to be no users, with what they are."""
@@ -64,14 +64,14 @@ def _ruled_out_by_header(table: TraceTable) -> _RuledOut:
 
 
 def _is_clock(column: Series, role: Role | None, chosen: bool) -> bool:
-    """With `chosen` columns, no other column was judged by its values, so any that rises counts as a clock."""
+    """Whether the column is a clock. Beside `chosen` columns, whose values judge no other, any that rises is one."""
     if role is Role.NODE and is_whole(column) and column.repeats:
         return False  # The log is sorted by node.
     return role in (Role.CLOCK, Role.COUNTER) or is_date(column) or (chosen and rises(column))
 
 
 def _labels(columns: list[Series], ruled_out: _RuledOut) -> list[Series]:
-    """Those of text or whole numbers that aren't known to be something else. Known nodes are headed as such."""
+    """The columns of text or whole numbers that aren't known to be something else. Known nodes are headed as such."""
     labels = []
     for column in columns:
         if column.numeric and not is_whole(column):
@@ -157,17 +157,17 @@ def _role_by_values(table: TraceTable, column: Series, others: list[Series], war
 
 
 def _values_decide(column: Series, others: list[Series]) -> bool:
-    """False for a column that is a user whatever its scale: by its header, as complex, or as `u1` beside `u2`."""
+    """Whether the column's scale may rule it out. It can't for a gain, a complex column, or `u1` beside `u2`."""
     if column.heading.role not in _UNDECIDED or column.heading.unit:
         return False
     if np.iscomplexobj(column.numbers) or not np.isfinite(column.numbers).all():
         return False
-    is_numbered = _stem(column) != column.name and column.heading.role is not Role.DOUBTFUL
+    is_numbered = _stem(column) != column.name and column.heading.role is not Role.AMBIGUOUS
     return not (is_numbered and any(_stem(other) == _stem(column) for other in others))
 
 
 def _stem(column: Series) -> str:
-    """`u` of `u12`."""
+    """The column's name without its last digits: `u12` gives `u`."""
     return column.name.rstrip("0123456789")
 
 
@@ -188,14 +188,14 @@ def _is_out_of_scale(column: Series, others: list[Series]) -> bool:
         return positive or far_larger
     if scale == 0:
         return False
-    if rising or column.heading.role is Role.DOUBTFUL:
+    if rising or column.heading.role is Role.AMBIGUOUS:
         return far_larger
     return bool(np.median(np.abs(values)) > _IMPLAUSIBLE_GAIN) and _size(values) > _FAR_BEYOND * scale
 
 
 def _most_like_users(columns: list[Series]) -> list[Numbers]:
-    """The values of those that have no doubtful name and don't rise, as far as there are any."""
-    trusted = [column for column in columns if column.heading.role is not Role.DOUBTFUL] or columns
+    """The values of those that have no ambiguous name and don't rise, as far as there are any."""
+    trusted = [column for column in columns if column.heading.role is not Role.AMBIGUOUS] or columns
     steady = [column for column in trusted if not rises(column)] or trusted
     return [column.numbers for column in steady]
 

@@ -63,8 +63,8 @@ def checked_vectors(
         coefficients = values[:, user].astype(np.complex128).ravel()
         each_antenna = gains.power_gains(coefficients, form, sent=None, scale=scale, place=partial(place, user)).gains
         combined = each_antenna.reshape(epochs, antennas).sum(axis=1)
-        if doubt := gains.implausible(combined, zeros=np.zeros(epochs, dtype=bool)):
-            warnings.append(f"epoch {doubt.epoch + 1}, user {user + 1}: {doubt.reason}")
+        if outlier := gains.implausible(combined, zeros=np.zeros(epochs, dtype=bool)):
+            warnings.append(f"epoch {outlier.epoch + 1}, user {user + 1}: {outlier.reason}")
     vectors = np.ascontiguousarray(values[:, chosen].transpose(2, 1, 0), dtype=np.complex128)
     vectors *= np.sqrt(scale)
     return vectors
