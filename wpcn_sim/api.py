@@ -22,8 +22,7 @@ from wpcn_sim.core.objectives import OBJECTIVES
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.core.solver.limits import Size
 from wpcn_sim.diagnostics.allocation import block_warnings, receiver_warning
-from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
-from wpcn_sim.result_views.choices import TABLE_FORMATS
+from wpcn_sim.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -143,8 +142,8 @@ def read_curve(
     from wpcn_sim.scenario.load import load_curve
 
     given = {"file": file, "input": input, "output": output, "where": where, "sheet": sheet}
-    curve, doubts = load_curve({key: value for key, value in given.items() if value is not None})
-    _warn(doubts)
+    curve, messages = load_curve({key: value for key, value in given.items() if value is not None})
+    _warn(messages)
     return curve
 
 
@@ -228,8 +227,8 @@ def blocks(
     from wpcn_sim.user_code.block import Block, draws_of
     from wpcn_sim.user_code.code import Code
 
-    point, doubts = load_network(scenario, overrides, Code(code))
-    _warn(doubts)
+    point, messages = load_network(scenario, overrides, Code(code))
+    _warn(messages)
     networks = (unit_of(point, number).network() for number in range(point.blocks))
     return (Block._of(network, point.setting.curves, draws_of(network).own(), warns=True) for network in networks)
 
@@ -253,38 +252,50 @@ def plot(rows: Result, *, reference: "References | None" = None, **settings: Any
 
     if {"format", "name"} & set(settings):
         raise InputError("plot writes no file, so it takes no `format` or `name`; use wpcn_sim.save, or savefig")
-    doubts: list[str] = []
+    messages: list[str] = []
     chart = chart_of(
-        [source_of("plot", rows, settings, doubts.append)], doubts.append, () if reference is None else reference
+        [source_of("plot", rows, settings, messages.append)], messages.append, () if reference is None else reference
     )
-    figure = result_figure.draw(chart, doubts.append)
-    _warn(list(dict.fromkeys(doubts)))
+    figure = result_figure.draw(chart, messages.append)
+    _warn(list(dict.fromkeys(messages)))
     return figure
 
 
 def table(
-    rows: Result, *, format: str = "markdown", digits: int | None = None, intervals: bool = True, **settings: Any
+    rows: Result,
+    *,
+    format: str | None = None,
+    digits: int | None = None,
+    intervals: bool = True,
+    across: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **settings: Any,
 ) -> str:
     """A result as a table for a paper, with a scheme per column, as `wpcn-sim table` prints it.
 
     Args:
         rows: as for `plot`.
-        format: "markdown" or "latex".
+        format: "markdown", the default, or "latex".
         digits: the significant digits of the largest value; by default about four.
         intervals: whether to give the 95% half-widths.
-        settings: `y`, `y_unit`, `x_unit`, `where`, `best` and `by`, as for `plot`.
+        across: a swept key, each of whose values gets a column. The schemes then get the rows.
+        out: a file to write the table to as well. Its ending, .md or .tex, sets the format.
+        settings: `y`, `y_unit`, `x_unit`, `where`, `best`, `by` and `names`, as for `plot`.
     """
     from wpcn_sim.commands.sources import source_of
+    from wpcn_sim.commands.table import is_latex, write_table
     from wpcn_sim.plotting.paper_table import tables
 
-    if format not in TABLE_FORMATS:
-        raise InputError(f"unknown format {quoted(format)}; {suggestion(str(format), TABLE_FORMATS)}")
-    doubts = _unused(
-        "a table", settings, used=["y", "y_unit", "y_scale", "x", "x_unit", "x_scale", "where", "best", "by"]
+    path = None if out is None else Path(out)
+    latex = is_latex(format, path)
+    messages = _unused(
+        "a table", settings, used=["y", "y_unit", "y_scale", "x", "x_unit", "x_scale", "where", "best", "by", "names"]
     )
-    view = source_of("table", rows, settings, doubts.append).view()
-    text = tables(view, TABLE_FORMATS[format], intervals, doubts.append, digits)
-    _warn(doubts)
+    view = source_of("table", rows, settings, messages.append).view()
+    text = tables(view, latex, intervals, messages.append, digits, across)
+    if path:
+        write_table(text, path)
+    _warn(messages)
     return text
 
 
@@ -297,14 +308,17 @@ def save(rows: Result, file: str | os.PathLike[str], *, reference: "References |
     from wpcn_sim.commands.plot import save_as
     from wpcn_sim.commands.sources import source_of
 
-    doubts: list[str] = []
+    messages: list[str] = []
     path = Path(file)
     if path.suffix.lower() == ".csv":
-        doubts += _unused("a CSV", [*settings, *(() if reference is None else ["reference"])], used=["where"])
+        messages += _unused("a CSV", [*settings, *(() if reference is None else ["reference"])], used=["where"])
     save_as(
-        source_of("save", rows, settings, doubts.append), path, doubts.append, () if reference is None else reference
+        source_of("save", rows, settings, messages.append),
+        path,
+        messages.append,
+        () if reference is None else reference,
     )
-    _warn(doubts)
+    _warn(messages)
 
 
 def _unused(product: str, given: Iterable[str], used: Sequence[str]) -> list[str]:

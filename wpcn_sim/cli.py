@@ -164,6 +164,20 @@ def _conditions(texts: tuple[str, ...]) -> dict[str, list[str]]:
     return conditions
 
 
+def _names(texts: tuple[str, ...]) -> dict[str, str]:
+    """The names that the `--names` options give, by swept key."""
+    names = {}
+    for text in texts:
+        key, _, name = map(str.strip, text.partition("="))
+        if not (key and name):
+            raise InputError("--names: write KEY=NAME, such as 'bits=$L$'")
+        names[key] = name
+    return names
+
+
+_NAMES = click.option(
+    "--names", multiple=True, metavar="KEY=NAME", help="What to call a swept key, such as 'bits=$L$'. It may repeat."
+)
 _WHERE = click.option(
     "--where", multiple=True, metavar="COLUMN=VALUE", help="Keep these rows; repeat it for more values."
 )
@@ -187,6 +201,7 @@ _X_UNIT = click.option("--x-unit", metavar="UNIT", help="Unit of the x axis. [de
 @_WHERE
 @_BEST
 @_BY
+@_NAMES
 @click.option("--x-scale", type=_SCALE, help="Scale of the x axis.")
 @click.option("--y-scale", type=_SCALE, help="Scale of the y axis.")
 @_X_UNIT
@@ -214,6 +229,7 @@ def plot(
     results: tuple[Path, ...],
     out: Path | None,
     where: tuple[str, ...],
+    names: tuple[str, ...],
     overlay: bool,
     reference: tuple[Path, ...],
     **given: Any,
@@ -224,9 +240,8 @@ def plot(
     """
     from wpcn_sim.commands.plot import plot_files
 
-    changes = {
-        key: value for key, value in {**given, "where": _conditions(where)}.items() if value not in (None, (), {})
-    }
+    given |= {"where": _conditions(where), "names": _names(names)}
+    changes = {key: value for key, value in given.items() if value not in (None, (), {})}
     written = plot_files(results, changes, overlay, out or results[0].parent, _warn, reference)
     _say(f"Wrote {listing(written)}.")
 
@@ -237,10 +252,10 @@ def plot(
     "--format",
     "kind",
     type=click.Choice(list(TABLE_FORMATS), case_sensitive=False),
-    default="markdown",
-    show_default=True,
-    help="LaTeX needs the booktabs package.",
+    help="LaTeX needs the booktabs package. [default: markdown]",
 )
+@click.option("--out", type=_PATH, metavar="FILE", help="File to write; its ending .md or .tex sets the format.")
+@click.option("--across", metavar="KEY", help="Give each value of this swept key a column. [default: each scheme]")
 @click.option(
     "--y", multiple=True, metavar="COLUMN", help="Column to show; repeat it for more tables. [default: the plot's]"
 )
@@ -249,18 +264,34 @@ def plot(
 @_WHERE
 @_BEST
 @_BY
+@_NAMES
 @click.option("--digits", type=int, metavar="N", help="Significant digits of the largest value. [default: about 4]")
 @click.option("--no-intervals", is_flag=True, help="Leave out the ± half-widths; the values are rounded as before.")
 def table(
-    result: Path, kind: str, where: tuple[str, ...], no_intervals: bool, digits: int | None, **given: Any
+    result: Path,
+    kind: str | None,
+    out: Path | None,
+    across: str | None,
+    where: tuple[str, ...],
+    names: tuple[str, ...],
+    no_intervals: bool,
+    digits: int | None,
+    **given: Any,
 ) -> None:
     """Print RESULT (a CSV) as a table for a paper, with a scheme per column."""
     from wpcn_sim.commands.sources import read_source
+    from wpcn_sim.commands.table import is_latex, write_table
     from wpcn_sim.plotting.paper_table import tables
 
-    changes = {key: value for key, value in {**given, "where": _conditions(where)}.items() if value}
-    view = read_source(result, changes, _warn).view()
-    _say(tables(view, latex=TABLE_FORMATS[kind], intervals=not no_intervals, warn=_warn, digits=digits), err=False)
+    latex = is_latex(kind, out)
+    given |= {"where": _conditions(where), "names": _names(names)}
+    view = read_source(result, {key: value for key, value in given.items() if value}, _warn).view()
+    text = tables(view, latex, intervals=not no_intervals, warn=_warn, digits=digits, across=across)
+    if out is None:
+        _say(text, err=False)
+    else:
+        write_table(text, out)
+        _say(f"Wrote {out}.")
 
 
 @main.command()

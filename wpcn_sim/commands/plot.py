@@ -65,7 +65,7 @@ def save_as(source: Source, path: Path, warn: Callable[[str], None], references:
     kind = path.suffix[1:].lower()
     if kind not in ("csv", *FORMATS):
         raise InputError(
-            f"{path}: give it one of the endings csv, {listing(FORMATS)}; for a table, write out `table(rows)`"
+            f"{path}: give it one of the endings csv, {listing(FORMATS)}; for a table, use `table(rows, out=...)`"
         )
     if kind == "csv":
         rows = source.view().kept
@@ -74,8 +74,4 @@ def save_as(source: Source, path: Path, warn: Callable[[str], None], references:
         content = to_csv(list(rows[0]), (row.values() for row in rows))
     else:
         (content,) = figure_files([source], path.stem, [kind], warn, references).values()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        folder.write_whole(path, content)
-    except OSError as error:
-        raise InputError(f"{path}: can't be written ({error.strerror}); choose another path") from None
+    folder.save(path, content)

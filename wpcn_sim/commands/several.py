@@ -10,6 +10,7 @@ from wpcn_sim.errors import InputError
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.result_views.marks import CheckedRow, standing_of
+from wpcn_sim.result_views.names import given_names
 from wpcn_sim.result_views.plot_settings import USUAL_BY, PlotSettings
 from wpcn_sim.result_views.view import View
 from wpcn_sim.scenario.keys import joined_names
@@ -38,7 +39,11 @@ def _fixed_value(source: Source, column: str, sources: Sequence[Source]) -> Valu
 
 def side_by_side(sources: Sequence[Source]) -> list[tuple[str, View]]:
     """Each result's name and view. A curve for K = 5 looks the same whether its result swept K or held it."""
-    views = [source.view() for source in sources]
+    swept = [key for source in sources for key in columns.swept_keys(source.rows[0])]
+    views = [_without_others_names(source, swept).view() for source in sources]
+    given = {
+        key: name for source in reversed(sources) for key, name in given_names(source.settings.names, swept).items()
+    }
     # The keys that tell curves apart in any result, each in the unit of the first that has it.
     curve_units = {key: view.units.get(key, "") for view in reversed(views) for key in view.curves}
     named = []
@@ -50,8 +55,23 @@ def side_by_side(sources: Sequence[Source]) -> list[tuple[str, View]]:
                 held[key] = value
         rows: list[Row] = [CheckedRow(row | held, standing_of(row)) for row in view.rows]
         curves = [key for key in curve_units if key in view.curves or key in held]
-        named.append((source.name, replace(view, rows=rows, curves=curves, units={**view.units, **curve_units})))
+        units = {**view.units, **curve_units}
+        # A key that tells curves apart has one name in the common legend.
+        own = {key: "" for other in views for key in other.curves if key in other.names.own and key in curves}
+        names = replace(view.names, own={**own, **view.names.own}, given=given)
+        named.append((source.name, replace(view, rows=rows, curves=curves, units=units, names=names)))
     return named
+
+
+def _without_others_names(source: Source, swept: list[str]) -> Source:
+    """The result without the entries of `names` that are meant for another result. `swept` are the keys of all."""
+    its_own = columns.swept_keys(source.rows[0])
+    names = {
+        key: name
+        for key, name in source.settings.names.items()
+        if columns.find_column(key, its_own) or not columns.find_column(key, swept)
+    }
+    return replace(source, settings=replace(source.settings, names=names))
 
 
 def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callable[[str], None]) -> Source:
@@ -62,13 +82,19 @@ def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callab
     parts = _with_the_same_columns(sources, names, chosen)
     own_columns = {key: label for source in reversed(sources) for key, label in source.settings.own_columns.items()}
     own_shares = frozenset(column for source in sources for column in source.settings.own_shares)
+    key_names = {key: name for source in reversed(sources) for key, name in source.settings.names.items()}
     by = _common_criterion(sources, changes)
     best = tuple(key for source in sources for key in source.view().best)
     whole = Source(
         name=" + ".join(names),
         rows=[row for part in parts for row in part],
         settings=replace(
-            _for_all(sources[0].settings), own_columns=own_columns, own_shares=own_shares, best=best, by=by
+            _for_all(sources[0].settings),
+            own_columns=own_columns,
+            own_shares=own_shares,
+            names=key_names,
+            best=best,
+            by=by,
         ),
         units={key: unit for source in reversed(sources) for key, unit in source.units.items()},
     ).changed(changes)

@@ -40,6 +40,8 @@ class Source:
     def changed(self, changes: Mapping[str, Any]) -> "Source":
         """The result with other settings. An axis's settings end with its column, and its limits with their unit."""
         given = _read(self.name, changes)
+        if "names" in given:  # A new name for one key leaves the other keys theirs.
+            given["names"] = {**self.settings.names, **given["names"]}
         usual = PlotSettings()
         reset = {key: getattr(usual, key) for key in _outdated_by(given)}
         source = replace(self, settings=replace(self.settings, **(reset | self._best_beside(given) | given)))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Mask
+from wpcn_sim.files.units import Unit
 from wpcn_sim.plotting import labels
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.axis import Axis
@@ -66,6 +67,8 @@ class Curve:
     look: Look = field(default=Look(colour=None, marker=None, dash=0))
     marked: dict[Mark, Mask] = field(default_factory=dict)
     """For each mark that the curve has, (n,) whether each point has it."""
+    spellings: list[tuple[str, ...]] = field(default_factory=list)
+    """For each part of the setting, the ways in which a reference's heading may write it."""
 
     @property
     def uncertain(self) -> bool:
@@ -101,7 +104,24 @@ def x_names(view: View, rows: list[Row]) -> list[Any]:
 def setting_of(view: View, row: Row, keys: Sequence[str]) -> str:
     """The row's values of these swept keys, in words."""
     held = [key for key in keys if row[key] is not None]
-    return ", ".join(labels.setting_label(key, row[key], view.units.get(key), view.names) for key in held)
+    return ", ".join(labels.setting_label(key, row[key], _unit_of(view, row, key), view.names) for key in held)
+
+
+def _unit_of(view: View, row: Row, key: str) -> Unit | None:
+    return labels.setting_unit(key, row[key], view.units.get(key))
+
+
+def _spellings(view: View, row: Row) -> list[tuple[str, ...]]:
+    """For each swept key that is fixed along the row's curve, the ways to write its value.
+
+    A key that is the same for all curves may also be left out.
+    """
+    spellings = []
+    for key in columns.swept_keys(row):
+        if row[key] is not None and key not in (view.along, *view.best):
+            ways = labels.spellings(key, row[key], _unit_of(view, row, key), view.names)
+            spellings.append(ways if key in view.curves else ("", *ways))
+    return spellings
 
 
 def curves_in(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> list[Curve]:
@@ -131,12 +151,15 @@ def _grouped(view: View, axis: Axis, rows: list[Row], names: list[Any]) -> dict[
             if row[y_column] is None or row[view.x_column] is None:
                 continue
             level = setting_of(view, row, [view.x_column]).lower() if _is_level(view, row, names) else ""
-            words = [setting_of(view, row, view.curves)]
-            if len(axis.columns) > 1:
-                words.insert(0, labels.name(y_column, view.names).replace("Rate of user", "User"))
+            words = [_column_label(view, axis, y_column), setting_of(view, row, view.curves)]
             setting = ", ".join(filter(None, words))
             groups[_CurveKey(str(row["scheme"]), setting, level, y_column)].append(row)
     return groups
+
+
+def _column_label(view: View, axis: Axis, y_column: str) -> str:
+    """What tells a column's curves from those of the axis's other columns, if it has others."""
+    return labels.name(y_column, view.names).replace("Rate of user", "User") if len(axis.columns) > 1 else ""
 
 
 def _curve(view: View, axis: Axis, key: _CurveKey, points: list[Row], names: list[Any], numbers: list[float]) -> Curve:
@@ -155,7 +178,9 @@ def _curve(view: View, axis: Axis, key: _CurveKey, points: list[Row], names: lis
         else:
             x = _on_axis(view.x, [bracketed(row, x_column, view.own) for row in points])
     y = _on_axis(axis, [bracketed(row, key.y_column, view.own) for row in points])
-    return Curve(key.scheme, key.setting, x, y, key.level, marked=_marked(points, (x_column, key.y_column)))
+    marked = _marked(points, (x_column, key.y_column))
+    spellings = [(_column_label(view, axis, key.y_column),), *_spellings(view, points[0])]
+    return Curve(key.scheme, key.setting, x, y, key.level, marked=marked, spellings=spellings)
 
 
 def _cdf(view: View, axis: Axis, row: Row) -> Curve:
@@ -163,9 +188,9 @@ def _cdf(view: View, axis: Axis, row: Row) -> Curve:
     rates = {column: rate for column in row if (rate := columns.cdf_rate(column)) is not None}
     x = _on_axis(view.x, [Bracketed(rate, low=rate, high=rate) for rate in rates.values()])
     y = _on_axis(axis, [bracketed(row, column, view.own) for column in rates])
-    return Curve(
-        str(row["scheme"]), setting_of(view, row, view.curves), x, y, marked=_marked([row] * len(rates), shown=())
-    )
+    marked = _marked([row] * len(rates), shown=())
+    setting = setting_of(view, row, view.curves)
+    return Curve(str(row["scheme"]), setting, x, y, marked=marked, spellings=_spellings(view, row))
 
 
 def _marked(points: list[Row], shown: Sequence[str]) -> dict[Mark, Mask]:

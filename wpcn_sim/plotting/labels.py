@@ -1,6 +1,7 @@
 """Axis and legend text for result columns. It may hold `$math$`."""
 
 import re
+from dataclasses import replace
 
 from wpcn_sim.files.units import Unit, find_unit, fitting_unit
 from wpcn_sim.result_views import columns
@@ -47,6 +48,7 @@ _SPELT = {
 """Choices of a scenario that a paper writes otherwise."""
 _NAMED = (columns.OVERLAID, "harvester", "channel", "network", "file")
 """These columns hold names that the user chose."""
+_SWITCH = ("true", "false")
 _RATES = (columns.CDF_RATE, "outage_rate", "rate_floor")
 """These columns are in bit/s/Hz, though their names don't say so."""
 _SI_UNITS = {
@@ -97,11 +99,13 @@ def unit_name(column: str, unit: Unit | None, names: ColumnNames) -> str:
 
 
 def _symbol(column: str, names: ColumnNames) -> str | None:
-    return None if column in names.own else _SYMBOLS.get(column)
+    return None if column in names.own or column in names.given else _SYMBOLS.get(column)
 
 
 def name(column: str, names: ColumnNames) -> str:
     """What the column holds, in words."""
+    if column in names.given:
+        return names.given[column]
     if column in names.own:
         return names.own[column] or _capital(_words(column))
     if column == GAIN:
@@ -133,10 +137,9 @@ def axis_label(shown: tuple[str, ...], unit: Unit | None, names: ColumnNames) ->
     return f"{text} ({common_unit})" if common_unit else text
 
 
-def table_heading(column: str, unit: Unit | None, names: ColumnNames) -> str:
-    """A swept key's heading in a table. A key with a symbol goes by that alone, to keep the table narrow."""
-    label = axis_label((column,), unit, names)
-    return label.removeprefix(f"{name(column, names)} ") if _symbol(column, names) else label
+def short_name(column: str, names: ColumnNames) -> str:
+    """A swept key's name in a table's heading: its symbol if it has one, to keep the table narrow."""
+    return _symbol(column, names) or name(column, names)
 
 
 def _is_choice(value: str) -> bool:
@@ -153,25 +156,57 @@ def value_text(value: columns.Value | None, unit: Unit | None) -> str:
     return value.replace("_", " ") if _is_choice(value) else value
 
 
-def setting_label(column: str, value: columns.Value | None, swept_in: str | None, names: ColumnNames) -> str:
-    """Such as "K = 3", "Circuit power 2 µW" or "Eigen beam". A name that the user chose stands alone."""
-    words = "SNR gap" if column == "snr_gap" else _words(column)
+def quantity_text(column: str, value: columns.Value | None, unit: Unit | None, names: ColumnNames) -> str:
+    """A swept value with its unit, such as "2 µW" or "20%", or a key's choice in words."""
     if isinstance(value, str):
-        if column in _NAMED or not _is_choice(value):
-            return value
-        text = value_text(value, None)
+        return value_text(value, None)
+    return f"{value_text(value, unit)} {unit_name(column, unit, names)}".strip().replace(" %", "%")
+
+
+def setting_label(column: str, value: columns.Value | None, unit: Unit | None, names: ColumnNames) -> str:
+    """A swept key with its value, such as "K = 3", "fly = true", "Circuit power 2 µW" or "Eigen beam"."""
+    words = _words(column)
+    text = quantity_text(column, value, unit, names)
+    if column in names.given:
+        return f"{names.given[column]} = {text}"
+    is_parameter = value in _SWITCH or (len(words) == 1 and not _symbol(column, names))
+    if is_parameter and not _is_chosen_name(column, value):
+        return f"{words} = {text}"
+    return _in_words(column, value, unit, names)
+
+
+def _is_chosen_name(column: str, value: columns.Value | None) -> bool:
+    """Whether the value is a name that the user chose, as for a section, which needs no key beside it."""
+    return isinstance(value, str) and (column in _NAMED or not _is_choice(value))
+
+
+def _in_words(column: str, value: columns.Value | None, unit: Unit | None, names: ColumnNames) -> str:
+    """A swept key with its value, as a paper writes a built-in one."""
+    if _is_chosen_name(column, value):
+        return str(value)
+    words = "SNR gap" if column == "snr_gap" else _words(column)
+    text = quantity_text(column, value, unit, names)
+    if isinstance(value, str):
         if column != "access":  # "NOMA" says it all.
             text += f" {words}"
         return _capital(text.replace("none ", "no "))
-    unit = _setting_unit(column, value, swept_in)
-    text = f"{value_text(value, unit)} {unit_name(column, unit, names)}".strip().replace(" %", "%")
     symbol = _symbol(column, names)
     return f"{symbol} = {text}" if symbol else f"{_capital(words)} {text}"
 
 
-def _setting_unit(column: str, value: float | None, swept_in: str | None) -> Unit | None:
+def spellings(column: str, value: columns.Value | None, unit: Unit | None, names: ColumnNames) -> tuple[str, ...]:
+    """The ways in which a reference's heading may name a swept value: as the legend does, in words, or by its key."""
+    in_legend = setting_label(column, value, unit, names)
+    in_words = _in_words(column, value, unit, replace(names, given={}))
+    by_key = f"{_words(column)} = {quantity_text(column, value, unit, names)}"
+    return tuple(dict.fromkeys((in_legend, in_words, by_key)))
+
+
+def setting_unit(column: str, value: columns.Value | None, swept_in: str | None) -> Unit | None:
     """The unit of the sweep, but with the prefix that suits this value. Decibels can't show 0."""
     unit = find_unit(swept_in or "", every=True)
+    if isinstance(value, str):
+        return None
     if unit and unit.decibels:
         return unit if value else None
     dimension = columns.dimension_of(column)

@@ -1,15 +1,16 @@
-"""A result as a table for a paper: a row per sweep point, and a scheme per column."""
+"""A result as a table for a paper: by default a row per sweep point, and a scheme per column."""
 
 import math
-from functools import cache, partial
+from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.files.units import Unit, find_unit
+from wpcn_sim.files.units import Unit
 from wpcn_sim.plotting import labels, latex_table
 from wpcn_sim.plotting.decimals import Ends, Rounded, ends_within, rounded, rounded_alone
 from wpcn_sim.plotting.latex_table import PaperTable, TableCell
+from wpcn_sim.plotting.table_grid import Grid, Place, grid_of
 from wpcn_sim.plotting.text import Warn, for_markdown
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.cells import Extent, extent_of
@@ -23,22 +24,18 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _EMPTY = TableCell("–")
 
 
-class _Place(NamedTuple):
-    """Where a cell stands."""
-
-    point: tuple[columns.Value | None, ...]
-    scheme: str
-
-
 class _Estimate(NamedTuple):
     value: float
     half_width: float
 
 
-def tables(view: View, latex: bool, intervals: bool, warn: Warn, digits: int | None = None) -> str:
-    """The text of one table for each column that the view shows."""
+def tables(
+    view: View, latex: bool, intervals: bool, warn: Warn, digits: int | None = None, across: str | None = None
+) -> str:
+    """The text of one table for each column that the view shows. `across` is the key whose values get the columns."""
     if digits is not None and (type(digits) is not int or not 1 <= digits <= MOST_DIGITS):
         raise InputError(f"digits: must be a whole number from 1 to {MOST_DIGITS}, not {digits!r}")
+    grid = grid_of(view, across)
     write = latex_table.source if latex else _markdown
     warn_once = cache(warn)
     for warning in view.warnings:
@@ -46,21 +43,18 @@ def tables(view: View, latex: bool, intervals: bool, warn: Warn, digits: int | N
     texts = []
     for axis in view.ys:
         for column in axis.columns:
-            texts.append(write(_table(view, column, axis.unit, latex, intervals, digits), warn_once))
+            texts.append(write(_table(view, grid, column, axis.unit, latex, intervals, digits), warn_once))
     return "\n\n".join(texts)
 
 
-def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: bool, digits: int | None) -> PaperTable:
+def _table(
+    view: View, grid: Grid, column: str, unit: Unit | None, latex: bool, intervals: bool, digits: int | None
+) -> PaperTable:
     """The table of one column of the result, in `unit`."""
     if column == columns.CDF:
         raise InputError("a CDF makes no table; choose a column with --y, such as sum_rate")
-    keys = _varying_keys(view)
-    key_units = [_key_unit(view, key) for key in keys]
-    rows = {_Place(tuple(row[key] for key in keys), str(row["scheme"])): row for row in view.rows}
-    points = dict.fromkeys(place.point for place in rows)
-    schemes = dict.fromkeys(place.scheme for place in rows)
-
-    estimates: dict[_Place, _Estimate] = {}
+    rows = grid.rows
+    estimates: dict[Place, _Estimate] = {}
     numbers: list[Rounded] = []
     if column in view.best:
         cells = _chosen_values(rows, column, unit)
@@ -74,9 +68,9 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
     marks = {place: marks_on(rows[place], [column]) for place in cells}
     cells = {place: _with_marks(cell, marks[place], latex) for place, cell in cells.items()}
     lines = []
-    for point in points:
-        swept = map(TableCell, map(labels.value_text, point, key_units))
-        lines.append([*swept, *(cells.get(_Place(point, scheme), _EMPTY) for scheme in schemes)])
+    for down, key_texts in grid.lines.items():
+        values = [cells.get(Place(down, across), _EMPTY) for across in grid.headings]
+        lines.append([*map(TableCell, key_texts), *values])
 
     title = labels.axis_label((column,), unit, view.names)
     notes = []
@@ -86,27 +80,16 @@ def _table(view: View, column: str, unit: Unit | None, latex: bool, intervals: b
         notes += _widest_interval(estimates, latex)
     for mark in in_order(chain(*marks.values())):
         notes.append(f"${_raised([mark])}$ {mark.note}." if latex else f"{mark.sign} {mark.note}.")
-    headings = [*map(partial(labels.table_heading, names=view.names), keys, key_units), *schemes]
-    return PaperTable(title, headings, keys=len(keys), rows=lines, notes=notes)
+    headings = [*grid.key_headings, *grid.headings.values()]
+    return PaperTable(title, headings, keys=len(grid.key_headings), rows=lines, notes=notes)
 
 
-def _varying_keys(view: View) -> list[str]:
-    """The swept keys that have several values, or all if none has. Those of `best` differ from scheme to scheme."""
-    swept = [key for key in columns.swept_keys(view.rows[0]) if key not in view.best]
-    return [key for key in swept if len({row[key] for row in view.rows}) > 1] or swept
-
-
-def _key_unit(view: View, key: str) -> Unit | None:
-    """That of the x axis for its key, and otherwise the one in which the key was swept."""
-    return view.x.unit if key == view.x_column else find_unit(view.units.get(key, ""), every=True)
-
-
-def _chosen_values(rows: dict[_Place, columns.Row], key: str, unit: Unit | None) -> dict[_Place, TableCell]:
+def _chosen_values(rows: dict[Place, columns.Row], key: str, unit: Unit | None) -> dict[Place, TableCell]:
     """A key's best values, written as swept values are."""
     return {place: TableCell(labels.value_text(row[key], unit)) for place, row in rows.items() if row[key] is not None}
 
 
-def _estimates(rows: dict[_Place, columns.Row], column: str, unit: Unit | None) -> dict[_Place, _Estimate]:
+def _estimates(rows: dict[Place, columns.Row], column: str, unit: Unit | None) -> dict[Place, _Estimate]:
     """Each row's estimate, in the unit shown. A row is left out if its cell is empty, or that unit can't show it."""
     estimates = {}
     for place, row in rows.items():
@@ -121,7 +104,7 @@ def _estimates(rows: dict[_Place, columns.Row], column: str, unit: Unit | None) 
     return estimates
 
 
-def _numbers(estimates: dict[_Place, _Estimate], column: str, digits: int | None, intervals: bool) -> list[Rounded]:
+def _numbers(estimates: dict[Place, _Estimate], column: str, digits: int | None, intervals: bool) -> list[Rounded]:
     """The estimates as they are printed. A count keeps all its digits."""
     if column in columns.COUNTS:
         return [Rounded(f"{estimate.value:.0f}") for estimate in estimates.values()]
@@ -129,7 +112,7 @@ def _numbers(estimates: dict[_Place, _Estimate], column: str, digits: int | None
     return numbers if intervals else [number._replace(width=None) for number in numbers]
 
 
-def _widest_interval(estimates: dict[_Place, _Estimate], latex: bool) -> list[str]:
+def _widest_interval(estimates: dict[Place, _Estimate], latex: bool) -> list[str]:
     """The note, if any, below a table whose intervals are all too narrow for their cells."""
     widest = max((estimate.half_width for estimate in estimates.values()), default=0.0)
     if not widest:

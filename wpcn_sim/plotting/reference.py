@@ -1,5 +1,6 @@
 """Lay lines from outside, such as a formula's, over a chart: the analysis as a line, and the simulation as markers."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,13 +19,15 @@ _KEY = (
     LegendEntry("Analysis", Look(colour=None, marker=None, dash=0)),
     LegendEntry("Simulation", Look(colour=None, marker=0, dash=None)),
 )
+_NEARLY_THE_SAME = 0.82
+"""Names this alike are probably meant as one: `Proposd` and `Proposed`, but not `Optimum bound` and `Optimum`."""
 _LINEAR_REACH = 3.0
 _LOG_REACH = 10.0
 """The y axis grows to show a line that comes within these factors of the simulation."""
 
 
 class Line(NamedTuple):
-    """`x` and `y` are (n,), in the units of the axes. `place` is for messages."""
+    """A line from outside. `x` and `y` are (n,), in the units of the axes. `place` is for messages."""
 
     name: str
     place: str
@@ -33,7 +36,7 @@ class Line(NamedTuple):
 
 
 def with_lines(chart: Chart, lines: Sequence[Line], warn: Warn) -> Chart:
-    """The chart has one panel. A line that is named as one of its curves takes that curve's place as the line."""
+    """The chart of one panel, with these lines. A curve that has a line's name keeps only its markers."""
     (panel,) = chart.panels
     curves = [replace(curve) for curve in panel.curves]
     has_settings = any(curve.setting for curve in curves)
@@ -66,27 +69,53 @@ def _with_dash(entry: LegendEntry, dash: int | None) -> LegendEntry:
 
 
 def _bare(name: str) -> str:
-    """`Proposed, $K$ = 3` matches `proposed K=3`."""
-    return re.sub(r"\\mathrm|[\s,$_{}]", "", name).casefold().replace("µ", "u").replace("μ", "u")
+    """A name without what doesn't matter in a match, so that `Proposed, $K$ = 3` matches `proposed K=3`."""
+    return re.sub(r"\\mathrm|[\s,$_{}=]", "", name).casefold().replace("µ", "u").replace("μ", "u").replace("−", "-")
+
+
+def _is_spelt_by(name: str, parts: Sequence[tuple[str, ...]]) -> bool:
+    """Whether the bare `name` is made of one spelling of each of the `parts`, in their order."""
+    return bool(re.fullmatch("".join(f"({'|'.join(re.escape(_bare(way)) for way in part)})" for part in parts), name))
+
+
+def _has_name(curve: Curve, name: str) -> bool:
+    """Whether the bare `name` is that of the curve's scheme, of its setting, or of both."""
+    telling_parts = [part for part in curve.spellings if "" not in part]
+    is_setting = bool(name) and _is_spelt_by(name, telling_parts)
+    return name == _bare(curve.scheme) or is_setting or _is_spelt_by(name, [(curve.scheme,), *curve.spellings])
+
+
+def _full_name(curve: Curve) -> str:
+    """A heading that names this curve."""
+    return ", ".join(filter(None, (curve.scheme, curve.setting))).replace("$", "")
 
 
 def _curve_named(line: Line, curves: list[Curve], warn: Warn) -> int | None:
-    """The number of the one curve that has the line's name: its scheme's, its setting's, or both."""
-    named = {}
-    for number, curve in enumerate(curves):
-        names = (curve.scheme, curve.setting, curve.scheme + curve.setting)
-        if not curve.level and _bare(line.name) in map(_bare, filter(None, names)):
-            named[number] = f"{curve.scheme}, {curve.setting}".replace("$", "")
+    """The number of the one curve that has the line's name. It warns if several have it, or if one nearly has."""
+    named = [number for number, curve in enumerate(curves) if not curve.level and _has_name(curve, _bare(line.name))]
     if len(named) > 1:
+        choices = listing(quoted(_full_name(curves[number])) for number in named)
         warn(
             f"{line.place}: {len(named)} curves have this name, so the line is drawn apart from them; "
-            f"name it as one of {listing(map(quoted, named.values()))}, or keep one curve with `where`"
+            f"name it as one of {choices}, or keep one curve with `where`"
         )
-    return next(iter(named)) if len(named) == 1 else None
+    elif not named and (meant := _nearly_named(line.name, curves)):
+        warn(
+            f"{line.place}: no curve has this name, so the line is drawn apart from them; did you mean {quoted(meant)}?"
+        )
+    return named[0] if len(named) == 1 else None
+
+
+def _nearly_named(name: str, curves: list[Curve]) -> str | None:
+    """The name of a curve that `name` may be a slip for: one that is very like it, or whose scheme it starts with."""
+    names = {_bare(text): text for curve in curves for text in (curve.scheme, _full_name(curve))}
+    sets_a_key = "=" in name and any(_bare(name).startswith(_bare(curve.scheme)) for curve in curves)
+    close = difflib.get_close_matches(_bare(name), names, n=1, cutoff=0.0 if sets_a_key else _NEARLY_THE_SAME)
+    return names[close[0]] if close else None
 
 
 def _as_curve(line: Line, look: Look, panel: Panel) -> Curve:
-    """Along a swept key the points are put in order. A line between two results, such as a rate region, may turn."""
+    """The line as a curve, in order along a swept key. A line between two results, such as a rate region, may turn."""
     x = line.x
     y = line.y
     if not columns.measure_of(panel.x.columns[0]):
@@ -121,7 +150,7 @@ def heights_to_show(panel: Panel) -> Array:
 
 
 def _heights_between(line: Curve, left: float, right: float) -> Array:
-    """Its y values from x = `left` to `right`, with those where it crosses them."""
+    """The line's y values from x = `left` to `right`, with those where it crosses them."""
     x = line.x.value[line.visible]
     y = line.y.value[line.visible]
     crossings = np.interp([left, right], x, y, left=np.nan, right=np.nan) if x.size else []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from wpcn_sim.errors import InputError, quoted
-from wpcn_sim.files.units import Unit, find_unit, split_quantity
+from wpcn_sim.files.units import Unit, find_unit, split_quantity, unit_names
 from wpcn_sim.result_views import columns
 
 # How the swept keys end whose columns name no unit.
@@ -35,7 +35,7 @@ class AxisSettings:
 
 @dataclass(frozen=True)
 class Axis:
-    """`unit` is None for the column's own. The limits are in the unit shown."""
+    """A checked axis. `unit` is None for the column's own. The limits are in the unit shown."""
 
     columns: tuple[str, ...]
     dimension: str | None
@@ -46,7 +46,7 @@ class Axis:
 
     @property
     def positive(self) -> bool:
-        """Whether it can show only values above 0."""
+        """Whether the axis can show only values above 0."""
         return self.log or bool(self.unit and self.unit.decibels)
 
     @property
@@ -81,7 +81,7 @@ def _dimension(column: str) -> str | None:
 
 
 def _plain_dimension(unit_name: str | None) -> str:
-    """Of a user's own number without a unit, which may be shown in % or in dB."""
+    """The dimension of a user's own number without a unit, which may be shown in % or in dB."""
     unit = find_unit(unit_name or "", every=True)
     return "gain" if unit and unit.dimension == "gain" else "fraction"
 
@@ -95,7 +95,9 @@ def _unit(asked: AxisSettings, column: str, dimension: str | None, usual: str | 
         name = "dBm"
     unit = find_unit(name, every=True)
     if asked.unit and (unit is None or unit.dimension != dimension):
-        message = f"{quoted(asked.unit)} is no unit of `{column}`; remove it, or give another"
+        others = unit_names(dimension) if dimension else ""
+        choices = f", or choose from {others}" if others else ""
+        message = f"{quoted(asked.unit)} is no unit of `{column}`; remove it{choices}"
         raise SettingError(f"{asked.side}_unit", message)
     if asked.scale == "log" and unit and unit.decibels:
         if asked.unit:
@@ -129,7 +131,7 @@ def _limit(key: str, text: str, shown: Unit | None, dimension: str | None) -> fl
 
 
 def is_unit_of(unit: Unit | None, dimension: str | None) -> bool:
-    """No unit suits every dimension. A column that is held in decibels takes dB."""
+    """Whether the unit suits the dimension. A bare number suits any, and dB suits a column that is held in decibels."""
     return unit is None or unit.dimension == dimension or (dimension == "decibels" and unit.name == "dB")
 
 

@@ -32,6 +32,7 @@ class PlotSettings:
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     best: tuple[str, ...] = ()
     by: str | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
     format: tuple[str, ...] = ()
     name: str | None = None
     own_columns: Mapping[str, str] = field(default_factory=dict)

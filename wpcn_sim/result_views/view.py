@@ -13,7 +13,7 @@ from wpcn_sim.result_views.axis import Axis, AxisSettings, SettingError, resolve
 from wpcn_sim.result_views.cells import GAIN, OwnColumns, gain_column
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.result_views.marks import unchecked_warnings
-from wpcn_sim.result_views.names import ColumnNames
+from wpcn_sim.result_views.names import ColumnNames, given_names, unused_name_warnings
 from wpcn_sim.result_views.plot_settings import PlotSettings
 from wpcn_sim.result_views.selection import (
     at_their_best,
@@ -44,6 +44,9 @@ class View:
     panels: str | None
     curves: list[str]
     units: Mapping[str, str]
+    """The units in which the keys were swept."""
+    x_unit_is_stated: bool
+    """Whether the settings chose the unit of the x axis, which otherwise follows from the sweep."""
     bands: bool
     names: ColumnNames
     own: OwnColumns
@@ -84,6 +87,7 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
     y_columns = [column for group in y_groups for column in group]
     gains_of = sorted({gain_column(row) for row in shown if row.get(GAIN) is not None})
     warnings += default_criterion_warnings(settings, best, y_columns, shown[0])
+    warnings += unused_name_warnings(settings.names, swept)
     warnings += unchecked_warnings(kept, best)
     if len(gains_of) > 1 and GAIN in (x, *y_columns):
         warnings.append(f"`{GAIN}` is of other columns in these results ({listing(gains_of)}); show each by itself")
@@ -105,8 +109,11 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         panels=panels,
         curves=[column for column in free if column != along],
         units=units,
+        x_unit_is_stated=bool(settings.x_unit) or settings.x_scale == "dbm",
         bands=settings.bands,
-        names=ColumnNames(own=own_columns, gain_of=gains_of[0] if len(gains_of) == 1 else None),
+        names=ColumnNames(
+            own_columns, given_names(settings.names, swept), gain_of=gains_of[0] if len(gains_of) == 1 else None
+        ),
         own=OwnColumns(own_columns, settings.own_shares),
     )
 

@@ -155,6 +155,15 @@ def _commit(staged: Path, folder: Path, names: list[str]) -> None:
     _remove(committed)
 
 
+def save(path: Path, content: bytes) -> None:
+    """Write one file that the user has named, with any folders that it needs."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, content)
+    except OSError as error:
+        raise InputError(f"{path}: can't be written ({error.strerror}); choose another path") from None
+
+
 def write_whole(path: Path, content: bytes) -> None:
     """Write one file, or leave none."""
     partial = path.with_name(f".{path.name}.partial")

@@ -37,7 +37,7 @@ def _limits(value: Any) -> list[str]:
 
 
 def _y_limits(value: Any) -> list[str]:
-    """One pair, or one for each item of `y`. They are kept in a flat list."""
+    """The limits of the y axes as a flat list, from one pair or from one for each item of `y`."""
     ends = _listed(value)
     pairs = ends if isinstance(ends[0], list) else [ends[at : at + 2] for at in range(0, len(ends), 2)]
     return [end for pair in pairs for end in _limits(pair)]
@@ -47,6 +47,12 @@ def _where(value: Any) -> dict[str, list[str]]:
     if not isinstance(value, Mapping):
         raise InputError("needs a value or a list for each column, such as {users: 5, scheme: [Proposed, Optimum]}")
     return {key: _texts(wanted) for key, wanted in value.items()}
+
+
+def _names(value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise InputError("needs a name for each swept key, such as {bits: $L$}")
+    return {key: parse_text(name) for key, name in value.items()}
 
 
 def _by(value: Any) -> str:
@@ -88,6 +94,7 @@ class Plot(Section):
     where: Annotated[Any, Read(_where, {"type": "object"})] = None
     best: Annotated[Any, Read(_texts, {"type": ["string", "array"]})] = None
     by: Annotated[str | None, Read(_by, _STRING)] = None
+    names: Annotated[Any, Read(_names, {"type": "object", "additionalProperties": _STRING})] = None
     format: Annotated[Any, one_or_list(lambda value: parse_choice(value, FORMATS), {"enum": list(FORMATS)})] = None
     name: Annotated[str | None, Read(_file_name, _STRING)] = None
 
@@ -101,7 +108,7 @@ def read_plot(document: Document, raw: Any, key: Key = ("plot",)) -> dict[str, A
 
 
 def recorded(settings: PlotSettings) -> dict[str, Any]:
-    """As the result's JSON holds them: `y` and the scales, and whatever else differs from its default."""
+    """The settings as the result's JSON holds them: `y` and the scales, and whatever else differs from its default."""
     defaults = asdict(PlotSettings())
     always = ("y", "x_scale", "y_scale")
     keys = {name: value for name, value in asdict(settings).items() if name in Plot.model_fields}

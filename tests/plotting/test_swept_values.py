@@ -1,0 +1,144 @@
+"""How legends, tables and a reference's headings write a swept key and its value."""
+
+from pathlib import Path
+
+import pytest
+
+import wpcn_sim as w
+from tests.helpers import cli, refusal, scenario
+from tests.support.figures import legend_of
+
+pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("error::wpcn_sim.ResultWarning")]
+
+
+def swept(key, values):
+    """Rows of the schemes RIS and Plain, with this key swept beside the power."""
+    return [
+        {"average_power_w": power, key: value, "scheme": scheme, "sum_rate": power + at + bonus}
+        for power in (1.0, 2.0)
+        for at, value in enumerate(values)
+        for scheme, bonus in (("RIS", 0.5), ("Plain", 0))
+    ]
+
+
+def lines(table):
+    return [
+        [cell.strip() for cell in line.split("|")[1:-1]]
+        for line in table.splitlines()
+        if "| " in line and "-:" not in line
+    ]
+
+
+def scaled(outcome, *, bits=1, fly=False):
+    return bits * outcome.rates + fly
+
+
+@pytest.fixture
+def rows():
+    more = "measures: [scaled]\nplot: {y: scaled, names: {measures.scaled.bits: $L$}}\n"
+    sweep = "sweep: {network.users: [1, 2], measures.scaled.bits: [2, 3], measures.scaled.fly: [true, false]}"
+    return w.run(scenario(more=more + sweep), code=scaled, out="results", plot=False)
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "shown"),
+    [("fly", ["true", "false"], "fly = false"), ("n", [1, 2], "n = 2"), ("m", [1, 2], "$m$ = 2")],
+)
+def test_a_switch_and_a_letter_are_written_as_equations(key, values, shown):
+    assert legend_of(w.plot(swept(key, values)))[-1] == shown
+
+
+def test_a_given_name_stands_in_legends_panels_axes_and_tables(rows):
+    for source in (rows, "results/s.csv"):
+        assert legend_of(w.plot(source))[-1] == "$L$ = 3, fly = false"
+        assert w.plot(source, panels="bits").axes[0].get_xlabel().endswith("(a) $L$ = 2")
+        assert w.plot(source, x="bits").axes[0].get_xlabel() == "$L$"
+        assert lines(w.table(source, names={"users": "Nodes"}))[0][:2] == ["Nodes", "$L$"]
+    assert lines(cli("table results/s.csv --names bits=B").stdout)[0][:2] == ["$K$", "B"]
+    assert "write KEY=NAME" in refusal("plot results/s.csv --names bits")
+    with pytest.warns(w.ResultWarning, match="`bitz` is no swept key, so its name is not used; did you mean `bits`"):
+        w.table(rows, names={"bitz": "B"})
+
+
+@pytest.mark.parametrize("option", ["", "--overlay"])
+def test_a_name_serves_a_figure_of_several_results_if_one_sweeps_its_key(rows, option):
+    changes = {"sweep": {"network.users": [1, 2]}, "plot.names": None}
+    w.run("s.yaml", overrides=changes, code=scaled, out="other", plot=False)
+    assert "Warning" not in cli(f"plot other/s.csv results/s.csv --name both.tex --names fly=F {option}").stderr
+    assert "$L$ = 3, F = false" in Path("other/both.tex").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("heading", "settings", "matched"),
+    [
+        ("RIS, elements = 10", {}, 0),
+        ("RIS, Elements 20", {}, 2),
+        ("Plain, elements=20", {"names": {"elements": "$N$"}}, 3),
+        ("RIS, N = 20", {"names": {"elements": "$N$"}}, 2),
+        ("Plain, elements = 10", {"where": {"elements": 10}}, 1),
+    ],
+)
+def test_a_heading_names_its_curve_by_key_in_words_or_by_the_given_name(heading, settings, matched):
+    Path("t.csv").write_text(f'P,"{heading}"\n1,2\n2,3\n')
+    figure = w.plot(swept("elements", [10, 20]), reference="t.csv", **settings)
+    assert [at for at, line in enumerate(figure.axes[0].lines) if line.get_linestyle() == "None"] == [matched]
+
+
+def test_a_schemes_name_is_not_taken_for_a_value_that_all_curves_share():
+    assert "Analysis" in legend_of(
+        w.plot(swept("harvester", ["Plain", "B"]), where={"harvester": "Plain"}, reference={"Plain": ([1, 2], [2, 3])})
+    )
+
+
+@pytest.mark.parametrize("heading", ["RIS, fly = true", "RIS, True fly"])
+def test_a_switch_may_be_named_as_earlier_legends_had_it(heading):
+    assert "Analysis" in legend_of(w.plot(swept("fly", ["true", "false"]), reference={heading: ([1, 2], [2, 3])}))
+
+
+@pytest.mark.parametrize(
+    ("heading", "meant"),
+    [("RIS, element = 10", "RIS, Elements 10"), ("RIS, elems=20", "RIS, Elements 20"), ("Plainn", "Plain")],
+)
+def test_a_heading_that_nearly_names_a_curve_draws_a_warning(heading, meant):
+    with pytest.warns(w.ResultWarning, match="no curve has this name") as caught:
+        w.plot(swept("elements", [10, 20]), reference={heading: ([1, 2], [2, 3])})
+    assert str(caught[0].message).endswith(f"`{meant}`?")
+
+
+@pytest.mark.parametrize(
+    ("values", "settings", "shown"),
+    [
+        ([0.0, 1e-5, 2e-5], {}, ["Circuit power (µW)", "0", "10", "20"]),
+        ([1e-5, 2e-3], {}, ["Circuit power", "10 µW", "2 mW"]),
+        ([1e-5, 2e-5], {"x": "circuit_power"}, ["Circuit power (µW)", "10", "20"]),
+        ([1e-5, 2e-5], {"x": "circuit_power", "x_unit": "mW"}, ["Circuit power (mW)", "0.01", "0.02"]),
+        ([0.5, 2.0], {"x": "circuit_power"}, ["Circuit power (W)", "0.5", "2"]),
+    ],
+)
+def test_a_table_has_a_swept_value_in_the_figures_unit(values, settings, shown):
+    table = w.table(swept("circuit_power_w", values), where={"average_power": 1}, **settings)
+    assert [line[0] for line in lines(table)] == shown
+
+
+def test_across_gives_each_value_a_column_and_each_scheme_a_row():
+    w.save(swept("users", [3, 5]), "r.csv")
+    table = cli("table r.csv --across users --digits 2").stdout
+    assert table == w.table("r.csv", across="network.users", digits=2) + "\n"
+    assert lines(table) == [
+        [r"$P_\mathrm{avg}$ (W)", "Scheme", "$K$ = 3", "$K$ = 5"],
+        ["1", "RIS", "1.5", "2.5"],
+        ["1", "Plain", "1.0", "2.0"],
+        ["2", "RIS", "2.5", "3.5"],
+        ["2", "Plain", "2.0", "3.0"],
+    ]
+    assert "did you mean `users`" in refusal("table r.csv --across user")
+    assert "set `best` to none" in refusal("table r.csv --across users --best users")
+
+
+def test_out_writes_utf_8_in_the_format_of_its_ending():
+    w.save([{"users": 1, "scheme": "É", "sum_rate": 1.0, "sum_rate_ci95": 0.1}], "r.csv")
+    assert cli("table r.csv --out new/t.tex").stdout == ""
+    assert Path("new/t.tex").read_bytes() == (w.table("r.csv", format="latex") + "\n").encode()
+    assert w.table("r.csv", out="t.MD") + "\n" == Path("t.MD").read_text(encoding="utf-8") == cli("table r.csv").stdout
+    assert "ends in .md for Markdown" in refusal("table r.csv --out r.csv")
+    assert "sets another format" in refusal("table r.csv --out t.md --format latex")
