@@ -37,7 +37,7 @@ class Allocator(ABC):
 
     @property
     def fits(self) -> bool:
-        """Whether it takes parameters from a fit of the true curve."""
+        """Whether the scheme takes parameters from a fit of the true curve."""
         return False
 
 

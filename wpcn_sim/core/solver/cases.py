@@ -16,7 +16,7 @@ class Case(NamedTuple):
     access: str
     horizon: str
     allocator: str
-    """`proposed` and `baseline1` are `optimal` on a believed curve."""
+    """The allocator's name, where `proposed` and `baseline1` count as `optimal` on a believed curve."""
     objective: str
     decoding: str
     circuit_power: bool
@@ -64,7 +64,7 @@ class Cases:
         return self.allow(case._asdict())
 
     def allow(self, traits: Mapping[str, Any]) -> bool:
-        """Whether some case of these has all those traits."""
+        """Whether one of these cases has all the given values of traits."""
         return all(value in self._values.get(trait, _UNLESS_NAMED[trait]) for trait, value in traits.items())
 
 
@@ -93,7 +93,7 @@ def _allocator(programme: Programme) -> str:
 
 
 def _objective(objective: Objective) -> str:
-    """Every smooth objective that needs all users served is solved as proportional fairness is."""
+    """The objective's name as a trait. Any other objective that needs all users served counts as proportional fair."""
     if isinstance(objective, MaxMin):
         return "max_min"
     if isinstance(objective, EnergyEfficiency):
@@ -168,7 +168,7 @@ def _distance(case: Case, other: Case) -> int:
 
 
 def _key(trait: str, value: str) -> str:
-    """As advice writes it."""
+    """The scenario's key that gives a trait this value, as a refusal's advice writes it."""
     match trait:
         case "beam":
             return "`network.beam: eigen`"
@@ -178,7 +178,7 @@ def _key(trait: str, value: str) -> str:
 
 
 def _described(trait: str, value: Any) -> str:
-    """As a refusal names it."""
+    """The words in which a refusal names this value of a trait."""
     match trait, value:
         case "allocator", "opportunistic" | "offline":
             return "batteries"

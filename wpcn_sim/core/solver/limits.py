@@ -9,14 +9,17 @@ from wpcn_sim.core.solver.programme import Programme
 from wpcn_sim.errors import InputError
 
 _MOST_USERS = 500
+"""The dual search and the search for beams take at most so many users."""
 _MOST_GAINS = 1_000_000
-"""Users × epochs, for the dual search."""
+"""The dual search takes at most so many users × epochs."""
 _MOST_EPOCHS = 1_000_000
-"""For the search for powers on a general curve."""
+"""The search for powers on a general curve takes at most so many epochs."""
 _MOST_OFFLINE_USERS = 64
+"""The plan for real batteries takes at most so many users."""
 _MOST_OFFLINE_BAND = 10_000_000
-"""Users × users × epochs, with which the banded Newton system grows."""
+"""The plan for real batteries takes at most so many users × users × epochs, with which its Newton system grows."""
 _MOST_BEAM_DIMENSIONS = 64
+"""The search for beams takes at most so many users or antennas, whichever are fewer."""
 
 
 class Size(NamedTuple):

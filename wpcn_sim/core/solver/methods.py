@@ -27,7 +27,6 @@ from wpcn_sim.core.solver.powers import generation
 from wpcn_sim.core.solver.programme import Problem, Programme
 from wpcn_sim.core.solver.rate_constraints import criteria, in_epochs, over_block
 from wpcn_sim.core.solver.rate_constraints.fraction import CommonFraction
-from wpcn_sim.core.solver.rate_constraints.search import ConstrainedDecomposition
 from wpcn_sim.core.solver.sdma import best_times
 from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
@@ -36,13 +35,13 @@ Method = Callable[[Problem], Answer]
 
 
 def closed_form(problem: Problem) -> Answer:
-    """The sum rate without circuit power."""
+    """The best sum rate without circuit power, from the paper's closed forms."""
     power = _fixed_powers(problem)
     return sum_rate.maximise_sum_rate(problem.block) if power is None else sum_rate.at_power(problem.block, power)
 
 
 def each_epoch(problem: Problem) -> Answer:
-    """TDMA, with every epoch by itself."""
+    """The TDMA optimum of every epoch by itself."""
     block = problem.block
     objective = problem.programme.objective
     users = len(block.curves)
@@ -53,7 +52,7 @@ def each_epoch(problem: Problem) -> Answer:
 
 
 def each_kind_of_epoch(problem: Problem) -> Answer:
-    """As `each_epoch`, for a static channel too: if all epochs are identical, one is solved for all."""
+    """The optimum of `each_epoch`, but if all epochs are identical, one is solved for all."""
     block = problem.block
     if not (_is_constant(block.gains) and _is_constant(block.uplink)):
         return each_epoch(problem)
@@ -68,14 +67,16 @@ def each_kind_of_epoch(problem: Problem) -> Answer:
 
 
 def dual_decomposition(problem: Problem) -> Answer:
-    """Any objective of a block's mean rates, for users who spend all that they harvest."""
-    return _by_dual_decomposition(
-        problem, optimum.Decomposition(_subproblems(problem.block), problem.programme.objective)
-    )
+    """The optimum of any objective of a block's mean rates, for users who spend all that they harvest."""
+    decomposition = optimum.Decomposition(_subproblems(problem.block), problem.programme.objective)
+    return _by_dual_decomposition(problem, decomposition)
 
 
 def rate_constrained(problem: Problem) -> Answer:
-    """Floors on a block's mean rates, or an objective of energy. A user who can't be served loses its floor."""
+    """The optimum with floors on a block's mean rates, or of an objective of energy.
+
+    A user who can't be served loses its floor.
+    """
     block = problem.block
     served = _can_be_served(problem, block)
     floors = np.where(served, _floors(problem), 0.0)
@@ -87,21 +88,25 @@ def rate_constrained(problem: Problem) -> Answer:
 
     users = np.flatnonzero(served)
     part = problem._replace(block=block.of_users(users))
-    decomposition = ConstrainedDecomposition(_subproblems(block), SUM_RATE, _criterion(problem, floors[users]))
+    criterion = _criterion(problem, floors[users])
+    decomposition = over_block.ConstrainedDecomposition(_subproblems(block), SUM_RATE, criterion)
     fairest = partial(_common_fraction, part, floors[users])
     answer = over_block.meet_mean_floors(part.block, decomposition, _fixed_powers(problem), fairest)
     return _for_all(block, users, _without_tiny_slots(answer))
 
 
 def rate_constrained_in_each_epoch(problem: Problem) -> Answer:
+    """The best sum rate of every epoch by itself, with floors on its rates."""
     return in_epochs.meet_epoch_floors(problem.block, _floors(problem), problem.programme.fixed_power)
 
 
 def unlimited_batteries(problem: Problem) -> Answer:
+    """The optimum for users who may save any amount of energy."""
     return _by_dual_decomposition(problem, optimum.Decomposition(UnlimitedBatteries, problem.programme.objective))
 
 
 def real_batteries(problem: Problem) -> Answer:
+    """The optimum for the users' own batteries, with the whole block known in advance."""
     block = problem.block
     objective = problem.programme.objective
     if block.capacity is None:
@@ -114,7 +119,10 @@ def real_batteries(problem: Problem) -> Answer:
 
 
 def with_optimal_beams(problem: Problem, at_fixed_beam: Method) -> Answer:
-    """Leave out users with no weight. Over a block, leave out those whom no beam could ever serve too."""
+    """The optimum over the beams too, where `at_fixed_beam` solves for given ones.
+
+    Users with no weight are left out. Over a block, so are those whom no beam could ever serve.
+    """
     block = problem.block
     programme = replace(problem.programme, own_beams=False)
     counted = _has_weight(programme.objective, block)
@@ -147,14 +155,17 @@ def at_once(with_tdma: Method) -> Method:
 
 
 def noma_sum_rate(problem: Problem) -> Answer:
+    """NOMA's best sum rate at a fixed power, with circuit power."""
     return _with_noma(problem, noma.sum_rate)
 
 
 def noma_lowest_rate(problem: Problem) -> Answer:
+    """NOMA's best lowest rate in every epoch by itself."""
     return _with_noma(problem, noma.lowest_rate)
 
 
 def sdma(problem: Problem) -> Answer:
+    """NOMA's best sum rate at a fixed power, for a receiver with several antennas."""
     power = _fixed_powers(problem)
     assert power is not None, "its route is for a fixed power"
     assert problem.uplink_vectors is not None, "its route is for a receiver with antennas"
@@ -178,11 +189,10 @@ def _by_dual_decomposition(problem: Problem, decomposition: optimum.Decompositio
 
 
 def _optimum(block: Epochs, decomposition: optimum.Decomposition, power: Array | None) -> Answer:
-    return (
-        optimum.maximise_over_block(block, decomposition)
-        if power is None
-        else optimum.at_power(block, power, decomposition)
-    )
+    """The dual decomposition's optimum, at the (M,) `power` if one is given."""
+    if power is None:
+        return optimum.maximise_over_block(block, decomposition)
+    return optimum.at_power(block, power, decomposition)
 
 
 def _without_tiny_slots(answer: Answer) -> Answer:
@@ -196,7 +206,7 @@ def _subproblems(block: Epochs) -> type[Subproblems]:
 
 
 def _floors(problem: Problem) -> Array:
-    """(K,) in nats."""
+    """The users' (K,) floors in nats, which are 0 if the programme has none."""
     floors: Array = np.array(problem.programme.floors or [0.0] * len(problem.block.curves)) * np.log(2)
     return floors
 
@@ -217,7 +227,7 @@ def _common_fraction(problem: Problem, floors: Array) -> Answer:
 
 
 def _fixed_powers(problem: Problem) -> Array | None:
-    """(M,), if the programme has a fixed power."""
+    """The programme's fixed power for each of the M epochs, or None if it has none."""
     power = problem.programme.fixed_power
     return None if power is None else np.full(problem.block.epochs, power)
 

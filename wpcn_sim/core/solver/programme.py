@@ -17,29 +17,29 @@ class Programme:
     believed: Curves
     objective: Objective = SUM_RATE
     fixed_power: float | None = None
-    """With one, only the times are chosen, and the budget doesn't apply."""
+    """The BS's power in watts, if it is given. Only the times are then chosen, and the budget doesn't apply."""
     stores: bool = False
-    """Whether it saves energy for later epochs."""
+    """Whether the scheme saves energy for later epochs."""
     real_batteries: bool = False
-    """Whether it then plans for the users' batteries, and not for unlimited ones."""
+    """Whether a scheme that saves energy plans for the users' batteries, and not for unlimited ones."""
     each_epoch: bool = False
     """Whether the budget and the objective are those of each epoch, and not of the block."""
     harvest_time: float | None = None
-    """τ0, if it is given."""
+    """The charging share τ0, if it is given."""
     access: Access = TDMA
     own_beams: bool = False
-    """Whether it chooses each epoch's transmit covariance too."""
+    """Whether the scheme chooses each epoch's transmit covariance too."""
     floors: tuple[float, ...] | None = None
     """The rate that each user must get, in bit/s/Hz."""
 
     @property
     def has_floors(self) -> bool:
-        """Whether any is above 0."""
+        """Whether any user's floor is above 0."""
         return any(self.floors or ())
 
     @property
     def bounds_a_rate(self) -> bool:
-        """Whether its bound is one on an objective of rates, for all allocations."""
+        """Whether the solver's bound is one on an objective of rates, and holds for allocations without floors too."""
         return not (self.has_floors or self.objective.counts_energy)
 
     @property
@@ -61,6 +61,6 @@ class Problem(NamedTuple):
     vectors: Vectors | None = None
     """(N, K, M) downlink channels, for choosing beams."""
     uplink_vectors: Vectors | None = None
-    """(N, K, M), if the receiver has several antennas to tell several users apart."""
+    """(N, K, M) uplink channels, if the receiver has several antennas to tell several users apart."""
     overhead: float = 0.0
     """η·P_s, in watts: what the BS could send for the static power that it draws."""

@@ -33,14 +33,16 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
+    """A solver, with the cases that it solves."""
+
     solves: Cases
     solver: Callable[[Problem], Answer]
     cost: Cost
     scope: str | None = None
-    """The schemes that its bound covers, if it maximises the sum rate on the true curve at a power of its choice."""
+    """The schemes that the bound covers, if the true curve's sum rate is maximised at a power of the solver's choice."""
     limits: tuple[Callable[[Programme, Size], None], ...] = ()
     plans_for_one_antenna: bool = False
-    """Whether its plan is no optimum, and its bound no bound, for a receiver that can tell the users apart."""
+    """Whether the plan is no optimum, and its bound no bound, for a receiver that can tell the users apart."""
 
 
 def _with_optimal_beams(problem: Problem) -> Answer:
@@ -204,10 +206,12 @@ ROUTES = (
 
 @cache
 def find(case: Case) -> Route | None:
+    """The first route that solves this case, if any does."""
     return next((route for route in ROUTES if case in route.solves), None)
 
 
 def is_solved(programme: Programme, devices: Devices) -> bool:
+    """Whether some route solves this programme for users with these devices."""
     return find(case_of(programme, circuit_power=devices.circuit is not None)) is not None
 
 
@@ -222,6 +226,7 @@ def route_for(programme: Programme, circuit_power: bool, separable: bool = False
 
 
 def route_of(problem: Problem) -> Route:
+    """The route of this problem's programme on its block."""
     circuit_power = problem.block.circuit is not None
     return route_for(problem.programme, circuit_power, separable=problem.uplink_vectors is not None)
 

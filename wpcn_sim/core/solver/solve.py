@@ -15,8 +15,10 @@ from wpcn_sim.core.solver.tolerances import BOUND_MARGIN
 
 @cache
 def _keep_freed_memory() -> None:
-    """glibc keeps freed memory only up to twice the largest array freed so far. Without this untouched one, it hands a
-    block's memory back to the system and faults it in again each time, which takes up to 40% of the run.
+    """Make glibc keep a block's memory for the next block, by freeing one large, untouched array.
+
+    It keeps freed memory only up to twice the largest array freed so far. Otherwise it hands a block's memory back to
+    the system and faults it in again each time, which takes up to 40% of the run.
     """
     np.empty(31 * 2**20, dtype=np.uint8)
 
@@ -65,7 +67,7 @@ def _epochs(network: Network, programme: Programme) -> Epochs:
 
 
 def _without_rate(problem: Problem) -> Answer:
-    """With a given τ0 of 0 nothing is harvested, and with 1 nothing is sent."""
+    """The answer for a given τ0 of 0, where nothing is harvested, or of 1, where nothing is sent."""
     block = problem.block
     power = np.full(block.epochs, problem.programme.fixed_power)
     harvest_time = np.full(block.epochs, block.harvest_time)

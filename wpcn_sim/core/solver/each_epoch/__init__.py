@@ -1,7 +1,8 @@
 """Each epoch by itself, for all epochs of a block at once (method.md, "Each epoch by itself" and "NOMA").
 
-search.py   the way in: the best BS power, by branch and bound
-tdma.py     the best times at one power, when the users take turns
-snr.py      Newton's method for the users' SNRs, from which those times follow
-noma.py     the best times at one power, when the users send at once
+search.py      the way in: the best BS power, by branch and bound
+tdma.py        the best times at one power, when the users take turns
+snr.py         Newton's method on the KKT conditions for the users' SNRs, from which those times follow
+user_snrs.py   a user's slot, rate and marginal rate as functions of its SNR
+noma.py        the best times at one power, when the users send at once
 """

@@ -23,11 +23,11 @@ from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 _LOWEST_RATIO = 1e-15
-"""Of τ0/τ1. A shorter τ0 would be lost in the rounding of τ0 + τ1."""
+"""The bisection starts at this τ0/τ1. A shorter τ0 would be lost in the rounding of τ0 + τ1."""
 _HIGHEST_RATIO = 1e35
-"""Of τ0/τ1. The best ratio for a low yield y is about 1/√y, so this covers `LEAST_YIELD`."""
+"""The bisection ends at this τ0/τ1. The best ratio for a low yield y is about 1/√y, so this covers `LEAST_YIELD`."""
 _HALVINGS = 42
-"""They leave 3e-11 of a ratio. The optimum is often at a corner, where the rate is no more exact than that."""
+"""So many halvings leave 3e-11 of τ0/τ1. The optimum is often at a corner, where the rate is no more exact."""
 
 
 def sum_rate(
@@ -149,8 +149,7 @@ def _fair_tangent(yields: Array, rising_yields: Array, circuit_snrs: Array | Non
 
 
 def _ordered_tangent(yields: Array, interfering: Array, ratio: Array) -> _Tangent:
-    """The tangent at the (n,) ratios, for a fixed order. It holds only for these yields, so it gives no marginal
-    values.
+    """The tangent at the (n,) ratios, for a fixed order. It has no marginal values, so it serves one power only.
 
     The (K, n) `yields` y are in the order of decoding, and `interfering` is the sum I of those decoded later. f is the
     least of ln(1 + y·r/(1 + I·r)), whose derivative is y/((1 + I·r + y·r)·(1 + I·r)).
@@ -168,7 +167,7 @@ def _tightest_mixture(below: _Tangent, above: _Tangent, charging: Charging) -> _
     """The mixture with the lowest bound, of the tangents just below and just above the best ratio.
 
     Where f has a corner, neither is tight by itself. The bound is piecewise linear in the mixture, with kinks where
-    weighted_yield = profit and where profit = 0. So those two are tried, and the tangent above.
+    weighted_yield = ν and where ν = 0. So those two are tried, and the tangent above.
     """
     shares = np.array(
         [
@@ -178,12 +177,12 @@ def _tightest_mixture(below: _Tangent, above: _Tangent, charging: Charging) -> _
         ]
     )
     weighted_yields = below.weighted_yield + shares * (above.weighted_yield - below.weighted_yield)
-    # The bound takes τ1 = 1 − τ0, which is the worst case only if the profit isn't negative.
-    epoch_values = np.maximum(below.nu + shares * (above.nu - below.nu), 0.0)
+    # The bound takes τ1 = 1 − τ0, which is the worst case only if ν isn't negative.
+    nus = np.maximum(below.nu + shares * (above.nu - below.nu), 0.0)
     epochs = below.nu.size
-    tightest = charging.bound(weighted_yields, epoch_values).argmin(axis=0) * epochs + np.arange(epochs)
+    tightest = charging.bound(weighted_yields, nus).argmin(axis=0) * epochs + np.arange(epochs)
     marginal_value = below.marginal_value + shares.take(tightest) * (above.marginal_value - below.marginal_value)
-    return _Tangent(marginal_value, weighted_yields.take(tightest), epoch_values.take(tightest))
+    return _Tangent(marginal_value, weighted_yields.take(tightest), nus.take(tightest))
 
 
 def _zero_crossing(start: Array, end: Array) -> Array:

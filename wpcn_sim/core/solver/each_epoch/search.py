@@ -25,14 +25,12 @@ from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import EXACT, SAME, TARGET_GAP, TINY
 
 Divide = Callable[[Objective, Array, Array | None, Charging, Array | None], Split]
-"""Finds the best times at one power. It takes the objective, yields, circuit SNRs, limit on τ0 and guess, as
-`tdma.split`.
-"""
+"""A function that finds the best times at one power, with the arguments of `tdma.split`."""
 
 _CACHED_VALUES = 16_000
-"""Users × epochs in one piece of a block. Arrays of this size stay in the processor's cache."""
+"""A piece of a block has at most so many users × epochs. Arrays of this size stay in the processor's cache."""
 _CACHED_INTERVAL_VALUES = 2 * _CACHED_VALUES
-"""Users × intervals in one step of the search, where an epoch mostly has two intervals."""
+"""A step of the search has at most so many users × intervals, since an epoch mostly has two intervals."""
 _SMALLEST_PIECE = 16
 """With thousands of users, smaller pieces than this would spend their time in Python."""
 _NO_YIELD = 1e10 * LEAST_YIELD
@@ -125,7 +123,7 @@ def can_harvest(block: Epochs, power: float | None) -> Mask:
 
 
 def _within_budget(block: Epochs, power: Array) -> Charging:
-    """τ0 ≤ min(P_avg/p, 1)."""
+    """The limit τ0 ≤ min(P_avg/p, 1) at these powers."""
     budget = block.limits.average_power
     return Charging(budget / np.maximum(power, budget))
 
@@ -259,9 +257,8 @@ class _Search:
 
         low = intervals.left.curves.power
         high = intervals.right.curves.power
-        weighted_yield = weighted(
-            intervals.left.curves.yields
-        )  # At the left end. The chord climbs by `rise` from there.
+        # The chord starts from this weighted yield at the left end, and climbs by `rise`.
+        weighted_yield = weighted(intervals.left.curves.yields)
         rise = weighted(change.yields)
         apex, share, height = triangle(
             low, high, slope_drop=weighted(change.slope_drop), moment=weighted(change.moment)

@@ -1,9 +1,9 @@
 """The best TDMA times in each epoch, at a given BS power (method.md, "Each epoch by itself").
 
 Problem: given the yields yk = xk·φk(hk·p), maximise the objective of the rates τk·ln(yk·τ0/τk − ck + 1), subject to
-τ0 + Σ τk ≤ 1 and a limit on τ0. The circuit SNR ck = xk·p_c is the circuit power as an SNR.
+τ0 + Σ τk ≤ 1 and a limit on τ0. Here ck = xk·p_c is the circuit power as an SNR.
 
-Method: the problem is concave. `snr.py` solves its optimality conditions for each user's Ck = 1 + SNR. Those give the
+Method: the problem is concave. `snr.py` solves its KKT conditions for each user's Ck = 1 + SNR. Those give the
 slots, τk = τ0·yk/(Ck − 1 + ck), and the multipliers that bound the objective.
 """
 
@@ -15,10 +15,11 @@ from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.each_epoch import snr
+from wpcn_sim.core.solver.each_epoch.user_snrs import most_efficient_log_c
 from wpcn_sim.core.solver.tolerances import TINY
 
 LEAST_YIELD = 1e-60
-"""Stands for a yield of 0, so that every multiplier is finite."""
+"""This stands for a yield of 0, so that every multiplier is finite."""
 
 
 class Charging(NamedTuple):
@@ -27,7 +28,7 @@ class Charging(NamedTuple):
     longest: Array
     """(n,) the largest τ0."""
     exact: bool = False
-    """Whether τ0 must equal it."""
+    """Whether τ0 is given, and so must equal `longest`."""
 
     def bound(self, weighted_yield: Array, nu: Array) -> Array:
         """The most of τ0·weighted_yield + (1 − τ0)·ν, over the τ0 that are allowed. See `Split`."""
@@ -40,8 +41,8 @@ class Charging(NamedTuple):
 class Split(NamedTuple):
     """The best times in n epochs, and their multipliers. Rates are in nats.
 
-    For any yields and times, the objective is at most τ0·weighted_yield + (1 − τ0)·ν, where weighted_yield = Σk
-    marginal_value·yield.
+    By weak duality, the objective at any yields and times is at most τ0·weighted_yield + (1 − τ0)·ν, where the weighted
+    yield is Σk marginal_value·yield.
     """
 
     harvest_time: Array
@@ -65,16 +66,14 @@ class Split(NamedTuple):
 def split(
     objective: Objective, yields: Array, circuit_snrs: Array | None, charging: Charging, guess: Array | None
 ) -> Split:
-    """The best times for (K, n) yields and circuit SNRs. `guess` is the `warm_start` of an earlier split, if there is
-    one.
-    """
-    log_c0 = snr.most_efficient(circuit_snrs)
+    """The best times for (K, n) yields and circuit SNRs. `guess` may be the `warm_start` of an earlier split."""
+    log_c0 = most_efficient_log_c(circuit_snrs)
     usable = np.maximum(yields * np.exp(-log_c0), LEAST_YIELD)
     least_uplink = (1 - charging.longest) / charging.longest + TINY
     users = snr.solve_kkt(objective, usable, log_c0, least_uplink=least_uplink, exact=charging.exact, guess=guess)
     harvest_time, user_time = _times(usable / users.draw, charging, may_idle=circuit_snrs is not None)
 
-    # wk·marginal rate = ν for every user. The scale of both is set by the weights' norm.
+    # The KKT conditions give wk·Lk = ν for every user's marginal rate Lk. The weights' norm sets the scale.
     lowest_marginal_rate = users.marginal_rate.min(axis=0)
     weights = lowest_marginal_rate / users.marginal_rate
     norm = objective.norm(weights)

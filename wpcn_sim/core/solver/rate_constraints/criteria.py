@@ -1,12 +1,12 @@
-"""What a block's plan may aim at while it keeps the floors r. Rates are in nats, and E is the BS's mean p·τ0.
+"""What a block's plan optimises while it keeps the floors r. Rates are in nats, and E is the BS's mean p·τ0.
 
-At any multipliers (w, λ), every plan has w·R − λ·E ≤ mean ν. With R ≥ r, this one inequality bounds all three criteria:
+At any multipliers (w, λ), weak duality gives w·R − λ·E ≤ mean ν. With R ≥ r, that bounds all three criteria:
 
     the energy       E ≥ (w·r − mean ν)/λ
     the sum rate     ΣR ≤ Σr + (mean ν + λ·E − w·r)/min w
     the efficiency   that bound over E + η·P_s, which is highest at the least or the most E
 
-Each criterion is also the maximum of s·ΣR − e·E, for some worth s of a nat and cost e of a joule. A floor that binds
+Each criterion is also the maximum of s·ΣR − e·E, for some value s of a nat and cost e of a joule. A floor that binds
 raises its user's weight above s, and a budget that binds raises λ above e. See "Rate floors and energy" in
 docs/development/method.md.
 """
@@ -21,30 +21,30 @@ from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR
 
 _LEAST_SHARE = 1e-6
-"""Rough multipliers bound the energy only by 0. This share of the present energy then stands for that in a divisor."""
+"""Rough multipliers bound the energy only by 0. In a divisor, this share of the present energy stands for that 0."""
 
 
 class Cut(NamedTuple):
-    """The inequality w·R − λ·E ≤ mean ν."""
+    """The inequality w·R − λ·E ≤ mean ν, which every plan obeys."""
 
     weights: Array
-    """(K,) w."""
+    """(K,) the multipliers w of the users' rates."""
     lam: float
-    """λ."""
+    """The multiplier λ of the budget."""
     mean_value: float
-    """At least the mean ν."""
+    """An upper bound on mean ν."""
 
 
 @dataclass(frozen=True, eq=False)
 class Criterion(ABC):
-    """A score to maximise."""
+    """A score to maximise, subject to the floors and the budget."""
 
     floors: Array
-    """(K,) rk."""
+    """(K,) the floors rk, in nats."""
 
     @abstractmethod
     def score(self, sum_rate: float, energy: float) -> float:
-        """Of a plan that keeps the floors."""
+        """The score of a plan that keeps the floors, from its ΣR and its E."""
 
     @abstractmethod
     def bound(self, cut: Cut, budget: float) -> float:
@@ -52,23 +52,25 @@ class Criterion(ABC):
 
     @abstractmethod
     def norm(self, cut: Cut, energy: float) -> float:
-        """How much profit a unit of the score is worth, near a plan of this energy."""
+        """How much of mean ν a unit of the score is worth, near a plan of this energy."""
 
     @abstractmethod
-    def own_multipliers(self, score: float) -> Array:
+    def coefficients(self, score: float) -> Array:
         """(K + 1,) s for each user and then e, up to a common factor, given the best score so far."""
 
     def _most_rate(self, cut: Cut, energy: float) -> float:
+        """The bound on ΣR, for plans that keep the floors with at most this energy."""
         cost = cut.lam * energy if cut.lam else 0.0  # A fixed power has no multiplier, and an infinite budget.
         surplus = cut.mean_value + cost - cut.weights @ self.floors
         return float(self.floors.sum() + surplus / cut.weights.min())
 
     def _least_energy(self, cut: Cut) -> float:
+        """The lower bound on E, for plans that keep the floors."""
         return max(float(cut.weights @ self.floors - cut.mean_value) / cut.lam, SMALL_DIVISOR)
 
 
 class MaxSumRate(Criterion):
-    """ΣR."""
+    """The highest sum rate, whose score is ΣR."""
 
     def score(self, sum_rate: float, energy: float) -> float:
         return sum_rate
@@ -79,12 +81,12 @@ class MaxSumRate(Criterion):
     def norm(self, cut: Cut, energy: float) -> float:
         return float(cut.weights.min())
 
-    def own_multipliers(self, score: float) -> Array:
+    def coefficients(self, score: float) -> Array:
         return np.append(np.ones_like(self.floors), 0.0)
 
 
 class MinEnergy(Criterion):
-    """1/E."""
+    """The minimum energy, whose score is 1/E."""
 
     def score(self, sum_rate: float, energy: float) -> float:
         return 1 / max(energy, SMALL_DIVISOR)
@@ -95,16 +97,16 @@ class MinEnergy(Criterion):
     def norm(self, cut: Cut, energy: float) -> float:
         return cut.lam * energy**2
 
-    def own_multipliers(self, score: float) -> Array:
+    def coefficients(self, score: float) -> Array:
         return np.append(np.zeros_like(self.floors), 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class MaxEfficiency(Criterion):
-    """ΣR/(E + η·P_s). A joule costs the best efficiency so far, as in Dinkelbach's method."""
+    """The highest efficiency, whose score is ΣR/(E + η·P_s). In Dinkelbach's method, e/s is the score so far."""
 
     overhead: float
-    """η·P_s, in watts."""
+    """The static power times the amplifier's efficiency, η·P_s, in watts."""
 
     def score(self, sum_rate: float, energy: float) -> float:
         return sum_rate / max(energy + self.overhead, SMALL_DIVISOR)
@@ -117,5 +119,5 @@ class MaxEfficiency(Criterion):
         least = np.clip(self._least_energy(cut), _LEAST_SHARE * energy, energy)  # The bound is most sensitive there.
         return float(cut.weights.min() * (least + self.overhead))
 
-    def own_multipliers(self, score: float) -> Array:
+    def coefficients(self, score: float) -> Array:
         return np.append(np.ones_like(self.floors), score)

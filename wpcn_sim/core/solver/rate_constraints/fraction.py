@@ -10,10 +10,10 @@ from wpcn_sim.core.objectives import MaxMin
 
 @dataclass(frozen=True, eq=False)
 class CommonFraction(MaxMin):
-    """θ = min Rk/rk, whose norm is w·r."""
+    """The common fraction θ = min Rk/rk, which is a weighted max-min with the norm w·r."""
 
     floors: Array
-    """(K,) or (K, n) rk in nats, all above 0."""
+    """(K,) or (K, n) the floors rk in nats, all above 0."""
 
     def score(self, rates: Array) -> Array:
         return np.asarray((rates / self.floors).min(axis=0))
@@ -26,5 +26,5 @@ class CommonFraction(MaxMin):
         return rates, np.outer(rates, rates)
 
     def first_weights(self, users: int) -> Array:
-        """In an epoch by itself, max-min gives rates in proportion to these."""
+        """The floors, since max-min in an epoch by itself gives rates in proportion to the first weights."""
         return self.floors

@@ -7,22 +7,60 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.solver.block import Epochs
+from wpcn_sim.core.solver.candidates import Candidates
 from wpcn_sim.core.solver.dual_decomposition import optimum
-from wpcn_sim.core.solver.rate_constraints.search import ConstrainedDecomposition, InfeasibleError
+from wpcn_sim.core.solver.dual_decomposition.search import DualSearch
+from wpcn_sim.core.solver.dual_decomposition.subproblems import Subproblems
+from wpcn_sim.core.solver.powers.whole_epochs import AtFixedPowers
+from wpcn_sim.core.solver.rate_constraints.criteria import Criterion
+from wpcn_sim.core.solver.rate_constraints.dual import InfeasibleError
+from wpcn_sim.core.solver.rate_constraints.search import MARGIN, ConstrainedSearch
 from wpcn_sim.core.solver.shares import Answer, Shares
 
-_WIDER_MARGIN = 1e-5
-"""For the second search, in case rounding kept the first from meeting its floors."""
-_SURELY_IN_REACH = -1e-5
-"""A margin below the floors. Any multipliers bound the true problem, and those of this one are found even where θ is 1.
+_WIDE_MARGIN = 1e-5
+"""The second search aims this share above the floors, in case rounding kept the first from meeting them.
+
+Where only a bound is still wanted, a search aims as far below them. Any multipliers bound the true problem, and those
+of the easier one are found even where θ is 1.
 """
+
+
+@dataclass(frozen=True, eq=False)
+class ConstrainedDecomposition(optimum.Decomposition):
+    """A dual decomposition whose search is a `ConstrainedSearch`."""
+
+    criterion: Criterion
+    margin: float = MARGIN
+    """The share by which the search aims above the floors."""
+
+    def needed(self, users: int) -> Mask:
+        """(K,) the users who have a floor."""
+        return self.criterion.floors > 0
+
+    def at_powers(
+        self, block: Epochs, power: Array, budget: float, weights: Array | None = None
+    ) -> AtFixedPowers | None:
+        """The best times for (M,) powers within the budget, or None if those can't keep the floors."""
+        with suppress(InfeasibleError):
+            return super().at_powers(block, power, budget, weights)
+        return None
+
+    def _search_from(self, start: Subproblems, budget: float) -> DualSearch:
+        return ConstrainedSearch(start, self.criterion, budget, self.margin)
+
+    def _start_from_sample(
+        self, candidates: Candidates, powers: Array, budget: float, weights: Array | None
+    ) -> Subproblems | None:
+        with suppress(InfeasibleError):  # The whole block may keep floors that a sample of it can't.
+            return super()._start_from_sample(candidates, powers, budget, weights)
+        return None
 
 
 def meet_mean_floors(
@@ -39,13 +77,13 @@ def meet_mean_floors(
     if fairest.value < 1:
         return fairest
 
-    margin = _WIDER_MARGIN if first else decomposition.margin
+    margin = _WIDE_MARGIN if first else decomposition.margin
     decomposition = replace(decomposition, margin=min(margin, (fairest.value - 1) / 2))
     known = fairest.shares.power
     second = _attempt(block, decomposition, power, known)
     if second and second.value > 0:
         return second
-    certificate = second or first or _attempt(block, replace(decomposition, margin=_SURELY_IN_REACH), power, known)
+    certificate = second or first or _attempt(block, replace(decomposition, margin=-_WIDE_MARGIN), power, known)
     assert certificate, "θ's powers keep these floors"
     if power is None:
         fixed = decomposition.at_powers(block, known, block.limits.average_power)
@@ -57,18 +95,19 @@ def meet_mean_floors(
 def _attempt(
     block: Epochs, decomposition: ConstrainedDecomposition, power: Array | None, known: Array | None = None
 ) -> Answer | None:
-    """Its value is 0 if it misses a floor. None if the floors are out of reach at the powers that it starts from."""
+    """One search, at the (M,) `power` if that is given, and otherwise with the `known` powers among its candidates.
+
+    The answer's value is 0 if it misses a floor. There is none if the floors are infeasible at the first candidates.
+    """
     with suppress(InfeasibleError):
-        return (
-            optimum.maximise_over_block(block, decomposition, known)
-            if power is None
-            else optimum.at_power(block, power, decomposition)
-        )
+        if power is None:
+            return optimum.maximise_over_block(block, decomposition, known)
+        return optimum.at_power(block, power, decomposition)
     return None
 
 
 def _score(block: Epochs, decomposition: ConstrainedDecomposition, shares: Shares) -> float:
+    """The criterion's score of these shares, which must keep the floors."""
     rates = TDMA.rates(shares.user_time, block.yields(shares.power) * shares.harvest_time, block.circuit_snrs())
-    return decomposition.criterion.score(
-        float(rates.sum(axis=0).mean()), float(np.mean(shares.power * shares.harvest_time))
-    )
+    energy = float(np.mean(shares.power * shares.harvest_time))
+    return decomposition.criterion.score(float(rates.sum(axis=0).mean()), energy)

@@ -15,20 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index, Mask
-from wpcn_sim.core.solver.each_epoch.snr import UserSnrs
+from wpcn_sim.core.solver.bisection import MOST_NEWTON_STEPS, NewtonBracket
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging
-from wpcn_sim.core.solver.tolerances import LAST_DIGITS, SMALL_DIVISOR, TINY, UNRESOLVED
+from wpcn_sim.core.solver.each_epoch.user_snrs import HIGHEST_D, UserSnrs
+from wpcn_sim.core.solver.tolerances import LAST_DIGITS, SMALL_DIVISOR, TINY
 
-_HIGHEST_LOG_C = 300.0
-"""A user at this ln C has no slot that a sum would notice."""
 _SETTLED = 1e-10
-"""In ln z, and in the sum of step 3. The bound's error is of the first order in that."""
+"""Step 3 ends when its sum is this close to 1. The bound's error is of the first order in that."""
 _LONGEST_STEP = 3.0
-"""In ln z."""
-_PURE_NEWTON_STEPS = 10
-"""After these, every other step bisects, so that Newton's can't cycle."""
-_MOST_STEPS = 120
-"""The bisections among these close any bracket."""
+"""No Newton step changes ln z by more than this."""
 
 
 class Times(NamedTuple):
@@ -69,37 +64,27 @@ def times_with_floors(yields: Array, floors: Array, charging: Charging, start: A
 def _best_uplink(yields: Array, floors: Array, start: Array, least: Array) -> Array:
     """Step 3: the (n,) z, which is at least `least`."""
     best = start.copy()  # The last z at which the floors fitted.
-    low = np.zeros_like(start)
-    high = np.full_like(start, np.inf)
-    trial = start.copy()
+    bracket = NewtonBracket(low=np.zeros_like(start), high=np.full_like(start, np.inf), floor=least)
+    uplink = start
     active: Index = np.arange(start.size)
-    for count in range(_MOST_STEPS):
-        uplink = trial[active]
+    for count in range(MOST_NEWTON_STEPS):
         part = yields.take(active, axis=1)
         shared = _share(part, floors.take(active, axis=1), uplink)
         excess, slope = _condition(part, shared, uplink)
         # The z at which the floors fit are an interval, so one that doesn't fit lies beyond the root.
         too_short = np.where(shared.fits, excess < 0, uplink < best[active])
         best[active] = np.where(shared.fits, uplink, best[active])
-        low[active] = np.where(too_short, uplink, low[active])
-        high[active] = np.where(too_short, high[active], uplink)
+        bracket = bracket.narrowed(uplink, root_is_above=too_short)
 
-        proposal = uplink * np.exp(np.clip(-excess / slope, -_LONGEST_STEP, _LONGEST_STEP))
-        trusted = shared.fits & (count < _PURE_NEWTON_STEPS or count % 2 == 1)
-        trial[active] = np.maximum(_inside(proposal, trusted, low[active], high[active]), least[active])
         is_root = shared.fits & (np.abs(excess) < _SETTLED)
-        is_closed = high[active] <= np.maximum(low[active], least[active]) * (1 + UNRESOLVED)
-        active = active[~(is_root | is_closed)]
-        if active.size == 0:
+        unsolved = np.flatnonzero(~(is_root | bracket.is_closed()))
+        if unsolved.size == 0:
             break
+        proposal = uplink * np.exp(np.clip(-excess / slope, -_LONGEST_STEP, _LONGEST_STEP))
+        uplink = bracket.next_trial(proposal, count, trusted=shared.fits).take(unsolved)
+        bracket = bracket.take(unsolved)
+        active = active.take(unsolved)
     return best
-
-
-def _inside(proposal: Array, trusted: Mask, low: Array, high: Array) -> Array:
-    """The proposal where it is trusted and lies in the bracket, and elsewhere the bracket's geometric middle."""
-    widest = np.exp(2 * _LONGEST_STEP)  # It stands for an end that isn't known yet.
-    middle = np.sqrt(np.where(low > 0, low, high / widest) * np.where(high < np.inf, high, low * widest))
-    return np.where(trusted & (proposal > low) & (proposal < high), proposal, middle)
 
 
 def _share(yields: Array, floors: Array, uplink: Array) -> _Shared:
@@ -121,7 +106,7 @@ def _share(yields: Array, floors: Array, uplink: Array) -> _Shared:
 
 def _log_c_at_floor(ratio: Array) -> Array:
     """The root u > 0 of (e^u − 1)/u = ratio. For a ratio of 1 or less no slot is long enough, and u is next to 0."""
-    target = np.log(np.clip(ratio, 1 + LAST_DIGITS, np.exp(_HIGHEST_LOG_C)))
+    target = np.log(np.clip(ratio, 1 + LAST_DIGITS, np.exp(HIGHEST_D)))
     log_c = np.minimum(2 * target, target + np.log1p(2 * target))  # Both lie above the root.
     for _ in range(4):  # Newton's steps, for the logarithm of the equation, whose slope is between 1/2 and 1.
         snr = np.expm1(log_c)
