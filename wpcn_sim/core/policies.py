@@ -19,43 +19,45 @@ from wpcn_sim.core.solver.solve import solve
 
 
 class Policy(ABC):
+    """A scheme on a known network."""
+
     adapts: ClassVar[bool] = True
-    """Whether its BS power can differ between epochs."""
+    """Whether the policy's BS power can differ between epochs."""
     own: ClassVar[bool] = False
-    """Whether it runs a user's code."""
+    """Whether the policy runs a user's code."""
 
     @property
     def portable(self) -> bool:
-        """Whether it needs nothing of this process."""
+        """Whether the policy needs nothing of this process, so that another one can run it."""
         return True
 
     @property
     def draws(self) -> bool:
-        """Whether it may use random numbers, so that identical blocks give different results."""
+        """Whether the policy may use random numbers, so that identical blocks give different results."""
         return False
 
     @abstractmethod
     def __call__(self, network: Network) -> tuple[Allocation, Remarks] | Report:
-        """What it does with one block. A user's function gives a `Report`."""
+        """What the policy does with one block. A user's function gives a `Report`."""
 
     @property
     def programme(self) -> Programme | None:
-        """What it maximises, if it is an optimum."""
+        """What the policy maximises, if it is an optimum."""
         return None
 
     def check(self, size: Size) -> None:  # noqa: B027 (most run anywhere)
-        """Refuse a network on which it can't run."""
+        """Refuse a network on which the policy can't run."""
 
     def with_own_beams(self) -> "Policy":
-        """What it becomes with `beam: optimal`."""
+        """What the policy becomes with `beam: optimal`."""
         return self
 
     def doubt(self, channel: Channel, devices: Devices) -> str | None:
-        """What its user should know before it runs on this network."""
+        """The warning, if any, that the user should get before the policy runs on this network."""
         return None
 
     def scope(self, curves: Curves, devices: Devices) -> str | None:
-        """The schemes whose sum rate on these true curves its bound covers."""
+        """The schemes whose sum rate on these true curves the policy's bound covers."""
         return None
 
     def effort(self, devices: Devices) -> float:

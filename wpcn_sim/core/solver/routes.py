@@ -39,7 +39,7 @@ class Route:
     solver: Callable[[Problem], Answer]
     cost: Cost
     scope: str | None = None
-    """The schemes that the bound covers, if the true curve's sum rate is maximised at a power of the solver's choice."""
+    """The schemes that the bound covers, if the true curve's sum rate is maximised over the power too."""
     limits: tuple[Callable[[Programme, Size], None], ...] = ()
     plans_for_one_antenna: bool = False
     """Whether the plan is no optimum, and its bound no bound, for a receiver that can tell the users apart."""
