@@ -15,15 +15,16 @@ _M_TRIM_THRESHOLD = -1
 _M_MMAP_THRESHOLD = -3
 _DEFAULT_MMAP_BYTES = 2**17
 _LARGEST_MMAP_BYTES = 2**25
-"""The most that glibc accepts. Smaller arrays then come from the heap, where freed memory can be used again."""
+"""The largest mmap threshold that glibc accepts. Smaller arrays come from the heap, whose memory is used again."""
 _KEPT_BYTES = 4 * _LARGEST_MMAP_BYTES
 """Freed memory stays with the process up to this much, which holds a block's arrays."""
 
 
 @contextmanager
 def _keeping_freed_memory() -> Iterator[None]:
-    """Dask sets MALLOC_TRIM_THRESHOLD_ for its workers. glibc then hands every freed array back to the system.
+    """Let a Dask worker keep the memory of freed arrays, for the next block.
 
+    Dask sets MALLOC_TRIM_THRESHOLD_ for its workers, and glibc then hands every freed array back to the system.
     Without that variable glibc raises its thresholds by itself, which the solver makes use of. `mallopt` would turn
     that off for good, so it is called only where the variable has done so already.
     """
@@ -40,7 +41,7 @@ def _keeping_freed_memory() -> Iterator[None]:
 
 
 def _thread_pools() -> ThreadpoolController:
-    """threadpoolctl sees only the libraries that are loaded, and SciPy has a BLAS of its own."""
+    """Find the BLAS libraries. SciPy's own is loaded first, since threadpoolctl sees only those that are loaded."""
     if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # With this it starts on one thread, whenever it is loaded.
         import_module("scipy.linalg")
     return ThreadpoolController()
@@ -61,7 +62,7 @@ class _SharedSettings:
         self._undo.enter_context(_keeping_freed_memory())
 
     def limit(self, pools: ThreadpoolController) -> None:
-        """A later use may bring libraries that were loaded meanwhile."""
+        """Limit these libraries to one thread, if any of them was loaded since the last call."""
         libraries = {library.filepath for library in pools.lib_controllers}
         if not libraries <= self._limited:
             self._limited |= libraries
@@ -73,7 +74,10 @@ class _SharedSettings:
 
 
 class _Tuning:
-    """One BLAS thread, since their number can change the last digit, and memory that is kept. Uses may overlap."""
+    """A context in which freed memory is kept, and BLAS has one thread, since more can change the last digit.
+
+    Several threads may be in it at once.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

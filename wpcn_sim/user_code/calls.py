@@ -22,6 +22,11 @@ def is_library(path: str) -> bool:
     return place.is_relative_to(_STANDARD_LIBRARY) or not {"site-packages", "dist-packages"}.isdisjoint(place.parts)
 
 
+def is_users(path: str) -> bool:
+    """Whether a file or folder belongs neither to Python, nor to an installed package, nor to this one."""
+    return not path.startswith(_PACKAGE) and not is_library(path)
+
+
 @contextmanager
 def traced(loading: bool = False) -> Iterator[None]:
     """An exception gets its traceback without our own frames. Bad input and `sys.exit` get the line that gave them.
@@ -52,7 +57,7 @@ def _line(frame: traceback.FrameSummary) -> str:
 
 
 def _exit_message(stop: SystemExit, loading: bool) -> str:
-    """It names the user's own line, also if a library such as argparse made the call."""
+    """Word the error for a `sys.exit`. It names the user's line, also if a library such as argparse made the call."""
     frames = [frame for frame in _report(stop).stack if not is_library(frame.filename)]
     place = _line(frames[-1]) if frames else "your code"
     call = "sys.exit()" if stop.code is None else f"sys.exit({stop.code!r})"

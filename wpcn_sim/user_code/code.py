@@ -19,6 +19,7 @@ from wpcn_sim.scenario.context import CodeFile, Function, OwnCode, function_name
 from wpcn_sim.user_code.calls import Call
 from wpcn_sim.user_code.channel import own_gains
 from wpcn_sim.user_code.measure import OwnMeasure
+from wpcn_sim.user_code.objects import FunctionObjects
 from wpcn_sim.user_code.scheme import OwnScheme, SchemeOfGains
 from wpcn_sim.user_code.script import Script
 
@@ -35,6 +36,7 @@ class Code(OwnCode):
             raise InputError('`schemes` must map names to functions, as in {"Mine": my_scheme}')
         self.added = added or {}
         self._loaded: set[Path] = set()
+        self._objects = FunctionObjects()
         if isinstance(supply, Sequence) and not isinstance(supply, str):
             for part in supply:
                 self._take(part)
@@ -67,7 +69,7 @@ class Code(OwnCode):
             self._add(name, Function(value, script.files, in_script=partial(script.function, name)))
 
     def _functions_among(self, names: Mapping[str, Any]) -> dict[str, Callable[..., Any]]:
-        """A module's functions. Its classes are noted, for the message if a scenario names one."""
+        """Return the functions among a module's names. Its classes are noted, in case a scenario names one."""
         self.classes.update(name for name, value in names.items() if inspect.isclass(value))
         return {name: value for name, value in names.items() if callable(value) and not inspect.isclass(value)}
 
@@ -81,10 +83,10 @@ class Code(OwnCode):
 
     def scheme(self, function: Function, keywords: Mapping[str, Any], curves: Curves, named: bool) -> Policy:
         kind = SchemeOfGains if _takes_gains(function.call, named) else OwnScheme
-        return kind(_call(function, keywords), curves)
+        return kind(self._call(function, keywords), curves)
 
     def channel(self, function: Function, keywords: Mapping[str, Any], scattered: bool) -> Supplied:
-        call = _call(function, keywords)
+        call = self._call(function, keywords)
         return Supplied(partial(own_gains, call), scattered, call.portable)
 
     def measure(self, function: Function, keywords: Mapping[str, Any]) -> SuppliedMeasure:
@@ -92,17 +94,16 @@ class Code(OwnCode):
             raise InputError(
                 "must take one `outcome`; put a `*` before its other parameters, to make them scenario keys"
             )
-        return OwnMeasure(_call(function, keywords))
+        return OwnMeasure(self._call(function, keywords))
 
-
-def _call(function: Function, keywords: Mapping[str, Any]) -> Call:
-    if function.in_script is None:
-        return Call(function.call, keywords, portable=False)
-    return Call(function.in_script(), keywords, portable=True)
+    def _call(self, function: Function, keywords: Mapping[str, Any]) -> Call:
+        if function.in_script is None:
+            return Call(self._objects.add(function.call), keywords, portable=False)
+        return Call(function.in_script(), keywords, portable=True)
 
 
 def _same(first: Function, second: Function) -> bool:
-    """Two files that import a function from one neighbour each have a copy of it."""
+    """Whether two functions are one. Two files that import a function from one neighbour each have a copy of it."""
     if first.call is second.call:
         return True
     if first.in_script is None or second.in_script is None:
@@ -120,7 +121,10 @@ def _definition(call: Callable[..., Any]) -> tuple[str, int] | None:
 
 
 def _takes_gains(function: Callable[..., Any], named: bool) -> bool:
-    """If it could take either, a function that the scenario names takes a block, and one that Python adds the gains."""
+    """Whether a scheme takes (gains, limits), and not a block.
+
+    If it could take either, one that the scenario names takes a block, and one that Python adds takes the gains.
+    """
     try:
         signature = signature_of(function)
     except (TypeError, ValueError):

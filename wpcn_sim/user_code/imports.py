@@ -26,10 +26,10 @@ class OwnModule(NamedTuple):
     """A module as it was read."""
 
     file: str | None
-    """None for a package that is only a folder."""
+    """The path of the module's file, or None for a package that is only a folder."""
     content: bytes
     package_folders: list[str] | None
-    """Where its submodules are, if it is a package."""
+    """The folders that hold a package's submodules, or None for a plain module."""
 
 
 class OwnImporter:
@@ -38,7 +38,7 @@ class OwnImporter:
     def __init__(self, folder: str, modules: dict[str, OwnModule], neighbours: set[str]) -> None:
         self.folder = folder
         self.modules = modules
-        """Those read so far, by their full names."""
+        """The modules that have been read so far, by their full names."""
         self.neighbours = neighbours
         """The top-level names that `folder` supplies."""
         self.thread: int | None = None
@@ -52,7 +52,7 @@ class OwnImporter:
         return self.spec(name) if self._read(name, path) else None
 
     def spec(self, name: str) -> ModuleSpec:
-        """How to import a module that has been read."""
+        """Tell Python how to import a module that has been read."""
         module = self.modules[name]
         loader = None if module.file is None else _Loader(name, module.file, module.content, self)
         spec = ModuleSpec(name, loader, origin=module.file)
@@ -96,7 +96,10 @@ class OwnImporter:
                         self._read(imported)
 
     def refuse_hidden_neighbours(self, tree: ast.AST, file: str) -> None:
-        """`python` would take a neighbour for the standard module of its name, which this process needs itself."""
+        """Refuse a file that imports a neighbour with the name of a standard module.
+
+        `python` would import the neighbour, but this process needs the standard module itself.
+        """
         for name in _imported_names(tree, ""):
             if name not in sys.stdlib_module_names or BuiltinImporter.find_spec(name) or FrozenImporter.find_spec(name):
                 continue

@@ -1,11 +1,18 @@
 """A user's file, run as `python mine.py` would run it, but for its `__main__` block.
 
-A script has its own modules, `sys.path`, `sys.argv` and working folder. The process has them only while the script's
-code runs. So two scripts never share a helper, the next run reads everything anew, and the caller's state is kept.
+A plain import would not do. Python keeps a module for the life of the process, so a notebook's second run would miss an
+edit, and two files that each have a `helper.py` would share one. So each `Script` has modules of its own:
+
+1. Loading. `Script.from_file` reads the file and runs its top level. Its `OwnImporter` (imports.py) reads each of the
+   user's modules once, and keeps the bytes.
+2. Calling. While the script's code runs, and only then, the process has the script's modules, `sys.path`, `sys.argv`
+   and working folder (surroundings.py). The caller's are put back after each call.
+3. Sending. A script is pickled as a `_Parcel`, which holds the bytes of its modules and the values in them
+   (pickling.py). A worker makes empty modules and fills them with those values, so it needs none of the files. If a
+   value can't be pickled, the worker runs the top level again. It keeps the script for its later tasks.
 """
 
 import hashlib
-import os
 import sys
 import threading
 import uuid
@@ -17,34 +24,22 @@ from importlib import invalidate_caches
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
 from pathlib import Path
-from types import ModuleType
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.scenario.context import CodeFile
-from wpcn_sim.user_code import snapshot
 from wpcn_sim.user_code.calls import is_library, traced
 from wpcn_sim.user_code.imports import MEGABYTES, OwnImporter, OwnModule, is_reserved, neighbours_in
+from wpcn_sim.user_code.pickling import Pickled, fill_modules, pickle_modules
+from wpcn_sim.user_code.surroundings import Surroundings, modules_in_place, working_folder
 
 _ONE_AT_A_TIME = threading.RLock()
-"""Threads share the state that a script takes over."""
+"""Only one script runs at a time, because all threads share the state that it takes over."""
 _SPARE_NAME = "wpcn_sim_code"
 """The module name of a file whose own name is taken, or can't be imported."""
 _MOST_KEPT = 8
 """How many scripts a worker keeps between tasks. A Dask worker outlives many runs."""
-
-
-@dataclass
-class _Surroundings:
-    """What a script finds around it. It may change each, for itself alone."""
-
-    path: list[str]
-    argv: list[str]
-    working_folder: str
 
 
 @dataclass(frozen=True)
@@ -52,10 +47,12 @@ class _Origin:
     """All that it takes to run a script from its first line, in any process."""
 
     name: str
-    """Its module's. A pickle of its classes holds this name, under which `python` can import the file too."""
+    """The name of the file's module. A pickle of its classes holds this name, which `python` can import too."""
     folder: str
     modules: dict[str, OwnModule]
+    """The modules that have been read, by name. The file's own is among them."""
     neighbours: set[str]
+    """The names of the modules and packages in `folder`."""
     working_folder: str
 
 
@@ -64,26 +61,32 @@ class _Parcel:
     """A script on its way to a worker."""
 
     token: str
+    """A random name, by which a worker knows a parcel that it has unpacked before."""
     origin: _Origin
-    around: _Surroundings
-    """Its `path` has only the script's own entries."""
+    surroundings: Surroundings
+    """The script's surroundings, with only those entries of `sys.path` that are its own."""
     imported: list[str]
-    values: NDArray[np.uint8] | None
-    """The snapshot of the `imported` modules. As an array it goes to a cluster once, and not with every task."""
+    """The names of the modules that have run."""
+    values: Pickled | None
+    """The values in the imported modules, or None if they can't be pickled."""
 
 
 class Script:
-    """One file's code, for one run. It can be pickled for a worker, which needs none of the files."""
+    """One file's code, for one run."""
 
     def __init__(self, origin: _Origin) -> None:
+        """Make a script whose top level hasn't run yet."""
         self._origin = origin
         self._importer = OwnImporter(origin.folder, dict(origin.modules), origin.neighbours)
-        self._file = str(origin.modules[origin.name].file)
-        self._around = _Surroundings([origin.folder, *sys.path], [self._file], origin.working_folder)
-        self._module = module_from_spec(self._importer.spec(origin.name))
-        self._modules = {origin.name: self._module}
+        file = str(origin.modules[origin.name].file)
+        self._surroundings = Surroundings([origin.folder, *sys.path], [file], origin.working_folder)
+        self._main = module_from_spec(self._importer.spec(origin.name))
+        self._modules = {origin.name: self._main}
         self._used: set[str] = set()
+        """The names of the functions that the run calls."""
         self._parcel: _Parcel | None = None
+
+    # 1. Loading
 
     @classmethod
     def from_file(cls, path: Path) -> "Script":
@@ -99,33 +102,23 @@ class Script:
         name = _module_name(file)
         modules = {name: OwnModule(str(file), content, None)}
         neighbours = (neighbours_in(file.parent) - {file.stem}) | {name}
-        script = cls(_Origin(name, str(file.parent), modules, neighbours, _working_folder()))
+        script = cls(_Origin(name, str(file.parent), modules, neighbours, working_folder()))
         script._run_top_level()
         return script
 
     def _run_top_level(self) -> None:
-        loader: Any = self._module.__loader__
-        with self._in_charge(), traced(loading=True):
-            exec(loader.get_code(self._origin.name), vars(self._module))
+        loader: Any = self._main.__loader__
+        with self._in_place(), traced(loading=True):
+            exec(loader.get_code(self._origin.name), vars(self._main))
             self._importer.read_ahead()
 
     @property
     def names(self) -> dict[str, Any]:
         """The file's global names."""
-        return vars(self._module)
-
-    def function(self, name: str) -> Callable[..., Any]:
-        """One of the file's functions, which then runs among the file's own modules, in any process."""
-        self._used.add(name)
-        self._parcel = None
-        return partial(self._call, name)
-
-    def _call(self, name: str, /, *given: object, **keywords: object) -> Any:
-        with self._in_charge():
-            return self.names[name](*given, **keywords)
+        return vars(self._main)
 
     def files(self) -> list[CodeFile]:
-        """The file, and then the own modules that it has imported or may import, named as seen from its folder."""
+        """Return the file, and then the user's modules that it has imported or may import."""
         files = []
         for name, module in self._importer.modules.items():
             if module.file is not None:
@@ -134,39 +127,25 @@ class Script:
                 files.append(CodeFile(path, "/".join(path.parts[-depth:]), hashlib.sha256(module.content).hexdigest()))
         return [files[0], *sorted(files[1:], key=lambda file: file.name)]
 
-    @contextmanager
-    def _in_charge(self) -> Iterator[None]:
-        with _ONE_AT_A_TIME, self._own_surroundings(), self._own_modules():
-            yield
+    # 2. Calling
+
+    def function(self, name: str) -> Callable[..., Any]:
+        """Return one of the file's functions, which then runs among the file's own modules, in any process."""
+        self._used.add(name)
+        self._parcel = None
+        return partial(self._call, name)
+
+    def _call(self, name: str, /, *given: object, **keywords: object) -> Any:
+        with self._in_place():
+            return self.names[name](*given, **keywords)
 
     @contextmanager
-    def _own_surroundings(self) -> Iterator[None]:
-        outside = _Surroundings(sys.path, sys.argv, _working_folder())
-        _move_to(self._around)
-        try:
+    def _in_place(self) -> Iterator[None]:
+        """Give the process this script's surroundings and modules."""
+        with _ONE_AT_A_TIME, self._surroundings.in_place(), modules_in_place(self._modules, self._main, self._importer):
             yield
-        finally:
-            self._around = _Surroundings(sys.path, sys.argv, _working_folder())
-            _move_to(outside)
 
-    @contextmanager
-    def _own_modules(self) -> Iterator[None]:
-        """Put the script's modules in `sys.modules`, in place of any that have the same names."""
-        hidden = _take_modules({*self._origin.neighbours, *self._importer.modules})
-        main = sys.modules["__main__"]
-        sys.modules.update(self._modules)
-        sys.modules["__main__"] = _as_main(self._module, main)
-        self._importer.thread = threading.get_ident()
-        # A new list, since another thread may be going through the old one.
-        place = sys.meta_path.index(PathFinder)
-        sys.meta_path = [*sys.meta_path[:place], self._importer, *sys.meta_path[place:]]
-        try:
-            yield
-        finally:
-            sys.meta_path = [finder for finder in sys.meta_path if finder is not self._importer]
-            self._modules = {name: sys.modules.pop(name) for name in self._importer.modules if name in sys.modules}
-            sys.modules.update(hidden)
-            sys.modules["__main__"] = main
+    # 3. Sending
 
     def __reduce__(self) -> tuple[Any, ...]:
         with _ONE_AT_A_TIME:
@@ -175,27 +154,27 @@ class Script:
             return _received, (self._parcel,)
 
     def _packed(self) -> _Parcel:
-        with self._in_charge():
-            values = snapshot.take(self._modules, self._origin.name, self._used)
-        own_path = [entry for entry in self._around.path if entry == self._origin.folder or entry not in sys.path]
+        with self._in_place():
+            values = pickle_modules(self._modules, self._origin.name, self._used)
+        own_path = [entry for entry in self._surroundings.path if entry == self._origin.folder or entry not in sys.path]
         return _Parcel(
             token=uuid.uuid4().hex,
             origin=replace(self._origin, modules=dict(self._importer.modules)),
-            around=replace(self._around, path=own_path),
+            surroundings=replace(self._surroundings, path=own_path),
             imported=list(self._modules),
-            values=None if values is None else np.frombuffer(values, dtype=np.uint8),
+            values=values,
         )
 
     @classmethod
     def _unpacked(cls, parcel: _Parcel) -> "Script":
-        """The script as it was in the main process. If its values can't travel, its top level is run again."""
+        """Rebuild the script as it was in the main process, or else run its top level again."""
         if parcel.values is not None:
             script = cls(parcel.origin)
-            script._around = replace(parcel.around, path=[*parcel.around.path, *sys.path])
+            script._surroundings = replace(parcel.surroundings, path=[*parcel.surroundings.path, *sys.path])
             for name in parcel.imported:
                 script._modules.setdefault(name, module_from_spec(script._importer.spec(name)))
-            with suppress(Exception), script._in_charge():
-                snapshot.restore(parcel.values.tobytes())
+            with suppress(Exception), script._in_place():
+                fill_modules(parcel.values)
                 return script
         script = cls(parcel.origin)
         script._run_top_level()
@@ -203,10 +182,11 @@ class Script:
 
 
 _kept: dict[str, Script] = {}
+"""The scripts that this worker has unpacked, by their parcels' tokens, from the oldest to the newest."""
 
 
 def _received(parcel: _Parcel) -> Script:
-    """A worker's copy of a script, which is made once."""
+    """Return this worker's copy of a script, which is unpacked only once."""
     with _ONE_AT_A_TIME:
         if parcel.token not in _kept:
             if len(_kept) == _MOST_KEPT:
@@ -216,41 +196,9 @@ def _received(parcel: _Parcel) -> Script:
 
 
 def _module_name(file: Path) -> str:
+    """Name the file's module after the file, unless Python or an installed package has that name."""
     name = file.stem
     if "." in name or is_reserved(name):
         return _SPARE_NAME
     installed = PathFinder.find_spec(name, [entry for entry in sys.path if is_library(entry)])
     return _SPARE_NAME if installed else name
-
-
-def _working_folder() -> str:
-    try:
-        return str(Path.cwd())
-    except OSError:  # It has been deleted.
-        return os.curdir
-
-
-def _move_to(around: _Surroundings) -> None:
-    sys.path = around.path
-    sys.argv = around.argv
-    with suppress(OSError):  # A worker on another machine may lack the folder.
-        os.chdir(around.working_folder)
-
-
-def _take_modules(names: set[str]) -> dict[str, ModuleType]:
-    """Remove these modules, with their submodules, from `sys.modules`, and return them."""
-    present = {name for name in names if name in sys.modules}
-    if not present:
-        return {}
-    return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in present}
-
-
-def _as_main(module: ModuleType, real_main: ModuleType) -> ModuleType:
-    """A stand-in for `__main__`, where a pickle that was saved under `python mine.py` looks for its classes."""
-
-    def find(name: str) -> Any:
-        return getattr(module if hasattr(module, name) else real_main, name)
-
-    stand_in = ModuleType("__main__")
-    vars(stand_in)["__getattr__"] = find
-    return stand_in
