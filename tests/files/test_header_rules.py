@@ -44,6 +44,7 @@ def test_the_names_and_the_first_row_of_data(text, names, first_data_row):
         ("Pin,Pout / -20,1,5", "if commas mark decimals"),
         ("a,b / 1,0,5 / 2,0,7", "if commas mark decimals"),
         ("day,a,b / 01-03,lost,x / 02-03,1,2", "row 2: has text where the numbers begin"),
+        ("day,a,b / 7 Apr 2025,lost,x / 8 Apr 2025,1,2", "row 2: has text where the numbers begin"),
         ("Prx (mW) / #DIV/0! / 0.1", "row 2: has text where the numbers begin"),
         ("time rssi / 1 0.5 -60 / 2 1.5 -50", "one name fewer"),
         ("A (mW) / A (dBm) / 0.1", "two units"),

@@ -185,7 +185,7 @@ def _is_failed_reading(row: Row, previous: Row, first_data: Row, width: int) -> 
     if not len(previous.cells) >= len(row.cells) >= width:
         return False
     shape = re.sub(r"\d", "0", row.cells[0])
-    if shape.startswith("00") and shape == re.sub(r"\d", "0", first_data.cells[0]):
+    if re.match("00|0 .*00", shape) and shape == re.sub(r"\d", "0", first_data.cells[0]):
         return True
     cells = [cell for cell in row.cells if cell]
     has_error_code = any(cell.startswith("#") and cell[1:2].isalpha() for cell in cells)

@@ -317,3 +317,12 @@ def test_unlike_headers_that_may_be_one_users_draw_a_warning_that_columns_settle
     assert dbm(found) == [RSSI[0, 0].tolist(), second.tolist()]
     assert ["`columns`" in warning for warning in found.warnings] == [True] * warns
     assert plan(text, "columns: [1, 2]").warnings == []
+
+
+def test_a_time_that_is_no_number_is_named_as_the_cause():
+    assert "row 2, column 1 `time_s`: `NaN` is not" in refusal(labelled().replace("0.0,", "NaN,", 1))
+
+
+def test_a_stray_label_does_not_hide_the_column_that_may_name_the_nodes():
+    text = labelled(line="{t},{node},{rssi},ok").replace("ok", "OK", 1)
+    assert "If it names the nodes, head it `node`" in refusal(text)

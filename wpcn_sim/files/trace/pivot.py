@@ -121,6 +121,8 @@ def _by_time(subject: str, users: list[_User], clocks: list[Series]) -> Index:
     for clock in clocks:
         reordered = _by_clock(clock, aligned)
         if reordered is None:
+            if clock.numeric:
+                clock.load()  # It refuses a cell that is no number, which is then the cause.
             raise InputError(f"{subject}, whose readings don't line up in {clock.label}; {fix}")
         aligned = reordered
     return aligned

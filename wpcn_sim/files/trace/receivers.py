@@ -43,7 +43,7 @@ def refuse_mixed(table: TraceTable, roles: Roles, nodes: list[Series]) -> None:
         if telling := [column for column in candidates if column is not clock and _tells_apart(column, groups)]:
             # A receiver keeps its name. What is measured of it, such as its position, takes more values.
             column = min(telling, key=lambda column: (column.distinct, _is_position(column)))
-            nodes_are_sure = any(node.varies and _is_headed(node) for node in nodes)
+            nodes_are_sure = any(node.varies and _is_headed(node) and not is_generic(node) for node in nodes)
             raise InputError(
                 f"{table.name}: has several readings of a user at each time, told apart by {column.label} "
                 f"({_labels(column)}), as of several receivers; {_choose(table, column)}. "
