@@ -283,7 +283,7 @@ def table(
         settings: `y`, `y_unit`, `x_unit`, `where`, `best`, `by` and `names`, as for `plot`.
     """
     from wpcn_sim.commands.sources import source_of
-    from wpcn_sim.commands.table import is_latex, write_table
+    from wpcn_sim.commands.table import MarkdownTable, TableText, is_latex, write_table
     from wpcn_sim.plotting.paper_table import tables
 
     path = None if out is None else Path(out)
@@ -296,7 +296,7 @@ def table(
     if path:
         write_table(text, path)
     _warn(messages)
-    return text
+    return TableText(text) if latex else MarkdownTable(text)
 
 
 def save(rows: Result, file: str | os.PathLike[str], *, reference: "References | None" = None, **settings: Any) -> None:

@@ -13,11 +13,11 @@ from typing import Any
 
 import click
 
+from wpcn_sim.commands.paths import expanded, matching
 from wpcn_sim.errors import OUT_OF_MEMORY, OWN_TRACEBACK, InputError, listing
 from wpcn_sim.result_views.choices import FORMATS, LEGEND_PLACES, SCALES, TABLE_FORMATS
 from wpcn_sim.version import __version__
 
-_PATH = click.Path(path_type=Path, readable=False)
 _SCALE = click.Choice(SCALES, case_sensitive=False)
 _OWN_CODE_FAILED = 1
 _BAD_INPUT = 2
@@ -25,8 +25,31 @@ _BY_SIGNAL = 128
 """A shell adds the signal's number to this."""
 
 
+class _Path(click.Path):
+    """A path in which `~` is the home folder."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Path:
+        return expanded(Path(value))
+
+
+_PATH = _Path(readable=False)
+
+
+def _files(_context: click.Context, _parameter: click.Parameter, patterns: tuple[Path, ...]) -> tuple[Path, ...]:
+    """The files of an argument that may repeat, each of whose values may be a pattern."""
+    return tuple(path for pattern in patterns for path in matching(pattern))
+
+
+def _one_file(_context: click.Context, _parameter: click.Parameter, pattern: Path) -> Path:
+    """The file of an argument that takes one, whose value may be a pattern."""
+    first, *others = matching(pattern)
+    if others:
+        raise InputError(f"{pattern}: stands for {listing([first, *others])}; give one of them")
+    return first
+
+
 def _say(message: str, err: bool = True) -> None:
-    """A reader who has gone, as after `| head`, must not cost the run its result."""
+    """Print a message. A reader who has gone, as after `| head`, must not cost the run its result."""
     try:
         click.echo(message, err=err)
     except (OSError, ValueError):
@@ -47,7 +70,11 @@ def _terminate(*_: object) -> None:
 
 
 class _Commands(click.Group):
-    """Bad input exits 2 with one message. Ctrl-C and SIGTERM unwind, so that workers stop."""
+    """The commands. Bad input exits 2 with one message, and Ctrl-C and SIGTERM unwind, so that workers stop."""
+
+    def main(self, *arguments: Any, **keywords: Any) -> Any:
+        """Read the command line as it was typed. `commands/paths.py` says why Click may not expand it."""
+        return super().main(*arguments, **{"windows_expand_args": False, **keywords})
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run the command, and turn each kind of failure into its message and exit status."""
@@ -76,7 +103,7 @@ class _Commands(click.Group):
 
 
 def _allow_any_character() -> None:
-    """A legacy console may lack a character of a user's text."""
+    """Print an escape for a character of a user's text that a legacy console lacks."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
@@ -92,10 +119,17 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("scenarios", type=_PATH, nargs=-1, required=True)
+@click.argument("scenarios", type=_PATH, nargs=-1, required=True, callback=_files)
 @click.option("--out", type=_PATH, default="results", show_default=True, metavar="DIR", help="Folder for the result.")
 @click.option("--set", "options", multiple=True, metavar="KEY=VALUE", help="Change a key, such as network.users=3.")
-@click.option("--code", type=_PATH, multiple=True, metavar="FILE", help="Python file with functions that it names.")
+@click.option(
+    "--code",
+    type=_PATH,
+    multiple=True,
+    callback=_files,
+    metavar="FILE",
+    help="Python file with functions that it names.",
+)
 @click.option("--workers", type=int, metavar="N", help="Local processes. [default: the cores, if the run gains]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--fresh", is_flag=True, help="Ignore the checkpoint and compute every block.")
@@ -119,7 +153,7 @@ def run(
 
     All are checked before the first runs, and the options hold for each.
     """
-    from wpcn_sim.commands.run import run_plan
+    from wpcn_sim.commands.run import refuse_held, run_plan
     from wpcn_sim.results.summary import summary
     from wpcn_sim.scenario.load import load
     from wpcn_sim.simulation.workers import Pool
@@ -131,6 +165,8 @@ def run(
     figures = [plan.plot.files(plan.name) for plan in plans]
     _refuse_shared_names([stem for stem, _ in figures])
     sources = set().union(*(plan.sources for plan in plans))
+    for plan in plans:
+        refuse_held(plan, choices["out"], not no_plot, inspects=choices["inspect"] is not None)
     with Pool(workers, scheduler, _warn) as pool:
         for scenario, plan in zip(scenarios, plans, strict=True):
             if len(plans) > 1:
@@ -146,7 +182,7 @@ def run(
 
 
 def _refuse_shared_names(names: list[str]) -> None:
-    """Some file systems take names that differ in letter case for one."""
+    """Refuse two results of one name. Some file systems take names that differ in letter case for one."""
     folded = [name.casefold() for name in names]
     for name in names:
         if folded.count(name.casefold()) > 1:
@@ -189,7 +225,7 @@ _X_UNIT = click.option("--x-unit", metavar="UNIT", help="Unit of the x axis. [de
 
 
 @main.command()
-@click.argument("results", type=_PATH, nargs=-1, required=True)
+@click.argument("results", type=_PATH, nargs=-1, required=True, callback=_files)
 @click.option(
     "--y",
     multiple=True,
@@ -212,7 +248,12 @@ _X_UNIT = click.option("--x-unit", metavar="UNIT", help="Unit of the x axis. [de
 @click.option("--y-limits", nargs=2, multiple=True, metavar="LOW HIGH", help="The same; one pair, or one for each --y.")
 @click.option("--overlay", is_flag=True, help="Draw all results on the same axes, as the first one's settings say.")
 @click.option(
-    "--reference", type=_PATH, multiple=True, metavar="FILE", help="Table of lines to draw over it: x, then each line."
+    "--reference",
+    type=_PATH,
+    multiple=True,
+    callback=_files,
+    metavar="FILE",
+    help="Table of lines to draw over it: x, then each line.",
 )
 @click.option("--stack/--no-stack", default=None, help="Put the panels below each other, in one column.")
 @click.option("--bands/--no-bands", default=None, help="Show the 95% intervals, or don't. [default: show them]")
@@ -247,7 +288,7 @@ def plot(
 
 
 @main.command()
-@click.argument("result", type=_PATH)
+@click.argument("result", type=_PATH, callback=_one_file)
 @click.option(
     "--format",
     "kind",
@@ -295,8 +336,8 @@ def table(
 
 
 @main.command()
-@click.argument("first", type=_PATH)
-@click.argument("second", type=_PATH)
+@click.argument("first", type=_PATH, callback=_one_file)
+@click.argument("second", type=_PATH, callback=_one_file)
 def compare(first: Path, second: Path) -> None:
     """Compare two result CSVs; exit 1 if they differ.
 
@@ -316,7 +357,7 @@ def compare(first: Path, second: Path) -> None:
 
 
 @main.command()
-@click.argument("curve", type=_PATH)
+@click.argument("curve", type=_PATH, callback=_one_file)
 @click.option("--input", "input_column", metavar="COLUMN", help="Input column, by name or from 1.")
 @click.option("--input-unit", metavar="UNIT", help="dBm, W, mW, uW, nW or pW.")
 @click.option("--output", "output_column", metavar="COLUMN", help="Output column, by name or from 1.")

@@ -4,16 +4,18 @@ from pathlib import Path
 
 from wpcn_sim.errors import InputError, listing
 from wpcn_sim.results.folder import write_whole
+from wpcn_sim.results.windows import check_name
 
 
 def _shipped() -> Path:
-    """The wheel carries `configs/` inside the package. A checkout has it beside the package."""
+    """The folder `configs/`, which a wheel carries inside the package, and a checkout has beside it."""
     package = Path(__file__).parent.parent
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
 
 def write_scenarios(folder: Path) -> list[Path]:
     """Write the files that `folder` lacks. A file that the user has changed is never replaced."""
+    check_name(folder)
     source = _shipped()
     files = {
         folder / path.relative_to(source): path.read_bytes()

@@ -55,7 +55,7 @@ def run_plan(
     inspected = None if inspect is None else inspection.choose_point(plan.points, inspect)
     if inspected and out is None:
         raise InputError("`inspect` writes a file, so it needs `out`")
-    writer = None if out is None else _Writer(plan, out)
+    writer = None if out is None else _Writer(plan, out, plot, inspected is not None)
     for note in plan.notes:
         say(note)
 
@@ -93,10 +93,18 @@ def _own_shares(evidence: list[Evidence]) -> frozenset[str]:
     return frozenset(of_truths - of_numbers)
 
 
+def refuse_held(plan: Plan, out: Path, plot: bool, inspects: bool) -> None:
+    """Refuse to start a run if another program has a file open that the run would replace."""
+    stem, formats = plan.plot.files(plan.name)
+    figures = [f"{stem}.{kind}" for kind in formats if plot]
+    epochs = [f"{plan.name}-epochs.csv"] if inspects else []
+    folder.refuse_held(out, [f"{plan.name}.csv", f"{plan.name}.json", *figures, *epochs])
+
+
 class _Writer:
     """The files of one result. Making it checks that they can be written, before any work is done."""
 
-    def __init__(self, plan: Plan, out: Path) -> None:
+    def __init__(self, plan: Plan, out: Path, plot: bool, inspects: bool) -> None:
         self._plan = plan
         self._out = out
         self._absolute = out.absolute()
@@ -109,6 +117,7 @@ class _Writer:
         names = [self._csv, self._json, *self._derived]
         _spare_inputs(plan, [out / name for name in names])
         folder.prepare(out, names)
+        refuse_held(plan, out, plot, inspects)
 
     def write(
         self,
@@ -132,11 +141,22 @@ class _Writer:
             files[self._epochs] = inspection.epochs_csv(inspected)
         # A function that was passed as an object may have changed the working folder.
         out = self._out if self._out.absolute() == self._absolute else self._absolute
-        if stale := self._stale_figures(out, csv):
+        stale = self._stale_figures(out, csv)
+        try:
+            removed = folder.publish(out, files, self._derived)
+        except folder.HeldError as held:
+            files = _under_free_names(out, files)
+            folder.publish(out, files)
+            warnings.append(
+                f"{held.path} is open in another program, so the previous result stays, and the new one is "
+                f"{out / next(iter(files))}; to replace the previous one, close that file and run again"
+            )
+            return [out / name for name in files]
+        if stale:
             warnings.append(
                 f"{', '.join(stale)} may show the previous result; draw again with `wpcn-sim plot --format`"
             )
-        if removed := folder.publish(out, files, self._derived):
+        if removed:
             say(f"Removed {', '.join(removed)}, which showed the previous result.")
         return [out / name for name in files]
 
@@ -152,10 +172,21 @@ class _Writer:
     def _stale_figures(self, out: Path, csv: bytes) -> list[str]:
         """The figures in other formats, if the numbers change. They may have been edited, so they aren't removed."""
         previous = out / self._csv
-        if not previous.is_file() or previous.read_bytes() == csv:
+        if not previous.is_file() or folder.has_content(previous, csv):
             return []
         names = [f"{self._stem}.{kind}" for kind in FORMATS]
         return [name for name in names if name not in self._derived and (out / name).is_file()]
+
+
+def _under_free_names(out: Path, files: dict[str, bytes]) -> dict[str, bytes]:
+    """The files with `-new`, or else `-new2` and so on, before their endings, so that they replace nothing."""
+    number = 1
+    while True:
+        tag = "-new" if number == 1 else f"-new{number}"
+        renamed = {f"{Path(name).stem}{tag}{Path(name).suffix}": content for name, content in files.items()}
+        if not any((out / name).exists() for name in renamed):
+            return renamed
+        number += 1
 
 
 def _load_ahead(plot: bool) -> None:

@@ -17,8 +17,12 @@ from wpcn_sim.result_views.view import View, resolve, without_decibels
 from wpcn_sim.results import folder
 from wpcn_sim.results.csv_file import identity, read_result
 from wpcn_sim.results.record import stored_own_columns, stored_own_shares, stored_scenario
+from wpcn_sim.results.summary import Summary, summary
 from wpcn_sim.scenario.document import Document, as_tree
 from wpcn_sim.scenario.plot import read_plot
+
+_NOTEBOOK_ROWS = 12
+_NOTEBOOK_WIDTH = 120
 
 
 @dataclass(frozen=True)
@@ -101,6 +105,26 @@ class Rows(list[dict[str, Any]]):
         """The scenario of these rows. It is empty once rows of another run have been added to the list."""
         own = set(map(id, self.origin.rows))
         return self.origin.scenario if own.issuperset(map(id, self)) else {}
+
+    def _repr_html_(self) -> str | None:
+        """The short table by which a notebook shows the rows."""
+        table = self._short_table()
+        return table.html() if table else None
+
+    def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
+        """The short table by which IPython shows the rows as text."""
+        if table := self._short_table():
+            printer.text(table.text(_NOTEBOOK_WIDTH))
+        else:
+            printer.pretty(list(self))
+
+    def _short_table(self) -> Summary | None:
+        """The table that a run prints, shortened. It is None if the list was changed so that it makes none."""
+        try:
+            rows = checked_rows(_uniform_rows("display", self), self.scenario)
+            return summary(rows, self.origin.settings, self.origin.units).shortened(_NOTEBOOK_ROWS)
+        except (ValueError, LookupError, TypeError):
+            return None
 
 
 def source_of(name: str, given: Any, changes: Mapping[str, Any], warn: Callable[[str], None]) -> Source:

@@ -1,12 +1,31 @@
 """Make a result's table for a paper, and write it to a file."""
 
 from pathlib import Path
+from typing import Any
 
 from wpcn_sim.errors import InputError, quoted, suggestion
 from wpcn_sim.result_views.choices import TABLE_FORMATS
 from wpcn_sim.results import folder
 
 _ENDINGS = (".md", ".tex")
+
+
+class TableText(str):
+    """A table's text, which IPython prints line by line, and not as a string with escapes."""
+
+    __slots__ = ()
+
+    def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
+        printer.text(str(self))
+
+
+class MarkdownTable(TableText):
+    """A table's Markdown, which a notebook shows as a table."""
+
+    __slots__ = ()
+
+    def _repr_markdown_(self) -> str:
+        return str(self)
 
 
 def is_latex(format: str | None, out: Path | None) -> bool:

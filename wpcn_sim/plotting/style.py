@@ -16,7 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from wpcn_sim.plotting import glyphs
+from wpcn_sim.errors import ResultWarning
+from wpcn_sim.plotting import glyphs, screen
 from wpcn_sim.plotting.text import Warn
 from wpcn_sim.result_views.marks import Mark
 
@@ -104,6 +105,13 @@ class PaperFigure(Figure):
     def savefig(self, *arguments: Any, **keywords: Any) -> None:
         with mpl.rc_context(_FILE_SETTINGS), glyphs.warning_in_place_of_log():
             super().savefig(*arguments, **keywords)
+
+    def show(self, warn: bool = True) -> None:
+        """Show the figure in the notebook or in a window. Matplotlib's own `show` needs a figure from pyplot."""
+        if self.canvas.manager is not None:
+            super().show(warn)
+        elif not screen.show(self) and warn:
+            warnings.warn(screen.NO_WINDOW, ResultWarning, stacklevel=2)
 
     def _repr_png_(self) -> bytes:
         """The picture by which a notebook shows the figure, without pyplot."""

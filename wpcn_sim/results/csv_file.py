@@ -15,6 +15,7 @@ from wpcn_sim.files.text import read_bytes
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.results.record import stored_own_columns
+from wpcn_sim.results.windows import is_held
 
 _MEGABYTES = 256
 _FORMULA = re.compile(r"'*[=+\-@]")
@@ -55,7 +56,7 @@ def to_csv(header: Sequence[str], rows: Iterable[Iterable[Value | None]]) -> byt
 
 def read_result(path: Path) -> tuple[list[Row], bool]:
     """The rows of a result, which a spreadsheet may have saved again, and whether its encoding was a guess."""
-    sheet = read_sheet(read_bytes(path, _MEGABYTES), str(path), header_has="scheme")
+    sheet = read_sheet(_content(path), str(path), header_has="scheme")
     names = list(map(_column_name, sheet.columns))
     _check_header(path, names)
     scheme_at = names.index("scheme")
@@ -77,6 +78,17 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
     if not rows:
         raise InputError(f"{path}: has no rows of results; run the scenario again")
     return list(rows.values()), sheet.guessed_encoding
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return read_bytes(path, _MEGABYTES)
+    except InputError:
+        if is_held(path):
+            raise InputError(
+                f"{path}: is open in another program, which lets no other read it; close it there"
+            ) from None
+        raise
 
 
 def _own_measures(path: Path, sheet: Sheet, names: list[str]) -> set[str]:

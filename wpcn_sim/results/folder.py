@@ -14,13 +14,14 @@ import signal
 import stat
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
 from wpcn_sim.errors import InputError
+from wpcn_sim.results.windows import check_name, is_held, patiently
 
 WORK = ".wpcn-sim"
 """The subfolder for checkpoints, the lock and staged files."""
@@ -28,8 +29,26 @@ _SOFT_LOCK_SECONDS = 60
 """How long to wait for a lock that a killed process may have left."""
 
 
+class HeldError(InputError):
+    """A file can't be replaced or removed, because another program has it open."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: is open in another program; close it there, or write somewhere else with --out")
+        self.path = path
+
+    def __reduce__(self) -> tuple[type["HeldError"], tuple[Path]]:
+        return HeldError, (self.path,)
+
+
+def refuse_held(folder: Path, names: Iterable[str]) -> None:
+    """Raise HeldError if another program has one of these files open."""
+    for name in names:
+        if is_held(folder / name):
+            raise HeldError(folder / name)
+
+
 def _lock(work: Path) -> BaseFileLock:
-    """Many clusters' file systems have no flock. There a file that exists is the lock, though a kill can leave it."""
+    """The folder's lock. Many clusters have no flock, and there it is a file that exists, which a kill can leave."""
     if sys.platform != "win32":
         import fcntl
 
@@ -51,7 +70,7 @@ def _remove(tree: Path) -> None:
 
 
 def _sync(folder: Path) -> None:
-    """A rename is on the disk only once its folder is. Windows, and some file systems, can't sync one."""
+    """Put the folder's renames onto the disk. Windows, and some file systems, can't do that."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -85,6 +104,7 @@ def _locked(folder: Path) -> Iterator[Path]:
 
 def prepare(folder: Path, names: list[str]) -> None:
     """Make sure that these files can be written, before any time is spent on them."""
+    _check_names(folder, names)
     with _locked(folder) as work:
         (work / "staged").mkdir()
         for name in names:
@@ -96,9 +116,14 @@ def prepare(folder: Path, names: list[str]) -> None:
                     f"{folder / name}: is read-only; make it writable, or choose another folder with --out"
                 )
         probe = folder / f"{WORK}-probe"
-        (work / "staged" / names[0]).replace(probe)
-        probe.unlink()
-        shutil.rmtree(work / "staged")
+        patiently(Path.replace, work / "staged" / names[0], probe)
+        patiently(Path.unlink, probe)
+        patiently(shutil.rmtree, work / "staged")
+
+
+def _check_names(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        check_name(folder / name)
 
 
 def finish_interrupted(folder: Path) -> None:
@@ -110,20 +135,34 @@ def finish_interrupted(folder: Path) -> None:
 
 def publish(folder: Path, files: Mapping[str, bytes], derived: tuple[str, ...] = ()) -> list[str]:
     """Write `files`. If the first one changes, remove those of `derived` that aren't renewed; return their names."""
+    _check_names(folder, files)
     with _locked(folder) as work:
         first_name, first_content = next(iter(files.items()))
-        first = folder / first_name
         stale = []
-        if not first.is_file() or first.read_bytes() != first_content:
+        if not has_content(folder / first_name, first_content):
             stale = [name for name in derived if name not in files and (folder / name).is_file()]
         staged = work / "staged"
         try:
             _stage(staged, folder, files, stale)
             with _uninterrupted():
                 _commit(staged, folder, [*files, *stale])
+        except PermissionError as error:
+            refuse_held(folder, [*files, *stale])
+            target = Path(error.filename2 or "")
+            if sys.platform == "win32" and target.is_file() and os.access(target, os.W_OK):
+                raise HeldError(target) from None  # Some programs let their file be renamed, but not replaced.
+            raise
         finally:
             _remove(staged)
     return stale
+
+
+def has_content(path: Path, content: bytes) -> bool:
+    """Whether the file is there, can be read, and holds these bytes."""
+    try:
+        return path.read_bytes() == content
+    except OSError:
+        return False
 
 
 def _stage(staged: Path, folder: Path, files: Mapping[str, bytes], stale: list[str]) -> None:
@@ -144,12 +183,12 @@ def _stage(staged: Path, folder: Path, files: Mapping[str, bytes], stale: list[s
 def _commit(staged: Path, folder: Path, names: list[str]) -> None:
     """Move the staged files into place. If one can't be moved, put back the old files of these `names`."""
     committed = staged.with_name("committed")
-    staged.rename(committed)
+    patiently(Path.rename, staged, committed)
     _sync(committed.parent)
     try:
         _move_into_place(committed, folder)
     except OSError:
-        committed.rename(staged)
+        patiently(Path.rename, committed, staged)
         _restore(staged, folder, names)
         raise
     _remove(committed)
@@ -157,6 +196,9 @@ def _commit(staged: Path, folder: Path, names: list[str]) -> None:
 
 def save(path: Path, content: bytes) -> None:
     """Write one file that the user has named, with any folders that it needs."""
+    check_name(path)
+    if is_held(path):
+        raise InputError(f"{path}: is open in another program; close it there, or choose another path")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, content)
@@ -169,7 +211,7 @@ def write_whole(path: Path, content: bytes) -> None:
     partial = path.with_name(f".{path.name}.partial")
     try:
         _write(partial, content)
-        partial.replace(path)
+        patiently(Path.replace, partial, path)
         _sync(path.parent)
     finally:
         partial.unlink(missing_ok=True)
@@ -184,9 +226,10 @@ def _write(path: Path, content: bytes) -> None:
 
 def _move_into_place(committed: Path, folder: Path) -> None:
     for marker in sorted((committed / "stale").glob("*")):
-        (folder / marker.name).unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            patiently(Path.unlink, folder / marker.name)
     for file in sorted((committed / "new").glob("*")):
-        file.replace(folder / file.name)
+        patiently(Path.replace, file, folder / file.name)
     _sync(folder)
 
 
@@ -196,9 +239,9 @@ def _restore(staged: Path, folder: Path, names: list[str]) -> None:
             continue  # It was never moved.
         with suppress(OSError):
             if (staged / "old" / name).exists():
-                (staged / "old" / name).replace(folder / name)
+                patiently(Path.replace, staged / "old" / name, folder / name)
             else:
-                (folder / name).unlink()
+                patiently(Path.unlink, folder / name)
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """The table that a run prints."""
 
+import html
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -49,6 +50,29 @@ class Summary(NamedTuple):
             spare.popitem()
         parts = [_lines(self.labels, part) for part in _parts(self.labels, self.asked | spare, width)]
         return "\n".join(["\n\n".join(parts), *self.key])
+
+    def html(self) -> str:
+        """The table for a notebook, with every column."""
+        shown = self.labels | self.asked | self.spare
+        lines = [_html_row("th", shown), *(_html_row("td", cells) for cells in zip(*shown.values(), strict=True))]
+        return "\n".join(["<table>", *lines, "</table>", *(f"<p>{html.escape(line)}</p>" for line in self.key)])
+
+    def shortened(self, most_rows: int) -> "Summary":
+        """The table with dots in place of its middle, if it has more rows than this. Its key then says how many."""
+        count = len(self.labels["scheme"])
+        if count <= most_rows:
+            return self
+        end = most_rows // 2
+
+        def cut(part: _Columns) -> _Columns:
+            return {heading: [*cells[:end], "…", *cells[-end:]] for heading, cells in part.items()}
+
+        key = [*self.key, f"The first and last {end} of {count:,} rows."]
+        return Summary(cut(self.labels), cut(self.asked), cut(self.spare), key, self.notes)
+
+
+def _html_row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
 def summary(rows: Sequence[Row], settings: PlotSettings, units: Mapping[str, str]) -> Summary:
