@@ -1,4 +1,4 @@
-"""The outside data for the subject of core/solver/test_beams.py."""
+"""Optimal beams on concave curves, against the reference answers."""
 
 import json
 

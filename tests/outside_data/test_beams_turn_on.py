@@ -1,4 +1,4 @@
-"""The outside data for the subject of core/solver/test_beams_turn_on.py."""
+"""Optimal beams on curves with a turn-on, against simple rules for aiming them."""
 
 import pytest
 

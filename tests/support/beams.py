@@ -1,4 +1,4 @@
-"""What core/solver/test_beams.py shares with other tests."""
+"""Solve a block with a chosen beam, and score it."""
 
 import wpcn_sim as w
 from tests.helpers import LIMITS, PAPER

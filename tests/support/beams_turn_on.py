@@ -1,4 +1,4 @@
-"""What core/solver/test_beams_turn_on.py shares with other tests."""
+"""Curves with a turn-on and channels for them, for the tests and benchmarks of optimal beams."""
 
 import numpy as np
 

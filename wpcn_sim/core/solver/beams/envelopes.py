@@ -13,22 +13,19 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import FLATNESS
-from wpcn_sim.core.solver.beams.tangents import MULTIPLIER_STEP, Hull, Piece
+from wpcn_sim.core.solver.beams.hull import LARGEST_LOG_RATIO, MULTIPLIER_STEP, Hull, Piece
 from wpcn_sim.core.solver.tolerances import TINY
-
-_LONGEST_FALL = 28.0
-"""Of a slope's logarithm, past the end of the last piece. The slope is then as good as 0."""
 
 
 class Envelopes:
-    """The hulls of the whole curves. The methods are those of `Hull`."""
+    """The users' envelopes over all inputs. Each method applies that of `Hull` to every user's row."""
 
     def __init__(self, hulls: list[Hull], highest_input: Array) -> None:
         self._hulls = hulls
         self._highest_input = highest_input
 
     def first_log_slope(self) -> Array:
-        """ln of the slope at 0."""
+        """Return the logarithm of each envelope's slope at the input 0."""
         return np.tile(np.log([[hull.slopes[0]] for hull in self._hulls]), self._highest_input.shape[1])
 
     def output(self, x: Array) -> Array:
@@ -48,7 +45,7 @@ class Envelopes:
 
 
 class _WithinReach(Envelopes):
-    """Each hull up to its last corner in reach, and the last piece from there."""
+    """The users' envelopes up to the highest input: each hull up to its last corner in reach, and then one piece."""
 
     def __init__(self, hulls: list[Hull], highest_input: Array) -> None:
         pieces = [hull.last_piece(inputs) for hull, inputs in zip(hulls, highest_input, strict=True)]
@@ -76,10 +73,10 @@ class _WithinReach(Envelopes):
         position = MULTIPLIER_STEP * log_x - log_slope
         up_to_start = np.minimum(super().next_log_slope(log_x, log_slope), self._start_position - position)
         up_to_end = np.minimum(np.maximum(up_to_start, self._log_slope), self._end_position - position)
-        return np.maximum(up_to_end, self._log_slope - _LONGEST_FALL)
+        return np.maximum(up_to_end, self._log_slope - LARGEST_LOG_RATIO)
 
 
 def envelopes_of(hulls: list[Hull], highest_input: Array) -> Envelopes:
-    """A concave curve's hull is the same over any range, and is quicker to use whole."""
-    kind = Envelopes if all(hull.is_tight for hull in hulls) else _WithinReach
+    """Return the envelopes up to `highest_input`. A concave curve's is the same over any range, and quicker whole."""
+    kind = Envelopes if all(hull.is_concave for hull in hulls) else _WithinReach
     return kind(hulls, highest_input)

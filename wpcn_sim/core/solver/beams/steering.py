@@ -1,104 +1,139 @@
-"""The next beam of each epoch, from the multipliers of a solve (method.md, "Optimal beams", step 2).
+"""The next beam of each epoch, from the multipliers of a solve (method.md, "Optimal beams", step 3).
 
-Problem: in each epoch, maximise Σk marginal_value·φk(hkᴴQhk·p) − λ·p over the covariance Q = VVᴴ and the power p.
+Problem: with each curve φk replaced by its concave envelope, maximise an epoch's Lagrangian over the beam V and the
+power p. For each unit of τ0, and without its constant terms, that is
 
-Method: with sk the slope of φk's envelope, a watt that user k receives is worth ak = marginal_value·sk, and the
-gradient in Q is G = Σk ak·hk·hkᴴ. Each step moves four things a little:
+    Σk Uk(Hk) − λ·p,    where Hk = φk(Pk) and Pk = p·‖hkᴴV‖².                          (1)
 
-- V, by a damped step V ← GV of the power iteration, towards G's principal eigenvectors;
-- p, up if a watt of it earns more than λ and down if less, so that several users can come to rest on their knees;
-- the slopes, towards the envelope's at what each user now receives;
-- the marginal values, which hold only near the harvests that were solved for, and fall as a user gets more.
+The solve gives user k's marginal value vk at the harvest H°k that it had then. With Uk = vk·Hk, the whole beam would
+jump to whoever is worth most. So the marginal value falls as the user gets more:
+
+    dUk/dHk = vk·exp(dk),    dk = −ek·ln(Hk/H°k).                                      (2)
+
+The elasticity ek is multiplied by the damping. More damping keeps the harvests nearer to H°, as a proximal term does.
+
+Let sk be the envelope's slope at Pk, and G = Σk vk·exp(dk)·sk·hk·hkᴴ. The KKT conditions of (1) say that V's columns
+are principal eigenvectors of G, and that the eigenvalue tr(VᴴGV) equals λ unless p is at a limit.
+
+Method: a fixed-point iteration on those conditions. Each step makes four updates, with the step sizes η and γ:
+
+    ln sk ← ln sk + η·ln(P′/Pk),    where the envelope has the new slope at P′         (3)
+    dk    ← dk + η·ln(H′/Hk),       where (2) gives the new dk at H′                   (4)
+    V     ← (1 − γ)·V + γ·GV/tr(VᴴGV),    scaled to norm 1                             (5)
+    p     ← p·(tr(VᴴGV)/λ)^γ                                                           (6)
+
+(5) is the power iteration, damped. (3) and (4) are implicit steps, as in the method of multipliers. Taking sk straight
+from Pk would fail at a knee, where the slope jumps, and the optimum often has several users on their knees. In (3), sk
+acts there as the multiplier of Pk = knee: it rises while the user is short of its knee, and falls while it is beyond.
 """
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Vectors
+from wpcn_sim.core.solver.beams.hull import LARGEST_LOG_RATIO, LARGEST_RATIO, MULTIPLIER_STEP
 from wpcn_sim.core.solver.beams.span import MarginalValues, Span, squared_norms, squared_row_norms
-from wpcn_sim.core.solver.beams.tangents import MULTIPLIER_STEP
 from wpcn_sim.core.solver.programme import Programme
 from wpcn_sim.core.solver.shares import Duals, Shares
-from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
+from wpcn_sim.core.solver.tolerances import BEAM_GAP, SMALL_DIVISOR, TINY
 
-_STEP = 0.8
-"""The beam and the power move this share of a whole step."""
-_MULTIPLIER_MEMORY = 0.5
-"""A slope or a marginal value is remembered as moving this share of its step. With the whole, multiplier and beam would
-swing.
-"""
-_SEED = 0.002
-"""This much of every direction is put back in each round, since a step can only scale one, and never revive it."""
-_USUAL_ELASTICITY = 0.4
-"""−d ln(marginal value)/d ln(harvest), where no formula gives it."""
-_LARGEST_CORRECTION = 30.0
-"""Of a marginal value's logarithm. A user who harvests nothing would otherwise be worth infinitely much."""
+_STEP_SIZE = 0.8
+"""This is γ, the step size of the beam and the power. In trials, 0.4 and 1 did about as well."""
+_RELAXATION = 0.5
+"""G takes the whole of steps (3) and (4), but the next step starts from this share of them, which damps oscillation. In
+trials, 0.25 and 1 did about as well."""
+_PERTURBATION = 0.002
+"""Each round adds this multiple of the identity to V, since the power iteration never regains a lost direction."""
+_DEFAULT_ELASTICITY = 0.4
+"""This is the elasticity ek where no formula gives it. The damping adapts it, and in trials 0.15 and 1 served too."""
 _LARGEST_POWER_RATIO = 2
-"""A whole step multiplies or divides the power by at most this, also where λ = 0."""
-_LOWEST_POWER = 1e-9
-"""As a share of P_avg, or of the highest power if that is less. Steps multiply the power, so it must stay above 0."""
-_NEARLY_THROUGHOUT = 0.9
-"""With a longer τ0 than this, an epoch's own budget sets its power, and its λ says little."""
+"""The ratio in (6) is kept between this and its inverse, since λ may be 0."""
+_LONG_CHARGING = 0.9
+"""If an epoch has its own budget and a longer τ0 than this, that budget sets its power and λ says little, so the power
+is held. On a block at a very low SNR, the loop took 10 times as long without that."""
+MORE_DAMPING = 2.0
+"""The damping is multiplied by this after a step that failed. In trials, 1 left gaps of up to 20%, and 4 did as well as
+2."""
+_LESS_DAMPING = 0.8
+"""The damping is multiplied by this after a round that didn't fail. It must fall more slowly than it rises, or an
+oscillation never dies out: in trials, 0.5 left gaps of up to 24%."""
+_DAMPING_RANGE = (0.05, 50.0)
+"""The damping stays in this range, from either end of which it can return to 1 within the loop's patience."""
+_NOTICEABLE_FALL = BEAM_GAP / 10
+"""A round has failed if the objective fell by more than this share."""
 
 
 class Steering:
-    """Holds each epoch's beam, power and tangents from round to round. The first beam is isotropic in the span."""
+    """Holds each epoch's beam, power and slopes from round to round. The first beam is isotropic in the span."""
 
     def __init__(self, span: Span, programme: Programme) -> None:
         self._span = span
         self._programme = programme
         self._power: Array | None = None
+        self._log_slope = span.envelopes.first_log_slope()
         self._identity = np.eye(span.channels.shape[1], dtype=np.complex128)
         self.beam: Vectors = np.tile(self._identity / np.sqrt(len(self._identity)), (span.block.epochs, 1, 1))
-        """(M, n, n) V."""
-        self.log_slope: Array = span.envelopes.first_log_slope()
-        """(K, M) ln sk."""
+        """The present beams V are (M, n, n)."""
+
+    @property
+    def slopes(self) -> Array:
+        """The present slopes sk are (K, M)."""
+        return np.exp(self._log_slope)
 
     def steer(self, duals: Duals, solved: Shares, alpha: float | None, steps: int, damping: Array) -> None:
-        """Take so many steps from the present beam, for which the solver gave `duals` and `solved`.
+        """Take so many steps from the present beams, for which the solver gave `duals` and `solved`.
 
-        `alpha` is the α of the objective that it solved. `damping` is (M,) or (1,), and multiplies the marginal values'
-        elasticity, so more of it keeps the next beam nearer.
+        `alpha` is the α-fairness of the objective that it solved. `damping` is (M,) or (1,).
         """
         span = self._span
         marginal_value = span.marginal_value(duals.weights, duals.nu)
-        full_marginal_value = marginal_value.of_harvest * span.full_gains
-        lowest, highest = power_range(span, self._programme, solved)
+        value_at_full_gain = marginal_value.of_harvest * span.full_gains
+        elasticity = damping * self._elasticity(marginal_value, alpha)
+        lowest, highest = self._power_range(solved)
         power = np.clip(self._first_power(solved), lowest, highest)
         solved_log_harvest = self._log_harvest(span.gains(self.beam) * np.where(solved.power > 0, solved.power, power))
-        # Each marginal value is multiplied by e^correction. With this share, the correction comes to rest at
-        # −elasticity·ln(harvest/solved harvest).
-        kept_share = 1 / (1 + MULTIPLIER_STEP / (damping * self._elasticity(marginal_value, alpha)))
-        last_correction = np.zeros_like(solved_log_harvest)
+        correction = np.zeros_like(solved_log_harvest)  # (K, M) dk
+        shrinkage = 1 / (1 + MULTIPLIER_STEP / elasticity)
 
-        beam = self.beam + _SEED * self._identity
+        beam = self.beam + _PERTURBATION * self._identity  # Its norm is divided out wherever it is used.
         for _ in range(steps):
-            amplitudes = span.adjoints @ beam  # (M, K, n): ukᴴV. The beam's norm is divided out as it is used.
-            trace = squared_norms(beam)
-            aimed = squared_row_norms(amplitudes) / trace  # (K, M): each user's share of its full gain.
-            received = aimed * span.full_gains * power + TINY
+            amplitudes = span.adjoints @ beam  # (M, K, n) ukᴴV
+            squared_norm = squared_norms(beam)
+            alignment = squared_row_norms(amplitudes) / squared_norm
+            received = alignment * span.full_gains * power + TINY
 
-            log_slope = span.envelopes.next_log_slope(np.log(received), self.log_slope)
-            self.log_slope = self.log_slope + _MULTIPLIER_MEMORY * (log_slope - self.log_slope)
-            extra_harvest = self._log_harvest(received) - solved_log_harvest
-            correction = kept_share * (last_correction - MULTIPLIER_STEP * extra_harvest)
-            correction = np.clip(correction, -_LARGEST_CORRECTION, _LARGEST_CORRECTION)
-            last_correction = last_correction + _MULTIPLIER_MEMORY * (correction - last_correction)
+            # (3) The slopes.
+            new_log_slope = span.envelopes.next_log_slope(np.log(received), self._log_slope)
+            self._log_slope = _relaxed(self._log_slope, new_log_slope)
 
-            coefficients = full_marginal_value * np.exp(log_slope + correction)  # (K, M): ak·‖hk‖².
-            power_gradient = np.einsum("km,km->m", coefficients, aimed) + TINY  # tr(GQ), what a watt of the BS earns.
-            # V ← step·GV/tr(GQ) + (1 − step)·V, for V of norm 1.
-            inverse_norm = trace**-0.5
-            amplitudes *= (coefficients / power_gradient * (_STEP * inverse_norm)).T[:, :, None]
-            beam = span.directions @ amplitudes + beam * ((1 - _STEP) * inverse_norm)[:, None, None]
-            ratio = np.clip(
-                power_gradient / (duals.lam + SMALL_DIVISOR), 1 / _LARGEST_POWER_RATIO, _LARGEST_POWER_RATIO
-            )
-            power = np.clip(power * ratio**_STEP, lowest, highest)
+            # (4) The marginal values. With H′ from (2), the new dk is (dk − η·ln(Hk/H°k))/(1 + η/ek).
+            log_harvest_ratio = self._log_harvest(received) - solved_log_harvest
+            new_correction = shrinkage * (correction - MULTIPLIER_STEP * log_harvest_ratio)
+            new_correction = np.clip(new_correction, -LARGEST_LOG_RATIO, LARGEST_LOG_RATIO)
+            correction = _relaxed(correction, new_correction)
+
+            # (5) The beam. G = Σk coefficient·uk·ukᴴ is never formed.
+            coefficients = value_at_full_gain * np.exp(new_log_slope + new_correction)
+            eigenvalue = np.einsum("km,km->m", coefficients, alignment) + TINY  # tr(VᴴGV)
+            inverse_norm = squared_norm**-0.5
+            amplitudes *= (coefficients / eigenvalue * (_STEP_SIZE * inverse_norm)).T[:, :, None]
+            beam = span.directions @ amplitudes + beam * ((1 - _STEP_SIZE) * inverse_norm)[:, None, None]
+
+            # (6) The power.
+            ratio = np.clip(eigenvalue / (duals.lam + SMALL_DIVISOR), 1 / _LARGEST_POWER_RATIO, _LARGEST_POWER_RATIO)
+            power = np.clip(power * ratio**_STEP_SIZE, lowest, highest)
         self.beam = beam / np.linalg.norm(beam, axis=(1, 2), keepdims=True)
         self._power = power
 
+    def _power_range(self, solved: Shares) -> tuple[Array, Array]:
+        """Return the (M,) limits of the power, which close on the solved one where an epoch's own budget sets it."""
+        lowest, highest = power_range(self._span, self._programme)
+        if not self._programme.each_epoch:
+            return lowest, highest
+        is_held = solved.harvest_time > _LONG_CHARGING
+        return np.where(is_held, solved.power, lowest), np.where(is_held, solved.power, highest)
+
     def _first_power(self, solved: Shares) -> Array:
-        """(M,) where the last round ended. In the first, the solver's power, or P_avg where the BS is off."""
+        """Return the (M,) power at which the last round ended. At first it is the solver's, or P_avg if that is 0."""
         if self._power is not None:
             return self._power
         return np.where(solved.power > 0, solved.power, self._span.block.limits.average_power)
@@ -107,19 +142,25 @@ class Steering:
         return np.log(self._span.envelopes.output(received) + TINY)
 
     def _elasticity(self, marginal_value: MarginalValues, alpha: float | None) -> Array | float:
-        """−d ln(marginal value)/d ln(harvest)."""
+        """Return the undamped elasticity ek, which has a formula only where each epoch must be fair by itself."""
         if self._programme.each_epoch and alpha:
             return self._span.elasticity(marginal_value, alpha)
-        return _USUAL_ELASTICITY
+        return _DEFAULT_ELASTICITY
 
 
-def power_range(span: Span, programme: Programme, solved: Shares) -> tuple[Array, Array]:
-    """The (M,) lowest and highest powers that steps from the `solved` ones may reach."""
+def _relaxed(old: Array, new: Array) -> Array:
+    return old + _RELAXATION * (new - old)
+
+
+def next_damping(damping: Array, value: Array, previous_value: Array) -> Array:
+    """Raise the damping where the objective's value fell in the last round, and lower it elsewhere."""
+    has_fallen = value < previous_value * (1 - _NOTICEABLE_FALL)
+    return np.clip(damping * np.where(has_fallen, MORE_DAMPING, _LESS_DAMPING), *_DAMPING_RANGE)
+
+
+def power_range(span: Span, programme: Programme) -> tuple[Array, Array]:
+    """Return the (M,) lowest and highest powers that a step may reach. Steps multiply the power, so 0 is left out."""
     highest = span.highest_power
-    lowest = highest
-    if programme.fixed_power is None:
-        lowest = _LOWEST_POWER * np.minimum(highest, span.block.limits.average_power)
-    if not programme.each_epoch:
-        return lowest, highest
-    is_pinned = solved.harvest_time > _NEARLY_THROUGHOUT
-    return np.where(is_pinned, solved.power, lowest), np.where(is_pinned, solved.power, highest)
+    if programme.fixed_power is not None:
+        return highest, highest
+    return np.minimum(highest, span.block.limits.average_power) / LARGEST_RATIO, highest

@@ -1,4 +1,4 @@
-"""A harvester curve's concave envelope, and its tangents (method.md, "Optimal beams", step 3).
+"""A harvester curve's concave envelope, and its tangents (method.md, "Optimal beams", step 2).
 
 Problem: find the lines b + s·x that lie above a curve φ(x), which need not be concave.
 
@@ -9,6 +9,7 @@ A user can receive only so much in an epoch, and a line need lie above the curve
 bridges a sag, as below a turn-on, that allows far lower lines. `envelopes.py` has them.
 """
 
+import math
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -17,27 +18,26 @@ import numpy as np
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.harvesters import FLATNESS, Harvester
 from wpcn_sim.core.solver.powers.branch_and_bound import triangle
-from wpcn_sim.core.solver.tolerances import EXACT, SAME, SMALL_DIVISOR, TINY
+from wpcn_sim.core.solver.tolerances import BEAM_GAP, EXACT, SAME, SMALL_DIVISOR, TINY
 
 MULTIPLIER_STEP = 0.7
-"""How far the logarithm of a multiplier moves in one step, for each unit by which the logarithm of its quantity is off.
-"""
+"""This is η of `steering.py`, the step size of the slopes and the marginal values. In trials, 0.35 took a third longer,
+and 1.4 about as long."""
+LARGEST_RATIO = 1e12
+"""Throughout `beams/`, this factor stands for infinity and its inverse for 0, so that logarithms stay finite."""
+LARGEST_LOG_RATIO = math.log(LARGEST_RATIO)
 _FAR = 1e40
-"""In watts: where a curve that never saturates is taken to end."""
+"""A curve that never saturates is taken to end at this input, in watts."""
 _DECADES = 30
 """The polygon starts with one point in each of so many decades below the curve's end."""
-_CLOSE = 2e-5
-"""The polygon's corners lie this share above the curve, at most. That is well within `BEAM_GAP`."""
-_CLOSE_IF_CONVEX = 3e-4
-"""Its sides lie this share above a convex stretch, which matters to a user who can reach no further."""
+_CONCAVE_TOLERANCE = 2e-5
+"""The polygon's corners lie at most this share above the curve, which is well within `BEAM_GAP`."""
+_CONVEX_TOLERANCE = 3e-4
+"""The polygon's sides lie at most this share above a convex stretch, which matters to a user who reaches no further."""
 _NO_OUTPUT = 1e-20
 """A sag below this share of the highest output is not followed, so that a steep turn-on needs few points."""
 _MOST_REFINEMENTS = 16
-"""A safeguard. A coarser polygon still lies above the curve."""
-_AS_GOOD_AS_CONCAVE = 1e-3
-"""A curve that sags below its envelope by less than this share can still be solved to about `BEAM_GAP`."""
-_FLATTEST = 1e-12
-"""Stands for the slope 0, as a share of the last slope, so that it has a logarithm."""
+"""The polygon is refined at most this many times. A coarser polygon still lies above the curve."""
 
 
 class Piece(NamedTuple):
@@ -50,7 +50,7 @@ class Piece(NamedTuple):
 
 
 class Hull:
-    """The envelope: straight lines through the corners (`x`, `y`), in watts. It starts at (0, 0), and ends flat."""
+    """A curve's concave envelope, which joins the corners (`x`, `y`), in watts. It starts at (0, 0), and ends flat."""
 
     def __init__(self, curve: Harvester) -> None:
         x, y = _polygon_above(curve)
@@ -59,14 +59,14 @@ class Hull:
         self.x: Array = x[corners] if harvests else np.array([0, 1.0])
         self.y: Array = y[corners] if harvests else np.array([0, SMALL_DIVISOR])
         self.slopes: Array = np.diff(self.y) / np.diff(self.x)
-        """The falling slopes between the corners."""
-        self.is_tight = bool((y >= (1 - _AS_GOOD_AS_CONCAVE) * self.output(x)).all())
-        """Whether the curve is concave, or as good as."""
+        """The slopes between the corners fall from each to the next."""
+        self.is_concave = bool((y >= (1 - BEAM_GAP) * self.output(x)).all())
+        """A curve counts as concave if it sags below its envelope by less than the gap that the beams are held to."""
         self._polygon_x = x
         self._polygon_y = y
 
         # ln(slope) against ln x is a staircase. Each corner is there twice, with the slopes before and after it.
-        log_slopes = np.log(np.append(self.slopes, self.slopes[-1] * _FLATTEST))
+        log_slopes = np.log(np.append(self.slopes, self.slopes[-1] / LARGEST_RATIO))
         self._stair_log_slope = np.repeat(log_slopes, 2)[1:-1]
         self._stair_position = MULTIPLIER_STEP * np.repeat(np.log(self.x[1:]), 2) - self._stair_log_slope
 
@@ -74,29 +74,28 @@ class Hull:
         return np.asarray(np.interp(x, self.x, self.y))
 
     def touching(self, slope: Array) -> Array:
-        """The input at which the tangent of this slope touches."""
+        """Return the input at which the tangent of this slope touches the envelope."""
         return np.asarray(self.x[np.searchsorted(-self.slopes, -slope)])
 
     def intercept(self, slope: Array, highest_input: Array) -> Array:
-        """The least b with φ(x) ≤ b + slope·x for all x up to `highest_input`."""
+        """Return the least b with φ(x) ≤ b + slope·x for all x up to `highest_input`."""
         touching = np.minimum(self.touching(slope), highest_input)
         return self.output(touching) * (1 + FLATNESS) - slope * touching
 
     def next_log_slope(self, log_x: Array, log_slope: Array) -> Array:
-        """Move a tangent's slope s towards the envelope's slope at the input x.
+        """Move a tangent's slope s towards the envelope's slope at the input x, by (3) of `steering.py`.
 
-        The result is the s′ of the tangent at an x′ with ln(s′/s) = PRICE_STEP·ln(x′/x). Along a straight piece, s′
-        is just that piece's slope. At a corner x′, any slope between those of its sides is a tangent's. It is then a
-        multiplier, which rises while the input is short of the corner, and falls while it is beyond.
+        The result is ln s′, where s′ is a tangent's slope at an x′ with ln(s′/s) = η·ln(x′/x). So η·ln x′ − ln s′
+        equals the known η·ln x − ln s. That position rises along the staircase, and s′ is looked up by it.
         """
         return np.asarray(np.interp(MULTIPLIER_STEP * log_x - log_slope, self._stair_position, self._stair_log_slope))
 
     def highest_output(self, highest_input: Array) -> Array:
-        """At least the most that the curve gives at any input up to that one."""
+        """Bound from above what the curve gives at any input up to `highest_input`."""
         return np.asarray(np.interp(highest_input, self._polygon_x, np.maximum.accumulate(self._polygon_y)))
 
     def last_piece(self, highest_input: Array) -> Piece:
-        """A line from the last corner up to `highest_input`, that is above the curve from there to that input.
+        """Return a line that starts at the last corner below `highest_input`, and is above the curve up to that input.
 
         It is the steepest line from that corner to a point of the polygon, and ends at the polygon's greatest height.
         For an S-shaped curve that is the envelope over the range.
@@ -110,12 +109,12 @@ class Hull:
         end_y = np.interp(highest_input, x, y)
         rise = self.highest_output(highest_input) - start_y
         chord = (end_y - start_y) / (highest_input - start + SMALL_DIVISOR)
-        slope = np.maximum(np.maximum(chord, self._steepest[point]), self.slopes[-1] * _FLATTEST)
+        slope = np.maximum(np.maximum(chord, self._steepest[point]), self.slopes[-1] / LARGEST_RATIO)
         return Piece(start, start_y, slope, end=start + np.maximum(rise, 0.0) / slope)
 
     @cached_property
     def _steepest(self) -> Array:
-        """For each point of the polygon, the steepest slope from the last corner before it to any point up to it."""
+        """Give each point of the polygon the steepest slope from the last corner before it to any point up to it."""
         x = self._polygon_x
         y = self._polygon_y
         corner = np.searchsorted(self.x, x, side="right") - 1
@@ -125,11 +124,11 @@ class Hull:
 
 
 hull_of = lru_cache(maxsize=64)(Hull)
-"""A run asks for the same few curves in every block."""
+"""Hulls are cached, since a run asks for the same few curves in every block."""
 
 
 def _polygon_above(curve: Harvester) -> tuple[Array, Array]:
-    """The rising x and the y of points on the curve, and of the apexes of the triangles between them."""
+    """Return the rising x and the y of points on the curve, and of the apexes of the triangles between them."""
     x = np.append(0.0, min(curve.flat_from, _FAR) * np.logspace(-_DECADES, 0, _DECADES + 1))
     for _ in range(_MOST_REFINEMENTS):
         left = x[:-1]
@@ -140,10 +139,10 @@ def _polygon_above(curve: Harvester) -> tuple[Array, Array]:
         is_inside = (apex > left * (1 + EXACT)) & (apex < right * (1 - EXACT))
         polygon_x = np.append(x, apex[is_inside])
         polygon_y = np.append(shape.output, apex_y[is_inside])
-        too_high = is_inside & (height > _CLOSE * apex_y + TINY)
+        too_high = is_inside & (height > _CONCAVE_TOLERANCE * apex_y + TINY)
         middle = (left + right) / 2
         chord_y = (shape.output[:-1] + shape.output[1:]) / 2
-        sags = chord_y - curve.output(middle) > _CLOSE_IF_CONVEX * chord_y + _NO_OUTPUT * shape.output.max()
+        sags = chord_y - curve.output(middle) > _CONVEX_TOLERANCE * chord_y + _NO_OUTPUT * shape.output.max()
         if not (too_high | sags).any():
             break
         x = np.union1d(x, np.append(apex[too_high], middle[too_high | sags]))
@@ -152,7 +151,7 @@ def _polygon_above(curve: Harvester) -> tuple[Array, Array]:
 
 
 def _upper_hull(x: Array, y: Array) -> list[int]:
-    """The corners of the upper hull of points with rising x, up to the highest one, by Andrew's monotone chain."""
+    """Find the corners of the upper hull of points with rising x, up to the highest, by Andrew's monotone chain."""
 
     def slope(first: int, second: int) -> float:
         return float((y[second] - y[first]) / (x[second] - x[first]))

@@ -10,7 +10,7 @@ from tests.helpers import AWKWARD, five_users
 from tests.support.beams_turn_on import NETWORK, POPULAR, STEEP, vectors, with_optimal_beams
 from wpcn_sim.core.measures import bounds
 from wpcn_sim.core.solver.beams.envelopes import envelopes_of
-from wpcn_sim.core.solver.beams.tangents import Hull
+from wpcn_sim.core.solver.beams.hull import Hull
 
 pytestmark = pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
 SCORES = {

@@ -1,5 +1,7 @@
 """Optimal energy beams."""
 
+from collections import Counter
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -9,8 +11,8 @@ from tests.helpers import AWKWARD, LIMITS, PAPER, STAND_IN, cli, read_rows, refu
 from tests.oracles import semidefinite_program
 from tests.support.beams import solved
 from tests.support.each_epoch import SCORES
-from wpcn_sim.core.solver.beams import least_power
-from wpcn_sim.core.solver.beams.tangents import Hull
+from wpcn_sim.core.solver.beams import least_power, loop
+from wpcn_sim.core.solver.beams.hull import Hull
 
 pytestmark = pytest.mark.usefixtures("here")
 BEAMED = {"network.antennas": 3, "network.beam": "optimal", "epochs": 60, "block": 60}
@@ -180,3 +182,28 @@ def test_fairness_with_a_fixed_beam_gets_a_note_and_what_is_not_solved_is_refuse
     for scheme, what in (("offline", "batteries"), ("{allocator: optimal, access: noma}", "`access: noma`")):
         said = refusal("run s.yaml --set network.beam=optimal --set network.battery=1 --set", f"schemes=[{scheme}]")
         assert f"not solved for an optimum with {what}" in said
+
+
+def test_max_min_works_out_only_the_multipliers_that_it_steers_by(monkeypatch):
+    calls = Counter()
+    optimise_beams = loop.optimise_beams
+
+    def with_counts(block, channels, programme, solve):
+        def counted_solve(beamed, asked):
+            answer = solve(beamed, asked)
+            kind = "own" if asked.objective is programme.objective else "surrogate"
+            calls[f"{kind} solves"] += 1
+
+            def duals():
+                calls[f"{kind} duals"] += 1
+                return answer.duals()
+
+            return answer._replace(duals=duals)
+
+        return optimise_beams(block, channels, programme, counted_solve)
+
+    monkeypatch.setattr(loop, "optimise_beams", with_counts)
+    solved(vectors(), objective="max_min")
+    assert calls["surrogate duals"] == calls["surrogate solves"] > 0
+    rounds = calls["own solves"] - 1  # The eigen beam is solved before the first round.
+    assert calls["own duals"] + calls["surrogate duals"] == rounds
