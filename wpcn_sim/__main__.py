@@ -11,7 +11,7 @@ _STDERR = 2
 
 
 def _fill_closed_streams() -> None:
-    """A closed standard stream's number must not go to a result file."""
+    """Open the null device for each closed standard stream, so that its number can't go to a result file."""
     descriptor = os.open(os.devnull, os.O_RDWR)
     while descriptor <= _STDERR:
         os.set_inheritable(descriptor, True)

@@ -37,4 +37,4 @@ def test_the_gain_of_a_run_is_named_for_its_column():
     for source in (rows, "a/s.csv"):
         assert w.plot(source, y="relative_gain").axes[0].get_ylabel() == "Gain in minimum user rate (%)"
     w.run("s.yaml", overrides={"relative_to": "Baseline 2"}, out="b", plot=False)
-    assert "is of other columns" in cli("plot a/s.csv b/s.csv --overlay --y relative_gain --format tex").stderr
+    assert "in different columns" in cli("plot a/s.csv b/s.csv --overlay --y relative_gain --format tex").stderr

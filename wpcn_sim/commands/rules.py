@@ -48,39 +48,46 @@ def checked_rows(rows: Sequence[Row], scenario: _Keys) -> list[Row]:
     at_point: dict[_Point, list[Row]] = defaultdict(list)
     for row in rows:
         at_point[tuple(row[key] for key in swept)].append(row)
+    first_rows = [peers[0] for peers in at_point.values()]
     try:
         paths = _swept_paths(scenario, swept)
-        trees = {point: _scenario_at(scenario, paths, peers[0]) for point, peers in at_point.items()}
+        trees = [_scenario_at(scenario, paths, row) for row in first_rows]
     except (ValueError, LookupError, TypeError, AttributeError):  # The JSON was edited, or is another result's.
-        paths = []
-        trees = {point: {} for point in at_point}
-    explained = {path.column for path in paths}
-    budget_column = next((name for name in _BUDGET_COLUMNS if name in swept and name not in explained), None)
+        trees = [_scenario_at({}, _swept_paths({}, swept), row) for row in first_rows]
     count_epochs = {_horizon_group(row) for row in rows if _counts_epochs(row)}
 
-    standings = {}
-    for point, peers in at_point.items():
-        tree = trees[point]
-        budget = number(peers[0], budget_column) if budget_column else number(_part(tree, "network"), "average_power")
-        schemes = _schemes_by_name(tree)
-        for row in peers:
-            scheme = schemes.get(row["scheme"])
-            verdicts = {
-                Mark.BUDGET: _about_budget(row, budget, peers),
-                Mark.FLOORS: _about_floors(row, scheme, counts_epochs=_horizon_group(row) in count_epochs),
-            }
-            standings[id(row)] = Standing(
-                broken=frozenset(rule for rule, verdict in verdicts.items() if verdict.broken),
-                uncertain=frozenset(rule for rule, verdict in verdicts.items() if not verdict.certain),
-                has_another_aim=_has_another_aim(scheme or {}),
-            )
-        if baseline := _baseline(tree, peers):
-            breaks = bool(standings[id(baseline)].broken)
-            for row in peers:
-                standings[id(row)] = standings[id(row)]._replace(
-                    baseline=str(baseline["scheme"]), baseline_breaks_a_rule=breaks and row is not baseline
-                )
+    standings: dict[int, Standing] = {}
+    for peers, tree in zip(at_point.values(), trees, strict=True):
+        standings.update(zip(map(id, peers), _standings(peers, tree, count_epochs), strict=True))
     return [CheckedRow(row, standings[id(row)]) for row in rows]
+
+
+def _standings(peers: list[Row], tree: _Keys, count_epochs: set[_Point]) -> list[Standing]:
+    """The standing of each row of one point, whose scenario is `tree`.
+
+    `count_epochs` are the horizon groups whose shares show that their floors hold in each epoch.
+    """
+    budget = number(_part(tree, "network"), "average_power")
+    schemes = _schemes_by_name(tree)
+    baseline = _baseline(tree, peers)
+
+    def verdicts(row: Row) -> dict[Mark, _Verdict]:
+        floors = _about_floors(row, schemes.get(row["scheme"]), counts_epochs=_horizon_group(row) in count_epochs)
+        return {Mark.BUDGET: _about_budget(row, budget, peers), Mark.FLOORS: floors}
+
+    baseline_breaks_a_rule = baseline is not None and any(verdict.broken for verdict in verdicts(baseline).values())
+    standings = []
+    for row in peers:
+        found = verdicts(row)
+        standing = Standing(
+            broken=frozenset(rule for rule in found if found[rule].broken),
+            uncertain=frozenset(rule for rule in found if not found[rule].certain),
+            baseline=str(baseline["scheme"]) if baseline else None,
+            baseline_breaks_a_rule=baseline_breaks_a_rule and row is not baseline,
+            has_another_aim=_has_another_aim(schemes.get(row["scheme"], {})),
+        )
+        standings.append(standing)
+    return standings
 
 
 def _swept_paths(scenario: _Keys, swept: list[str]) -> list[_SweptPath]:
@@ -94,6 +101,10 @@ def _swept_paths(scenario: _Keys, swept: list[str]) -> list[_SweptPath]:
             continue  # The scenario shows this key's only value.
         sections = values if isinstance(values, Mapping) else {}
         paths += [_SweptPath(key, column, sections) for key in resolve_joined(dict(scenario), line)]
+    explained = {path.column for path in paths}
+    for column in _BUDGET_COLUMNS:  # A swept budget needs no scenario.
+        if column in swept and column not in explained:
+            paths.append(_SweptPath(("network", "average_power"), column, sections={}))
     return sorted(paths, key=lambda path: len(path.key))
 
 
@@ -123,7 +134,7 @@ def _schemes_by_name(tree: _Keys) -> dict[Value | None, _Keys]:
 def _about_budget(row: Row, budget: float | None, peers: list[Row]) -> _Verdict:
     """Whether the row exceeds the budget in watts, which may be unknown. `peers` are all the rows of its point."""
     power = number(row, "power_used_w")
-    if power is None or _is_covered_by_a_bound(row):
+    if power is None:
         return _Verdict(broken=False)
     if budget is not None:
         return _Verdict(broken=_exceeds(power, budget))
@@ -132,7 +143,7 @@ def _about_budget(row: Row, budget: float | None, peers: list[Row]) -> _Verdict:
 
 
 def _is_covered_by_a_bound(row: Row) -> bool:
-    """Only a row that keeps the budget has an upper bound, or is measured from one."""
+    """Whether the row has an upper bound or is measured from one, which only a row that keeps the budget is."""
     return number(row, "upper_bound") is not None or number(row, "below_bound") is not None
 
 

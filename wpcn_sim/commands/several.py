@@ -39,11 +39,7 @@ def _fixed_value(source: Source, column: str, sources: Sequence[Source]) -> Valu
 
 def side_by_side(sources: Sequence[Source]) -> list[tuple[str, View]]:
     """Each result's name and view. A curve for K = 5 looks the same whether its result swept K or held it."""
-    swept = [key for source in sources for key in columns.swept_keys(source.rows[0])]
-    views = [_without_others_names(source, swept).view() for source in sources]
-    given = {
-        key: name for source in reversed(sources) for key, name in given_names(source.settings.names, swept).items()
-    }
+    views = _views_with_common_names(sources)
     # The keys that tell curves apart in any result, each in the unit of the first that has it.
     curve_units = {key: view.units.get(key, "") for view in reversed(views) for key in view.curves}
     named = []
@@ -55,12 +51,21 @@ def side_by_side(sources: Sequence[Source]) -> list[tuple[str, View]]:
                 held[key] = value
         rows: list[Row] = [CheckedRow(row | held, standing_of(row)) for row in view.rows]
         curves = [key for key in curve_units if key in view.curves or key in held]
-        units = {**view.units, **curve_units}
-        # A key that tells curves apart has one name in the common legend.
-        own = {key: "" for other in views for key in other.curves if key in other.names.own and key in curves}
-        names = replace(view.names, own={**own, **view.names.own}, given=given)
-        named.append((source.name, replace(view, rows=rows, curves=curves, units=units, names=names)))
+        named.append((source.name, replace(view, rows=rows, curves=curves, units={**view.units, **curve_units})))
     return named
+
+
+def _views_with_common_names(sources: Sequence[Source]) -> list[View]:
+    """Each result's view. They share one legend, so a swept key has the name of the first result that gives it one."""
+    swept = [key for source in sources for key in columns.swept_keys(source.rows[0])]
+    views = [_without_others_names(source, swept).view() for source in sources]
+    given: dict[str, str] = {}
+    for source in reversed(sources):
+        given |= given_names(source.settings.names, swept)
+    parameters = {key: "" for view in views for key in view.curves if key in view.names.own}
+    return [
+        replace(view, names=replace(view.names, own={**parameters, **view.names.own}, given=given)) for view in views
+    ]
 
 
 def _without_others_names(source: Source, swept: list[str]) -> Source:

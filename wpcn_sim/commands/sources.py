@@ -154,7 +154,10 @@ def _uniform_rows(caller: str, given: Any) -> list[Row]:
 
 
 def _column_order(rows: list[Row]) -> list[str]:
-    """A loop's own column, as in row | {"share": 0.2}, moves among the swept keys if rows can't be told apart."""
+    """The columns of all the rows, in order.
+
+    A loop's own column, as in row | {"share": 0.2}, moves among the swept keys if rows can't be told apart.
+    """
     names = list(dict.fromkeys(name for row in rows for name in row))
     if len(set(map(identity, rows))) == len(rows):
         return names

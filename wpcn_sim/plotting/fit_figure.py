@@ -17,7 +17,10 @@ _DATA_LOOK = {"linestyle": "none", "marker": "o", "color": "black", "markerfacec
 
 @style.styled()
 def draw(x: Array, y: Array, models: Mapping[str, Callable[[Array], Array]]) -> Figure:
-    """`x` and `y` are the (n,) input and output powers in watts, with `x` rising. A model maps one to the other."""
+    """The figure of a curve's points and of the models that were fitted to them.
+
+    `x` and `y` are the (n,) input and output powers in watts, with `x` rising. A model maps one to the other.
+    """
     figure = style.new_figure(ieee.PAGE_INCHES, style.ROW_INCHES)
     power, efficiency = figure.subplots(1, 2)
     unit = fitting_unit(float(y.max()))

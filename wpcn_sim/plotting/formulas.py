@@ -11,17 +11,17 @@ from wpcn_sim.plotting import symbols
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\?.", re.S)
 _DEEPEST = 12
-"""Of nested groups. Far deeper ones would overflow matplotlib's parser."""
+"""The most groups that may be nested. Far deeper ones would overflow matplotlib's parser."""
 _FOR_MATPLOTLIB = {"%": r"\%", "#": r"\text{#}", '"': "''"}
 _FOR_LATEX = {"%": r"\%", "#": r"\#", "&": r"\&", '"': "{''}"}
 
 
 class Unknown(ValueError):
-    """Its text is the piece that can't be set."""
+    """A formula that can't be set. The message is the piece at fault."""
 
 
 def rewritten(math: str, words: Callable[[str], str] | None = None) -> str:
-    """With every argument in braces. It is for LaTeX if `words` says how to write plain text there."""
+    """The formula with every argument in braces. It is for LaTeX if `words` says how to write plain text there."""
     return _Reader(math, words).until(None, depth=0)
 
 
@@ -161,7 +161,7 @@ class _Reader:
 
 
 def _joined(text: str, atom: str) -> str:
-    """With a space where the atom would otherwise run into a command's name."""
+    """The text and the atom, with a space where the atom would otherwise run into a command's name."""
     if atom[:1].isalnum() and re.search(r"\\[A-Za-z]+$", text):
         return f"{text} {atom}"
     return text + atom

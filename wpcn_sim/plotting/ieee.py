@@ -8,14 +8,14 @@ PAGE_POINTS = 516
 TABLE_LINES = 68
 """The lines of a table that a page holds."""
 TALLEST_INCHES = 8.0
-"""Of stacked panels, which leaves a page room for the legend and the caption."""
+"""The most height of stacked panels, which leaves a page room for the legend and the caption."""
 
 _POINTS_PER_INCH = 72.27
 """TeX's points are a little smaller than PDF's."""
 
 
 def _inches(points: int) -> float:
-    """Rounded down to a hundredth."""
+    """TeX's points in inches, rounded down to a hundredth."""
     return math.floor(100 * points / _POINTS_PER_INCH) / 100
 
 

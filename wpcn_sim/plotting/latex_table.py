@@ -30,7 +30,7 @@ _MATH_EMS |= dict.fromkeys(["+", "=", "<", ">", r"\leq", r"\geq", r"\le", r"\ge"
 _MATH_EMS |= {"[": 0.3, "]": 0.3, ",": 0.48, r"\,": 0.18} | dict.fromkeys([r"\dagger", r"\ddagger", r"\S"], 0.42)
 _OTHER_LETTER_EMS = 0.75
 _FIRST_WIDE_CHARACTER = 0x2000
-"""From here on come dashes, signs and East Asian scripts, which may be a whole em wide."""
+"""The code point from which dashes, signs and East Asian scripts come, which may be a whole em wide."""
 _SMALL_SYMBOL_EMS = 0.6
 _CAPITAL_SYMBOL_EMS = 0.95
 

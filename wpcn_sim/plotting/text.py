@@ -16,7 +16,7 @@ Escape = Callable[[str], str]
 
 _DOLLAR = re.compile(r"(?<!\\)\$")
 _OWN_SYMBOL = re.compile(r"[A-Z](_\{(\w|\\mathrm\{\w+\})\})?", re.A)
-"""Such as those of our own labels, which needn't wait for matplotlib's parser."""
+"""A symbol as plain as those of our own labels, which needn't wait for matplotlib's parser."""
 _SPECIAL = {c: f"\\{c}" for c in "%#&_{}"} | {
     "\\": r"\ensuremath{\backslash}",
     "$": r"\ensuremath{\$}",
@@ -56,7 +56,7 @@ def _written(text: str, plain: Escape, math: Escape, warn: Warn, line_break: str
 
 @lru_cache(maxsize=1024)
 def _drawable(math: str) -> str:
-    """As matplotlib spells it. Raises Unknown now, where matplotlib would fail only as it draws."""
+    """The formula as matplotlib spells it. Raises Unknown now, where matplotlib would fail only as it draws."""
     math = rewritten(math)
     if not _OWN_SYMBOL.fullmatch(math):
         from matplotlib.mathtext import MathTextParser

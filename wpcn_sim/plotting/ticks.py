@@ -28,7 +28,7 @@ def plain_log_ticks(low: float, high: float) -> list[float]:
 
 
 def tick_text(value: float, largest: float) -> str:
-    """As mathematics, without its dollar signs. If the axis's `largest` tick needs a power of ten, all get one."""
+    """A tick's label as mathematics, without dollar signs. If the `largest` tick needs a power of ten, all get one."""
     if largest < _LARGEST_PLAIN:
         text = f"{value:.{_DIGITS}g}"
     else:

@@ -31,7 +31,7 @@ class Side(NamedTuple):
 
     @property
     def narrow(self) -> bool:
-        """Such an axis is written from 0 to 1, with its true values as labels."""
+        """Whether pgfplots can't resolve the range. The axis then runs from 0 to 1, with its true values as labels."""
         least_range = _LEAST_LOG_RANGE if self.log else _LEAST_LINEAR_RANGE
         return self.high - self.low < least_range * self.magnitude
 

@@ -3,10 +3,10 @@
 import fnmatch
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import chain, cycle
 
 from wpcn_sim.core.measures.catalogue import MEASURES
-from wpcn_sim.errors import listing, quoted
+from wpcn_sim.errors import quoted
 from wpcn_sim.files.units import fitting_unit
 from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.axis import Axis, AxisSettings, SettingError, resolve_axis
@@ -84,13 +84,13 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         along = x if x in keys else next(iter(free), None)
     _check_y_labels(settings)
 
-    y_columns = [column for group in y_groups for column in group]
-    gains_of = sorted({gain_column(row) for row in shown if row.get(GAIN) is not None})
+    y_columns = list(chain(*y_groups))
     warnings += default_criterion_warnings(settings, best, y_columns, shown[0])
     warnings += unused_name_warnings(settings.names, swept)
     warnings += unchecked_warnings(kept, best)
-    if len(gains_of) > 1 and GAIN in (x, *y_columns):
-        warnings.append(f"`{GAIN}` is of other columns in these results ({listing(gains_of)}); show each by itself")
+    gain_of = _common_gain_column(shown)
+    if gain_of is None and GAIN in (x, *y_columns):
+        warnings.append(f"the results' `{GAIN}` is the gain in different columns; show each result by itself")
 
     own_columns = {name: "" for name in measures if not columns.measure_of(name)} | dict(settings.own_columns)
     axis_units = {**_usual_units(measures, shown), **units}
@@ -111,9 +111,7 @@ def resolve(settings: PlotSettings, rows: Sequence[Row], units: Mapping[str, str
         units=units,
         x_unit_is_stated=bool(settings.x_unit) or settings.x_scale == "dbm",
         bands=settings.bands,
-        names=ColumnNames(
-            own_columns, given_names(settings.names, swept), gain_of=gains_of[0] if len(gains_of) == 1 else None
-        ),
+        names=ColumnNames(own_columns, given_names(settings.names, swept), gain_of),
         own=OwnColumns(own_columns, settings.own_shares),
     )
 
@@ -134,6 +132,12 @@ def without_decibels(view: View, given: Collection[str]) -> dict[str, str]:
     if "x_scale" in given and "x_unit" not in given and view.x.unit and view.x.unit.decibels:
         units.pop(view.x_column, None)
     return units
+
+
+def _common_gain_column(rows: list[Row]) -> str | None:
+    """The column of which these rows' `relative_gain` is the gain, or None if they differ in that."""
+    gains_of = {gain_column(row) for row in rows if row.get(GAIN) is not None}
+    return min(gains_of, default="sum_rate") if len(gains_of) <= 1 else None
 
 
 def _drawable_measures(row: Row, own_columns: Collection[str]) -> list[str]:

@@ -69,7 +69,7 @@ def read_result(path: Path) -> tuple[list[Row], bool]:
     rows: dict[tuple[Value | None, ...], Row] = {}
     for line in sheet.rows:
         if not any(line.cells[1:]):
-            continue  # A remark.
+            continue  # A comment that the user typed below the numbers.
         row = {name: _value(sheet, line, at, name, at < scheme_at, own) for at, name in wanted.items()}
         key = identity(row)
         if key in rows:
