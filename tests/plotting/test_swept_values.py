@@ -34,7 +34,7 @@ def scaled(outcome, *, bits=1, fly=False):
 
 
 @pytest.fixture
-def rows():
+def rows(here):
     more = "measures: [scaled]\nplot: {y: scaled, names: {measures.scaled.bits: $L$}}\n"
     sweep = "sweep: {network.users: [1, 2], measures.scaled.bits: [2, 3], measures.scaled.fly: [true, false]}"
     return w.run(scenario(more=more + sweep), code=scaled, out="results", plot=False)
@@ -46,6 +46,14 @@ def rows():
 )
 def test_a_switch_and_a_letter_are_written_as_equations(key, values, shown):
     assert legend_of(w.plot(swept(key, values)))[-1] == shown
+
+
+@pytest.mark.usefixtures("rows")
+def test_a_users_parameter_is_written_as_an_equation_and_its_earlier_heading_still_matches():
+    rows = w.run("s.yaml", overrides={"plot.names": None}, code=scaled)
+    assert legend_of(w.plot(rows))[-1] == "bits = 3, fly = false"
+    for heading in ("Proposed, bits = 3, fly = false", "Proposed, Bits 3, False fly"):
+        assert "Analysis" in legend_of(w.plot(rows, reference={heading: ([1, 2], [2, 3])}))
 
 
 def test_a_given_name_stands_in_legends_panels_axes_and_tables(rows):

@@ -253,7 +253,7 @@ def test_a_parameter_doesnt_get_the_label_of_a_built_in_key():
     rows = measured(mine, {"sweep": {"measures.mine.rate": [1, 2], "measures.mine.antennas": [1, 2]}})
     figure = w.plot(rows, y="mine")
     assert figure.axes[0].get_xlabel() == "Rate"
-    assert "Antennas 2" in [text.get_text() for text in figure.legends[0].get_texts()]
+    assert "antennas = 2" in [text.get_text() for text in figure.legends[0].get_texts()]
 
 
 def test_an_edited_measure_is_never_taken_from_the_checkpoint():

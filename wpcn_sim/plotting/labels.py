@@ -169,7 +169,8 @@ def setting_label(column: str, value: columns.Value | None, unit: Unit | None, n
     text = quantity_text(column, value, unit, names)
     if column in names.given:
         return f"{names.given[column]} = {text}"
-    is_parameter = value in _SWITCH or (len(words) == 1 and not _symbol(column, names))
+    # Without the JSON, only a switch or a single letter shows that a key is a parameter of the user's.
+    is_parameter = column in names.own or value in _SWITCH or (len(words) == 1 and not _symbol(column, names))
     if is_parameter and not _is_chosen_name(column, value):
         return f"{words} = {text}"
     return _in_words(column, value, unit, names)
