@@ -5,9 +5,9 @@ import pytest
 from scipy.signal import lfilter
 
 from wpcn_sim.core.channel.channel import Trace
-from wpcn_sim.scenario.trace_blocks import Cut, dependence
+from wpcn_sim.scenario.trace_blocks import TraceCut, dependence
 
-CUT = Cut(blocks=10, epochs=40)
+CUT = TraceCut(blocks=10, epochs=40)
 
 
 def slow_fading(rng, users, coherence):
@@ -40,7 +40,7 @@ def test_fading_that_lasts_for_blocks_is_found():
 def test_a_weak_correlation_gets_no_warning_however_sure_it_is():
     levels = np.random.default_rng(0).normal(size=(20, 501))
     gains = np.exp(levels[:, 1:] + 0.15 * levels[:, :-1])
-    assert dependence(Trace(gains), Cut(blocks=500, epochs=1)) is None
+    assert dependence(Trace(gains), TraceCut(blocks=500, epochs=1)) is None
 
 
 def test_equal_blocks_get_a_warning_but_one_blocked_user_does_not():

@@ -30,8 +30,8 @@ def _notes_on_sampling(results: Results) -> Iterator[str]:
             "One block gives no interval. For one, raise `epochs` to ten times `block` or more, "
             f"as with --set block={epochs} --set epochs={10 * epochs}."
         )
-    if not all(point.channel.drawn for point in points):
-        yield "A trace is one block, so it has no interval; run several traces to see the spread."
+    if any(point.blocks == 1 and not point.channel.drawn for point in points):
+        yield "A trace is one block, so it has no interval; for one, cut a long trace with `channel.blocks: 10`."
     if any(point.channel.positions_per_epoch and point.channel.users > 1 for point in points):
         yield (
             "The users move in every epoch, so min_rate and jain_index compare their long-run means. "

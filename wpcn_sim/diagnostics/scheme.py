@@ -145,7 +145,7 @@ def _receives_more_than_is_sent(evidence: Evidence) -> Diagnostic | None:
     elif isinstance(downlink, Link):
         advice = "move the users away, or lower the gain at 1 m or the number of antennas"
     elif isinstance(downlink, Trace):
-        advice = "if the trace is normalised, multiply its gains by the path gain, and otherwise check its `trace_unit`"
+        advice = "if the trace is normalised, give the path gain as `trace_gain`, and otherwise check its `trace_unit`"
     else:
         advice = "the channel function's gains must include the path loss"
     return Diagnostic(

@@ -17,7 +17,7 @@ from wpcn_sim.scenario.document import Fault, Key
 from wpcn_sim.scenario.fields import Section, Values, parse_choice, read_section
 from wpcn_sim.scenario.functions import names_function, read_call
 from wpcn_sim.scenario.links import DOWNLINK, MODEL_KEYS, UPLINK, read_drawn_uplink, read_link, read_positions
-from wpcn_sim.scenario.trace_blocks import Cut, cut_traces
+from wpcn_sim.scenario.trace_blocks import TraceCut, cut_traces
 from wpcn_sim.scenario.traces import names_trace, read_recorded
 
 _DRAWING_KEYS = ("epochs", "block", "seed", "sampling")
@@ -166,10 +166,10 @@ def _traces(downlink: Direction, uplink: Direction | None) -> list[Trace]:
     return [direction for direction in (downlink, uplink) if isinstance(direction, Trace)]
 
 
-def _cut(context: Context, traces: list[Trace], values: Values, top: Values) -> Cut | None:
+def _cut(context: Context, traces: list[Trace], values: Values, top: Values) -> TraceCut | None:
     """The length M of a block, which a trace sets if there is one. None after a fault. `values` are `channel`'s."""
     if not traces:
-        return Cut(blocks=1, epochs=int(min(top["epochs"], top["block"])))
+        return TraceCut(blocks=1, epochs=int(min(top["epochs"], top["block"])))
     uplink = values.get("uplink")
     directions = {DOWNLINK: values, UPLINK: uplink if isinstance(uplink, Mapping) else {}}
     # A channel function may have a parameter `blocks` of its own.

@@ -155,12 +155,14 @@ def _without_unused_defaults(resolved: Resolved, tree: dict[str, Any]) -> Resolv
 
 
 def _count_blocks(context: Context, channel: Channel | None, top: Values) -> int:
-    """`epochs` is rounded up to whole blocks. A recorded channel is one block."""
+    """`epochs` is rounded up to whole blocks. A recorded channel is one block, unless it is cut into several."""
     if channel is None:
         return 0
-    blocks: int = (top["epochs"] + channel.epochs - 1) // channel.epochs if channel.drawn else 1
+    is_cut = channel.trace_blocks > 1 or not channel.drawn
+    blocks: int = channel.trace_blocks if is_cut else (top["epochs"] + channel.epochs - 1) // channel.epochs
     if "precision" in top and blocks == 1:
-        context.report(("precision",), "needs several blocks to estimate an interval; raise `epochs`, or remove it")
+        fix = "set `channel.blocks`" if is_cut else "raise `epochs`"
+        context.report(("precision",), f"needs several blocks to estimate an interval; {fix}, or remove it")
     return blocks
 
 

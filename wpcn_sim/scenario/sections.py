@@ -238,6 +238,8 @@ class TraceKeys(Section):
     sheet: OptionalText = None
     where: Where = None
     align: Annotated[str | None, choice("time", "order")] = None
+    trace_gain: Annotated[float | None, quantity(Kind("gain", 1e-30, 1e12, "-60 dB"))] = None
+    blocks: Annotated[int | None, count(1, MOST_GAINS)] = None
 
 
 class _Placement(Section):

@@ -32,21 +32,21 @@ _ROUNDING = 1e-9
 """Logarithms of gains, and correlations, that differ by less than this are equal."""
 
 
-class Cut(NamedTuple):
+class TraceCut(NamedTuple):
     """The number of blocks into which the traces are cut, and the epochs in each."""
 
     blocks: int
     epochs: int
 
 
-def cut_traces(context: Context, traces: Sequence[Trace], asked: Mapping[Key, int]) -> Cut | None:
+def cut_traces(context: Context, traces: Sequence[Trace], asked: Mapping[Key, int]) -> TraceCut | None:
     """How one or two `traces` are cut, or None after a fault. `asked` has the value of each `blocks` by its key."""
     length, *other = (int(trace.gains.shape[-1]) for trace in traces)
     if other and other != [length]:
         context.report((*UPLINK, "trace"), f"has {other[0]:,} epochs, but the downlink's has {length:,}; trim one")
         return None
     if not asked:
-        return Cut(blocks=1, epochs=length)
+        return TraceCut(blocks=1, epochs=length)
     key, blocks = list(asked.items())[-1]
     if len(set(asked.values())) > 1:
         context.report(key, "differs from `channel.blocks`, which cuts both traces; remove it")
@@ -59,13 +59,13 @@ def cut_traces(context: Context, traces: Sequence[Trace], asked: Mapping[Key, in
         rest = f", which leaves out the last {left_over:,}" if left_over else ""
         context.notes[f"The trace is cut into {blocks:,} blocks of {epochs:,} epoch(s){rest}."] = None
         for trace in traces:
-            if warning := dependence(trace, Cut(blocks, epochs)):
+            if warning := dependence(trace, TraceCut(blocks, epochs)):
                 context.warnings[f"{context.inputs.users_of[trace].file}: {warning}"] = None
-    return Cut(blocks, epochs)
+    return TraceCut(blocks, epochs)
 
 
 @lru_cache(maxsize=2)  # Sweep points mostly share their one or two traces.
-def dependence(trace: Trace, cut: Cut) -> str | None:
+def dependence(trace: Trace, cut: TraceCut) -> str | None:
     """A warning if the trace's blocks are all the same, or plainly correlated."""
     starts, ends = _halves(trace, cut)
     if starts.size == 0:
@@ -86,7 +86,7 @@ def dependence(trace: Trace, cut: Cut) -> str | None:
     )
 
 
-def _halves(trace: Trace, cut: Cut) -> tuple[Array, Array]:
+def _halves(trace: Trace, cut: TraceCut) -> tuple[Array, Array]:
     """The (K, B) standardised logarithms of the mean gain in each block's first half, and in its second.
 
     A block of one epoch is both its halves. Users whose gains never change are left out.
