@@ -62,7 +62,7 @@ class Trial:
         return Duals(weights / norm, duals.lam / norm, duals.nu / norm)
 
 
-class Incumbent:
+class BestBeams:
     """Holds the best beams so far and their solve: for each epoch if it stands alone, or else for the whole block."""
 
     def __init__(self, span: Span, programme: Programme, solve: Solve) -> None:

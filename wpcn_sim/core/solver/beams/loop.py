@@ -33,7 +33,7 @@ from wpcn_sim.core.channel import beams
 from wpcn_sim.core.model import Remarks
 from wpcn_sim.core.solver.beams import multistart, single_user
 from wpcn_sim.core.solver.beams.bound import dual_bound
-from wpcn_sim.core.solver.beams.incumbent import Incumbent, Solve, Trial
+from wpcn_sim.core.solver.beams.incumbent import BestBeams, Solve, Trial
 from wpcn_sim.core.solver.beams.max_min import MethodOfMultipliers
 from wpcn_sim.core.solver.beams.span import Span
 from wpcn_sim.core.solver.beams.steering import Steering, next_damping
@@ -91,7 +91,7 @@ def optimise_beams(block: Epochs, vectors: Vectors, programme: Programme, solve:
     It is never worse than the eigen beam or the isotropic one, nor, if a curve isn't concave, than `single_user.py`.
     """
     span = Span(block, vectors, programme.fixed_power)
-    incumbent = Incumbent(span, programme, solve)
+    incumbent = BestBeams(span, programme, solve)
     incumbent.try_beam(beams.eigen_beam(span.channels, block.uplink)[:, :, None])
     steering = Steering(span, programme)
     bound, lam = _alternate(incumbent, steering, span, programme, solve)
@@ -119,7 +119,7 @@ def optimise_beams(block: Epochs, vectors: Vectors, programme: Programme, solve:
     return answer, beam
 
 
-def _alternate(incumbent: Incumbent, steering: Steering, span: Span, programme: Programme, solve: Solve) -> _Outcome:
+def _alternate(incumbent: BestBeams, steering: Steering, span: Span, programme: Programme, solve: Solve) -> _Outcome:
     """Repeat steps 1 to 3, which improve the incumbent."""
     max_min = MethodOfMultipliers(span.block, programme, solve)
     bound = np.full_like(incumbent.value, np.inf)
@@ -169,7 +169,7 @@ def _has_stalled(gaps: list[float], span: Span, programme: Programme) -> bool:
     return is_hopeless or gaps[-1] > _PROGRESS * gaps[-1 - patience]
 
 
-def _bound_at_incumbent(incumbent: Incumbent, steering: Steering, span: Span, programme: Programme) -> Array:
+def _bound_at_incumbent(incumbent: BestBeams, steering: Steering, span: Span, programme: Programme) -> Array:
     """Bound the objective at the incumbent's w and λ, and steer between the bounds to get better tangents.
 
     Since w and λ stay the same, each epoch may keep its own lowest bound.

@@ -21,7 +21,7 @@ import numpy as np
 from wpcn_sim.core.arrays import Array, Index, Vectors
 from wpcn_sim.core.solver.beams import least_power
 from wpcn_sim.core.solver.beams.gradient_ascent import Lagrangian, ascend, harvests
-from wpcn_sim.core.solver.beams.incumbent import Incumbent
+from wpcn_sim.core.solver.beams.incumbent import BestBeams
 from wpcn_sim.core.solver.beams.span import Span, Transmission, widened
 from wpcn_sim.core.solver.beams.steering import MORE_DAMPING, power_range
 from wpcn_sim.core.solver.candidates import Candidates
@@ -49,7 +49,7 @@ _GOLDEN_RATIO = (5**0.5 - 1) / 2
 """The multiples of this number, modulo 1, fill the unit interval evenly."""
 
 
-def search(incumbent: Incumbent, span: Span, programme: Programme) -> None:
+def search(incumbent: BestBeams, span: Span, programme: Programme) -> None:
     """Improve the incumbent, whose beams were found on the curves' envelopes."""
     all_on = _turning_all_on(span)
     if programme.objective.fair:
@@ -108,13 +108,13 @@ def _value(span: Span, sent: Transmission, lagrangian: Lagrangian) -> Array:
     return value
 
 
-def _as_start(incumbent: Incumbent, span: Span) -> Transmission:
+def _as_start(incumbent: BestBeams, span: Span) -> Transmission:
     """Return the incumbent as a start. Where the BS is off it gets the highest power, as another beam may pay."""
     power = incumbent.shares.power
     return Transmission(np.where(power > 0, power, span.highest_power), incumbent.beam)
 
 
-def _from_incumbent(incumbent: Incumbent, span: Span, programme: Programme) -> None:
+def _from_incumbent(incumbent: BestBeams, span: Span, programme: Programme) -> None:
     """Improve the incumbent alone, for fairness in each epoch. A user's marginal value falls as it harvests more."""
     damping = np.ones(span.block.epochs)
     powers = power_range(span, programme)
@@ -130,7 +130,7 @@ def _from_incumbent(incumbent: Incumbent, span: Span, programme: Programme) -> N
             break
 
 
-def _from_all_starts(incumbent: Incumbent, span: Span, programme: Programme, all_on: Transmission) -> None:
+def _from_all_starts(incumbent: BestBeams, span: Span, programme: Programme, all_on: Transmission) -> None:
     """Improve the incumbent from all the starts, for a sum or for a fair objective of the block."""
     is_fair = programme.objective.fair
     duals = incumbent.duals

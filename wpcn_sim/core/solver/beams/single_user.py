@@ -9,7 +9,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.objectives import Sum
-from wpcn_sim.core.solver.beams.incumbent import Incumbent
+from wpcn_sim.core.solver.beams.incumbent import BestBeams
 from wpcn_sim.core.solver.beams.span import Span
 from wpcn_sim.core.solver.block import FAR
 from wpcn_sim.core.solver.each_epoch import tdma
@@ -20,7 +20,7 @@ _MOST_SOLVES = 17
 """To limit the time, only this many rules are solved, those with the highest bounds. For 16 users that is all."""
 
 
-def try_all(incumbent: Incumbent, span: Span, programme: Programme) -> None:
+def try_all(incumbent: BestBeams, span: Span, programme: Programme) -> None:
     """Offer the incumbent the beams of each rule that could beat it."""
     users, epochs = span.full_gains.shape
     rules = [span.block.uplink.argmax(axis=0), *(np.full(epochs, user) for user in range(users))]
@@ -31,7 +31,7 @@ def try_all(incumbent: Incumbent, span: Span, programme: Programme) -> None:
             incumbent.try_beam(span.aimed_at(rules[rule]))
 
 
-def _upper_bound(targets: Index, incumbent: Incumbent, span: Span, programme: Programme) -> Array:
+def _upper_bound(targets: Index, incumbent: BestBeams, span: Span, programme: Programme) -> Array:
     """Bound the objective of beams that are aimed at the (M,) users `targets`, in the shape of the incumbent's value.
 
     Each user gets the most that it can harvest at any power, and the budget is left out. Over a block, the
