@@ -32,7 +32,8 @@ class Environment:
 
 def run_tests_on_oldest(environment: Environment) -> None:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    bounds = project["dependencies"] + project["optional-dependencies"]["cluster"]
+    extras = project["optional-dependencies"]
+    bounds = project["dependencies"] + extras["cluster"] + extras["learning"]
     oldest = [bound.replace(">=", "==") for bound in bounds]
     environment.install("--editable", f"{ROOT}[test]", *oldest)
     environment.run("python", "-m", "pytest", "-n", "2", cwd=ROOT)

@@ -6,12 +6,13 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import promises, runs, sampling, solver, studies
+from benchmarks import learning, promises, runs, sampling, solver, studies
 from wpcn_sim.simulation.processes import available_cores
 
 PARTS = {
     "solver": (solver.against_cvxpy, solver.without_avx512, solver.proportions),
     "studies": (studies.each_epoch, studies.offline, studies.play),
+    "learning": (learning.step,),
     "users": (studies.offline_with_many_users,),
     "beams": (studies.beams, studies.beams_with_a_turn_on),
     "promises": (promises.floors, promises.energy),

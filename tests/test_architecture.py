@@ -18,6 +18,7 @@ MAY_IMPORT = {
     "results": {"files", "result_views", "core.measures"},
     "simulation": {"core", "scenario.plan", "results", "result_views"},
     "diagnostics": {"core", "scenario.plan", "result_views", "simulation.precision", "simulation.tasks"},
+    "learning": {"core", "user_code", "scenario.load", "scenario.plan", "simulation"},
     "plotting": {"result_views", "results.summary", "core.arrays", "files.units"},
 }
 

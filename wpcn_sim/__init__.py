@@ -10,13 +10,13 @@ from wpcn_sim.errors import InputError, ResultWarning
 from wpcn_sim.version import __version__
 
 if TYPE_CHECKING:
-    from wpcn_sim.api import allocate, blocks, plot, rates, read_curve, run, save, table
+    from wpcn_sim.api import allocate, blocks, environment, plot, rates, read_curve, run, save, table
     from wpcn_sim.core.harvesters import Fractional, Linear, Logistic, PiecewiseLinear, Table
     from wpcn_sim.core.model import Allocation, Limits
     from wpcn_sim.user_code.block import Block
     from wpcn_sim.user_code.channel import Draw
+    from wpcn_sim.user_code.decision import Decision
     from wpcn_sim.user_code.outcome import Outcome
-    from wpcn_sim.user_code.play import Decision
 
 __all__ = [
     "Allocation",
@@ -35,6 +35,7 @@ __all__ = [
     "__version__",
     "allocate",
     "blocks",
+    "environment",
     "plot",
     "rates",
     "read_curve",
@@ -55,7 +56,7 @@ if not TYPE_CHECKING:
                 "user_code.block",
                 "user_code.channel",
                 "user_code.outcome",
-                "user_code.play",
+                "user_code.decision",
             ):
                 module = import_module(f"{__name__}.{home}")
                 if hasattr(module, name):

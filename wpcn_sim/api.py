@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from wpcn_sim.commands.references import References
+    from wpcn_sim.learning.environment import Environment
     from wpcn_sim.user_code.block import Block
     from wpcn_sim.user_code.code import Supply
 
@@ -231,6 +233,44 @@ def blocks(
     _warn(messages)
     networks = (unit_of(point, number).network() for number in range(point.blocks))
     return (Block._of(network, point.setting.curves, draws_of(network).own(), warns=True) for network in networks)
+
+
+def environment(
+    scenario: "str | os.PathLike[str] | Mapping[str, Any] | Block",
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    code: "Supply | None" = None,
+    access: str | None = None,
+    decoding: str | None = None,
+    links: Sequence[str] = (),
+    max_power: float | None = None,
+) -> "Environment":
+    """A Gymnasium environment, in which an episode is one block and a step is one epoch. The reward is the sum rate.
+
+    Args:
+        scenario: as for `blocks`. Each reset then draws a block that no run of a scenario has. Or a `Block`, which is
+            then every episode, so that a scheme can run a trained policy.
+        overrides: keys to change, as for `blocks`.
+        code: the channel function, as for `blocks`.
+        access: "tdma", the default, or "noma".
+        decoding: NOMA's order, as for `Allocation`.
+        links: the names of the links whose row for each epoch is to stand in `info["now"].links`.
+        max_power: the BS power at the top of the action, in watts. By default it is the peak power.
+    """
+    try:
+        import_module("gymnasium")
+    except ImportError:
+        raise InputError(
+            "an environment needs Gymnasium, which is the `learning` extra; install it with "
+            '`pip install ".[learning]"` in the wpcn-sim folder, or `pip install gymnasium`'
+        ) from None
+    from wpcn_sim.core.access import access_named
+    from wpcn_sim.learning import sources
+    from wpcn_sim.learning.environment import Environment
+
+    source, messages = sources.source_of(scenario, overrides, code)
+    _warn(messages)
+    return Environment(source, access_named(access, decoding), links, max_power)
 
 
 Result = Iterable[Mapping[str, Any]] | str | os.PathLike[str]

@@ -75,7 +75,7 @@ def test_a_normalised_trace_gets_advice_for_a_trace():
     np.save("normalised.npy", 1 + rayleigh(20, 2, mean=1))
     (warning,) = run({"channel": {"trace": "normalised.npy", "trace_unit": "linear"}, "schemes": ["equal_time"]})[1]
     assert "in 100% of the epochs" in warning
-    assert "multiply its gains by the path gain" in warning
+    assert "give the path gain as `trace_gain`" in warning
 
 
 def test_a_scheme_that_overspends_by_a_millionth_is_told_so_and_has_no_below_bound():

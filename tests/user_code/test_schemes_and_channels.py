@@ -82,7 +82,7 @@ def test_an_exception_shows_the_users_frames_and_its_place_and_keeps_the_checkpo
     assert "KeyError" in said
     assert "at average_power_w=3, block 1" in said
     assert "wpcn_sim" not in said
-    assert "Took 3 blocks" in cli("run s.yaml --code lab/mine.py --no-plot").stderr
+    assert "blocks from the checkpoint" in cli("run s.yaml --code lab/mine.py --no-plot").stderr
 
 
 @pytest.mark.parametrize(

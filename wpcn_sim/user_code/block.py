@@ -24,8 +24,9 @@ from wpcn_sim.core.report import Report
 from wpcn_sim.diagnostics.allocation import block_warnings, receiver_warning
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.scenario.schemes import built_in
+from wpcn_sim.user_code.decision import Decision
+from wpcn_sim.user_code.episode import Episode, Now
 from wpcn_sim.user_code.links import checked_links
-from wpcn_sim.user_code.play import Decision, Now, play
 
 
 class Block:
@@ -234,15 +235,24 @@ class Block:
         return self._with_beam(allocation)
 
     def play(
-        self, decide: Callable[[Now], Decision], *, access: str | None = None, decoding: str | None = None
+        self,
+        decide: Callable[[Now], Decision],
+        *,
+        access: str | None = None,
+        decoding: str | None = None,
+        links: Sequence[str] = (),
     ) -> Allocation:
         """Call `decide(now)` for each epoch in turn, from empty batteries, and return what was really spent.
 
         `now` has this epoch's (K,) `downlink` and `uplink`, the batteries' `level`, the BS's `budget_left` in joules,
-        `epochs_left` with this one, and `harvest(power)`. Once the budget is gone, the charging is cut short.
+        `epochs_left` with this one, the previous epoch's `last_rates`, `harvest(power)`, and this epoch's row of the
+        `links` that are named here. Once the budget is gone, the charging is cut short.
         `access` and `decoding` are as for `Allocation`.
         """
-        return self._with_beam(play(decide, self._network, self._curves, access_named(access, decoding)))
+        episode = Episode(self._network, self._curves, access_named(access, decoding), links)
+        while not episode.ended:
+            episode.follow(decide(episode.now()))
+        return self._with_beam(episode.allocation())
 
     def _with_beam(self, allocation: Allocation) -> Allocation:
         """The vectors may be estimates. Without its own beam, a plan would be scored with the true channel's."""

@@ -174,7 +174,7 @@ class Channel:
         if isinstance(link, Supplied):
             return link.draw(draws, self.antennas, side)
         if isinstance(link, Trace):
-            first = draws.block * self.epochs if self.trace_blocks > 1 else 0
+            first = draws.block % self.trace_blocks * self.epochs
             return Drawn((np.ascontiguousarray(link.gains[..., first : first + self.epochs]),))
         if self.antennas == 1:
             return Drawn((self._means(link, draws) * _fading(link.fading, draws, side),))

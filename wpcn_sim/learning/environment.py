@@ -1,0 +1,92 @@
+"""Gymnasium's interface to an `Episode`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from wpcn_sim.core.access import Access
+from wpcn_sim.core.model import Allocation
+from wpcn_sim.core.parameters import POWER
+from wpcn_sim.errors import InputError
+from wpcn_sim.learning.sources import BlockSource
+from wpcn_sim.learning.spaces import Floats, Observer, act, observation_bounds
+from wpcn_sim.user_code.decision import Decision
+from wpcn_sim.user_code.episode import Episode
+
+Info = dict[str, Any]
+
+
+class _ComparableAllocation(Allocation):
+    """Gymnasium's `check_env` compares two `info`s, and in a block of one epoch the first has the allocation."""
+
+    def __eq__(self, other: object) -> bool:
+        names = ("bs_power", "harvest_time", "user_time", "user_energy")
+        return all(np.array_equal(getattr(self, name), getattr(other, name, math.nan)) for name in names)
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+class Environment(gymnasium.Env[Floats, Floats | Decision]):
+    """An episode is one block, from empty batteries. `spaces.py` describes the observation and the action.
+
+    `info["now"]` is what `Block.play` would show a policy next, and `info["rates"]` has each user's rate in the epoch
+    that was just played. The last step adds `info["allocation"]`, which a scheme returns.
+    """
+
+    def __init__(self, source: BlockSource, access: Access, links: Sequence[str], max_power: float | None) -> None:
+        self._source = source
+        self._access = access
+        self._links = links
+        self._start(np.random.default_rng(0))  # It shows the network's size, and any fault, before training begins.
+        self._was_reset = False
+        self._max_power = _highest_power(max_power, self._block._network.limits.peak_power)
+        users = self._episode.users
+        self.observation_space = gymnasium.spaces.Box(*observation_bounds(users), dtype=np.float32)
+        self.action_space = gymnasium.spaces.Box(-1, 1, (users + 2,), dtype=np.float32)
+
+    def _start(self, rng: np.random.Generator) -> None:
+        self._block = self._source(rng)
+        network = self._block._network
+        self._episode = Episode(network, self._block._curves, self._access, self._links)
+        self._observe = Observer(network, self._episode)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, Info]:
+        """Start an episode. The same `seed` gives the same series of blocks."""
+        super().reset(seed=seed)
+        self._start(self.np_random)
+        self._was_reset = True
+        now = self._episode.now()
+        return self._observe(now), {"now": now, "rates": now.last_rates}
+
+    def step(self, action: Floats | Decision) -> tuple[Floats, float, bool, bool, Info]:
+        """Play one epoch, by an action or a `Decision`. The reward is its sum rate, in bit/s/Hz."""
+        episode = self._episode
+        if episode.ended or not self._was_reset:
+            raise InputError("no episode is under way; call `reset` first, and again once `terminated` is true")
+        if isinstance(action, Decision):
+            episode.follow(action)
+        else:
+            act(episode, action, self._max_power)
+        now = episode.now()
+        rates = now.last_rates
+        info: Info = {"now": now, "rates": rates}
+        if episode.ended:
+            info["allocation"] = self._block._with_beam(episode.allocation(_ComparableAllocation))
+        return self._observe(now), float(rates.sum()), episode.ended, False, info
+
+
+def _highest_power(max_power: float | None, peak_power: float) -> float:
+    """The BS power at the top of the action, in watts."""
+    if max_power is None:
+        if peak_power == math.inf:
+            raise InputError(
+                "the network has no peak power, so the action needs a highest one; pass `max_power` in watts, or set "
+                "`network.peak_power`"
+            )
+        return peak_power
+    if POWER.check("max_power", max_power) > peak_power:
+        raise InputError(f"`max_power` of {max_power:g} W is above the peak power of {peak_power:g} W; lower it")
+    return float(max_power)
