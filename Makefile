@@ -2,20 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 OUT ?= results
-SCENARIOS := $(sort $(wildcard configs/*.yaml configs/examples/*.yaml))
-DRAWN_TOGETHER := configs/battery.yaml configs/examples/watchful.yaml configs/promises.yaml configs/efficiency.yaml
-RUN := $(BIN)/wpcn-sim run $(addprefix --code ,$(wildcard configs/examples/*.py)) --fresh --out $(OUT)
+# These examples need more than this package, so they have no reference in results/.
+LEFT_OUT := configs/examples/ppo.% configs/examples/matlab.%
+SCENARIOS := $(sort $(filter-out $(LEFT_OUT),$(wildcard configs/*.yaml configs/examples/*.yaml)))
+DRAWN_LATER := $(patsubst %,configs/%.yaml,battery examples/watchful promises efficiency outage examples/relay)
+# One run loads all the examples, so a function that a scenario names must be in only one of them.
+CODE := $(filter-out $(LEFT_OUT),$(wildcard configs/examples/*.py))
+RUN := $(BIN)/wpcn-sim run $(addprefix --code ,$(CODE)) --fresh --out $(OUT)
 
 .PHONY: figures test test-slow test-intervals lint bench schema test-wheel test-oldest
 
-# Simulates every shipped scenario afresh. This also renews the regression's reference, in results/.
+# Simulates the shipped scenarios afresh. This also renews the regression's reference, in results/.
 figures: $(VENV)/.base
-	$(RUN) $(filter-out $(DRAWN_TOGETHER),$(SCENARIOS))
-	$(RUN) $(DRAWN_TOGETHER) --no-plot
+	$(RUN) $(filter-out $(DRAWN_LATER),$(SCENARIOS))
+	$(RUN) $(DRAWN_LATER) --no-plot
 	$(BIN)/wpcn-sim plot $(OUT)/fig1a.csv $(OUT)/fig1b.csv --name fig1
 	$(BIN)/wpcn-sim plot $(OUT)/battery.csv $(OUT)/watchful.csv --overlay --name battery
 	$(BIN)/wpcn-sim plot $(OUT)/promises.csv $(OUT)/efficiency.csv --name promises
 	$(BIN)/wpcn-sim plot $(OUT)/outage.csv --reference configs/curves/outage-formula.csv
+	$(BIN)/wpcn-sim plot $(OUT)/relay.csv --reference configs/curves/relay-formula.csv
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow and not coverage"

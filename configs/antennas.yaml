@@ -1,24 +1,24 @@
 # yaml-language-server: $schema=scenario.schema.json
-# What antennas at the BS buy for near and far users: with no beam, with the eigen beam, and with the optimal ones.
-# This setting is not in the paper; the distances and N0 are ASSUMED.
+# What antennas at the BS buy for the weakest user: with no beam, with the eigen beam, and with the optimal ones.
+# This setting is not in the paper; the distances, N0 and both harvesters are ASSUMED.
 sampling: sobol
-block: 256
-epochs: 1024                  # 4 blocks
+block: 512
+epochs: 1536                  # 3 blocks
 seed: 1
 network:
-  distance: [4 m, 6 m, 8 m, 12 m]
+  distance: [6 m, 8 m, 10 m]
   noise_power: -90 dBm
-  average_power: 3 W
-  peak_power: 45 W
+  average_power: 1 W
+  peak_power: 10 W
 schemes:
-  - {name: Best sum, allocator: optimal}
   - {name: Max-min, allocator: optimal, objective: max_min}
 sweep:
-  network.antennas: [1, 2, 4, 8]
+  network.antennas: [1, 2, 4]
   network.beam: [isotropic, eigen, optimal]
   harvester:
-    Two segments: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
-    Logistic: {model: logistic, saturation: 24 mW, a: 150 /W, b: 14 mW}   # a fit that many papers use
+    Linear: {model: linear, efficiency: 0.3}
+    Logistic: {model: logistic, saturation: 20 uW, a: 0.15 /uW, b: 40 uW}   # turns on near 40 uW, and is at best 31% efficient
 plot:
-  y: [sum_rate, min_rate]
+  y: min_rate
   panels: harvester
+  y_limits: [0, auto]

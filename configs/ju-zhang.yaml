@@ -23,5 +23,5 @@ schemes:
 sweep:
   network.average_power: {from: 0 dBm, to: 30 dBm, step: 5 dB}
 plot:
-  y: [sum_rate, min_rate]
+  y: [sum_rate, min_rate, harvest_time]   # at one power, the energy spent goes with the charging share
   x_label: BS power (dBm)

@@ -2,7 +2,8 @@
 # What fairness costs: two users stay near the BS while a third moves away.
 # This setting is not in the paper; the distances and N0 are ASSUMED.
 sampling: sobol
-epochs: 32768                 # 16 blocks of 2,048
+block: 512
+epochs: 2048                  # 4 blocks
 seed: 1
 network:
   users: 3
@@ -17,8 +18,8 @@ schemes:
   - {name: Best sum, allocator: optimal}
   - {name: Proportional fair, allocator: optimal, objective: proportional_fair}
   - {name: Max-min, allocator: optimal, objective: max_min}
-  - {name: Fixed power, allocator: fixed_power}
+  - {name: Best sum at a fixed 8 W, allocator: fixed_power, power: 8 W}   # about the most that keeps the budget
 sweep:
-  network.distance.3: {from: 8 m, to: 18 m, step: 2 m}
+  network.distance.3: [8 m, 10 m, 12 m, 15 m, 18 m]
 plot:
   y: [sum_rate, min_rate]

@@ -15,4 +15,4 @@ schemes:
   - {name: Equal time, allocator: equal_time}
 sweep:
   network.average_power: 10:5:50 dBm
-plot: {y: outage_probability, y_scale: log}
+plot: {y: outage_probability, y_scale: log, x_label: BS power (dBm)}

@@ -16,5 +16,5 @@ schemes:
 measures:
   - {function: computed_bits, label: Computed bits per second}
 sweep:
-  network.average_power: logspace(-1, 1, 7) W
-plot: {y: computed_bits, x_scale: log, y_scale: log}
+  network.average_power: logspace(-1, 1, 7) W   # the rules charge at this power, each for its own share of the time
+plot: {x: power_used_w, y: computed_bits, x_scale: log, y_scale: log}

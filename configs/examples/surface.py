@@ -1,28 +1,40 @@
-"""Users placed by coordinates, helped by a reflecting surface."""
+"""A reflecting surface, whose phases the scheme sets once an epoch, for both the charging and the sending."""
 
 import numpy as np
 
 import wpcn_sim as w
 
-# In metres, with the BS at the origin. A complex number is a point (x, y).
-SURFACE = 1 + 2j
-USERS = np.array([9 + 1j, 10 - 3j, 8 + 7j])
+
+def with_surface(draw: w.Draw, *, elements: int = 32, direct_gain: float = 1e-6, element_gain: float = 1e-9) -> dict:
+    """Every hop has Rayleigh fading. The downlink is the direct path, so a built-in scheme has no surface."""
+
+    def rayleigh(*shape):
+        return draw.rng.normal(size=(draw.epochs, *shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+    direct = np.sqrt(direct_gain) * rayleigh(draw.users)  # (M, K)
+    via = np.sqrt(element_gain) * rayleigh(1, elements) * rayleigh(draw.users, elements)  # (M, K, elements)
+    return {"downlink": abs(direct) ** 2, "direct": direct, "via": via}
 
 
-def amplitude(distance, exponent):
-    return np.sqrt(1e-3 * distance**-exponent)  # -30 dB at 1 m.
+def channels(block: w.Block, phases: np.ndarray) -> np.ndarray:
+    """The users' (M, K) complex channels, for (M, elements) phases in radians."""
+    return block.links["direct"] + np.einsum("mke,me->mk", block.links["via"], np.exp(1j * phases))
 
 
-def surface(draw: w.Draw, *, elements: int = 60) -> np.ndarray:
-    """Each user has an equal part of the surface, whose phases are set to add to its direct path.
+def chosen_phases(block: w.Block, *, bits: int | None = None) -> w.Outcome:
+    """Climb to a local maximum of Σ|h|⁴, which sets the sum rate of equal linear harvesters. Then round the phases."""
+    h = block.links["direct"]
+    for _ in range(8):
+        phases = np.angle(np.einsum("mk,mke->me", abs(h) ** 2 * h, block.links["via"].conj()))  # The gradient's.
+        h = channels(block, phases)
+    if bits:
+        step = 2 * np.pi / 2**bits
+        h = channels(block, step * np.round(phases / step))
+    chosen = block.replace(downlink=abs(h) ** 2)
+    return w.Outcome(chosen, chosen.allocate())
 
-    The direct path has Rayleigh fading, and the surface has a line of sight to both ends. The parts that serve
-    other users arrive with random phases, so their sum is taken as Gaussian.
-    """
-    users = USERS[: draw.users]
-    real_and_imaginary = draw.rng.normal(size=(2, draw.epochs, draw.users, 2))
-    direct, others = real_and_imaginary @ [1, 1j] / np.sqrt(2)  # Each is (epochs, users), with mean power 1.
-    one_element = amplitude(abs(SURFACE), 2) * amplitude(abs(users - SURFACE), 2)
-    own = elements // draw.users
-    unaided = amplitude(abs(users), 3) * direct + one_element * np.sqrt(elements - own) * others
-    return (abs(unaided) + own * one_element) ** 2
+
+def random_phases(block: w.Block) -> w.Outcome:
+    phases = block.rng.uniform(0, 2 * np.pi, size=block.links["via"][:, 0].shape)
+    chosen = block.replace(downlink=abs(channels(block, phases)) ** 2)
+    return w.Outcome(chosen, chosen.allocate())

@@ -262,7 +262,7 @@ def test_rows_from_python_reach_the_csv_the_figures_and_the_tables():
     assert w.table(rows, format="latex") + "\n" == cli("table out/loop.csv --format latex").stdout
 
 
-@pytest.mark.parametrize("name", ["selection", "watchful", "surface"])
+@pytest.mark.parametrize("name", ["selection", "watchful", "surface", "duplex", "secrecy", "uav", "relay", "receivers"])
 def test_init_copies_each_example_which_is_short(name):
     cli("init")
     assert Path(f"examples/{name}.yaml").exists()

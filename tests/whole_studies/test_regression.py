@@ -10,7 +10,14 @@ from tests.helpers import ROOT, cli, read_rows, write_rows
 from tests.support.manual import blocks
 
 pytestmark = pytest.mark.usefixtures("here")
-GALLERY = [commands for _, commands in blocks(ROOT / "docs" / "gallery.md")]
+LEFT_OUT = {"ppo", "matlab"}  # They need more than this package, so `make figures` leaves them out too.
+
+
+def scenarios_in(commands):
+    return [name for name in re.findall(r"([\w-]+)\.yaml", commands) if name not in LEFT_OUT]
+
+
+GALLERY = [commands for _, commands in blocks(ROOT / "docs" / "gallery.md") if scenarios_in(commands)]
 
 
 def simulate(name, *options):
@@ -27,12 +34,9 @@ def with_baseline_1_raised(path, factor):
     return "changed.csv"
 
 
-def scenarios_in(commands):
-    return re.findall(r"([\w-]+)\.yaml", commands)
-
-
 def test_the_gallery_runs_every_shipped_scenario():
-    assert sorted(scenarios_in("".join(GALLERY))) == sorted(file.stem for file in (ROOT / "configs").rglob("*.yaml"))
+    shipped = [file.stem for file in (ROOT / "configs").rglob("*.yaml") if file.stem not in LEFT_OUT]
+    assert sorted(scenarios_in("".join(GALLERY))) == sorted(shipped)
 
 
 @pytest.mark.slow
