@@ -10,7 +10,7 @@ DRAWN_LATER := $(patsubst %,configs/%.yaml,battery examples/watchful promises ef
 CODE := $(filter-out $(LEFT_OUT),$(wildcard configs/examples/*.py))
 RUN := $(BIN)/wpcn-sim run $(addprefix --code ,$(CODE)) --fresh --out $(OUT)
 
-.PHONY: figures test test-slow test-intervals lint bench schema test-wheel test-oldest
+.PHONY: figures test test-slow test-intervals lint docs bench schema test-wheel test-oldest
 
 # Simulates the shipped scenarios afresh. This also renews the regression's reference, in results/.
 figures: $(VENV)/.base
@@ -36,6 +36,12 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# A broken link is a warning, and any warning fails the build.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . build/site
+	@cp build/site/README.html build/site/index.html
+	@echo "Open build/site/index.html"
+
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ONLY)
 
@@ -56,6 +62,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[cluster,$*]'
 	@touch $@ $(VENV)/.base

@@ -115,6 +115,8 @@ def main() -> None:
     """Simulate wireless powered communication networks.
 
     To start: `wpcn-sim init`, then `wpcn-sim run fig1a.yaml`.
+
+    For the manual: `wpcn-sim manual`.
     """
 
 
@@ -398,4 +400,17 @@ def init(folder: Path) -> None:
     """Write the shipped scenarios, their curve and the examples to DIR."""
     from wpcn_sim.commands.init import write_scenarios
 
-    click.echo(f"Wrote {listing(write_scenarios(folder))}.\nNext: wpcn-sim run {folder / 'fig1a.yaml'}")
+    click.echo(f"Wrote {listing(write_scenarios(folder))}.")
+    click.echo(f"Next: wpcn-sim run {folder / 'fig1a.yaml'}\nFor the manual: wpcn-sim manual")
+
+
+@main.command()
+@click.argument("folder", type=_PATH, default="manual", metavar="[DIR]")
+def manual(folder: Path) -> None:
+    """Write the manual, with its pictures, to DIR (by default `manual`)."""
+    from wpcn_sim.commands.init import write_manual
+
+    write_manual(folder)
+    click.echo(
+        f"Wrote the manual. Open {folder / 'README.md'} in any viewer of Markdown, such as VS Code or JupyterLab."
+    )

@@ -1,4 +1,4 @@
-"""`wpcn-sim init`."""
+"""`wpcn-sim init` and `wpcn-sim manual`."""
 
 import errno
 import os
@@ -6,11 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import (
-    STAND_IN,
-    cli,
-    refusal,
-)
+from tests.helpers import ROOT, STAND_IN, cli, refusal
+from tests.support.manual import links
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -33,3 +30,11 @@ def test_init_writes_the_shipped_files_and_spares_changed_ones():
     Path("mine/fig1a.yaml").write_text("mine")
     assert "fig1a.yaml: already there" in refusal("init mine")
     assert Path("mine/fig1a.yaml").read_text() == "mine"
+
+
+def test_the_manual_comes_with_all_that_it_links_to():
+    assert "wpcn-sim manual" in cli("--help").stdout
+    assert "README.md" in cli("manual").stdout
+    pages = list(Path("manual").rglob("*.md"))
+    assert len(pages) == len([*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")])
+    assert [(page.name, link) for page in pages for link, _ in links(page) if not (page.parent / link).exists()] == []

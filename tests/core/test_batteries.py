@@ -139,7 +139,7 @@ def test_of_two_bounds_all_schemes_are_measured_from_the_one_that_covers_them_al
 @pytest.mark.parametrize(
     ("battery", "message", "mend"),
     [
-        ("200 uJ", "so large that a block.*longer `block`", {"block": 50_000, "epochs": 50_000}),
+        ("200 uJ", "so large that a block.*raise `block`", {"block": 50_000, "epochs": 50_000}),
         ("1 uJ", "`optimal`.*spills.*larger `battery`", {"network.battery": "10 uJ"}),
     ],
 )

@@ -14,10 +14,10 @@ import yaml
 
 import wpcn_sim as w
 from tests.helpers import ROOT, SCENARIO, cli, scenario
-from tests.support.manual import blocks
+from tests.support.manual import blocks, links
 from wpcn_sim.scenario.load import load
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 # The architecture's code runs in test_recipes, and the gallery's commands in test_regression.
@@ -50,7 +50,7 @@ def test_examples_run(page, here, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_named_tests_exist(page):
     text = page.read_text(encoding="utf-8")
-    for link, anchor in re.findall(r"(?:\]\(|src=\")(?!http)([^)#\"]*)#?([^)\"]*)", re.sub(r"(?s)```.*?```", "", text)):
+    for link, anchor in links(page):
         target = page.parent / link if link else page
         assert target.exists(), link
         if anchor:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wpcn_sim.core.channel.channel import Link, Trace
+from wpcn_sim.core.channel.channel import Channel, Link, Trace
 from wpcn_sim.core.harvesters import Linear, PiecewiseLinear
 from wpcn_sim.core.measures import bounds, estimates
 from wpcn_sim.core.measures.estimates import Evidence
@@ -53,7 +53,6 @@ def _findings(evidence: Evidence) -> Findings:
     tally = evidence.tally
     setting = evidence.setting
     lowest_rates = tally.of_users(tally.lowest)
-    longer_block = "raise `block` and `epochs`" if setting.channel.drawn else "use a longer trace, or repeat its rows"
     return Findings(
         evidence.policy.programme,
         setting.curves,
@@ -62,13 +61,20 @@ def _findings(evidence: Evidence) -> Findings:
         epochs_over_budget=tally["epochs_over_budget"],
         duality_gap=bounds.duality_gap(evidence),
         search_gap=tally.worst("search_gap"),
-        longer_block=longer_block,
+        longer_block=_advice_for_a_longer_block(setting.channel),
         blocks=tally.blocks,
         epochs_given_up=tally["epochs_given_up"],
         unserved_users=tuple(np.flatnonzero(lowest_rates == 0).tolist()),
         below_floors=tally["below_floor_share"],
         spills=tally["spilled_share"] > 0,
     )
+
+
+def _advice_for_a_longer_block(channel: Channel) -> str:
+    if channel.trace_blocks > 1:
+        return "use fewer `channel.blocks`"
+    is_recorded = any(isinstance(direction, Trace) for direction in (channel.downlink, channel.uplink))
+    return "use a longer trace, or repeat its rows" if is_recorded else "raise `block` and `epochs`"
 
 
 # The budget
@@ -183,8 +189,8 @@ def _battery_is_untested(evidence: Evidence) -> Diagnostic | None:
         return None
     return Diagnostic(
         f"a battery is so large that a block of {evidence.setting.channel.epochs:,} epochs often doesn't both fill and "
-        "empty it, so the rate is too close to an unlimited one's; use a longer `block` (or trace), or write "
-        "`unlimited`",
+        "empty it, so the rate is too close to an unlimited one's; write `unlimited`, or "
+        f"{_advice_for_a_longer_block(evidence.setting.channel)}",
         share,
     )
 

@@ -33,15 +33,19 @@ class Block:
     """One block of M epochs, for K users and N antennas, in SI units. Its arrays are copies, for this scheme alone.
 
     Attributes:
-        downlink, uplink: (M, K) physical power gains. With antennas, the downlink's are those of the scenario's beam.
-        vectors, uplink_vectors: (M, K, N) complex downlink and uplink channels, or None.
+        downlink: (M, K) physical power gains. With antennas, they are those of the scenario's beam.
+        uplink: (M, K) physical power gains.
+        vectors: (M, K, N) complex downlink channels, or None.
+        uplink_vectors: (M, K, N) complex uplink channels, or None.
         harvesters: each user's true curve.
         noise_power: N0, times any SNR gap.
-        average_power, peak_power: P_avg, and P_M, which is `math.inf` if there is no limit.
-        circuit_power: (K,).
+        average_power: the budget P_avg.
+        peak_power: P_M, which is `math.inf` if there is no limit.
+        circuit_power: (K,) watts that each user spends while its slot lasts.
         battery: (K,) capacities in joules, or None if nothing is carried over.
-        epoch_duration: in seconds.
-        amplifier_efficiency, static_power: the BS draws what it sends divided by the first, plus the second.
+        epoch_duration: the length of an epoch, in seconds.
+        amplifier_efficiency: the BS draws what it sends divided by this.
+        static_power: the watts that the BS draws beyond that.
         rng: a generator that is seeded by the scenario's seed and the block.
         links: what else the channel function drew, by name.
         index: the block's number in its run, from 0, or None if it was built by hand.
