@@ -39,7 +39,7 @@ class Summary(NamedTuple):
     spare: _Columns
     """The columns that are shown if there is room, with the most dispensable last."""
     key: list[str]
-    """A line for each mark in the table, which says what it means."""
+    """A line for each mark in the table, and for a gain that isn't the sum rate's, which says what it means."""
     notes: list[str]
     """Sentences about the table's units and its bound."""
 
@@ -92,7 +92,10 @@ def summary(rows: Sequence[Row], settings: PlotSettings, units: Mapping[str, str
     if GAIN in asked:
         of_gains = ([Mark.BASELINE] if Mark.BASELINE in of_row else [] for of_row in marks)
         asked[GAIN] = list(map(_marked, asked[GAIN], of_gains))
-    return Summary(labels, asked, spare, [f"{mark.sign} {mark.note}." for mark in in_order(chain(*marks))], notes)
+    key = [f"{mark.sign} {mark.note}." for mark in in_order(chain(*marks))]
+    if GAIN in asked and isinstance(of_column := rows[0].get("relative_gain_of"), str):
+        key.append(f"{GAIN} is the gain in {of_column}.")
+    return Summary(labels, asked, spare, key, notes)
 
 
 def _marked(cell: str, marks: list[Mark]) -> str:

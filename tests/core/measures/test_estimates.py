@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import wpcn_sim as w
-from tests.helpers import read_rows, run_with_warnings, scenario
+from tests.helpers import cli, read_rows, run_with_warnings, scenario
 
 pytestmark = [pytest.mark.usefixtures("here"), pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")]
 TWO_SCHEMES = {"epochs": 600, "block": 20, "network.distance": [6, 10], "schemes": ["optimal", "equal_time"]}
@@ -133,3 +133,8 @@ def test_one_user_below_its_floor_is_enough_for_a_miss(horizon):
     keys = {"rate_floor": [0, 50], "horizon": horizon}
     (row,) = w.run(scenario(), overrides={"schemes": [{"allocator": "optimal", **keys}]})
     assert row["below_floor_share"] == 1
+
+
+def test_the_printed_table_names_the_column_of_a_gain():
+    said = cli("run --no-plot", scenario(more="relative_to: {scheme: Proposed, column: min_rate}")).stdout
+    assert "relative_gain is the gain in min_rate." in said
