@@ -1,6 +1,6 @@
 """The offline optimum for real batteries."""
 
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 import pytest
@@ -17,6 +17,7 @@ from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.candidates import Candidates
 from wpcn_sim.core.solver.dual_decomposition.unlimited_batteries import UnlimitedBatteries
 from wpcn_sim.core.solver.offline import interior
+from wpcn_sim.core.solver.offline.banded import BorderedBand
 from wpcn_sim.core.solver.offline.newton import NewtonSystem
 from wpcn_sim.core.solver.offline.problem import CyclicProblem, Jacobian
 from wpcn_sim.core.solver.powers import generation
@@ -159,6 +160,61 @@ def test_its_plan_leaves_no_slivers_and_its_bound_is_the_one_for_below_bound():
 def test_the_long_run_rates_against_capacity():
     changes = {"epochs": 4096, "schemes": ["offline"], "sweep": {"network.battery": ["2 uJ", "10 uJ", "50 uJ"]}}
     assert [row["sum_rate"] for row in five_users(changes)] == pytest.approx([2.437, 2.82, 2.920], rel=5e-3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_false_floating_point_flag_changes_nothing(monkeypatch):
+    """NumPy 2.0 to 2.3 sets such flags in matrix products on Apple's M4."""
+    expected = offline(battery=1e-5).value
+    solve = BorderedBand.solve
+
+    def solve_and_set_flags(*given):
+        np.array([1.0, 0.0, 1e308]) / [0.0, 0.0, 1e-308]
+        return solve(*given)
+
+    monkeypatch.setattr(BorderedBand, "solve", solve_and_set_flags)
+    assert offline(battery=1e-5).value == expected
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+def test_a_step_that_is_not_finite_ends_the_solve_with_a_true_bound_and_a_warning(fault, monkeypatch):
+    optimum = offline(battery=1e-5).value
+    solve = BorderedBand.solve
+    calls = count()
+
+    def fail_in_the_sixth_step(*given):
+        u, v = solve(*given)
+        return (u, v) if next(calls) < 10 else (u * fault, v)
+
+    monkeypatch.setattr(BorderedBand, "solve", fail_in_the_sixth_step)
+    with pytest.warns(w.ResultWarning, match="gap"):
+        _, found, value = offline(battery=1e-5)
+    assert 0 < value < optimum < found.upper_bound < np.inf
+
+
+def steps_and_result(monkeypatch):
+    steps = []
+    step = interior._step
+    with monkeypatch.context() as patch:
+        patch.setattr(interior, "_step", lambda *given: steps.append(1) or step(*given))
+        _, found, _ = offline(curve=w.read_curve(STAND_IN), battery=1e-5)
+    return len(steps), found
+
+
+def test_warm_starts_save_steps_and_one_that_stalls_is_replaced_by_a_cold_one(monkeypatch):
+    warm_steps, warm = steps_and_result(monkeypatch)
+    monkeypatch.setattr(interior, "warm_start", lambda problem, *_: interior.start(problem))
+    cold_steps, cold = steps_and_result(monkeypatch)
+    assert warm_steps < 0.8 * cold_steps
+    assert warm.upper_bound == pytest.approx(cold.upper_bound, rel=2e-5)
+
+    def stalling(problem, *_):
+        start = interior.start(problem)
+        return start._replace(s=start.s * np.nan)
+
+    monkeypatch.setattr(interior, "warm_start", stalling)
+    _, rescued = steps_and_result(monkeypatch)
+    assert rescued.duality_gap == cold.duality_gap
 
 
 def test_too_many_users_are_refused():

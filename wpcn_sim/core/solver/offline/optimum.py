@@ -32,6 +32,11 @@ _SLIVERS_LOSS = 2e-5
 """Dropping the slivers may take this share of the objective."""
 _SAG_GAP = 5e-5
 """A plan further than this from the bound has lost by taking the mean of its powers."""
+_RESTART_GAP = 200
+"""A round of column generation starts where the last one's gap was still this many times its tolerance.
+
+Four problems of 256 to 4,000 epochs took 386 steps from cold starts, 346 with 5, and 239 to 262 with 50 to 2,000.
+"""
 _PATIENCE = 6
 """After so many steps that improve neither the value nor the bound, rounding has won."""
 _HIGHEST_WATER_LEVEL = 1e100
@@ -46,6 +51,8 @@ class _Solution(NamedTuple):
     value: float
     bound: float
     dual: generation.DualSolution
+    restart: PrimalDual | None = None
+    """An earlier point of the solve, far enough from the boundary to start from once candidates are added."""
 
     def settled(self) -> plan.Settled:
         return plan.settle(self.problem, self.point, least_value=self.value * (1 - _SLIVERS_LOSS))
@@ -95,33 +102,42 @@ def _usable_capacity(block: Epochs) -> Array:
 
 
 class _GrowingCandidates:
-    """The problem as column generation sees it. `solution` is that of the latest solve."""
+    """The restricted problem of column generation. `solution` is the latest, and gives the next its warm start."""
 
     solution: _Solution
 
     def __init__(self, problem: CyclicProblem) -> None:
         self._problem = problem
+        self._start: PrimalDual | None = None
 
     def solve(self, tolerance: float) -> generation.DualSolution:
         may_be_last = tolerance <= _CANDIDATES_GAP / 2  # `generate` stops only at this tolerance.
-        self.solution = _solve(self._problem, _FINAL_GAP if may_be_last else tolerance)
+        aimed_at = _FINAL_GAP if may_be_last else tolerance
+        self.solution = _solve(self._problem, aimed_at, self._start)
+        if self._start is not None and self.solution.value < self.solution.bound * (1 - tolerance):
+            self.solution = _solve(self._problem, aimed_at)  # The warm start stalled.
+        self._start = self.solution.restart
         return self.solution.dual
 
     def bound(self, missed: float, search_error: float) -> float:
         return self.solution.bound + missed + search_error
 
     def add(self, epochs: Index, power: Array) -> None:
-        problem = self._problem
-        self._problem = CyclicProblem(
-            problem.candidates.with_powers(epochs, power), problem.capacity, problem.objective
-        )
+        earlier = self._problem
+        candidates = earlier.candidates.with_powers(epochs, power)
+        self._problem = CyclicProblem(candidates, earlier.capacity, earlier.objective)
+        if self._start is not None:
+            self._start = interior.warm_start(self._problem, earlier, self._start)
 
 
-def _solve(problem: CyclicProblem, tolerance: float) -> _Solution:
+def _solve(problem: CyclicProblem, tolerance: float, start: PrimalDual | None = None) -> _Solution:
     """Step until a value that is reached is within the share `tolerance` of a true bound over the candidates."""
     best: _Solution | None = None
     fruitless_steps = 0
-    for point, gap in interior.iterates(problem):
+    restart = None
+    for point, gap in interior.iterates(problem, start or interior.start(problem)):
+        if _RESTART_GAP * tolerance < gap < np.inf:
+            restart = point
         if not gap < tolerance:
             continue  # The method's own gap is free, while a value and a bound take work.
         latest = _assessed(problem, point)
@@ -135,7 +151,7 @@ def _solve(problem: CyclicProblem, tolerance: float) -> _Solution:
             best = best._replace(bound=latest.bound, dual=latest.dual)
         if best.value >= best.bound * (1 - tolerance) or fruitless_steps == _PATIENCE:
             break
-    return _assessed(problem, point) if best is None else best
+    return (best or _assessed(problem, point))._replace(restart=restart)
 
 
 def _assessed(problem: CyclicProblem, point: PrimalDual) -> _Solution:

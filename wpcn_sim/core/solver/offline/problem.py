@@ -76,6 +76,10 @@ class Constraints(NamedTuple):
     budget: float
     """One number for the BS's budget, whose multiplier is λ."""
 
+    def are_finite(self) -> bool:
+        """Whether no entry is infinite or NaN."""
+        return all(np.isfinite(values).all() for values in self)
+
     def plus(self, other: "Constraints", factor: float) -> "Constraints":
         """self + factor·other."""
         return Constraints(
