@@ -15,7 +15,7 @@ MOST_NEWTON_STEPS = 200
 """Nearly half of so many safeguarded steps bisect, which closes any bracket of floats."""
 _PURE_NEWTON_STEPS = 12
 """Newton's method gets so many steps before any bisection is forced on it."""
-_EXPANSION = 1000
+EXPANSION = 1000
 """While only one end of a bracket is known, a bisection moves away from it by this factor."""
 
 
@@ -35,6 +35,11 @@ def bisect(lies_above: Callable[[Array], Mask], bracket: Bracket, halvings: int)
         low = np.where(above, middle, low)
         high = np.where(above, high, middle)
     return Bracket(low, high)
+
+
+def is_newtons_turn(step: int) -> bool:
+    """Whether this step may be Newton's. After the first few, every other one bisects, so that none cycle or crawl."""
+    return step < _PURE_NEWTON_STEPS or step % 2 == 1
 
 
 class NewtonBracket(NamedTuple):
@@ -61,10 +66,10 @@ class NewtonBracket(NamedTuple):
     def next_trial(self, proposal: Array, step: int, trusted: Mask | bool = True) -> Array:
         """Newton's (n,) `proposal` where it is trusted and lies inside, and elsewhere the geometric middle.
 
-        `step` counts the trials from 0. After the first few, every other one bisects, so that Newton's can't cycle.
+        `step` counts the trials from 0, for `is_newtons_turn`.
         """
-        trial = np.where(self.low > 0, _geometric_middle(self.low, self.high), self.high / _EXPANSION)
-        if step < _PURE_NEWTON_STEPS or step % 2 == 1:
+        trial = np.where(self.low > 0, _geometric_middle(self.low, self.high), self.high / EXPANSION)
+        if is_newtons_turn(step):
             trial = np.where(trusted & (proposal > self.low) & (proposal <= self.high), proposal, trial)
         return np.maximum(trial, self.floor, out=trial)
 
@@ -75,4 +80,4 @@ class NewtonBracket(NamedTuple):
 
 def _geometric_middle(low: Array, high: Array) -> Array:
     """√(low·high), or a point well above `low` while `high` is infinite."""
-    return np.sqrt(low) * np.sqrt(np.where(high < np.inf, high, low * _EXPANSION**2))
+    return np.sqrt(low) * np.sqrt(np.where(high < np.inf, high, low * EXPANSION**2))

@@ -16,18 +16,18 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.solver.bisection import EXPANSION, is_newtons_turn
 from wpcn_sim.core.solver.closed_form.envelope import Envelope
 from wpcn_sim.core.solver.closed_form.snr import common_snr
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
 _STEPS_BEFORE_ZERO = 5
-"""If no λ has overspent after so many steps, the budget may be slack, and λ = 0 is tried."""
-_PURE_NEWTON_STEPS = 10
-"""After so many steps, every other one bisects. Newton's can crawl at low SNR, where switching on is nearly a jump."""
+"""If no λ has overspent after so many steps, the budget may be slack, and λ = 0 is tried.
+
+On 30 random problems, 2 took 1.7 times as many steps in all, and 10 took 1.2 times.
+"""
 _LONGEST_LOG_STEP = 3
-"""A Newton step changes ln λ by at most this, since the local slope of ln E says little further off."""
-_DESCENT = 64
-"""While no lower end of the bracket is known, a bisection divides λ by this."""
+"""A Newton step changes ln λ by at most this. On 30 random problems, 1 took 9% more steps, and 10 as many."""
 
 
 class EpochOptima:
@@ -131,13 +131,12 @@ def _first_lam(envelope: Envelope, budget: float) -> float:
 
 def _next_lam(envelope: Envelope, optima: EpochOptima, budget: float, low: float, high: float, step: int) -> float:
     """The next λ to try: Newton's if it is inside the bracket, and else the bracket's middle."""
-    is_newtons_turn = step < _PURE_NEWTON_STEPS or step % 2 == 1
-    if is_newtons_turn and optima.energy > 0 and optima.lam > 0:
+    if is_newtons_turn(step) and optima.energy > 0 and optima.lam > 0:
         lam = _newton_lam(envelope, optima, budget)
         if low < lam < high:
             return lam
     if low == 0:
-        return high / _DESCENT
+        return high / EXPANSION
     if high > 2 * low:
         return math.sqrt(low) * math.sqrt(high)
     return low + (high - low) / 2  # Unlike the geometric mean, this can reach every float between them.

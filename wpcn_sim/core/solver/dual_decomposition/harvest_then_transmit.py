@@ -118,20 +118,24 @@ class HarvestThenTransmit(Subproblems):
         return hessian
 
     def _add_choice_of_power(self, hessian: Array, time: Array) -> None:
-        """Add the covariance of the powers' gradients, over T. `time` is the (n,) τ0·mass.
+        """Add the covariance of the powers' gradients, over T. `time` is the (n,) τ0·probability.
 
         Power v has the share πv, and its slots and power differ from the epoch's means by Δt and Δp. Its gradient then
-        differs by dv = (Δt·ln C, −Δp) − g·ΣΔt. Only the few epochs that mix powers contribute.
+        differs by dv = (Δt·ln C, −Δp) − g·ΣΔt. Only powers that share their epoch with others contribute.
         """
-        mixed = np.flatnonzero(self._root.choice.max(axis=0) < 1 - SUM_NOISE)
-        slot_per_yield = self._slot_per_yield[:, mixed]
-        log_c = self._root.log_c[:, mixed]
-        for option, share in enumerate(self._root.choice[:, mixed]):
-            extra_slots = (self._options.yields[:, option, mixed] - self._root.yields[:, mixed]) * slot_per_yield
-            extra_power = self._powers[option, mixed] - self._power[mixed]
-            deviation = np.vstack([extra_slots * log_c, -extra_power])
-            deviation -= extra_slots.sum(axis=0) * self._gradient[:, mixed]
-            hessian += (deviation * (share * time[mixed] / self.smoothing)) @ deviation.T
+        root = self._root
+        is_mixed = root.choice.max(axis=0) < 1 - SUM_NOISE
+        option, epoch = np.nonzero(is_mixed & (root.choice > 0))
+
+        def of_pairs(values: Array) -> Array:
+            return values.take(epoch, axis=-1)
+
+        extra_yields = self._options.yields[:, option, epoch] - of_pairs(root.yields)
+        extra_slots = extra_yields * of_pairs(self._slot_per_yield)
+        extra_power = self._powers[option, epoch] - of_pairs(self._power)
+        deviation = np.vstack([extra_slots * of_pairs(root.log_c), -extra_power])
+        deviation -= extra_slots.sum(axis=0) * of_pairs(self._gradient)
+        hessian += (deviation * (root.choice[option, epoch] * of_pairs(time) / self.smoothing)) @ deviation.T
 
     def marginal_value(self) -> Array:
         """(K, M) the marginal values wk/Ck. An epoch that is off has the Ck of ν = 0."""

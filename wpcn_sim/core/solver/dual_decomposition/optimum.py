@@ -32,6 +32,19 @@ _SAMPLE_GAP = 0.1
 _SMOOTHING_AFTER_SAMPLE = 4e-4
 """A long block starts at this T, whose square is within `TARGET_GAP`. Many epochs smooth the dual by themselves."""
 
+_SMOOTHING_PER_GAP = 10
+"""A round of column generation starts at a T of at most this many times its tolerance.
+
+Late candidates are nearly tied with earlier ones, so smoothing then costs about T, and not T². For fairness on the
+stand-in, with 3 users and 2,048 epochs, this cut the solves of the subproblems from 33 to 21. 3 and 30 did as well.
+"""
+_EARLY_GAP = 3
+"""A round that can't be the last is solved to a gap of this many times the square root of its tolerance.
+
+Its bound is of the second order in the residual, and its gap of the first. For the problems of `_SMOOTHING_PER_GAP`,
+0.3, 3 and 30 took 24, 21 and 24 solves of the subproblems, and the tolerance itself took 28.
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
@@ -179,7 +192,10 @@ class _OverCandidates:
         self._certificate = search.subproblems
 
     def solve(self, tolerance: float) -> generation.DualSolution:
-        certificate = self._search.solve(tolerance)
+        """Solve to the tolerance if this round may be the last, and otherwise only as far as its bound needs."""
+        self._search.lower_smoothing(towards=_SMOOTHING_PER_GAP * tolerance)
+        may_be_last = tolerance <= TARGET_GAP / 2  # `generate` stops only at this tolerance.
+        certificate = self._search.solve(tolerance if may_be_last else _EARLY_GAP * tolerance**0.5)
         self._certificate = certificate
         norm = self._search.norm(certificate)
         return generation.DualSolution(

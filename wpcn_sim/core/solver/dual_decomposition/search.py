@@ -22,11 +22,14 @@ from wpcn_sim.core.solver.dual_decomposition.subproblems import Subproblems
 from wpcn_sim.core.solver.tolerances import EXACT, TARGET_GAP, TINY
 
 MOST_SMOOTHING = 0.03
-"""The smoothing parameter of a start from scratch, at which Newton's method converges from a rough guess."""
+"""A start from scratch has this T, at which Newton's method converges from a rough guess.
+
+On 30 random problems, 0.01 took 1.02 times as many solves of the subproblems, and 0.1 took 0.89 times.
+"""
 _LEAST_SMOOTHING = 1e-11
 """Below this T, the rounding error of the options' values would decide their shares."""
 _REDUCTION = 5
-"""Each round divides T by this. The last round's multipliers are then still a good start."""
+"""Each round divides T by this. On 30 random problems, 3 and 10 took within 5% as many solves of the subproblems."""
 _SHARPENING = 1e-6
 """The bound is taken at this share of T, where smoothing adds nothing to it."""
 LOWEST_SCALE = 0.7
@@ -38,15 +41,11 @@ _STEPS_PER_ROUND = 60
 """A round takes at most so many Newton steps. One that needs more is better served by a restart at a higher T."""
 _STEPS_WITHOUT_BUDGET = 300
 """Without a budget nothing is smoothed, so there is only one round, which may take so many Newton steps."""
-_EARLY_RESIDUAL = 30
-"""A round that isn't the last may leave a residual of this many times T², since smoothing costs T² anyway."""
 _LARGE_RESIDUAL = 0.05
 """A residual above this shows the multipliers to be far off."""
 _MOST_RESTARTS = 4
 """A round that ends far off restarts at a higher T, but only so many times, so that the search ends."""
 
-_WORTH_A_BOUND = 10
-"""Measuring the gap costs a solve, so it waits until T² is within this factor of the tolerance."""
 _ACCEPTABLE_GAP = 5e-6
 """The search may stop at this gap, if less smoothing only makes it worse."""
 _GAP_GROWTH = 10
@@ -117,6 +116,10 @@ class DualSearch:
         """Solve `candidates` at the present multipliers with next to no smoothing, for a tight bound."""
         return self.subproblems.at(candidates, self.subproblems.multipliers, self.smoothing * _SHARPENING)
 
+    def lower_smoothing(self, towards: float) -> None:
+        """Start the next solve at this T if it is lower, but go no further than two rounds would."""
+        self.smoothing = float(np.clip(towards, self.smoothing / _REDUCTION**2, self.smoothing))
+
     def solve(self, tolerance: float) -> Subproblems:
         """Lower T until the relative gap is within `tolerance`. Return the subproblems whose bound shows that."""
         restarts = 0
@@ -126,7 +129,7 @@ class DualSearch:
             start = self.scaled_multipliers()
             residual = self._run_round(start, trend, tolerance)
 
-            if self.smoothing**2 <= _WORTH_A_BOUND * tolerance:
+            if self.smoothing**2 <= tolerance:  # Measuring the gap costs a solve, so it waits until it may be small.
                 latest = self._certify(tolerance)
                 if best is None or latest.gap < best.gap:
                     best = latest
@@ -187,7 +190,7 @@ class DualSearch:
 
         allowed = tolerance / 4  # The residual's part of the gap. The rest is for smoothing.
         if self.smoothing**2 > tolerance:
-            allowed = max(min(self.smoothing, _EARLY_RESIDUAL * self.smoothing**2), allowed)
+            allowed = max(self.smoothing, allowed)  # The next round moves the multipliers by about T anyway.
         steps = _STEPS_PER_ROUND if self.budget < np.inf else _STEPS_WITHOUT_BUDGET
         point = newton.minimise(dual, point, allowed, steps)
         self.subproblems = point.subproblems

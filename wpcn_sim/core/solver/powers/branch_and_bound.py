@@ -111,12 +111,20 @@ class _Intervals(NamedTuple):
 
 
 class _Batch:
-    """Intervals of the search tree that were made in one step."""
+    """Intervals of the search tree that are surveyed together."""
 
     def __init__(self, intervals: _Intervals) -> None:
         self.intervals = intervals
         self.is_leaf: Mask = np.ones(intervals.epoch.size, dtype=np.bool_)
         """Which of the batch's intervals are not yet split."""
+
+
+def _compacted(tree: list[_Batch], most_intervals: int) -> list[_Batch]:
+    """The tree's leaves as one batch, which is quicker to survey. A tree with too many for that stays as it is."""
+    leaves = [np.flatnonzero(batch.is_leaf) for batch in tree]
+    if len(tree) <= 1 or sum(map(len, leaves)) > most_intervals:
+        return tree
+    return [_Batch(_Intervals.joined([batch.intervals.take(which) for batch, which in zip(tree, leaves, strict=True)]))]
 
 
 class _Peaks(NamedTuple):
@@ -209,8 +217,7 @@ class PowerSearch:
         has; the power is 0 where nothing beats it.
         """
         best = _Incumbent(marginal_value, lam, value, tolerance)
-        if not self._tree:
-            self._tree = [_Batch(self._roots)]
+        self._tree = _compacted(self._tree, self._most_per_step) or [_Batch(self._roots)]
         tree_size = sum(batch.is_leaf.size for batch in self._tree)
         pending = self._promising(self._tree, best)
         while pending:
