@@ -200,7 +200,7 @@ def test_a_changed_input_file_reuses_nothing(option, before, after):
 
 def test_another_version_reuses_nothing(monkeypatch):
     cli("run --no-plot", scenario())
-    monkeypatch.setattr("wpcn_sim.simulation.checkpoint.fingerprint", lambda: "later")
+    monkeypatch.setattr("wpcn_sim.simulation.keys.fingerprint", lambda: "later")
     assert "checkpoint" not in cli("run --no-plot s.yaml").stderr
 
 

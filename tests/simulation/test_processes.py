@@ -14,7 +14,8 @@ import wpcn_sim as w
 from tests.helpers import COMMAND, PAPER, cli, posix, rayleigh, read_rows, refusal, scenario
 from wpcn_sim.scenario.load import load
 from wpcn_sim.simulation import cluster, tasks
-from wpcn_sim.simulation.runner import unit_of
+from wpcn_sim.simulation.jobs import unit_of
+from wpcn_sim.simulation.packing import unpack_results
 from wpcn_sim.user_code.code import Code
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -163,7 +164,7 @@ def test_a_dask_task_uses_one_blas_thread_and_puts_its_workers_setting_back():
     )
     with threadpool_limits(2):
         before = blas_threads()
-        assert list(ours.task()[0]) == ["Proposed", "Baseline 2", "Mine"]
+        assert list(unpack_results(ours.task()).finished[0].means) == ["Proposed", "Baseline 2", "Mine"]
         assert blas_threads() == before
 
 

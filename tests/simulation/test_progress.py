@@ -1,18 +1,56 @@
-"""The lines that say how far a run is."""
+"""The lines and the bar that say how far a run is."""
 
-import re
+import io
+import sys
+import time
 
 import pytest
 
+import wpcn_sim as w
 from tests.helpers import cli, scenario
 from wpcn_sim.simulation import progress
 
 pytestmark = pytest.mark.usefixtures("here")
 
 
-def test_a_long_redirected_run_says_ever_more_rarely_how_far_it_is(monkeypatch):
+def test_a_short_run_writes_no_line():
     assert "Finished" not in cli("run --no-plot", scenario()).stderr
-    seconds = iter(range(0, 10**6, 5))
-    monkeypatch.setattr(progress, "monotonic", lambda: next(seconds))
-    said = cli("run --no-plot --set block=10 --set epochs=200 --workers 1", scenario()).stderr
-    assert re.findall(r"Finished (\d+) of 20 blocks", said) == ["2", "4", "8", "16"]
+
+
+def test_lines_come_ever_more_rarely_and_tell_the_time_left_from_the_work_and_not_from_the_blocks(monkeypatch):
+    now = 0
+    monkeypatch.setattr(progress, "monotonic", lambda: now)
+    lines = []
+    shown = progress.Progress(200, lines.append)
+    shown.advance(100)  # These come from the checkpoint, and each other takes 15 s.
+    for now in range(1, 1300):
+        if now % 15 == 0:
+            shown.advance(1)
+            shown.expect(work_done=now // 15, work_left=100 - now // 15)
+        shown.tick()
+    assert lines[:3] == [
+        "Finished 100 of 200 blocks (50%) in 0:00:10.",
+        "Finished 101 of 200 blocks (50%) in 0:00:20, with about 0:24:40 left.",
+        "Finished 102 of 200 blocks (51%) in 0:00:40, with about 0:24:20 left.",
+    ]
+    assert [line.split()[7] for line in lines[-3:]] == ["0:10:20,", "0:15:20,", "0:20:20,"]
+
+
+def test_a_line_is_written_while_a_block_is_still_running(monkeypatch, caplog):
+    def mine(block):
+        deadline = time.monotonic() + 30
+        while "Finished 0 of 3 blocks" not in caplog.text:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+        return block.allocate(allocator="equal_time")
+
+    caplog.set_level("INFO", "wpcn_sim")
+    monkeypatch.setattr(progress, "_FIRST_SECONDS", 0.0)
+    w.run(scenario(), schemes={"Mine": mine}, workers=1)
+
+
+def test_a_notebook_gets_a_bar(monkeypatch):
+    cell = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})()
+    monkeypatch.setattr(sys, "stderr", cell)
+    w.run(scenario())
+    assert "0/3 [" in cell.getvalue()

@@ -143,8 +143,8 @@ def test_a_worker_needs_neither_the_modules_nor_the_data_that_they_read(monkeypa
     write("lab/early.py", "X = 0\ndef get(): return X")
     write("lab/late.py", "from early import X")
     write("lab/share.txt", "0.2")
-    start = processes.start
-    monkeypatch.setattr(processes, "start", lambda count: Path("lab").rename("gone") and start(count))
+    start = processes.LocalWorkers
+    monkeypatch.setattr(processes, "LocalWorkers", lambda: Path("lab").rename("gone") and start())
     assert shares(workers=2) == [0.4]
 
 

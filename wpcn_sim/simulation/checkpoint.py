@@ -1,43 +1,53 @@
-"""Finished blocks, kept in SQLite, whose transactions survive a kill at any moment."""
+"""Finished blocks, kept in SQLite, whose transactions survive a kill at any moment.
 
-import dataclasses
-import hashlib
+`reuse.py` decides which of them a run may use, and says what a series is.
+
+    blocks_v1          one scheme's means on one block, under its key
+    series_v1          the present series of each file of the user's code, under that file's digest
+    dependencies_v1    all that the functions of a series have read
+    importers_v1       the blocks in which they first imported a module by a computed name
+    checked_v1         the last run that computed a block under each key of the user's code
+"""
+
+import json
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array
-from wpcn_sim.core.policies import Policy
-from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation.tasks import fingerprint
+from wpcn_sim.core.supplied_code import Dependency
 
 _LOCK_SECONDS = 60
 """How long to wait for another run that writes to the same file."""
-_KEY_BYTES = 16
-
-
-class SavedBlock(NamedTuple):
-    """One scheme's means on one block. `key` stands for all that they depend on."""
-
-    key: bytes
-    block: int
-    means: Array
+_SET_UP = """
+PRAGMA synchronous = OFF;
+PRAGMA cache_size = -512;
+CREATE TABLE IF NOT EXISTS series_v1 (digest TEXT PRIMARY KEY, series TEXT) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS dependencies_v1 (series TEXT, dependency TEXT, UNIQUE (series, dependency));
+CREATE TABLE IF NOT EXISTS importers_v1 (series TEXT, key BLOB, block INTEGER);
+CREATE TABLE IF NOT EXISTS checked_v1 (key BLOB PRIMARY KEY, run TEXT) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS blocks_v1
+    (key BLOB, block INTEGER, means BLOB, crc INTEGER, PRIMARY KEY (key, block)) WITHOUT ROWID;
+"""
 
 
 class Checkpoint:
-    """Trouble with the file never stops a run: the blocks are computed again. Without a `path` nothing is kept."""
+    """A checkpoint file. Trouble with it never stops a run, and without a `path` nothing is kept.
 
-    def __init__(self, path: Path | None, fresh: bool, warn: Callable[[str], None]) -> None:
+    What the `put` methods are given is written by `commit`, all or nothing.
+    """
+
+    def __init__(self, path: Path | None, warn: Callable[[str], None]) -> None:
         self._path = path
-        self._fresh = fresh
         self._warn = warn
         self._database: sqlite3.Connection | None = None
-        self._digests: dict[int, str] = {}
+        self._pending: list[tuple[str, tuple[object, ...]]] = []
+        """The table and the row of each `put` since the last commit."""
         self._first_saved: dict[bytes, int] = {}
         """The first block that this run saved under each key."""
         self._renewed = False
@@ -47,12 +57,9 @@ class Checkpoint:
         if self._path is None:
             return
         try:
-            self._database = sqlite3.connect(self._path, timeout=_LOCK_SECONDS)
-            self._database.executescript(
-                "PRAGMA synchronous = OFF; PRAGMA cache_size = -512;"
-                "CREATE TABLE IF NOT EXISTS blocks_v1"
-                " (key BLOB, block INTEGER, means BLOB, crc INTEGER, PRIMARY KEY (key, block)) WITHOUT ROWID"
-            )
+            # A second thread may read it while the first is busy with a long block.
+            self._database = sqlite3.connect(self._path, timeout=_LOCK_SECONDS, check_same_thread=False)
+            self._database.executescript(_SET_UP)
         except sqlite3.Error as error:
             self._failed(error)
 
@@ -68,72 +75,94 @@ class Checkpoint:
         else:
             self._warn(f"the checkpoint {self._path} can't be used ({error}), so this run goes on without it")
 
+    @property
+    def is_open(self) -> bool:
+        return self._database is not None
+
     def close(self) -> None:
         if self._database:
             self._database.close()
         self._database = None
 
-    def key(self, point: Point, policy: Policy) -> bytes | None:
-        """A hash of all that a block's result depends on. A user's function has none: it can change unseen."""
-        if point.runs_own_code(policy) or self._path is None:
-            return None
-        problem = (fingerprint(), point.setting, policy)
-        return hashlib.sha256("|".join(map(self._text, problem)).encode()).digest()[:_KEY_BYTES]
-
-    def _text(self, value: object) -> str:
-        """A text that differs whenever the value does. Arrays and dataclasses are stood for by their hashes."""
-        if isinstance(value, np.ndarray):
-            return f"{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-        if isinstance(value, tuple):
-            return f"({','.join(map(self._text, value))})"
-        if not dataclasses.is_dataclass(value):
-            return repr(value)
-        if id(value) not in self._digests:  # Points share large tables and traces, and outlive this object.
-            parts = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
-            self._digests[id(value)] = hashlib.sha256(f"{type(value).__name__}{self._text(parts)}".encode()).hexdigest()
-        return self._digests[id(value)]
-
-    def _query(self, key: bytes | None, statement: str, block: int) -> tuple[object, ...] | None:
-        """The statement's first row, if there is one."""
-        if self._database and key and not self._fresh:
+    def _rows(self, statement: str, *values: object) -> list[tuple[Any, ...]]:
+        if self._database:
             try:
-                rows = self._database.execute(statement, (key, block)).fetchall()
-                return rows[0] if rows else None
+                return self._database.execute(statement, values).fetchall()
             except sqlite3.Error as error:
                 self._failed(error)
-        return None
+        return []
 
-    def get(self, key: bytes | None, block: int) -> Array | None:
-        """A block's means, if they are there and undamaged."""
-        match self._query(key, "SELECT means, crc FROM blocks_v1 WHERE key = ? AND block = ?", block):
-            case (bytes(means), crc) if key and crc == _crc(key, block, means):
+    def _value(self, statement: str, *values: object) -> Any:
+        """Return the one value that a statement selects, or None."""
+        rows = self._rows(statement, *values)
+        return rows[0][0] if rows else None
+
+    def get(self, key: bytes, block: int) -> Array | None:
+        """Return a block's means, if they are there and undamaged."""
+        match self._rows("SELECT means, crc FROM blocks_v1 WHERE key = ? AND block = ?", key, block):
+            case [(bytes(means), crc)] if crc == _crc(key, block, means):
                 return np.frombuffer(means, dtype="<f8")
         return None
 
-    def predates_run(self, key: bytes | None, block: int) -> bool:
+    def predates_run(self, key: bytes, block: int) -> bool:
         """Whether a block that `get` found is an earlier run's. Sweep points share the blocks that they have alike."""
         return key not in self._first_saved or block < self._first_saved[key]
 
-    def count(self, key: bytes | None, blocks: int) -> int:
-        """How many of the first `blocks` are done."""
-        match self._query(key, "SELECT count(*) FROM blocks_v1 WHERE key = ? AND block < ?", blocks):
-            case (int(done),):
-                return done
-        return 0
+    def count(self, key: bytes, blocks: int) -> int:
+        """Count the saved blocks among the first `blocks`."""
+        return int(self._value("SELECT count(*) FROM blocks_v1 WHERE key = ? AND block < ?", key, blocks) or 0)
 
-    def put(self, blocks: Iterable[SavedBlock]) -> None:
-        """Save these in one transaction."""
-        rows = []
-        for saved in blocks:
-            self._first_saved.setdefault(saved.key, saved.block)
-            means = saved.means.astype("<f8").tobytes()
-            rows.append((saved.key, saved.block, means, _crc(saved.key, saved.block, means)))
-        if self._database and rows:
+    def count_earlier(self, key: bytes, blocks: int) -> int:
+        """Count the blocks among the first `blocks` that earlier runs have saved."""
+        return self.count(key, min(blocks, self._first_saved.get(key, blocks)))
+
+    def series(self, digest: str) -> str | None:
+        series: str | None = self._value("SELECT series FROM series_v1 WHERE digest = ?", digest)
+        return series
+
+    def dependencies(self, series: str) -> list[Dependency] | None:
+        """Return what the functions of a series have read, or None if that is damaged."""
+        rows = self._rows("SELECT dependency FROM dependencies_v1 WHERE series = ?", series)
+        try:
+            return [Dependency(*json.loads(text)) for (text,) in rows]
+        except (ValueError, TypeError):
+            return None
+
+    def importers(self, series: str) -> list[tuple[Any, ...]]:
+        """Return the key and the number of each block in which a series imported a module by a computed name."""
+        return self._rows("SELECT key, block FROM importers_v1 WHERE series = ?", series)
+
+    def checked_by(self, key: bytes) -> str | None:
+        run: str | None = self._value("SELECT run FROM checked_v1 WHERE key = ?", key)
+        return run
+
+    def put_block(self, key: bytes, block: int, means: Array) -> None:
+        self._first_saved.setdefault(key, block)
+        stored = means.astype("<f8").tobytes()
+        self._pending.append(("blocks_v1", (key, block, stored, _crc(key, block, stored))))
+
+    def put_series(self, digest: str, series: str) -> None:
+        self._pending.append(("series_v1", (digest, series)))
+
+    def put_dependency(self, series: str, dependency: Dependency) -> None:
+        self._pending.append(("dependencies_v1", (series, json.dumps(dependency))))
+
+    def put_importer(self, series: str, key: bytes, block: int) -> None:
+        self._pending.append(("importers_v1", (series, key, block)))
+
+    def put_checked(self, key: bytes, run: str) -> None:
+        self._pending.append(("checked_v1", (key, run)))
+
+    def commit(self) -> None:
+        if self._database and self._pending:
             try:
                 with self._database:
-                    self._database.executemany("INSERT OR REPLACE INTO blocks_v1 VALUES (?, ?, ?, ?)", rows)
+                    for table, row in self._pending:
+                        places = ", ".join("?" * len(row))
+                        self._database.execute(f"INSERT OR REPLACE INTO {table} VALUES ({places})", row)
             except sqlite3.Error as error:
                 self._failed(error)
+        self._pending.clear()
 
 
 def _crc(key: bytes, block: int, means: bytes) -> int:

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.simulation.packing import pack
-from wpcn_sim.simulation.tasks import TASKS_PER_WORKER, Results, Wait, Work, Workers
+from wpcn_sim.simulation.packing import pack, unpack_results
+from wpcn_sim.simulation.tasks import TASKS_PER_WORKER, WAIT_SECONDS, Results, Wait, Work, Workers
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 5
-"""After so long without a result, look whether the cluster has any workers."""
+"""After so long without a result, the user is told if the cluster has no workers."""
 _RECOUNT_SECONDS = 1
 _LARGE_BYTES = 2**16
 """An array of this size is sent once, and not with every task."""
@@ -27,7 +27,7 @@ _LARGE_BYTES = 2**16
 
 @contextmanager
 def connect(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
-    """The workers of the scheduler at `address`. A cluster that fails becomes an InputError with advice."""
+    """Yield the workers of the scheduler at `address`. A cluster that fails becomes an InputError with advice."""
     try:
         import distributed
     except ImportError:
@@ -61,7 +61,7 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Workers]:
 
 class _SentArray(NamedTuple):
     array: object
-    """Holding it keeps its id its own."""
+    """The array is held here so that no other object gets its id."""
     future: Any
 
 
@@ -80,7 +80,7 @@ class _Cluster:
         self._sent: dict[int, _SentArray] = {}
 
     def _count_threads(self) -> int:
-        """Workers come and go, so this is asked again every second."""
+        """Count the workers' threads. Workers come and go, so the scheduler is asked again every second."""
         if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
             if self._client.status != "running":
                 raise concurrent.futures.CancelledError
@@ -93,7 +93,7 @@ class _Cluster:
         return self._threads
 
     def check_pythons(self) -> None:
-        """Tasks hold bytecode, which crashes another version of Python."""
+        """Refuse a cluster with another version of Python, which the bytecode in a task would crash."""
         versions = self._client.get_versions()
         ours = "{}.{}".format(*sys.version_info)
         for name, found in {"the scheduler": versions["scheduler"], **versions["workers"]}.items():
@@ -109,7 +109,7 @@ class _Cluster:
         """Start a task. Only plain values travel, since the scheduler may lack this package and the user's modules."""
 
         def run(payload: bytes, numbers: list[int], *arrays: bytes) -> Any:
-            """Gives the means as lists, a message as text, or an exception as bytes. Being nested, it goes by value."""
+            """Return the task's packed results, or a message. Being nested, this function is sent by value."""
             try:
                 from wpcn_sim.simulation import packing, tasks, tuning
 
@@ -120,7 +120,8 @@ class _Cluster:
                 return packing.pack_error(error)
             try:
                 with tuning.tuned():  # The worker may be shared, so its settings are put back.
-                    return [{name: means.tolist() for name, means in unit.items()} for unit in tasks.compute(*task)]
+                    results = tasks.compute(*task)
+                return packing.pack_results(results)
             except Exception as error:
                 return packing.pack_error(error)
 
@@ -138,28 +139,27 @@ class _Cluster:
         return partial(self._wait, self._client.submit(run, payload, list(needed), *needed.values(), key=_key()))
 
     def _send(self, value: object) -> Any:
-        """As a task's result, which the scheduler can make again if its worker dies. Scattered data would be lost."""
+        """Send a value as a task's result. Unlike scattered data, that is made again if its worker dies."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(bytes, pickle.dumps(value), key=_key())
 
     def _wait(self, future: Any) -> Results:
-        """The task's means, or what it raised."""
+        """Wait for a task's results."""
+        start = time.monotonic()
         while True:
             try:
-                result = future.result(timeout=_PATIENCE_SECONDS)
+                answer = future.result(timeout=WAIT_SECONDS)
             except TimeoutError:
                 if future.done():
                     future.result()
-                if not self._warned and self._count_threads() == 0:
+                if time.monotonic() > start + _PATIENCE_SECONDS and self._count_threads() == 0 and not self._warned:
                     self._warned = True
                     self._warn(f"waiting for workers; start some with `dask worker {self._address}`")
                 continue
-            if isinstance(result, str):
-                raise InputError(result)
-            if isinstance(result, bytes):
-                raise pickle.loads(result)
-            return [{name: np.array(means) for name, means in unit.items()} for unit in result]
+            if isinstance(answer, str):
+                raise InputError(answer)
+            return unpack_results(answer)
 
 
 def _key() -> str:

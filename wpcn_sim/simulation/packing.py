@@ -1,4 +1,4 @@
-"""Turn a task, or the error that it raised, into bytes for another process.
+"""Turn a task, or its results, into bytes for another process.
 
 The user's code in a task pickles itself: see `user_code/pickling.py`.
 """
@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from wpcn_sim.errors import OWN_TRACEBACK, InputError
-from wpcn_sim.simulation.tasks import Work, fingerprint
+from wpcn_sim.simulation.tasks import Results, Work, fingerprint
 
 KeptApart = Callable[[object], int | None]
 """A function that gives a number to each object that is sent by other means, and None to the rest."""
@@ -37,21 +37,37 @@ def pack(units: list[Work], apart: KeptApart | None = None) -> bytes:
     return file.getvalue()
 
 
+def pack_results(results: Results) -> bytes:
+    """Pickle a task's results, for `unpack_results`."""
+    error = None if results.error is None else _ready_to_travel(results.error)
+    return bytes(cloudpickle.dumps(Results(results.finished, error)))
+
+
 def pack_error(error: Exception) -> bytes:
-    """Pickle an error, with a note of the worker's traceback, which pickling would drop."""
+    """Pickle an error that kept a task from starting, for `unpack_results`."""
+    return bytes(cloudpickle.dumps(_ready_to_travel(error)))
+
+
+def unpack_results(payload: bytes) -> Results:
+    """Undo `pack_results` or `pack_error`."""
+    answer: Results | Exception = pickle.loads(payload)
+    return Results([], answer) if isinstance(answer, Exception) else answer
+
+
+def _ready_to_travel(error: BaseException) -> BaseException:
+    """Give an error a note of the worker's traceback, which pickling drops. Replace one that can't be pickled."""
     trace = "".join(traceback.format_exception(error))
     if not isinstance(error, InputError):
         error.__notes__ = [f"In a worker process:\n{trace}", *getattr(error, "__notes__", ())]
     try:
-        packed = bytes(cloudpickle.dumps(error))
-        pickle.loads(packed)
-    except Exception:  # Not every exception survives pickling.
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
         substitute = RuntimeError(trace)
         vars(substitute).update(
             {name: vars(error)[name] for name in (OWN_TRACEBACK, "__notes__") if name in vars(error)}
         )
-        return pickle.dumps(substitute)
-    return packed
+        return substitute
+    return error
 
 
 def unpack(payload: bytes, apart: dict[int, bytes]) -> Any:

@@ -14,15 +14,15 @@ import struct
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
 from wpcn_sim.errors import InputError
-from wpcn_sim.simulation.packing import pack, pack_error
-from wpcn_sim.simulation.tasks import TASKS_PER_WORKER, Results, Workers, compute
+from wpcn_sim.simulation.packing import pack, pack_error, pack_results, unpack_results
+from wpcn_sim.simulation.tasks import TASKS_PER_WORKER, WAIT_SECONDS, Results, Wait, Work, compute
 from wpcn_sim.simulation.tuning import tuned
 
 _LENGTH = struct.Struct("<Q")
@@ -40,7 +40,7 @@ _BOOT = (
 
 
 def available_cores() -> int:
-    """The cores this process may use, within any container's quota."""
+    """Count the cores that this process may use, within any container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with suppress(OSError, ValueError):
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
@@ -86,46 +86,72 @@ def _spawn() -> subprocess.Popen[bytes]:
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=errors, env=os.environ | _ENVIRONMENT | encoding)
 
 
-@contextmanager
-def start(count: int) -> Iterator[Workers]:
-    """`count` workers, which are killed on leaving. For each, a thread here waits for its answer."""
-    children: list[subprocess.Popen[bytes]] = []
-    idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
-    ready: set[subprocess.Popen[bytes]] = set()
+class _Request(NamedTuple):
+    task: bytes
+    answer: Future[bytes]
 
-    def ask(request: bytes) -> Results:
-        """Give a task to an idle worker. Return its means, or raise what it raised."""
-        child = idle.get()
-        try:
-            if child not in ready:
-                _skip_to_ready(cast(IO[bytes], child.stdout))
-                ready.add(child)
-            _send(cast(IO[bytes], child.stdin), request)
-            answer = pickle.loads(_receive(cast(IO[bytes], child.stdout)))
-        except (EOFError, OSError):
-            raise InputError(
-                "a worker process died, perhaps for lack of memory; "
-                "run again to go on, with fewer workers or a smaller `block`"
-            ) from None
-        finally:
-            idle.put(child)
-        if isinstance(answer, BaseException):
-            raise answer
-        return cast(Results, answer)
 
-    threads = ThreadPoolExecutor(count)
-    try:
-        for _ in range(count):
-            children.append(_spawn())
-            idle.put(children[-1])
-        yield Workers(lambda units: threads.submit(ask, pack(units)).result, lambda: TASKS_PER_WORKER * count)
-    finally:
-        for child in children:
+class LocalWorkers:
+    """Worker processes, which `close` kills. A thread here gives each its next task, and waits for the answer."""
+
+    def __init__(self) -> None:
+        self._children: list[subprocess.Popen[bytes]] = []
+        self._threads: list[threading.Thread] = []
+        self._requests: queue.SimpleQueue[_Request | None] = queue.SimpleQueue()
+        """The tasks that no worker has yet. None tells a thread to end."""
+
+    @property
+    def count(self) -> int:
+        return len(self._children)
+
+    def grow_to(self, count: int) -> None:
+        """Start workers until there are so many."""
+        while self.count < count:
+            self._children.append(_spawn())
+            thread = threading.Thread(target=self._feed, args=[self._children[-1]], daemon=True)
+            thread.start()
+            self._threads.append(thread)
+
+    def window(self) -> int:
+        return TASKS_PER_WORKER * self.count
+
+    def submit(self, units: list[Work]) -> Wait:
+        request = _Request(pack(units), Future())
+        self._requests.put(request)
+        return partial(_wait, request.answer)
+
+    def _feed(self, child: subprocess.Popen[bytes]) -> None:
+        to_child = cast(IO[bytes], child.stdin)
+        from_child = cast(IO[bytes], child.stdout)
+        with suppress(EOFError, OSError):  # The first request will meet the same.
+            _skip_to_ready(from_child)
+        while request := self._requests.get():
+            try:
+                _send(to_child, request.task)
+                request.answer.set_result(_receive(from_child))
+            except Exception as error:
+                request.answer.set_exception(error)
+
+    def close(self) -> None:
+        for child in self._children:
             child.kill()
-        threads.shutdown(cancel_futures=True)
-        for child in children:
+            self._requests.put(None)
+        for thread in self._threads:
+            thread.join()
+        for child in self._children:
             with suppress(OSError), child:  # Closes its pipes, and waits for it.
                 pass
+
+
+def _wait(answer: Future[bytes]) -> Results:
+    while not wait([answer], WAIT_SECONDS).done:
+        pass
+    try:
+        return unpack_results(answer.result())
+    except (EOFError, OSError):
+        raise InputError(
+            "a worker process died, perhaps for lack of memory; run again with fewer workers or a smaller `block`"
+        ) from None
 
 
 @tuned()
@@ -156,6 +182,6 @@ def serve(descriptor: int) -> None:
 
 def _answer(request: bytes) -> bytes:
     try:
-        return pickle.dumps(compute(*pickle.loads(request)))
+        return pack_results(compute(*pickle.loads(request)))
     except Exception as error:
         return pack_error(error)

@@ -1,4 +1,7 @@
-"""Show how far a run is: a bar on a terminal, and otherwise a line now and then."""
+"""Show how far a run is: a bar on a terminal or in a notebook, and otherwise a line now and then.
+
+A thread does so by the clock, since one block may take minutes.
+"""
 
 import sys
 import threading
@@ -9,43 +12,110 @@ from time import monotonic
 from typing import Any
 
 _FIRST_SECONDS = 10.0
-"""A shorter run writes no line."""
+"""A run writes its first line after this time, so a shorter run writes none."""
 _LONGEST_SECONDS = 300.0
 """The wait between lines grows with the run, up to this, so that a night's log stays short."""
+_TICK_SECONDS = 0.2
+"""How often the thread looks at the clock."""
 
 
-class _Lines:
-    """Counts finished blocks, and writes a line when one is due."""
+class Progress:
+    """Counts a run's finished blocks, and writes a line of progress when one is due."""
 
     def __init__(self, total: int, say: Callable[[str], None]) -> None:
         self._total = total
         self._say = say
         self._done = 0
         self._start = monotonic()
+        self._end: float | None = None
+        """The time on the clock at which the run is likely to end."""
         self._due = _FIRST_SECONDS
 
-    def __call__(self, blocks: int) -> None:
+    def advance(self, blocks: int) -> None:
         self._done += blocks
+
+    def expect(self, work_done: float, work_left: float) -> None:
+        """Predict the end from the work so far, in any unit. A count of blocks would include those that were saved."""
+        if work_done and work_left:
+            now = monotonic()
+            self._end = now + (now - self._start) * work_left / work_done
+
+    def say(self, note: str) -> None:
+        """Show a note while the run goes on."""
+        self._say(note)
+
+    def tick(self) -> None:
         seconds = monotonic() - self._start
         if seconds >= self._due and self._done < self._total:
             self._due = seconds + min(seconds, _LONGEST_SECONDS)
             percent = 100 * self._done // self._total
-            taken = timedelta(seconds=round(seconds))
-            self._say(f"Finished {self._done:,} of {self._total:,} blocks ({percent}%) in {taken}.")
+            finished = f"Finished {self._done:,} of {self._total:,} blocks ({percent}%) in {_clock_time(seconds)}"
+            self._say(f"{finished}{self._time_left()}.")
+
+    def _time_left(self) -> str:
+        """Word the time that is likely left, or nothing if it is unknown or has run out."""
+        seconds = 0.0 if self._end is None else self._end - monotonic()
+        return f", with about {_clock_time(max(seconds, 1))} left" if seconds > 0 else ""
+
+
+class _Bar(Progress):
+    """Shows the progress as a bar of text, which every kind of notebook can show without widgets."""
+
+    def __init__(self, total: int, say: Callable[[str], None], bar: Any) -> None:
+        super().__init__(total, say)
+        self._bar = bar
+
+    def say(self, note: str) -> None:
+        with self._bar.external_write_mode(sys.stderr):
+            super().say(note)
+
+    def tick(self) -> None:
+        self._bar.set_postfix_str(self._time_left().removeprefix(", with "), refresh=False)
+        self._bar.update(self._done - self._bar.n)
 
 
 @contextmanager
-def progress(total: int, say: Callable[[str], None]) -> Iterator[Callable[[int], object]]:
-    """Yields a function that counts finished blocks. It leaves the process as it found it."""
-    terminal = False
-    with suppress(AttributeError, OSError, ValueError):  # stderr may be None or closed.
-        terminal = sys.stderr.isatty()
-    if not terminal:
-        yield _Lines(total, say)
+def progress(total: int, say: Callable[[str], None]) -> Iterator[Progress]:
+    """Show the progress of a run of `total` blocks. The process is left as it was found."""
+    if not _is_watched():
+        with _ticking(Progress(total, say)) as lines:
+            yield lines
         return
     from tqdm import tqdm
 
     # tqdm's own lock would fix multiprocessing's start method, and its monitor thread would outlive the run.
-    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
-    with bar(total=total, unit="block", leave=False) as shown:
-        yield shown.update
+    own_tqdm: Any = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
+    layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}, {rate_fmt}{postfix}]"
+    bar = own_tqdm(total=total, unit="block", leave=False, miniters=0, smoothing=0, bar_format=layout)
+    with bar, _ticking(_Bar(total, say, bar)) as shown:
+        yield shown
+
+
+def _is_watched() -> bool:
+    """Whether stderr is a terminal or a notebook's cell."""
+    if type(sys.stderr).__module__.startswith("ipykernel."):
+        return True
+    with suppress(AttributeError, OSError, ValueError):  # stderr may be None or closed.
+        return sys.stderr.isatty()
+    return False
+
+
+@contextmanager
+def _ticking(shown: Progress) -> Iterator[Progress]:
+    ended = threading.Event()
+
+    def tick() -> None:
+        while not ended.wait(_TICK_SECONDS):
+            shown.tick()
+
+    thread = threading.Thread(target=tick, daemon=True)
+    thread.start()
+    try:
+        yield shown
+    finally:
+        ended.set()
+        thread.join()
+
+
+def _clock_time(seconds: float) -> timedelta:
+    return timedelta(seconds=round(seconds))

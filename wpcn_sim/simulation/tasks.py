@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,17 +20,16 @@ from wpcn_sim.core.measures.supplied import Reading, SuppliedMeasure
 from wpcn_sim.core.model import Network
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.setting import Setting
+from wpcn_sim.core.supplied_code import Dependency, SuppliedFile
 from wpcn_sim.errors import OUT_OF_MEMORY, InputError, quoted
 from wpcn_sim.version import __version__
 
 TASKS_PER_WORKER = 3
-"""How many are in flight for each worker, so that it never waits for its next one."""
-_SECONDS_A_BLOCK = 5e-4
-"""What the paper's scheme, which is an effort of 1, takes for a block of any size."""
-_SECONDS_A_GAIN = 7e-8
-"""What it takes beyond that for each user and epoch."""
-_ANTENNA_EFFORT = 3.0
-"""For drawing one more antenna's channels."""
+"""How many tasks are in flight for each worker, so that it never waits for its next one."""
+WAIT_SECONDS = 0.25
+"""A wait for a worker is cut into pieces of this length, because on Windows Ctrl-C can't interrupt one."""
+LONGEST_TASK_SECONDS = 1.0
+"""A task whose blocks prove far slower than the earlier ones gives back the rest after this time."""
 
 
 class _GlobalDraws(NamedTuple):
@@ -42,14 +42,28 @@ GLOBAL_DRAWS = _GlobalDraws()
 """The fields that a block's means start with: whether each kind of the user's code used NumPy's global generator."""
 
 
+def used_global_generator(means: Array) -> bool:
+    """Whether any of the user's code drew from NumPy's global generator for the block with these means."""
+    return bool(means[: len(GLOBAL_DRAWS)].any())
+
+
 @cache
 def fingerprint() -> str:
-    """Stands for all the code that a block's result depends on, so an edited checkout counts as a new version."""
+    """Name all the built-in code that a block's result depends on. An edited checkout counts as a new version."""
+    return f"wpcn-sim {__version__} ({_sources_digest(Path(core.__file__).parent)}) with numpy {np.__version__}"
+
+
+@cache
+def package_digest() -> str:
+    """Hash the source of this whole package."""
+    return _sources_digest(Path(core.__file__).parent.parent)
+
+
+def _sources_digest(root: Path) -> str:
     digest = hashlib.sha256()
-    root = Path(core.__file__).parent
     for name in sorted(source.relative_to(root).as_posix() for source in root.rglob("*.py")):
         digest.update((root / name).read_bytes().replace(b"\r\n", b"\n"))
-    return f"wpcn-sim {__version__} ({digest.hexdigest()[:12]}) with numpy {np.__version__}"
+    return digest.hexdigest()[:12]
 
 
 @dataclass(frozen=True)
@@ -61,6 +75,8 @@ class Work:
     setting: Setting
     schemes: dict[str, Policy]
     measures: dict[str, SuppliedMeasure] = field(default_factory=dict)
+    files: tuple[SuppliedFile, ...] = ()
+    """The files of the user's code whose dependencies are to be reported."""
 
     def network(self) -> Network:
         """Draw the block."""
@@ -73,7 +89,7 @@ class Work:
             return run_and_score(self.schemes[scheme], network, self.setting)
 
     def readings(self, scheme: str, scored: Scored) -> list[Reading]:
-        """What the user's own measures make of one scheme."""
+        """Apply the user's own measures to one scheme."""
         readings = []
         for name, measure in self.measures.items():
             with self._located(f"measure {quoted(name)} of scheme {quoted(scheme)}"):
@@ -97,28 +113,36 @@ class Work:
             error.add_note(f"Raised by {place}.")
             raise
 
-    @property
-    def cost(self) -> float:
-        """Rough seconds, for sizing tasks and choosing workers. No result depends on it."""
-        channel = self.setting.channel
-        effort = sum(policy.effort(self.setting.devices) for policy in self.schemes.values())
-        effort += len(self.schemes) * len(self.measures)
-        if self.schemes:
-            effort += _ANTENNA_EFFORT * (channel.antennas - 1)
-        return effort * (_SECONDS_A_BLOCK + _SECONDS_A_GAIN * channel.users * channel.epochs)
+
+class Computed(NamedTuple):
+    """The result of one unit of `Work`."""
+
+    means: dict[str, Array]
+    """Each scheme's block means."""
+    seconds: dict[str, float]
+    """The time that each scheme took, with its share of drawing the block. No result depends on it."""
+    dependencies: list[frozenset[Dependency]]
+    """All that each of the unit's `files` had read in that process, by the unit's end."""
 
 
-Results = list[dict[str, Array]]
-"""Each unit's block means, by scheme."""
+class Results(NamedTuple):
+    """What a task gives: the results of its first units, and the error that stopped the next one, if any did."""
+
+    finished: list[Computed]
+    error: BaseException | None
+
+
 Wait = Callable[[], Results]
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`submit` starts a task and returns a function that waits for it. `window` is how many may be in flight."""
+    """A place where tasks run."""
 
     submit: Callable[[list[Work]], Wait]
+    """Starts a task, and returns a function that waits for it."""
     window: Callable[[], int]
+    """Tells how many tasks may be in flight."""
     elsewhere: bool = True
 
 
@@ -126,13 +150,24 @@ def compute(units: list[Work], expected: str) -> Results:
     """Do a task. `expected` is the main process's `fingerprint`."""
     if fingerprint() != expected:
         raise InputError(f"a worker runs {fingerprint()}, but this run needs {expected}; install the same on all")
-    results = []
+    finished = []
+    deadline = perf_counter() + LONGEST_TASK_SECONDS
     for unit in units:
         try:
-            results.append(_means(unit))
-        except MemoryError:
-            raise InputError(f"at {unit.point}, {OUT_OF_MEMORY}") from None
-    return results
+            finished.append(compute_unit(unit))
+        except (Exception, KeyboardInterrupt) as error:
+            return Results(finished, error)
+        if perf_counter() > deadline:
+            break
+    return Results(finished, None)
+
+
+def compute_unit(unit: Work) -> Computed:
+    """Do one unit of work in this process."""
+    try:
+        return _computed(unit)
+    except MemoryError:
+        raise InputError(f"at {unit.point}, {OUT_OF_MEMORY}") from None
 
 
 class _GlobalGenerator:
@@ -146,19 +181,23 @@ class _GlobalGenerator:
         return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
 
     def was_used(self) -> bool:
-        """Whether it has been used since this was last asked."""
+        """Whether the generator has been used since this was last asked."""
         before = self._state
         if before is not None:
             self._state = self._read()
         return self._state != before
 
 
-def _means(unit: Work) -> dict[str, Array]:
+def _computed(unit: Work) -> Computed:
+    start = perf_counter()
     generator = _GlobalGenerator(watched=unit.has_own_code)
     network = unit.network()
     channel_drew = generator.was_used()
+    share_of_drawing = (perf_counter() - start) / len(unit.schemes)
     means = {}
+    seconds = {}
     for scheme in unit.schemes:
+        start = perf_counter()
         scored = unit.scored(scheme, network)
         scheme_drew = generator.was_used()
         readings = unit.readings(scheme, scored)
@@ -166,4 +205,5 @@ def _means(unit: Work) -> dict[str, Array]:
         means[scheme] = np.concatenate([global_draws, block_means(scored, readings)])
         if not np.isfinite(means[scheme]).all():
             raise InputError(f"scheme {quoted(scheme)} at {unit.point}: a rate overflows; check the units")
-    return means
+        seconds[scheme] = share_of_drawing + perf_counter() - start
+    return Computed(means, seconds, [file.dependencies() for file in unit.files])

@@ -1,7 +1,7 @@
 """Choose where tasks run: in this process, in local processes, or on a Dask cluster."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,7 @@ from wpcn_sim.simulation.tasks import Workers, compute, fingerprint
 
 MOST_WORKERS = 1024
 _WORTH_A_PROCESS = 0.3
-"""Seconds of work that repay starting a worker."""
-_TASKS_A_SECOND = 10
-"""About how many tasks a second of work is cut into."""
+"""Starting a worker is repaid by this many seconds of work for it."""
 HERE = Workers(lambda units: partial(compute, units, fingerprint()), lambda: 1, elsewhere=False)
 
 
@@ -30,25 +28,39 @@ class Pool:
         self._scheduler = scheduler
         self._warn = warn
         self._stack = ExitStack()
-        self._workers = HERE
-        self._count = 1
+        self._cluster: Workers | None = None
+        self._local: processes.LocalWorkers | None = None
+        self._cores = processes.available_cores()
 
-    def workers_for(self, seconds: float) -> Workers:
-        """Workers for about this much work."""
+    def workers_for(self, seconds: float, steps: int) -> Workers:
+        """Return workers for work that would take one process so many seconds, and has so many steps to share out."""
         if self._scheduler is not None:
-            if self._workers is HERE:
-                self._workers = self._stack.enter_context(cluster.connect(self._scheduler, self._warn))
-            return self._workers
-        count = self._asked or min(processes.available_cores(), int(seconds / _WORTH_A_PROCESS))
-        count = min(count, 2 + int(_TASKS_A_SECOND * seconds))  # More would find no task.
-        if seconds and count > self._count:
-            self._stack.close()
-            self._workers = self._stack.enter_context(processes.start(count))
-            self._count = count
-        return self._workers
+            if self._cluster is None:
+                self._cluster = self._stack.enter_context(cluster.connect(self._scheduler, self._warn))
+            return self._cluster
+        if self._asked:
+            count = min(self._asked, max(steps, 2)) if steps else 0
+        else:
+            count = min(self._cores, int(seconds / _WORTH_A_PROCESS), steps)
+        if count > 1:
+            if self._local is None:
+                self._local = self._stack.enter_context(closing(processes.LocalWorkers()))
+            self._local.grow_to(count)
+        return Workers(self._local.submit, self._local.window) if self._local else HERE
+
+    def close(self) -> None:
+        """Stop the workers, with any tasks that they have. Later work gets new ones."""
+        self.__exit__(None, None, None)
 
     def __enter__(self) -> "Pool":
         return self
 
     def __exit__(self, *details: Any) -> None:
+        self._cluster = None
+        self._local = None
         self._stack.__exit__(*details)
+
+
+def repays_workers(seconds: float) -> bool:
+    """Whether this machine would gain from workers, for work that takes one process so long."""
+    return seconds >= 2 * _WORTH_A_PROCESS and processes.available_cores() > 1

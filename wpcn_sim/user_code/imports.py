@@ -7,7 +7,7 @@ worker can import a module that isn't on its disk, and no `.pyc` file can stand 
 import ast
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from importlib.machinery import BuiltinImporter, FrozenImporter, ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import resolve_name
@@ -41,6 +41,8 @@ class OwnImporter:
         """The modules that have been read so far, by their full names."""
         self.neighbours = neighbours
         """The top-level names that `folder` supplies."""
+        self.named: set[str] = set()
+        """The top-level modules that the `import` statements name, as `read_ahead` has found them."""
         self.thread: int | None = None
         """The thread that runs the user's code. What others import meanwhile is theirs, unless it is a neighbour."""
 
@@ -74,7 +76,7 @@ class OwnImporter:
             return False
         else:
             spec = PathFinder.find_spec(name)
-        if spec is None or (not package and _is_installed(spec)):
+        if spec is None or (not package and is_installed(spec)):
             return False
         if spec.origin is not None and not isinstance(spec.loader, SourceFileLoader):
             return False  # A compiled module can't be loaded twice.
@@ -93,7 +95,21 @@ class OwnImporter:
                 package = name.rpartition(".")[0] if module.package_folders is None else name
                 with suppress(SyntaxError, ValueError):  # It is reported if the module is ever imported.
                     for imported in _imported_names(ast.parse(module.content), package):
+                        self.named.add(imported.partition(".")[0])
                         self._read(imported)
+
+    def is_quoted(self, text: str) -> bool:
+        """Whether a text stands in quotes in one of the modules."""
+        quoted = [f"{quote}{text}{quote}".encode(errors="replace") for quote in "'\""]
+        return any(form in module.content for module in list(self.modules.values()) for form in quoted)
+
+    def shared_with_caller(self, imported: Mapping[str, ModuleType]) -> str | None:
+        """Name a module of the user's that the code takes from the caller's `imported` ones, and not from its file."""
+        for name in sorted(self.named.intersection(imported) - self.modules.keys()):
+            spec = getattr(imported[name], "__spec__", None)
+            if spec and not is_reserved(name) and not is_installed(spec):
+                return name
+        return None
 
     def refuse_hidden_neighbours(self, tree: ast.AST, file: str) -> None:
         """Refuse a file that imports a neighbour with the name of a standard module.
@@ -136,7 +152,7 @@ def neighbours_in(folder: Path) -> set[str]:
             if "." in name or is_reserved(name):
                 continue
             spec = PathFinder.find_spec(name, [str(folder)])
-            if spec is None or _is_installed(spec):
+            if spec is None or is_installed(spec):
                 continue
             if spec.origin is None:  # A mere folder yields to any real module of its name.
                 spec = PathFinder.find_spec(name, [str(folder), *sys.path])
@@ -147,7 +163,7 @@ def neighbours_in(folder: Path) -> set[str]:
     return names
 
 
-def _is_installed(spec: ModuleSpec) -> bool:
+def is_installed(spec: ModuleSpec) -> bool:
     """Whether a top-level module is a library's. `pip install --target` leaves a `.dist-info` beside a package."""
     folders = list(spec.submodule_search_locations or ())
     if not folders:

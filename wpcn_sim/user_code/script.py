@@ -4,9 +4,10 @@ A plain import would not do. Python keeps a module for the life of the process, 
 edit, and two files that each have a `helper.py` would share one. So each `Script` has modules of its own:
 
 1. Loading. `Script.from_file` reads the file and runs its top level. Its `OwnImporter` (imports.py) reads each of the
-   user's modules once, and keeps the bytes.
+   user's modules once, and keeps the bytes. For the checkpoint, `digest` sums up all that was read.
 2. Calling. While the script's code runs, and only then, the process has the script's modules, `sys.path`, `sys.argv`
-   and working folder (surroundings.py). The caller's are put back after each call.
+   and working folder (surroundings.py). The caller's are put back after each call. What a call reads is added to the
+   script's `dependencies` (watching.py).
 3. Sending. A script is pickled as a `_Parcel`, which holds the bytes of its modules and the values in them
    (pickling.py). A worker makes empty modules and fills them with those values, so it needs none of the files. If a
    value can't be pickled, the worker runs the top level again. It keeps the script for its later tasks.
@@ -16,23 +17,26 @@ import hashlib
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from importlib import invalidate_caches
 from importlib.machinery import PathFinder
 from importlib.util import module_from_spec
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from wpcn_sim.core.supplied_code import Dependency, FileFunction, SuppliedFile
 from wpcn_sim.errors import InputError
 from wpcn_sim.files.text import read_bytes
 from wpcn_sim.scenario.context import CodeFile
 from wpcn_sim.user_code.calls import is_library, traced
 from wpcn_sim.user_code.imports import MEGABYTES, OwnImporter, OwnModule, is_reserved, neighbours_in
 from wpcn_sim.user_code.pickling import Pickled, fill_modules, pickle_modules
+from wpcn_sim.user_code.states import hashed, state_now
 from wpcn_sim.user_code.surroundings import Surroundings, modules_in_place, working_folder
+from wpcn_sim.user_code.watching import Watcher
 
 _ONE_AT_A_TIME = threading.RLock()
 """Only one script runs at a time, because all threads share the state that it takes over."""
@@ -69,21 +73,32 @@ class _Parcel:
     """The names of the modules that have run."""
     values: Pickled | None
     """The values in the imported modules, or None if they can't be pickled."""
+    dependencies: frozenset[Dependency]
+    """What the script's functions have read so far, which its values may hold."""
 
 
-class Script:
+class Script(SuppliedFile):
     """One file's code, for one run."""
 
     def __init__(self, origin: _Origin) -> None:
         """Make a script whose top level hasn't run yet."""
         self._origin = origin
-        self._importer = OwnImporter(origin.folder, dict(origin.modules), origin.neighbours)
-        file = str(origin.modules[origin.name].file)
-        self._surroundings = Surroundings([origin.folder, *sys.path], [file], origin.working_folder)
-        self._main = module_from_spec(self._importer.spec(origin.name))
-        self._modules = {origin.name: self._main}
+        self._file = str(origin.modules[origin.name].file)
+        self.name = Path(self._file).name
         self._used: set[str] = set()
         """The names of the functions that the run calls."""
+        self._clear()
+
+    def _clear(self) -> None:
+        """Start with an empty module, and with nothing that the code has changed or read."""
+        origin = self._origin
+        self._importer = OwnImporter(origin.folder, dict(origin.modules), origin.neighbours)
+        self._surroundings = Surroundings([origin.folder, *sys.path], [self._file], origin.working_folder)
+        self._main = module_from_spec(self._importer.spec(origin.name))
+        self._modules = {origin.name: self._main}
+        self._watcher = Watcher(self._importer.is_quoted)
+        self._modules_counted = 0
+        """The length of `sys.modules` when the packages in it were last noted."""
         self._parcel: _Parcel | None = None
 
     # 1. Loading
@@ -103,13 +118,31 @@ class Script:
         modules = {name: OwnModule(str(file), content, None)}
         neighbours = (neighbours_in(file.parent) - {file.stem}) | {name}
         script = cls(_Origin(name, str(file.parent), modules, neighbours, working_folder()))
-        script._run_top_level()
+        script._load()
         return script
+
+    def reload(self) -> None:
+        self._clear()
+        self._load()
+
+    def _load(self) -> None:
+        """Run the top level, and sum up in `digest` all that it has read."""
+        callers_modules = dict(sys.modules)
+        self._run_top_level()
+        self._origin = replace(self._origin, modules=dict(self._importer.modules))
+        self.unknown_module = self._importer.shared_with_caller(callers_modules)
+        read = sorted(dependency for dependency in self._watcher.found if dependency.kind != "scratch")
+        code = sorted(_as_dependencies(self._importer.modules))
+        # A relative path means another file in another working folder.
+        self.digest = hashed([self._file, self._origin.working_folder, code, read])
+        self._watcher.found = frozenset()
+        self._note_packages()
 
     def _run_top_level(self) -> None:
         loader: Any = self._main.__loader__
         with self._in_place(), traced(loading=True):
-            exec(loader.get_code(self._origin.name), vars(self._main))
+            with self._watcher.watching():
+                exec(loader.get_code(self._origin.name), vars(self._main))
             self._importer.read_ahead()
 
     @property
@@ -118,26 +151,45 @@ class Script:
         return vars(self._main)
 
     def files(self) -> list[CodeFile]:
-        """Return the file, and then the user's modules that it has imported or may import."""
-        files = []
-        for name, module in self._importer.modules.items():
-            if module.file is not None:
-                path = Path(module.file)
-                depth = name.count(".") + (1 if module.package_folders is None else 2)
-                files.append(CodeFile(path, "/".join(path.parts[-depth:]), hashlib.sha256(module.content).hexdigest()))
-        return [files[0], *sorted(files[1:], key=lambda file: file.name)]
+        """Return the file, and then the user's modules that it may import, or has imported in any process."""
+        main, *named = _as_dependencies(self._origin.modules)
+        imported = [dependency for dependency in self._watcher.found if dependency.kind == "module"]
+        modules = sorted({*named, *imported}, key=lambda module: (module.listed_as, module))
+        return [CodeFile(Path(module.name), module.listed_as, module.state) for module in (main, *modules)]
 
     # 2. Calling
 
-    def function(self, name: str) -> Callable[..., Any]:
+    def function(self, name: str) -> FileFunction:
         """Return one of the file's functions, which then runs among the file's own modules, in any process."""
         self._used.add(name)
         self._parcel = None
-        return partial(self._call, name)
+        return FileFunction(self, name)
 
-    def _call(self, name: str, /, *given: object, **keywords: object) -> Any:
+    def call(self, function: str, /, *given: object, **keywords: object) -> Any:
         with self._in_place():
-            return self.names[name](*given, **keywords)
+            modules_read = len(self._importer.modules)
+            try:
+                with self._watcher.watching():
+                    return self.names[function](*given, **keywords)
+            finally:
+                self._watcher.add(_as_dependencies(dict(islice(self._importer.modules.items(), modules_read, None))))
+                self._note_packages()
+
+    def _note_packages(self) -> None:
+        """Count every package in the process: one that was loaded already is imported again without an event."""
+        if len(sys.modules) != self._modules_counted:
+            self._modules_counted = len(sys.modules)
+            names = {name.partition(".")[0] for name in list(sys.modules)} | self._importer.named
+            self._watcher.add(Dependency("package", name) for name in names if not is_reserved(name))
+
+    def dependencies(self) -> frozenset[Dependency]:
+        return self._watcher.found
+
+    def adopt(self, dependencies: Iterable[Dependency]) -> None:
+        self._watcher.add(dependencies)
+
+    def state_now(self, dependency: Dependency) -> str:
+        return state_now(dependency, self._surroundings.path)
 
     @contextmanager
     def _in_place(self) -> Iterator[None]:
@@ -156,6 +208,7 @@ class Script:
     def _packed(self) -> _Parcel:
         with self._in_place():
             values = pickle_modules(self._modules, self._origin.name, self._used)
+        self._watcher.note_mapped_files()
         own_path = [entry for entry in self._surroundings.path if entry == self._origin.folder or entry not in sys.path]
         return _Parcel(
             token=uuid.uuid4().hex,
@@ -163,6 +216,7 @@ class Script:
             surroundings=replace(self._surroundings, path=own_path),
             imported=list(self._modules),
             values=values,
+            dependencies=self._watcher.found,
         )
 
     @classmethod
@@ -178,6 +232,8 @@ class Script:
                 return script
         script = cls(parcel.origin)
         script._run_top_level()
+        # Its files and folders may have changed since the main process read them for the `digest`.
+        script._watcher.found = frozenset(each for each in script._watcher.found if each.kind in ("file", "folder"))
         return script
 
 
@@ -192,7 +248,17 @@ def _received(parcel: _Parcel) -> Script:
             if len(_kept) == _MOST_KEPT:
                 del _kept[next(iter(_kept))]
             _kept[parcel.token] = Script._unpacked(parcel)
+            _kept[parcel.token].adopt(parcel.dependencies)
         return _kept[parcel.token]
+
+
+def _as_dependencies(modules: Mapping[str, OwnModule]) -> Iterator[Dependency]:
+    """Yield each module that has a file, with that file's name as seen from the script's folder."""
+    for name, module in modules.items():
+        if module.file is not None:
+            depth = name.count(".") + (1 if module.package_folders is None else 2)
+            listed_as = "/".join(Path(module.file).parts[-depth:])
+            yield Dependency("module", module.file, hashlib.sha256(module.content).hexdigest(), listed_as)
 
 
 def _module_name(file: Path) -> str:

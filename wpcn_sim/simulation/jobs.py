@@ -1,0 +1,101 @@
+"""A job is the work of one sweep point, and a step is one block of it."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.measures.catalogue import tallied_fields
+from wpcn_sim.core.measures.estimates import Evidence
+from wpcn_sim.core.measures.supplied import check_empty_readings
+from wpcn_sim.core.measures.tally import Tally
+from wpcn_sim.core.policies import Policy
+from wpcn_sim.scenario.plan import Point
+from wpcn_sim.simulation.keys import files_behind
+from wpcn_sim.simulation.precision import ENOUGH_POSITIONS, reached_precision
+from wpcn_sim.simulation.tasks import GLOBAL_DRAWS, Work
+
+_FEWEST_BLOCKS = 10
+"""With `precision`, a point runs at least this many blocks: a few that agree by luck would end it too early."""
+
+
+def unit_of(point: Point, block: int) -> Work:
+    """Return the work of all of a point's schemes on one block."""
+    return Work(str(point), block, point.setting, point.schemes, point.measures)
+
+
+class Job:
+    """One sweep point's progress and statistics. If all its blocks are the same, only one is solved."""
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+        self.own = {
+            scheme: files_behind(point, policy)
+            for scheme, policy in point.schemes.items()
+            if point.runs_own_code(policy)
+        }
+        """The schemes whose results depend on the user's code, each with the files of that code."""
+        self.files = tuple(dict.fromkeys(file for files in self.own.values() for file in files))
+        self._unit = unit_of(point, 0)
+        self.evidence: dict[str, Evidence] = {}
+        for scheme, policy in point.schemes.items():
+            tally = Tally([*GLOBAL_DRAWS, *tallied_fields(list(point.measures))], point.channel.users)
+            self.evidence[scheme] = Evidence(point.setting, policy, tally, point.asked, self.evidence)
+        self._static = point.channel.static and not point.draws
+        self.distinct_blocks = 1 if self._static else point.blocks
+        self.keys: dict[str, bytes] = {}
+        """The checkpoint's key for each scheme whose blocks are saved."""
+        self.saved = dict.fromkeys(point.schemes, 0)
+        """How many of each scheme's first blocks can be taken from earlier runs."""
+        self.seconds: dict[str, float] = {}
+        """What each scheme's latest block took."""
+        self.blocks_done = 0
+        self.finished = False
+        self._fewest_blocks = ENOUGH_POSITIONS if point.channel.positions_per_block else _FEWEST_BLOCKS
+
+    def is_from_files(self, policy: Policy) -> bool:
+        """Whether all of the user's code behind a scheme came from files, and none was passed as an object."""
+        links = [link.portable for link in self.point.channel.supplied]
+        measures = [measure.portable for measure in self.point.measures.values()]
+        return all([policy.portable, *links, *measures])
+
+    def unit(self, block: int, schemes: Collection[str]) -> Work:
+        """Return the work of these schemes on one block."""
+        chosen = {scheme: policy for scheme, policy in self.point.schemes.items() if scheme in schemes}
+        files = self.files if any(scheme in self.own for scheme in chosen) else ()
+        return replace(self._unit, block=block, schemes=chosen, files=files)
+
+    def blocks_left(self, scheme: str) -> int:
+        """Count the blocks of a scheme that may still have to be computed."""
+        return 0 if self.finished else self.distinct_blocks - max(self.blocks_done, self.saved[scheme])
+
+    def add(self, means: Mapping[str, Array]) -> int:
+        """Take the next block. Return how many blocks that settles, counting those no longer needed."""
+        for scheme, evidence in self.evidence.items():
+            tally = evidence.tally
+            tally.add(means[scheme])
+            if self._static:
+                tally.blocks = min(self.point.blocks, _FEWEST_BLOCKS) if self.point.precision else self.point.blocks
+        if self.point.measures:
+            check_empty_readings(self.evidence, str(self.point))
+        self.blocks_done += 1
+        blocks_left = self.distinct_blocks - self.blocks_done
+        may_stop_early = self.blocks_done >= self._fewest_blocks
+        self.finished = blocks_left == 0 or (may_stop_early and reached_precision(self.point, self.evidence))
+        return 1 + blocks_left if self.finished else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One block of one job."""
+
+    job: Job
+    block: int
+    known: dict[str, Array]
+    """The means of each scheme that has them: first those from the checkpoint, and in the end all."""
+    from_earlier_runs: int
+    """How many of the schemes were in the checkpoint before this run."""
+
+    @property
+    def missing(self) -> list[str]:
+        """The schemes that are still to be computed."""
+        return [scheme for scheme in self.job.point.schemes if scheme not in self.known]
