@@ -7,6 +7,7 @@ import tempfile
 import time
 import zipfile
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -20,6 +21,24 @@ from tests.helpers import COMMAND, ROOT
 
 RELEASE = "5ad2258"
 """The commit of release 1.2, which the paper's case must not fall behind."""
+LAST_RELEASE = "67af82f"
+"""The commit of release 1.3, which sized its tasks by a guess of their cost."""
+SLOW_SCHEME = """
+import numpy as np
+
+def search(block):
+    # A grid search that keeps one core busy for about half a second, as a solver would.
+    shares = np.linspace(0.01, 0.99, 1000)
+    plans = (block.allocate(allocator="equal_time", harvest_time=share) for share in shares)
+    return max(plans, key=lambda plan: block.rates(plan).sum())
+"""
+SLOW_SCENARIO = """
+epochs: 120000
+block: 2000
+network: {users: 5, distance: 10 m, noise_power: -90 dBm, average_power: 3 W}
+harvester: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
+schemes: [{function: search}]
+"""
 ONE_POINT = ["--no-plot", "--set", "network.peak_power=45", "--set", "sampling=random"]
 
 
@@ -58,23 +77,57 @@ def scaling():
 
     one, two, short = in_turns(3, seconds(5e7, 1), seconds(5e7, 2), seconds(5e6, 1))
     yield at_most("10× the epochs in a run", one / short, 11)
-    speed_up = f"{one / two:.2f}× ({two:.0f} s against {one:.0f} s)"
-    yield Row("2 workers against 1", speed_up, target="≥ 1.7×", met=one >= 1.7 * two)
+    yield _speed_up("2 workers against 1", one, two)
+
+
+def _speed_up(work, one, two):
+    return Row(work, f"{one / two:.2f}× ({two:.0f} s against {one:.0f} s)", target="≥ 1.7×", met=one >= 1.7 * two)
+
+
+def _slow_own_scheme(*options):
+    """The seconds that a run of `SLOW_SCHEME` takes, from its start and with its checkpoint."""
+    with tempfile.TemporaryDirectory() as out:
+        scenario = Path(out, "slow.yaml")
+        scenario.write_text(SLOW_SCENARIO)
+        code = Path(out, "slow.py")
+        code.write_text(SLOW_SCHEME)
+        return measured("run", scenario, "--code", code, "--no-plot", "--out", out, *options).seconds
+
+
+def own_scheme_on_workers():
+    one, two = in_turns(3, partial(_slow_own_scheme, "--workers", 1), partial(_slow_own_scheme, "--workers", 2))
+    yield _speed_up("A slow scheme of the user's, 2 workers against 1", one, two)
+
+
+@contextmanager
+def _cluster(workers):
+    """The address of a Dask cluster whose workers are started as the manual says, under their nannies."""
+    from distributed import LocalCluster
+
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    # The nanny changes this process's environment, which the later benchmarks would inherit.
+    with mock.patch.dict(os.environ), LocalCluster(n_workers=workers, **options) as cluster:
+        yield cluster.scheduler_address
+
+
+def own_scheme_on_dask():
+    def seconds(workers):
+        with _cluster(workers) as address:
+            return _slow_own_scheme("--scheduler", address)
+
+    one, two = in_turns(3, partial(seconds, 1), partial(seconds, 2))
+    yield _speed_up("A slow scheme of the user's, 2 Dask workers against 1", one, two)
 
 
 def dask_worker():
-    """One worker as the manual starts it, under its nanny, against one local process."""
-    from distributed import LocalCluster
-
+    """One Dask worker against one local process."""
     keys = {"network.peak_power": 45, "sampling": "random", "epochs": 3e6}
-    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    # The nanny changes this process's environment, which the later benchmarks would inherit.
-    with mock.patch.dict(os.environ), LocalCluster(**options) as cluster:
+    with _cluster(workers=1) as address:
 
         def seconds(**where):
             return lambda: timed(lambda: w.run(ROOT / "configs" / "fig1b.yaml", overrides=keys, **where)).seconds
 
-        remote, local = in_turns(5, seconds(scheduler=cluster.scheduler_address), seconds(workers=1))
+        remote, local = in_turns(5, seconds(scheduler=address), seconds(workers=1))
     yield at_most("A Dask worker against a local one", remote / local, 1.15)
 
 
@@ -118,11 +171,11 @@ def oversized_files():
 
 
 @contextmanager
-def _release():
-    """A folder with the files of `RELEASE`. It needs the project's git history."""
+def _release(commit=RELEASE):
+    """A folder with the files of a release. It needs the project's git history."""
     with tempfile.TemporaryDirectory() as folder:
         old = Path(folder)
-        subprocess.run(["git", "archive", "--output", old / "old.zip", RELEASE], cwd=ROOT, check=True)
+        subprocess.run(["git", "archive", "--output", old / "old.zip", commit], cwd=ROOT, check=True)
         with zipfile.ZipFile(old / "old.zip") as archive:
             archive.extractall(old)
         yield old
@@ -140,6 +193,13 @@ def paper_against_release():
 
         new, before = in_turns(7, same_work(ROOT), same_work(old))
         yield at_most("Fig. 1b at 500,000 epochs, against release 1.2", new / before, 1.05)
+
+
+def paper_against_last_release():
+    with _release(LAST_RELEASE) as old:
+        new, before = in_turns(7, lambda: run("fig1?").seconds, lambda: run("fig1?", root=old).seconds)
+    ratio = f"{new / before:.2f}× ({new:.1f} s)"
+    yield Row("Fig. 1a and 1b, drawn, against release 1.3", ratio, target="≤ 1.05×", met=new <= 1.05 * before)
 
 
 def figures_against_release():

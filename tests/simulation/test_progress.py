@@ -8,7 +8,7 @@ import pytest
 
 import wpcn_sim as w
 from tests.helpers import cli, scenario
-from wpcn_sim.simulation import progress
+from wpcn_sim.simulation import dispatch, progress, tasks
 
 pytestmark = pytest.mark.usefixtures("here")
 
@@ -17,16 +17,16 @@ def test_a_short_run_writes_no_line():
     assert "Finished" not in cli("run --no-plot", scenario()).stderr
 
 
-def test_lines_come_ever_more_rarely_and_tell_the_time_left_from_the_work_and_not_from_the_blocks(monkeypatch):
+def test_lines_come_ever_more_rarely_and_tell_the_time_left(monkeypatch):
     now = 0
     monkeypatch.setattr(progress, "monotonic", lambda: now)
     lines = []
     shown = progress.Progress(200, lines.append)
-    shown.advance(100)  # These come from the checkpoint, and each other takes 15 s.
+    shown.advance(100)
     for now in range(1, 1300):
         if now % 15 == 0:
             shown.advance(1)
-            shown.expect(work_done=now // 15, work_left=100 - now // 15)
+            shown.expect(1500 - now)
         shown.tick()
     assert lines[:3] == [
         "Finished 100 of 200 blocks (50%) in 0:00:10.",
@@ -54,3 +54,14 @@ def test_a_notebook_gets_a_bar(monkeypatch):
     monkeypatch.setattr(sys, "stderr", cell)
     w.run(scenario())
     assert "0/3 [" in cell.getvalue()
+
+
+def test_the_time_left_comes_from_the_work_and_not_from_the_blocks_that_were_saved(monkeypatch, computed):
+    w.run(scenario(("600", "1000")), out="results", plot=False, workers=1)
+    computed.clear()
+    for module, clock in ((tasks, "perf_counter"), (dispatch, "monotonic")):
+        monkeypatch.setattr(module, clock, lambda: 10.0 * len(computed))  # Each block of a scheme takes 10 s.
+    expected = []
+    monkeypatch.setattr(progress.Progress, "expect", lambda self, seconds: expected.append(seconds))
+    w.run(scenario(("600", "1800")), out="results", plot=False, workers=1)
+    assert expected == [0, 60, 40, 20]

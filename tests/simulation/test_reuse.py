@@ -127,6 +127,8 @@ INPUTS = {
 
 @pytest.mark.parametrize(("top", "value", "set_input"), INPUTS.values(), ids=INPUTS)
 def test_blocks_are_reused_until_an_input_changes(top, value, set_input, computed, monkeypatch):
+    if "mmap_mode" in top and os.name != "posix":
+        pytest.skip("Windows lets nobody replace a mapped file")
     monkeypatch.setenv("LAB_SHARE", "")
     set_input(0.1)
     code(value, top)

@@ -43,6 +43,14 @@ class Task(NamedTuple):
     wait: Wait
 
 
+class _Pace(NamedTuple):
+    """The moment from which the run has had its present number of workers, and the work that was done by then."""
+
+    workers: int
+    since: float
+    seconds_done: float
+
+
 class Dispatcher:
     """Keeps the workers supplied, and gives back the tasks in the order in which they were sent.
 
@@ -60,9 +68,10 @@ class Dispatcher:
     ) -> None:
         self.send_own = send_own
         """Whether the user's code may run in another process."""
-        self.seconds_done = 0.0
         self.seconds_left = 0.0
         """The time that one process would take for the rest, as of the latest review."""
+        self._seconds_done = 0.0
+        self._pace = _Pace(1, monotonic(), 0.0)
         self._jobs = jobs
         self._reuse = reuse
         self._pool = pool
@@ -81,9 +90,16 @@ class Dispatcher:
         if pool.asked_for or not self._has_own_code:
             self._review()
 
-    @property
-    def worker_count(self) -> int:
-        return max(self._workers.window() // TASKS_PER_WORKER, 1)
+    def least_wall_seconds_left(self) -> float:
+        """Estimate how long the run will still take if no worker ever waits."""
+        return self.seconds_left / self._pace.workers
+
+    def wall_seconds_left(self) -> float:
+        """Estimate how long the run will still take, at the pace that its present workers have kept."""
+        work = self._seconds_done - self._pace.seconds_done
+        if not work:
+            return self.least_wall_seconds_left()
+        return self.seconds_left * (monotonic() - self._pace.since) / work
 
     def _all_steps(self) -> Iterator[Step]:
         """Yield the steps block by block, so that the points of a task share their draws."""
@@ -97,7 +113,7 @@ class Dispatcher:
 
     def next_task(self) -> Task:
         """Return the oldest task, after sending as many as the workers can hold."""
-        if self.seconds_done and monotonic() > self._reviewed_at + _REVIEW_SECONDS:
+        if self._seconds_done and monotonic() > self._reviewed_at + _REVIEW_SECONDS:
             self._review()
         self._supply()
         task = self._sent.popleft()
@@ -125,7 +141,7 @@ class Dispatcher:
                 job.seconds[scheme] = taken
                 self._latest[scheme] = taken
             self._has_run.add(scheme)
-            self.seconds_done += taken
+            self._seconds_done += taken
 
     def _supply(self) -> None:
         while len(self._sent) < self._workers.window() and (steps := _one_task(self._steps)):
@@ -164,6 +180,9 @@ class Dispatcher:
                     most_blocks = max(most_blocks, blocks)
             steps_to_send += most_blocks
         self._workers = self._pool.workers_for(max(seconds_to_send, least_seconds * steps_to_send), steps_to_send)
+        workers = max(self._workers.window() // TASKS_PER_WORKER, 1)
+        if workers != self._pace.workers:
+            self._pace = _Pace(workers, monotonic(), self._seconds_done)
         if self._workers.elsewhere:
             self._own_has_left |= self.send_own
             if self._meanwhile:

@@ -27,18 +27,16 @@ class Progress:
         self._say = say
         self._done = 0
         self._start = monotonic()
-        self._end: float | None = None
+        self._end = self._start
         """The time on the clock at which the run is likely to end."""
         self._due = _FIRST_SECONDS
 
     def advance(self, blocks: int) -> None:
         self._done += blocks
 
-    def expect(self, work_done: float, work_left: float) -> None:
-        """Predict the end from the work so far, in any unit. A count of blocks would include those that were saved."""
-        if work_done and work_left:
-            now = monotonic()
-            self._end = now + (now - self._start) * work_left / work_done
+    def expect(self, seconds_left: float) -> None:
+        """Take an estimate of the time that is left, or 0 if there is none."""
+        self._end = monotonic() + seconds_left
 
     def say(self, note: str) -> None:
         """Show a note while the run goes on."""
@@ -54,7 +52,7 @@ class Progress:
 
     def _time_left(self) -> str:
         """Word the time that is likely left, or nothing if it is unknown or has run out."""
-        seconds = 0.0 if self._end is None else self._end - monotonic()
+        seconds = self._end - monotonic()
         return f", with about {_clock_time(max(seconds, 1))} left" if seconds > 0 else ""
 
 

@@ -116,8 +116,10 @@ def _attempt(
             reuse.note_repeats_agreed()
             collector = _Collector(reuse, dispatcher, pool.asked_for, shown)
             while not all(job.finished for job in jobs):
+                task = dispatcher.next_task()
+                shown.expect(dispatcher.wall_seconds_left())
                 try:
-                    collector.collect(dispatcher.next_task())
+                    collector.collect(task)
                 finally:
                     checkpoint.commit()
     return collector.reused
@@ -166,7 +168,6 @@ class _Collector:
             if runs_here and monotonic() > deadline:  # The user's code has become slower, so save what there is.
                 self._dispatcher.send_again(task.steps[position + 1 :])
                 break
-        self._progress.expect(self._dispatcher.seconds_done, self._dispatcher.seconds_left)
         if self._kept_here_because and repays_workers(self._dispatcher.seconds_left):
             self._progress.say(
                 f"Your code runs in one process, because {self._kept_here_because}. "
@@ -189,8 +190,7 @@ class _Collector:
             self._check_seconds += monotonic() - start
 
     def _has_time_to_check(self) -> bool:
-        run_seconds = self._dispatcher.seconds_left / self._dispatcher.worker_count
-        return self._check_seconds < _CHECK_SECONDS + _CHECK_SHARE * run_seconds
+        return self._check_seconds < _CHECK_SECONDS + _CHECK_SHARE * self._dispatcher.least_wall_seconds_left()
 
     def _fail(self, task: Task, step: Step, error: BaseException) -> None:
         """Raise a task's error, unless it is only the fault of workers that nobody asked for."""
