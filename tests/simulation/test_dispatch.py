@@ -109,7 +109,7 @@ def test_a_slow_scheme_gets_every_worker_by_default(a_block_takes):
     [
         ("rng = np.random.default_rng(1)", "share = rng.uniform(0.2, 0.4)", "gives another result on a worker"),
         ("np.random.seed(1)", "share = np.random.uniform(0.2, 0.4)", "gives another result on a worker"),
-        ("", f"assert os.getpid() == {os.getpid()}", "raises AssertionError only on a worker"),
+        ("", f"assert os.getpid() == {os.getpid()}", "fails only on a worker (AssertionError"),
     ],
     ids=["its own generator", "the global generator", "an error"],
 )
@@ -159,3 +159,11 @@ def test_a_function_that_keeps_state_sees_the_same_calls_however_the_tasks_are_c
         a_block_takes(seconds)
         rows.append(run(OWN | changes, workers=1))
     assert rows[0] == rows[1]
+
+
+def test_if_a_worker_that_nobody_asked_for_dies_the_run_goes_on_here(a_block_takes, caplog):
+    a_block_takes(2)
+    code(f"if os.getpid() != {os.getpid()} and block.index == 9: os._exit(1)")
+    assert run(out="results", plot=False) == run(workers=1)
+    assert "a worker process died" in caplog.text
+    assert "Took 9 blocks" in caplog.text

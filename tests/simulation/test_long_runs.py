@@ -21,7 +21,7 @@ from wpcn_sim.simulation import tasks
 
 pytestmark = pytest.mark.usefixtures("here")
 
-LONG = [("epochs: 600", "epochs: 8e6"), ("block: 200", "block: 1e4")]
+LONG = [("epochs: 600", "epochs: 5e6"), ("block: 200", "block: 1e4")]
 NETWORK_CHANGES = [
     *(f"network.{key}" for key in ("snr_gap=3dB", "circuit_power=1uW", "antennas=2", "battery=1uJ")),
     *("channel.uplink=independent", "channel.shadowing=4dB", "outage_rate=0.1", "rate_cdf=0:1:3"),
@@ -121,7 +121,7 @@ def test_dask_cluster_that_loses_a_worker_gives_the_same_bytes(unbroken, tmp_pat
             wait_for(lambda: saved_blocks() and all(client.processing().values()))
             assert sum(map(len, client.processing().values())) <= 6
             processes[1].kill()
-            assert saved_blocks() < 1600
+            assert saved_blocks() < 1000
             assert run.wait(timeout=120) == 0
         assert files() == unbroken
         Path("c.csv").write_bytes(STAND_IN.read_bytes())

@@ -272,15 +272,23 @@ def test_blocks_from_the_global_generator_are_not_kept(caplog):
     assert "doesn't keep the blocks of `Mine`, which drew from NumPy's global generator" in caplog.text
 
 
-def test_a_new_scheme_that_uses_what_a_saved_one_leaves_behind_gets_it():
-    code(
-        "left.append(0.01 * block.index) or 0",
-        "left = [0]\ndef follower(block): return plan(block, left[-1])",
-        "range(9)",
-    )
+@pytest.mark.parametrize("at_first", ["[0]", "[]"])
+def test_a_new_scheme_that_uses_what_a_saved_one_leaves_behind_gets_it(at_first):
+    follower = f"left = {at_first}\ndef follower(block): return plan(block, left[-1])"
+    code("left.append(0.01 * block.index) or 0", follower, "range(9)")
     run()
     both = {"schemes": [MINE, {"function": "follower"}]}
     assert run(both) == fresh(both)
+
+
+def test_a_new_scheme_that_fails_does_not_cost_the_others_their_blocks(computed):
+    code(0.1, "def faulty(block): return plan(block, 0.1 / (block.index < 2))")
+    run()
+    with pytest.raises(ZeroDivisionError):
+        run({"schemes": [MINE, {"function": "faulty"}]})
+    computed.clear()
+    run()
+    assert len(computed) == 1
 
 
 def test_a_module_that_only_a_dropped_point_imported_is_not_listed():

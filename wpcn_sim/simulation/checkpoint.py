@@ -108,6 +108,10 @@ class Checkpoint:
         """Whether a block that `get` found is an earlier run's. Sweep points share the blocks that they have alike."""
         return key not in self._first_saved or block < self._first_saved[key]
 
+    def begin_another_run(self) -> None:
+        """Count the blocks that have been saved so far as an earlier run's."""
+        self._first_saved.clear()
+
     def count(self, key: bytes, blocks: int) -> int:
         """Count the saved blocks among the first `blocks`."""
         return int(self._value("SELECT count(*) FROM blocks_v1 WHERE key = ? AND block < ?", key, blocks) or 0)

@@ -149,9 +149,8 @@ def _wait(answer: Future[bytes]) -> Results:
     try:
         return unpack_results(answer.result())
     except (EOFError, OSError):
-        raise InputError(
-            "a worker process died, perhaps for lack of memory; run again with fewer workers or a smaller `block`"
-        ) from None
+        advice = "run again with fewer workers or a smaller `block`"
+        return Results([], InputError(f"a worker process died, perhaps for lack of memory; {advice}"))
 
 
 @tuned()

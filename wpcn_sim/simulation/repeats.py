@@ -5,12 +5,13 @@ worker's block may differ because of that state too, or because of a setting tha
 """
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.supplied_code import ABSENT
-from wpcn_sim.errors import InputError, quoted
+from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.simulation.jobs import Job, Step
 from wpcn_sim.simulation.tasks import GLOBAL_DRAWS, compute_unit, used_global_generator
 
@@ -31,10 +32,12 @@ class SavedBlockDiffersError(Exception):
 class WorkersDifferError(Exception):
     """The user's code gives another result on workers that nobody asked for. The message says why."""
 
-    def __init__(self, reason: str, is_repeatable: bool) -> None:
+    def __init__(self, reason: str, *, is_repeatable: bool = True, spoils_blocks: bool = True) -> None:
         super().__init__(reason)
         self.is_repeatable = is_repeatable
         """Whether this process alone would give the same blocks again."""
+        self.spoils_blocks = spoils_blocks
+        """Whether the blocks that have been saved so far may be wrong."""
 
 
 def repeat_saved(step: Step) -> None:
@@ -42,12 +45,9 @@ def repeat_saved(step: Step) -> None:
     job = step.job
     place = f"block {step.block + 1} at {job.point}"
     expected = {scheme: means for scheme, means in step.known.items() if scheme in job.own}
-    new_schemes = [scheme for scheme in step.missing if job.point.schemes[scheme].own]
+    expected |= _new_schemes_alone(step)
+    read_before = _files_read(job)
     try:
-        # A new scheme may use what a saved one leaves in a global. So it is run without that one, and then with it.
-        if new_schemes:
-            expected |= _means_here(job, step.block, new_schemes)
-        read_before = _files_read(job)
         found = _means_here(job, step.block, expected)
     except Exception as error:  # If the fault is more than lost state, the run will meet it in its turn.
         raise SavedBlockDiffersError(f"{place} raised {type(error).__name__} when it was computed again") from None
@@ -60,6 +60,24 @@ def repeat_saved(step: Step) -> None:
             )
     if new_files := _files_read(job) - read_before:
         raise SavedBlockDiffersError(f"the saved {place} now reads {min(new_files)}, which it didn't before")
+
+
+def _new_schemes_alone(step: Step) -> dict[str, Array]:
+    """Compute the user's schemes that a saved block lacks, without the saved ones.
+
+    The run will do the same. That is wrong if one uses what a saved scheme leaves in a global, so the caller computes
+    them together too.
+    """
+    new = [scheme for scheme in step.missing if step.job.point.schemes[scheme].own]
+    if not new:
+        return {}
+    with suppress(Exception):
+        return _means_here(step.job, step.block, new)
+    try:
+        _means_here(step.job, step.block, step.job.own)
+    except Exception:  # The fault is the new scheme's own, and must not cost the others their blocks.
+        return {}
+    raise SavedBlockDiffersError(f"{listing(map(quoted, new))} can't run without the other schemes")
 
 
 def _files_read(job: Job) -> set[str]:
@@ -82,7 +100,7 @@ def repeat_workers(step: Step, theirs: Mapping[str, Array], *, after_another: bo
     except Exception:
         if asked_for:
             raise
-        raise WorkersDifferError("it fails when its blocks come in another order", is_repeatable=True) from None
+        raise WorkersDifferError("it fails when its blocks come in another order") from None
     for scheme, means in ours.items():
         is_close = _is_close(means, theirs[scheme])
         if asked_for and not is_close:

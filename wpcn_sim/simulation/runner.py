@@ -72,13 +72,10 @@ def simulate(
             except WorkersDifferError as reason:
                 say(f"Your code starts again, in this process alone, because {reason}.")
                 pool.close()  # Their tasks could still write to the code's files.
-                trust.send = False
-                trust.take = any(job.saved[scheme] for job in jobs for scheme in job.own)  # They have been checked.
-                trust.save = trust.take or reason.is_repeatable
+                _do_without_workers(trust, reason, jobs, checkpoint)
             except BaseException as stop:
-                kept = reuse.what_is_kept()
-                if store and (kept or isinstance(stop, KeyboardInterrupt)):
-                    say(kept or "No block had finished.")
+                if store:
+                    _say_what_is_kept(reuse, stop, say)
                 raise
             _reload(jobs)
     for note in reuse.global_generator_notes():
@@ -86,6 +83,24 @@ def simulate(
     for warning in reuse.changed_warnings():
         alert(warning)
     return [(job.point, job.evidence) for job in jobs], reused
+
+
+def _do_without_workers(trust: _Trust, reason: WorkersDifferError, jobs: list[Job], checkpoint: Checkpoint) -> None:
+    """Keep the user's code in this process from now on, and decide which of its saved blocks still hold."""
+    trust.send = False
+    if reason.spoils_blocks:
+        # Blocks from earlier runs have been checked in this process, so only those can be taken.
+        trust.take = any(job.saved[scheme] for job in jobs for scheme in job.own)
+        trust.save = trust.take or reason.is_repeatable
+    else:
+        checkpoint.begin_another_run()
+
+
+def _say_what_is_kept(reuse: Reuse, stop: BaseException, say: Callable[[str], None]) -> None:
+    if kept := reuse.what_is_kept():
+        say(kept)
+    elif isinstance(stop, KeyboardInterrupt):
+        say("No block had finished.")
 
 
 def _reload(jobs: list[Job]) -> None:
@@ -197,7 +212,9 @@ class _Collector:
         unit = task.units[step]
         if task.elsewhere and unit.has_own_code and not self._asked_for:
             compute_unit(unit)
-            raise WorkersDifferError(f"it raises {type(error).__name__} only on a worker", is_repeatable=True)
+            raise WorkersDifferError(
+                f"it fails only on a worker ({type(error).__name__}: {error})", spoils_blocks=False
+            )
         raise error
 
     def _take(self, step: Step, computed: Computed, elsewhere: bool) -> None:
@@ -212,6 +229,6 @@ class _Collector:
         """Workers that nobody asked for must not overwrite each other's files."""
         if reason := self._reuse.reason_for_one_process():
             if has_left:
-                raise WorkersDifferError(reason, is_repeatable=True)
+                raise WorkersDifferError(reason)
             self._dispatcher.send_own = False
             self._kept_here_because = reason

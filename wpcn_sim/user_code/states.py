@@ -70,7 +70,7 @@ def variable_state(name: str) -> str:
 
 
 def _package_state(name: str, import_path: list[str]) -> str:
-    """Give the version of the installed package with this top-level module, or else the time of its installation."""
+    """Stand for the version of the installed package with this top-level module, or else for its file's date."""
     from importlib.metadata import distributions
 
     spec = PathFinder.find_spec(name, import_path)
@@ -78,7 +78,8 @@ def _package_state(name: str, import_path: list[str]) -> str:
         return ABSENT
     place = Path(next(iter(spec.submodule_search_locations or ()), str(spec.origin)))
     for distribution in distributions(name=name, path=[str(place.parent)]):
-        return f"version {distribution.version}"
+        if metadata := distribution.read_text("METADATA"):  # It holds the version, and is slow to parse.
+            return hashed(metadata)
     with suppress(OSError):  # The names of a module and its distribution may differ, as with yaml and PyYAML.
         return f"installed at {Path(spec.origin or place).stat().st_mtime_ns}"
     return ABSENT
