@@ -225,7 +225,7 @@ def blocks(
     [(100, 2), (100, 2)]
     """
     from wpcn_sim.scenario.load import load_network
-    from wpcn_sim.simulation.runner import unit_of
+    from wpcn_sim.simulation.jobs import unit_of
     from wpcn_sim.user_code.block import Block, draws_of
     from wpcn_sim.user_code.code import Code
 

@@ -91,8 +91,7 @@ class _Commands(click.Group):
             _say(f"Error: {OUT_OF_MEMORY}.")
             ctx.exit(_BAD_INPUT)
         except KeyboardInterrupt as stop:
-            resume = " Finished blocks are kept: the same command, without --fresh, goes on from them."
-            _say("Stopped." + (resume if ctx.invoked_subcommand == "run" else ""))
+            _say("Stopped.")
             ctx.exit(_BY_SIGNAL + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT))
         except Exception as error:
             if OWN_TRACEBACK not in vars(error):
@@ -345,7 +344,7 @@ def compare(first: Path, second: Path) -> None:
 
     Rows from the same draws must agree to rounding error, and others within their intervals.
     """
-    from wpcn_sim.results.compare import differences
+    from wpcn_sim.results.compare import differences, not_compared
     from wpcn_sim.results.csv_file import read_result
     from wpcn_sim.results.record import releases_differ
 
@@ -356,6 +355,8 @@ def compare(first: Path, second: Path) -> None:
         click.echo("\n  ".join([f"{first} and {second} differ:", *found]))
         sys.exit(1)
     click.echo(f"{first} and {second} agree in all {len(first_rows)} rows.")
+    if skipped := not_compared(first_rows):
+        click.echo(f"That goes by the rates, the powers and your measures. Not compared: {listing(skipped)}.")
 
 
 @main.command()

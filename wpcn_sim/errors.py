@@ -17,10 +17,7 @@ class InputError(ValueError):
     """Input that can't be used. The message names the place and the fix."""
 
 
-OUT_OF_MEMORY = (
-    "there is not enough memory; use a smaller `block` or fewer workers. "
-    "A run's finished blocks are kept in its checkpoint"
-)
+OUT_OF_MEMORY = "there is not enough memory; use a smaller `block` or fewer workers"
 
 
 OWN_TRACEBACK = "wpcn_sim_traceback"

@@ -11,6 +11,7 @@ from scipy.io import loadmat, savemat
 import wpcn_sim as w
 
 HERE = Path(__file__).parent
+COPIED = (".m", ".mat", ".csv", ".txt")
 COMMANDS = {"matlab": ["-batch"], "octave-cli": ["--norc", "--quiet", "--eval"]}
 FIELDS = ("downlink", "uplink", "vectors", "uplink_vectors", "noise_power", "average_power", "peak_power")
 FIELDS += ("circuit_power", "battery", "epoch_duration", "amplifier_efficiency", "static_power")
@@ -26,8 +27,9 @@ def in_matlab(block, *, parameter: float = 0):
 
     with TemporaryDirectory() as name:
         folder = Path(name)
-        for file in HERE.glob("*.m"):  # Python reads them, so the checkpoint sees an edit.
-            (folder / file.name).write_bytes(file.read_bytes())
+        for file in HERE.iterdir():
+            if file.suffix in COPIED:  # Python reads them, so the checkpoint sees an edit.
+                (folder / file.name).write_bytes(file.read_bytes())
         savemat(folder / "block.mat", given)
         call_my_scheme(folder)
         plan = loadmat(folder / "plan.mat")

@@ -12,7 +12,8 @@ function plan = my_scheme(block)
 % plan.user_energy, plan.beam                 optional
 %
 % This one is Ju and Zhang's: a constant power, and the times that give the best sum rate.
-% It runs in a temporary folder, with a copy of each .m file of this one. So give a data file's full path.
+% It runs on copies of this folder's .m, .mat, .csv and .txt files, so keep its helpers and data here.
+% If it reads a file from elsewhere, a run can't see an edit to that, and needs --fresh.
 
 [M, K] = size(block.downlink);
 bs_power = block.average_power;

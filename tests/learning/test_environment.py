@@ -255,3 +255,11 @@ def test_the_manuals_wrapper_rewards_the_age_that_the_manuals_measure_finds():
     assert ages.max() > 2
     np.testing.assert_array_equal(rewards, -ages)
     assert all(observation in env.observation_space for observation in observations)
+
+
+def test_a_scheme_that_samples_its_actions_repeats_with_the_run():
+    def first_actions():
+        return [w.environment(block).action_space.sample()[0] for block in w.blocks(scenario())]
+
+    assert first_actions() == first_actions()
+    assert len(set(first_actions())) == 3

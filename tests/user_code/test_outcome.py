@@ -8,6 +8,7 @@ import pytest
 
 import wpcn_sim as w
 from tests.helpers import cli, read_rows, scenario
+from wpcn_sim.core.solver.solve import solve
 
 pytestmark = pytest.mark.usefixtures("here")
 EVERY_COLUMN = {"network.battery": 1, "network.static_power": 1, "network.bandwidth": 1e6, "outage_rate": 0.1}
@@ -249,3 +250,41 @@ def test_own_systems_give_the_same_rows_on_dask(client):
     Path("s.yaml").write_text(STUDY, encoding="utf-8")
     options = {"code": "mine.py", "overrides": {"epochs": 100, "precision": None}}
     assert w.run("s.yaml", scheduler=client.scheduler.address, **options) == w.run("s.yaml", workers=1, **options)
+
+
+@pytest.mark.parametrize("horizon", ["block", "epoch"])
+def test_floors_that_a_scheme_gave_allocate_are_held_against_it(horizon):
+    def floored(block, *, floor=0.0):
+        chosen = block.replace(downlink=2 * block.downlink)
+        return w.Outcome(chosen, chosen.allocate(rate_floor=floor, horizon=horizon))
+
+    with pytest.warns(w.ResultWarning, match=f"at floor=50: .*gave `allocate` in 100% of the {horizon}s"):
+        rows = run(floored, {"sweep": {"schemes.Mine.floor": [1e-9, 50]}})
+    if horizon == "block":
+        assert list(rows[0])[-3:] == ["below_floor_share", "below_floor_share_ci95", "scored_by"]
+        assert [row["below_floor_share"] for row in rows] == [None, 0, None, 1]
+    marked = [line for line in w.table(rows).splitlines() if line.startswith("|") and "‡" in line]
+    assert len(marked) == (horizon == "block")
+
+
+def test_a_large_gap_of_a_returned_plan_gets_a_warning(monkeypatch):
+    def solved_badly(network, programme):
+        allocation, remarks = solve(network, programme)
+        vars(allocation)["duality_gap"] = 1.0
+        return allocation, remarks
+
+    monkeypatch.setattr("wpcn_sim.core.policies.solve", solved_badly)
+    with pytest.warns(w.ResultWarning, match="from `allocate` has a duality gap of 1"):
+        w.run(scenario(), overrides={"schemes": [{"function": with_notes}]})
+
+
+@pytest.mark.parametrize("name", ["downlink", "uplink", "average_power"])
+def test_a_change_to_the_block_that_its_methods_ignore_gets_a_warning(name):
+    def assigns(block):
+        setattr(block, name, getattr(block, name) / 2)
+        return block.allocate()
+
+    with pytest.warns(w.ResultWarning, match="scheme `Mine`: a value of the block was changed.*block.replace"):
+        run(assigns)
+    with pytest.warns(w.ResultWarning, match="a value of the block was changed"):
+        assigns(next(w.blocks(scenario())))

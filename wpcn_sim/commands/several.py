@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from wpcn_sim.commands.sources import Source
-from wpcn_sim.errors import InputError
+from wpcn_sim.errors import InputError, listing, quoted
 from wpcn_sim.result_views import columns
+from wpcn_sim.result_views.cells import GAIN
 from wpcn_sim.result_views.columns import Row, Value
 from wpcn_sim.result_views.marks import CheckedRow, standing_of
 from wpcn_sim.result_views.names import given_names
@@ -106,7 +107,18 @@ def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callab
     view = whole.view()
     for source, part in zip(sources, parts, strict=True):
         _check_is_shown(source.name, part, view, warn)
+    _check_baselines(view, warn)
     return whole
+
+
+def _check_baselines(view: View, warn: Callable[[str], None]) -> None:
+    """Gains on one axis are read as gains over one scheme."""
+    baselines = {standing_of(row).baseline for row in view.rows if row.get(GAIN) is not None} - {None}
+    if len(baselines) > 1 and any(GAIN in axis.columns for axis in (view.x, *view.ys)):
+        warn(
+            f"the results' gains are over different schemes, {listing(sorted(map(quoted, baselines)))}, so they don't "
+            "compare; run them with the same `relative_to`, or leave out --overlay"
+        )
 
 
 def _common_criterion(sources: Sequence[Source], changes: Mapping[str, Any]) -> str | None:

@@ -18,6 +18,16 @@ class OwnFrame(NamedTuple):
     """(K, M), if the scheme says."""
 
 
+class Planned(NamedTuple):
+    """What a built-in optimum was asked for and reached, when a user's scheme called it through `Block.allocate`."""
+
+    floors: tuple[float, ...] | None = None
+    """Each user's, in bit/s/Hz."""
+    each_epoch: bool = False
+    """Whether the floors hold in each epoch, and not over the block."""
+    duality_gap: float = 0.0
+
+
 class Report(NamedTuple):
     """What is left out here is scored by the simulator."""
 
@@ -28,3 +38,7 @@ class Report(NamedTuple):
     """The block with the channel that the scheme chose, if it isn't the one that was drawn."""
     notes: Mapping[str, Any] = {}
     """From the scheme to the user's measures."""
+    planned: Planned = Planned()
+    """Of the allocation that the scheme returned."""
+    changed_block: bool = False
+    """Whether the scheme changed its block's attributes and then used its methods, which don't see such a change."""

@@ -22,6 +22,10 @@ from wpcn_sim.errors import listing
 
 LARGE_GAP = 1e-4
 """A duality gap above this draws a warning."""
+CHANGED_BLOCK = (
+    "a value of the block was changed, but `allocate`, `play` and `Outcome` go by the block as it was given; for "
+    "another channel or limit, use a new block, as in `block.replace(downlink=...)`"
+)
 
 
 class Diagnostic(NamedTuple):

@@ -12,6 +12,7 @@ from wpcn_sim.core.measures.estimates import Evidence
 from wpcn_sim.core.objectives import CommonRate, EnergyEfficiency
 from wpcn_sim.core.solver.routes import is_solved
 from wpcn_sim.diagnostics.allocation import (
+    CHANGED_BLOCK,
     LARGE_GAP,
     Diagnostic,
     Findings,
@@ -39,10 +40,10 @@ def scheme_diagnostics(evidence: Evidence, plotted: Collection[str]) -> Iterator
     tally = evidence.tally
     harvests = tally["harvested_power_w"] > 0
     yield from allocation_diagnostics(_findings(evidence), has_rates=harvests)
-    checks = _CHECKS if harvests else (_harvests_nothing,)
+    checks = _CHECKS if harvests else (_harvests_nothing, _plan_misses_floors)
     if tally["own_frame"] or (tally["own_rates"] and not harvests):  # Nothing is known of where its energy comes from.
         checks = (_blocks_are_networks,)
-    for check in checks:
+    for check in (*checks, _changed_its_block):
         if diagnostic := check(evidence):
             yield check.__name__, diagnostic
     if diagnostic := _maximised_another_efficiency(evidence, plotted):
@@ -276,6 +277,36 @@ def _noma_has_no_common_rate(evidence: Evidence) -> Diagnostic | None:
     )
 
 
+# A user's scheme
+
+
+def _changed_its_block(evidence: Evidence) -> Diagnostic | None:
+    return Diagnostic(CHANGED_BLOCK) if evidence.tally["changed_block"] else None
+
+
+def _plan_misses_floors(evidence: Evidence) -> Diagnostic | None:
+    share = evidence.tally["below_floor_share"]
+    if evidence.policy.programme or not share:
+        return None
+    return Diagnostic(
+        f"some user's rate is below the `rate_floor` that it gave `allocate` in {percent(share)} of the "
+        f"{'epochs' if evidence.tally['planned_each_epoch'] else 'blocks'}. Either the floors can't be met there, or "
+        "it is scored on another channel or curve than it planned for; to miss fewer, lower `rate_floor`",
+        share,
+    )
+
+
+def _plan_has_large_gap(evidence: Evidence) -> Diagnostic | None:
+    gap = evidence.tally.worst("planned_gap")
+    if gap <= bounds.LOOSE_GAP:
+        return None
+    return Diagnostic(
+        f"a plan that it got from `allocate` has a duality gap of {gap:.2g}, so that may be far from the optimum; a "
+        "longer `block`, or a concave `design`, narrows the gap",
+        gap,
+    )
+
+
 # The bound
 
 
@@ -299,6 +330,8 @@ _CHECKS: tuple[Callable[[Evidence], Diagnostic | None], ...] = (
     _runs_short,
     _above_the_table,
     _below_the_table,
+    _plan_misses_floors,
+    _plan_has_large_gap,
     _bound_is_too_loose,
     _spills,
     _noma_lacks_the_best_receiver,

@@ -11,7 +11,7 @@ from wpcn_sim.core.access import Access
 from wpcn_sim.core.model import Allocation
 from wpcn_sim.core.parameters import POWER
 from wpcn_sim.errors import InputError
-from wpcn_sim.learning.sources import BlockSource
+from wpcn_sim.learning.sources import FIRST_TRAINING_BLOCK, BlockSource
 from wpcn_sim.learning.spaces import Floats, Observer, act, observation_bounds
 from wpcn_sim.user_code.decision import Decision
 from wpcn_sim.user_code.episode import Episode
@@ -46,6 +46,9 @@ class Environment(gymnasium.Env[Floats, Floats | Decision]):
         users = self._episode.users
         self.observation_space = gymnasium.spaces.Box(*observation_bounds(users), dtype=np.float32)
         self.action_space = gymnasium.spaces.Box(-1, 1, (users + 2,), dtype=np.float32)
+        if self._block.index is not None and self._block.index < FIRST_TRAINING_BLOCK:
+            seed, index = self._block._network.origin  # A scheme that samples its actions must repeat with the run.
+            self.action_space.seed(int(np.random.SeedSequence([seed, index]).generate_state(1)[0]))
 
     def _start(self, rng: np.random.Generator) -> None:
         self._block = self._source(rng)

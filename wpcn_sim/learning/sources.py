@@ -10,15 +10,16 @@ from wpcn_sim.core.channel.channel import Trace
 from wpcn_sim.errors import InputError
 from wpcn_sim.scenario.load import Source, load_network
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation.runner import unit_of
+from wpcn_sim.simulation.jobs import unit_of
 from wpcn_sim.user_code.block import Block, draws_of
 from wpcn_sim.user_code.code import Code, Supply
 
 BlockSource = Callable[[np.random.Generator], Block]
 """Gives an episode's block, with the environment's random numbers."""
 
-_TRAINING_BLOCKS = (2**44, 2**62)
-"""The numbers of the blocks for training. A run has at most 1e13 blocks, counted from 0, so it has none of these."""
+FIRST_TRAINING_BLOCK = 2**44
+"""A run has at most 1e13 blocks, counted from 0, so it has none from this number on."""
+_LAST_TRAINING_BLOCK = 2**62
 
 
 def source_of(
@@ -43,5 +44,5 @@ def _same_block(block: Block, _: np.random.Generator) -> Block:
 
 
 def _training_block(point: Point, rng: np.random.Generator) -> Block:
-    network = unit_of(point, int(rng.integers(*_TRAINING_BLOCKS))).network()
+    network = unit_of(point, int(rng.integers(FIRST_TRAINING_BLOCK, _LAST_TRAINING_BLOCK))).network()
     return Block._of(network, point.setting.curves, draws_of(network).own())

@@ -95,6 +95,8 @@ def unit_name(column: str, unit: Unit | None, names: ColumnNames) -> str:
         return unit_text(unit)
     if column in _RATES and column not in names.own:
         return _SI_UNITS["rate"]
+    if column in names.own and columns.measure_of(column):  # It has the name of a newer column, but not its unit.
+        return ""
     return _SI_UNITS.get(columns.dimension_of(column) or "", "")
 
 

@@ -55,6 +55,13 @@ def differences(first: list[Row], second: list[Row], names: tuple[str, str], rel
     return lines
 
 
+def not_compared(rows: list[Row]) -> list[str]:
+    """The columns that a key of the scenario added to this result, but that are never compared."""
+    measures = (columns.result_measure(column) for column in columns.measured_columns(rows[0]))
+    skipped = (each for each in measures if each.needs and each.compared == "never" and each.dimension != "text")
+    return list(dict.fromkeys(measure.name for measure in skipped))
+
+
 def _sweeps(name: str, swept: list[str]) -> str:
     return f"{name} sweeps {', '.join(swept) or 'nothing'}"
 

@@ -30,6 +30,9 @@ def _resolve_baseline(document: Document, point: Point, known: list[str]) -> Non
     column = _column(document, ("relative_to", "column"), keys.get("column", "sum_rate"), known)
     if column != "sum_rate":
         point.asked["relative_column"] = column
+        if "relative_gain_of" in (*point.measures, *point.swept):
+            needed = "needs the column `relative_gain_of` to say what the gain is of"
+            document.report(("relative_to", "column"), f"{needed}; rename your measure or parameter of that name")
 
 
 def _scheme(document: Document, wanted: str, schemes: Iterable[str]) -> str | None:

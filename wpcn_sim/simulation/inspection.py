@@ -13,7 +13,7 @@ from wpcn_sim.result_views import columns
 from wpcn_sim.result_views.selection import matches
 from wpcn_sim.results.csv_file import to_csv
 from wpcn_sim.scenario.plan import Point
-from wpcn_sim.simulation.runner import unit_of
+from wpcn_sim.simulation.jobs import unit_of
 from wpcn_sim.simulation.tuning import tuned
 
 

@@ -18,7 +18,6 @@ from wpcn_sim.scenario.plan import Point
 from wpcn_sim.simulation.checkpoint import Checkpoint
 from wpcn_sim.simulation.dispatch import Dispatcher, Task
 from wpcn_sim.simulation.jobs import Job, Step
-from wpcn_sim.simulation.jobs import unit_of as unit_of
 from wpcn_sim.simulation.precision import Results
 from wpcn_sim.simulation.progress import Progress, progress
 from wpcn_sim.simulation.repeats import SavedBlockDiffersError, WorkersDifferError, repeat_saved, repeat_workers

@@ -20,8 +20,8 @@ from wpcn_sim.core.channel.sampling import Draws
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
 from wpcn_sim.core.model import Allocation, Limits, Network, PlannedBeam
-from wpcn_sim.core.report import Report
-from wpcn_sim.diagnostics.allocation import block_warnings, receiver_warning
+from wpcn_sim.core.report import Planned, Report
+from wpcn_sim.diagnostics.allocation import CHANGED_BLOCK, block_warnings, receiver_warning
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.scenario.schemes import built_in
 from wpcn_sim.user_code.decision import Decision
@@ -123,6 +123,7 @@ class Block:
         """Keep the network for the methods, and give the scheme copies of its values."""
         self._network = network
         self._curves = curves
+        self._was_changed = False
         self.harvesters = curves
         self.rng = rng
         self.downlink: Array = network.downlink.T.copy()
@@ -230,12 +231,15 @@ class Block:
         A `design` may also be a harvester, or a list of them.
         """
         policy = built_in(keys, self._curves, self._network)
+        self._note_any_change()
         decided = policy(self._network)
         assert not isinstance(decided, Report), "only a user's function gives a report"
         allocation, remarks = decided
         if self._warns:
             for message in block_warnings(allocation, remarks, policy.programme, self._network, self._curves):
                 self._warn(message)
+        if programme := policy.programme:
+            vars(allocation)["_planned"] = Planned(programme.floors, programme.each_epoch, allocation.duality_gap or 0)
         return self._with_beam(allocation)
 
     def play(
@@ -253,10 +257,21 @@ class Block:
         `links` that are named here. Once the budget is gone, the charging is cut short.
         `access` and `decoding` are as for `Allocation`.
         """
+        self._note_any_change()
         episode = Episode(self._network, self._curves, access_named(access, decoding), links)
         while not episode.ended:
             episode.follow(decide(episode.now()))
         return self._with_beam(episode.allocation())
+
+    def _note_any_change(self) -> None:
+        """The attributes are copies, so a user who sets one to try another channel would get the old one's result."""
+        network = self._network
+        as_given = vars(network.limits) | {"downlink": network.downlink.T, "uplink": network.uplink.T}
+        if network.vectors is not None:
+            as_given["vectors"] = network.vectors.T
+        if not all(np.array_equal(getattr(self, name), value) for name, value in as_given.items()):
+            self._was_changed = True
+            self._warn(CHANGED_BLOCK, depth=4)
 
     def _with_beam(self, allocation: Allocation) -> Allocation:
         """The vectors may be estimates. Without its own beam, a plan would be scored with the true channel's."""
@@ -279,6 +294,12 @@ _UPLINK = {"uplink", "uplink_vectors"}
 
 def _one_if_equal(values: tuple[Any, ...]) -> Any:
     return values[0] if len(set(values)) == 1 else values
+
+
+def planned_of(allocation: Allocation) -> Planned:
+    """What `Block.allocate` noted on an allocation, if that made it."""
+    planned: Planned = vars(allocation).get("_planned", Planned())
+    return planned
 
 
 def draws_of(network: Network) -> Draws:

@@ -60,6 +60,7 @@ class Outcome:
     ) -> None:
         if not isinstance(block, Block):
             raise InputError(f"an Outcome needs a wpcn_sim.Block and then an Allocation, not {type(block).__name__}")
+        block._note_any_change()
         self.block = block
         self.notes = _checked_notes({} if notes is None else notes)
         network = block._network
@@ -119,7 +120,7 @@ class Outcome:
         frame = self._own_frame or self.allocation
         assert frame, "an outcome has an allocation or its own frame"
         chosen = None if self.block._network is given._network else _chosen_network(self.block, given)
-        return Report(frame, self._own_rates, chosen, _checked_notes(self.notes))
+        return Report(frame, self._own_rates, chosen, _checked_notes(self.notes), changed_block=self.block._was_changed)
 
 
 def _chosen_network(chosen: Block, given: Block) -> Network:

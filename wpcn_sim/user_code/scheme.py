@@ -10,7 +10,7 @@ from wpcn_sim.core.model import Allocation, Devices, Limits, Network
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.report import OwnFrame, Report
 from wpcn_sim.errors import InputError
-from wpcn_sim.user_code.block import Block, draws_of
+from wpcn_sim.user_code.block import Block, draws_of, planned_of
 from wpcn_sim.user_code.calls import Call
 from wpcn_sim.user_code.outcome import Outcome
 
@@ -31,22 +31,20 @@ class OwnScheme(Policy):
     def draws(self) -> bool:
         return True
 
-    def effort(self, devices: Devices) -> float:
-        return 100 if devices.battery else 2  # With batteries it mostly goes epoch by epoch.
-
     def _ask(self, block: Block) -> object:
         return self.call(block)
 
     def __call__(self, network: Network) -> Report:
         block = Block._of(network, self.curves, draws_of(network).own())
         report = _report_of(self._ask(block), block)
+        report = report._replace(changed_block=report.changed_block or block._was_changed)
         if isinstance(report.frame, OwnFrame):
             check_sent(report.frame.sent, network)
             return report
         allocation = copy.copy(check_shares(report.frame, report.chosen_network or network))
         check_power(allocation, network.limits)
         vars(allocation).update(upper_bound=None, duality_gap=None)  # It may have changed what `allocate` gave it.
-        return report._replace(frame=allocation)
+        return report._replace(frame=allocation, planned=planned_of(allocation))
 
 
 def _report_of(returned: object, block: Block) -> Report:

@@ -138,3 +138,28 @@ def test_one_user_below_its_floor_is_enough_for_a_miss(horizon):
 def test_the_printed_table_names_the_column_of_a_gain():
     said = cli("run --no-plot", scenario(more="relative_to: {scheme: Proposed, column: min_rate}")).stdout
     assert "relative_gain is the gain in min_rate." in said
+
+
+def test_a_baseline_has_no_gain_over_itself_however_wide_its_own_interval():
+    row, _ = w.run(scenario(), overrides={"relative_to": {"scheme": "Proposed", "column": "min_rate"}})
+    assert (row["relative_gain"], row["relative_gain_ci95"]) == (0, 0)
+
+
+def test_a_gain_in_another_column_needs_the_column_that_says_so():
+    keys = {"measures": [{"function": loss, "name": "relative_gain_of"}]}
+    with pytest.raises(w.InputError, match="rename your measure"):
+        w.run(scenario(), overrides=keys | {"relative_to": {"scheme": "Proposed", "column": "min_rate"}})
+
+
+def test_a_users_measure_with_the_name_of_a_new_column_does_not_get_its_unit():
+    rows = w.run(scenario(), overrides={"measures": [{"function": loss, "name": "block_energy_efficiency"}]})
+    assert "bit/J" not in w.table(rows, y="block_energy_efficiency")
+
+
+def test_gains_over_different_baselines_are_not_overlaid_or_compared_in_silence():
+    for name in ("Proposed", "Baseline 2"):
+        cli("run --no-plot", scenario(more=f"relative_to: {name}\nsweep: {{seed: [1]}}", name=f"{name[0]}.yaml"))
+    both = "results/P.csv results/B.csv"
+    assert "over different schemes" in cli(f"plot {both} --overlay --y relative_gain --format tex").stderr
+    assert "over different schemes" not in cli(f"plot {both} --overlay --format tex").stderr
+    assert "Not compared: relative_gain." in cli(f"compare {both}").stdout

@@ -92,7 +92,7 @@ def _relative_gain(evidence: Evidence) -> Estimate | None:
     column = evidence.asked.get("relative_column", "sum_rate")
     baseline = evidence.peers[evidence.asked["relative_to"]]
     gain = estimates.relative_gain(estimate_of(evidence, column), estimate_of(baseline, column))
-    if gain and evidence is baseline:  # It is 0 by definition, however little is known of the value.
+    if gain and evidence.tally is baseline.tally:  # It is 0 by definition, however little is known of the value.
         return gain._replace(width=0.0, widening=0.0)
     return gain
 
@@ -229,7 +229,7 @@ MEASURES = [
     Measure(
         "below_floor_share", "Share with a floor missed", "fraction", needs=("rate_floor",), digits=3,
         compared=_SAME_DRAWS,
-        per_allocation=lambda scored: below_floors(scored.programme, scored.rates),
+        per_allocation=lambda scored: below_floors(scored.programme or scored.report.planned, scored.rates),
         estimate=estimates.below_floor_share,
     ),
     Measure(

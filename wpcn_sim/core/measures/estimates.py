@@ -124,6 +124,14 @@ class Evidence:
         return bool(self.tally["own_rates"] or self.tally["chose_channel"])
 
     @property
+    def planned_floors_over_blocks(self) -> bool:
+        """Whether the scheme is a user's that returned plans from `Block.allocate` with floors over a block.
+
+        With floors in each epoch it gets only a warning, since a stored result couldn't tell the two kinds apart.
+        """
+        return bool(self.tally["planned_floors"] and not self.tally["planned_each_epoch"])
+
+    @property
     def scored_by(self) -> str:
         """Who found the scheme's rates, and on which channel."""
         if self.tally["own_rates"]:
@@ -189,9 +197,11 @@ def epoch_efficiency(e: Evidence) -> Estimate | None:
 def below_floor_share(e: Evidence) -> Estimate | None:
     """The share of the blocks in which some user misses its floor, or of the epochs if each has the floors."""
     programme = e.policy.programme
-    if programme is None or programme.floors is None:
-        return None
     estimate = e.mean("below_floor_share")
+    if programme is None:
+        return e.counted(estimate, trials_a_block=1) if e.planned_floors_over_blocks else None
+    if programme.floors is None:
+        return None
     channel = e.setting.channel
     if channel.static or not programme.has_floors:
         return estimate

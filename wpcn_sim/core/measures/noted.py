@@ -37,6 +37,7 @@ OF_ANY_SCHEME: dict[str, Callable[[Scored], float]] = {
     "chose_channel": lambda scored: scored.report.chosen_network is not None,
     "own_rates": lambda scored: scored.report.own_rates is not None,
     "own_frame": lambda scored: not isinstance(scored, ScoredAllocation),
+    "changed_block": lambda scored: scored.report.changed_block,
     "harvest_unknown": lambda scored: isinstance(scored, ScoredOwnFrame) and scored.frame.harvested is None,
     # Equal in two blocks only if a user's function gave the same channel.
     "downlink_checksum": lambda scored: scored.network.checksums.downlink,
@@ -61,7 +62,10 @@ OF_AN_ALLOCATION: dict[str, Callable[[ScoredAllocation], float]] = {
     "steers": ScoredAllocation.steers,
     "stores": lambda scored: scored.allocation.user_energy is not None,
     "without_bound": lambda scored: scored.allocation.duality_gap is None,
+    "planned_floors": lambda scored: any(scored.report.planned.floors or ()),
+    "planned_each_epoch": lambda scored: scored.report.planned.each_epoch,
     "alternates": lambda scored: scored.remarks.alternates,
-    # A share of the bound.
+    # Shares of the bound.
+    "planned_gap": lambda scored: scored.report.planned.duality_gap,
     "search_gap": lambda scored: min(scored.remarks.search_gap, scored.allocation.duality_gap or 0.0),
 }

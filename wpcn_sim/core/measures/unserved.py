@@ -4,6 +4,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.model import Allocation
+from wpcn_sim.core.report import Planned
 from wpcn_sim.core.solver.programme import Programme
 
 RATE_ROUNDING = 1e-9
@@ -19,7 +20,7 @@ def epochs_given_up(programme: Programme | None, allocation: Allocation, rates: 
     return float((rates.min(axis=0) == 0).mean())  # With a given τ0 the BS stays on.
 
 
-def below_floors(programme: Programme | None, rates: Array) -> float:
+def below_floors(programme: Programme | Planned | None, rates: Array) -> float:
     """The share of the epochs in which some user is below its floor. For floors over a block, that is 0 or 1."""
     if programme is None or programme.floors is None:
         return 0.0
