@@ -6,7 +6,7 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import learning, promises, runs, sampling, solver, studies
+from benchmarks import learning, rate_constraints, runs, sampling, solver, studies
 from wpcn_sim.simulation.processes import available_cores
 
 PARTS = {
@@ -15,7 +15,8 @@ PARTS = {
     "learning": (learning.step,),
     "users": (studies.offline_with_many_users,),
     "beams": (studies.beams, studies.beams_with_a_turn_on),
-    "promises": (promises.floors, promises.energy),
+    "floors": (rate_constraints.floors, rate_constraints.energy),
+    "realisations": (rate_constraints.energy_in_each_epoch,),
     "dask": (runs.dask_worker,),
     "sampling": (sampling.measure,),
     "scaling": (runs.scaling,),

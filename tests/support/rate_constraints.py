@@ -1,4 +1,4 @@
-"""What core/solver/test_rate_constraints.py shares with other tests."""
+"""What the tests of floors and of the objectives of energy share with each other and with the benchmarks."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from tests.helpers import LIMITS, PAPER, rayleigh
 BS = {"amplifier_efficiency": 0.4, "static_power": 0.5}
 NEAR_FAR = rayleigh(30, 3, seed=1, mean=np.array([2e-5, 6e-6, 2e-6]))
 EFFICIENT = {"objective": "energy_efficiency"}
-THRIFTY = {"objective": "least_energy"}
+LEAST_ENERGY = {"objective": "least_energy"}
 FIXED = {"allocator": "fixed_power"}
 
 
@@ -21,8 +21,11 @@ class Solved:
         self.epoch_rates = block.rates(self.plan)
         self.rates = self.epoch_rates.mean(axis=0)
         self.sum_rate = self.rates.sum()
-        self.power_used_w = np.mean(self.plan.bs_power * self.plan.harvest_time)
-        self.energy_efficiency = self.sum_rate / (self.power_used_w / block.amplifier_efficiency + block.static_power)
+        self.epoch_energy = self.plan.bs_power * self.plan.harvest_time
+        self.power_used_w = self.epoch_energy.mean()
+        drawn = self.epoch_energy / block.amplifier_efficiency + block.static_power + 1e-200
+        self.epoch_efficiency = self.epoch_rates.sum(axis=1) / drawn
+        self.energy_efficiency = self.sum_rate / drawn.mean()
 
 
 def block_of(gains=NEAR_FAR, curve=PAPER, **more):

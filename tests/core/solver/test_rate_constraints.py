@@ -7,7 +7,7 @@ from scipy.optimize import brentq, minimize_scalar
 import wpcn_sim as w
 from tests.helpers import AWKWARD, LIMITS, assert_feasible, cli, five_users, rayleigh, read_rows, scenario
 from tests.oracles import PromisePrograms
-from tests.support.rate_constraints import BS, EFFICIENT, FIXED, NEAR_FAR, THRIFTY, Solved, block_of
+from tests.support.rate_constraints import BS, EFFICIENT, FIXED, LEAST_ENERGY, NEAR_FAR, Solved, block_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
 UPLINK = rayleigh(30, 3, seed=2, mean=np.array([2e-5, 6e-6, 2e-6]))
@@ -40,13 +40,14 @@ def test_floors_over_a_block_agree_with_cvxpy(keys, circuit_power):
         assert_feasible(solved.plan, **LIMITS, circuit_power=circuit_power)
 
 
+@pytest.mark.parametrize("circuit_power", [0, 3e-7])
 @pytest.mark.parametrize("keys", [{}, FIXED, FIXED | {"harvest_time": 0.4}], ids=["optimal", "fixed", "fixed time"])
-def test_floors_in_each_epoch_agree_with_cvxpy(keys):
-    programs = PromisePrograms(NEAR_FAR, UPLINK, 0, 3 if keys else None, keys.get("harvest_time"), **LIMITS)
+def test_floors_in_each_epoch_agree_with_cvxpy(keys, circuit_power):
+    programs = PromisePrograms(NEAR_FAR, UPLINK, circuit_power, 3 if keys else None, keys.get("harvest_time"), **LIMITS)
     sum_rates, fractions = programs.each_epoch(FLOORS)
     assert 0.1 < np.mean(fractions < 1) < 0.9
 
-    solved = Solved(block_of(uplink=UPLINK), FLOORS, horizon="epoch", **keys)
+    solved = Solved(block_of(uplink=UPLINK, circuit_power=circuit_power), FLOORS, horizon="epoch", **keys)
     assert solved.epoch_rates.sum(axis=1) == pytest.approx(sum_rates, rel=1e-4, abs=1e-5)
     assert np.array_equal((solved.epoch_rates >= FLOORS).all(axis=1), fractions >= 1)
     assert (solved.plan.bs_power * solved.plan.harvest_time).max() <= 3 * (1 + 1e-9)
@@ -58,14 +59,14 @@ def test_the_objectives_of_energy_agree_with_cvxpy(circuit_power):
     block = block_of(uplink=UPLINK, circuit_power=circuit_power)
     programs = PromisePrograms(NEAR_FAR, UPLINK, circuit_power, **LIMITS)
     floors = 0.7 * programs.common_fraction(FLOORS) * FLOORS
-    thrifty = Solved(block, floors, **THRIFTY)
+    least = Solved(block, floors, **LEAST_ENERGY)
     floored = Solved(block, floors, **EFFICIENT)
     free = Solved(block, **EFFICIENT)
-    assert thrifty.power_used_w == pytest.approx(programs.least_energy(floors), rel=1e-4)
+    assert least.power_used_w == pytest.approx(programs.least_energy(floors), rel=1e-4)
     assert floored.energy_efficiency == pytest.approx(programs.energy_efficiency(floors, **BS), rel=1e-4)
     assert free.energy_efficiency == pytest.approx(programs.energy_efficiency(0 * FLOORS, **BS), rel=1e-4)
-    assert (np.minimum(thrifty.rates, floored.rates) >= floors).all()
-    assert max(solved.plan.duality_gap for solved in (thrifty, floored, free)) < 1e-4
+    assert (np.minimum(least.rates, floored.rates) >= floors).all()
+    assert max(solved.plan.duality_gap for solved in (least, floored, free)) < 1e-4
 
 
 @pytest.mark.parametrize("epochs", [1, 50])
@@ -78,9 +79,18 @@ def test_one_user_without_fading_needs_the_energy_of_the_closed_form(epochs):
 
     block = block_of(np.full((epochs, 1), 1e-5), w.Linear(0.2))
     least = 45 * brentq(lambda share: rate(share) - 2, 0, 0.1)
-    assert Solved(block, 2, **THRIFTY).power_used_w == pytest.approx(least, rel=1e-5)
+    assert Solved(block, 2, **LEAST_ENERGY).power_used_w == pytest.approx(least, rel=1e-5)
     best = minimize_scalar(lambda share: -rate(share) / (45 * share / 0.4 + 0.5), bounds=(0, 3 / 45))
     assert Solved(block, **EFFICIENT).energy_efficiency == pytest.approx(-best.fun, rel=1e-5)
+
+
+def test_the_least_energy_of_a_block_is_found_for_the_tiniest_floors():
+    solved = Solved(block_of(NEAR_FAR[:1], w.Linear(0.3), noise_power=1e-15), 1e-12, **LEAST_ENERGY)
+    # So little rate is sent at an SNR near 0, where a joule carries most: R = η·h²·E/(N0·ln 2).
+    assert solved.power_used_w == pytest.approx(
+        1e-12 * 1e-15 * np.log(2) / (0.3 * NEAR_FAR[0].min() ** 2), rel=1e-6, abs=0
+    )
+    assert solved.plan.duality_gap < 1e-6
 
 
 @pytest.mark.parametrize("horizon", ["block", "epoch"])
@@ -90,7 +100,7 @@ def test_floors_that_do_not_bind_leave_the_best_sum_rate(horizon):
     assert floored.sum_rate == pytest.approx(Solved(block, horizon=horizon).sum_rate, rel=1e-5)
 
 
-@pytest.mark.parametrize("keys", [{}, FIXED, EFFICIENT, THRIFTY, {"horizon": "epoch"}], ids=str)
+@pytest.mark.parametrize("keys", [{}, FIXED, EFFICIENT, LEAST_ENERGY, {"horizon": "epoch"}], ids=str)
 def test_equal_floors_out_of_reach_give_max_min(keys):
     block = block_of()
     fair = Solved(block, **keys | {"objective": "max_min"})
@@ -106,11 +116,11 @@ def test_on_any_curve_no_weighted_optimum_that_keeps_the_floors_beats_the_certif
     assert (solved.rates >= floors).all()
     assert solved.plan.duality_gap < 0.01
     assert rival.sum_rate * (1 - solved.plan.duality_gap) <= solved.sum_rate
-    assert Solved(block, floors, **THRIFTY).power_used_w < solved.power_used_w
+    assert Solved(block, floors, **LEAST_ENERGY).power_used_w < solved.power_used_w
     assert Solved(block, floors, **EFFICIENT).energy_efficiency > solved.energy_efficiency
 
 
-@pytest.mark.parametrize("keys", [{}, FIXED, EFFICIENT, THRIFTY, {"horizon": "epoch"}], ids=str)
+@pytest.mark.parametrize("keys", [{}, FIXED, EFFICIENT, LEAST_ENERGY, {"horizon": "epoch"}], ids=str)
 def test_a_user_who_cannot_harvest_is_left_out(keys):
     curve = w.PiecewiseLinear(0.2, 9.2e-6, sensitivity=1e-8)
     block = block_of(NEAR_FAR * [1, 1, 1e-9], curve)
@@ -146,19 +156,19 @@ def test_the_share_below_the_floors_counts_blocks_or_epochs():
 @pytest.mark.filterwarnings("error:.*rate_floor")
 def test_floors_that_are_kept_draw_no_warning_and_have_no_bound():
     floor = {"rate_floor": 0.3}
-    most, efficient, thrifty = rows = run(floor, floor | EFFICIENT, floor | THRIFTY)
+    most, efficient, least = rows = run(floor, floor | EFFICIENT, floor | LEAST_ENERGY)
     for row in rows:
         assert row["below_floor_share"] == 0 < row["below_floor_share_ci95"]
         assert row["upper_bound"] is None
         assert row["duality_gap"] < 1e-4
     assert most["objective_value"] == pytest.approx(most["sum_rate"])
-    assert efficient["objective_value"] is thrifty["objective_value"] is None
+    assert efficient["objective_value"] is least["objective_value"] is None
     assert efficient["energy_efficiency"] == max(row["energy_efficiency"] for row in rows)
-    assert thrifty["power_used_w"] == min(row["power_used_w"] for row in rows)
+    assert least["power_used_w"] == min(row["power_used_w"] for row in rows)
 
 
-def test_a_wrong_model_breaks_promises_that_the_true_curve_keeps():
-    floor = {"rate_floor": 0.3, **THRIFTY}
+def test_a_wrong_model_misses_floors_that_the_true_curve_keeps():
+    floor = {"rate_floor": 0.3, **LEAST_ENERGY}
     with pytest.warns(w.ResultWarning, match="plans on its `design`"):
         true, wrong = run(floor, floor | {"design": {"model": "linear", "efficiency": 0.2}})
     assert true["below_floor_share"] == 0
@@ -168,7 +178,7 @@ def test_a_wrong_model_breaks_promises_that_the_true_curve_keeps():
 @pytest.mark.parametrize("beam", ["eigen", "isotropic"])
 def test_floors_are_kept_with_a_fixed_beam_and_an_snr_gap(beam):
     changes = {"network.antennas": 3, "network.beam": beam, "network.snr_gap": 4, "channel.uplink": "independent"}
-    [row] = run({"rate_floor": 0.3, **THRIFTY}, **changes)
+    [row] = run({"rate_floor": 0.3, **LEAST_ENERGY}, **changes)
     assert [row[f"rate_user_{user}"] for user in (1, 2, 3)] == pytest.approx([0.3] * 3, rel=1e-5)
     assert row["below_floor_share"] == 0
 
@@ -179,12 +189,12 @@ def test_floors_are_kept_with_a_fixed_beam_and_an_snr_gap(beam):
         ({"rate_floor": [0.1, 0.2]}, {}, "3 users"),
         ({"rate_floor": -1}, {}, "rate_floor"),
         ({"rate_floor": [1, 1e-200, 1]}, {}, "write 0 for none"),
-        (THRIFTY, {}, "rate_floor"),
+        (LEAST_ENERGY, {}, "rate_floor"),
         (EFFICIENT, {}, "static_power"),
-        (EFFICIENT | {"horizon": "epoch"}, {"network.static_power": 1}, "block: 1"),
+        (EFFICIENT | {"horizon": "epoch"}, {}, "static_power"),
+        (EFFICIENT | FIXED | {"horizon": "epoch"}, {"network.static_power": 1}, "has `allocator: optimal`$"),
         ({"rate_floor": 0.1, "objective": "max_min"}, {}, "is not solved"),
         ({"rate_floor": 0.1, "access": "noma"}, {}, "is not solved"),
-        ({"rate_floor": 0.1, "horizon": "epoch"}, {"network.circuit_power": 1e-6}, "is not solved"),
         ({"rate_floor": 0.1}, {"network.antennas": 2, "network.beam": "optimal"}, "is not solved"),
     ],
 )

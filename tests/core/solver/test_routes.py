@@ -33,21 +33,20 @@ def manuals_rows():
         yield row
 
 
-def manuals_rows_of_promises():
+def manuals_rows_with_floors():
     """The same for the table of floors and the objectives of energy, which are for TDMA and a fixed beam."""
     page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
     table = re.search(r"^\| Allocator \| Objective \| Floors .*?\n\n", page, re.M | re.S)[0]
     for line in table.strip().splitlines()[2:]:
-        allocator, objective, floors, horizon, circuit_power = (cell.strip() for cell in line.strip("|").split("|"))
-        named = {"allocator": allocator, "objective": objective, "horizon": horizon}
+        allocator, objective, floors = (cell.strip() for cell in line.strip("|").split("|"))
+        named = {"allocator": allocator, "objective": objective}
         row = {trait: re.findall("`(.*?)`", cell) for trait, cell in named.items()}
         row["floors"] = {"Needed": (True,), "Optional": (False, True)}[floors]
-        row["circuit_power"] = (False, True) if circuit_power == "Yes" else (False,)
         yield row | {"access": ("tdma",), "beam": ("fixed",)}
 
 
 def test_the_manual_lists_exactly_the_combinations_that_are_solved():
-    rows = [*manuals_rows(), *manuals_rows_of_promises()]
+    rows = [*manuals_rows(), *manuals_rows_with_floors()]
 
     def is_listed(case):
         return any(all(getattr(case, trait) in values for trait, values in row.items()) for row in rows)

@@ -118,13 +118,10 @@ def refusal(case: Case, solved: Collection[Cases], is_common_rate: bool) -> str:
         keys.append("no weights")
     if is_common_rate and near.horizon == "epoch" and near.objective != "max_min":
         keys.append(_key("horizon", "epoch"))
-    message = (
+    return (
         f"{first} is not solved for an optimum with {' and '.join(others)}; "
         f"the nearest case that is has {' and '.join(keys)}"
     )
-    if _has_floors_or_counts_energy(near) and _differ(case, near, "horizon"):
-        message += ". To solve each realisation by itself, also give the scenario `block: 1`"
-    return message
 
 
 def _has_floors_or_counts_energy(case: Case) -> bool:

@@ -22,6 +22,7 @@ from wpcn_sim.core.solver.dual_decomposition.harvest_then_transmit import Harves
 from wpcn_sim.core.solver.dual_decomposition.subproblems import Subproblems
 from wpcn_sim.core.solver.dual_decomposition.unlimited_batteries import UnlimitedBatteries
 from wpcn_sim.core.solver.each_epoch import noma, search, tdma
+from wpcn_sim.core.solver.each_epoch.problem import OfRates
 from wpcn_sim.core.solver.offline import optimum as offline
 from wpcn_sim.core.solver.powers import generation
 from wpcn_sim.core.solver.programme import Problem, Programme
@@ -47,7 +48,7 @@ def each_epoch(problem: Problem) -> Answer:
     users = len(block.curves)
     counted = np.arange(users) if objective.fair else np.flatnonzero(_has_weight(objective, block))
     part = block.of_users(counted)
-    answer = search.solve(part, objective.of_users(counted), tdma.split, problem.programme.fixed_power)
+    answer = search.solve(part, OfRates(objective.of_users(counted)), problem.programme.fixed_power).answer()
     return _for_all(block, counted, answer)
 
 
@@ -98,6 +99,16 @@ def rate_constrained(problem: Problem) -> Answer:
 def rate_constrained_in_each_epoch(problem: Problem) -> Answer:
     """The best sum rate of every epoch by itself, with floors on its rates."""
     return in_epochs.meet_epoch_floors(problem.block, _floors(problem), problem.programme.fixed_power)
+
+
+def efficiency_in_each_epoch(problem: Problem) -> Answer:
+    """The highest efficiency of every epoch by itself, with floors on its rates if there are any."""
+    return in_epochs.maximise_epoch_efficiency(problem.block, _floors(problem), problem.overhead)
+
+
+def minimum_energy_in_each_epoch(problem: Problem) -> Answer:
+    """The minimum energy that keeps the floors of every epoch by itself."""
+    return in_epochs.minimise_epoch_energy(problem.block, _floors(problem))
 
 
 def unlimited_batteries(problem: Problem) -> Answer:
@@ -175,7 +186,8 @@ def sdma(problem: Problem) -> Answer:
 def _with_noma(problem: Problem, split: Callable[..., tdma.Split]) -> Answer:
     programme = problem.programme
     assert isinstance(programme.access, Noma), "its route is for NOMA"
-    return search.solve(problem.block, programme.objective, partial(split, programme.access), programme.fixed_power)
+    with_noma = OfRates(programme.objective, partial(split, programme.access))
+    return search.solve(problem.block, with_noma, programme.fixed_power).answer()
 
 
 def _by_dual_decomposition(problem: Problem, decomposition: optimum.Decomposition) -> Answer:

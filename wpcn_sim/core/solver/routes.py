@@ -102,7 +102,7 @@ ROUTES = (
         limits=(limits.of_dual_search,),
     ),
     Route(
-        _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="epoch", floors=True, circuit_power=False),
+        _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="epoch", floors=True),
         methods.rate_constrained_in_each_epoch,
         _SEARCH,
     ),
@@ -117,6 +117,17 @@ ROUTES = (
         methods.rate_constrained,
         _SEARCH,
         limits=(limits.of_dual_search,),
+    ),
+    Route(
+        _tdma(allocator="optimal", objective="energy_efficiency", horizon="epoch", floors=(False, True)),
+        methods.efficiency_in_each_epoch,
+        _SEARCH,
+        limits=(limits.needs_overhead_or_floors,),
+    ),
+    Route(
+        _tdma(allocator="optimal", objective="least_energy", horizon="epoch", floors=True),
+        methods.minimum_energy_in_each_epoch,
+        _SEARCH,
     ),
     # Batteries.
     Route(

@@ -1,6 +1,8 @@
 """Each epoch by itself, for all epochs of a block at once (method.md, "Each epoch by itself" and "NOMA").
 
 search.py      the way in: the best BS power, by branch and bound
+problem.py     what that search asks of an objective
+optima.py      the epochs' optima, and the block's answer that follows from them
 tdma.py        the best times at one power, when the users take turns
 snr.py         Newton's method on the KKT conditions for the users' SNRs, from which those times follow
 user_snrs.py   a user's slot, rate and marginal rate as functions of its SNR

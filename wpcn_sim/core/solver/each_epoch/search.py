@@ -1,31 +1,28 @@
 """The best BS power in each epoch by itself (method.md, "Each epoch by itself").
 
-Problem: in each epoch, maximise the objective over the power p ≤ P_M and the times, subject to p·τ0 ≤ P_avg.
+Problem: in each epoch, maximise the score of an `EpochProblem` over the power p ≤ P_M and the times, subject to
+p·τ0 ≤ P_avg.
 
-Method: branch and bound over p, for all epochs at once. At one power, `tdma` or `noma` finds the best times and their
-multipliers. Those multipliers bound the objective at every other power, by τ0·weighted_yield(p) + (1 − τ0)·ν, where
-weighted_yield(p) is Σk marginal_value·xk·φk(hk·p). Over an interval of powers, the weighted yield lies below its chord
-plus the triangle of `powers/branch_and_bound.py`, on any curve, dips included. An interval is split while its bound
-beats the best so far.
+Method: branch and bound over p, for all epochs at once. At one power, the problem finds the best times and their
+multipliers. By weak duality, those bound the weighted rates at every other power by τ0·weighted_yield(p) + (1 − τ0)·ν,
+where weighted_yield(p) is Σk marginal_value·xk·φk(hk·p), and the problem turns that into a bound on its score. Over an
+interval of powers, the weighted yield lies below its chord plus the triangle of `powers/branch_and_bound.py`, on any
+curve, dips included. An interval is split while its bound beats the best so far.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.harvesters import FLATNESS
-from wpcn_sim.core.model import Remarks
-from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
-from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging, Split
+from wpcn_sim.core.solver.each_epoch.optima import Optima
+from wpcn_sim.core.solver.each_epoch.problem import AtPower, EpochProblem, Relaxation
+from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging
 from wpcn_sim.core.solver.powers.branch_and_bound import Probe, probe, triangle
-from wpcn_sim.core.solver.shares import Answer, Duals, Shares
 from wpcn_sim.core.solver.tolerances import EXACT, SAME, TARGET_GAP, TINY
-
-Divide = Callable[[Objective, Array, Array | None, Charging, Array | None], Split]
-"""A function that finds the best times at one power, with the arguments of `tdma.split`."""
 
 _CACHED_VALUES = 16_000
 """A piece of a block has at most so many users × epochs. Arrays of this size stay in the processor's cache."""
@@ -36,38 +33,26 @@ _SMALLEST_PIECE = 16
 _NO_YIELD = 1e10 * LEAST_YIELD
 """A yield below this counts as 0. Above it, the `LEAST_YIELD` that stands for 0 doesn't show in a bound."""
 _NEAREST_TO_AN_END = 0.1
-"""Except at a corner of a curve, no interval is split nearer to an end than this share, so that it always shrinks."""
+"""Except at a corner of a curve, no interval is split nearer to an end than this share, so that it always shrinks.
+
+With 0.01, random problems took twice the work. With 0.5, which is bisection, the sum rate needed 30% more solves.
+"""
 
 
-class _Solved(NamedTuple):
-    """The optimum of n epochs. The fields are those of `Shares`, `Split` and `Duals`."""
-
-    power: Array
-    harvest_time: Array
-    user_time: Array
-    value: Array
-    bound: Array
-    weights: Array
-    lam: Array
-    nu: Array
-
-
-def solve(block: Epochs, objective: Objective, divide: Divide, power: float | None) -> Answer:
+def solve(block: Epochs, problem: EpochProblem, power: float | None) -> Optima:
     """The optimum of every epoch. At a given `power`, in watts, the budget doesn't apply."""
-    pieces = [
-        _solve_piece(block.of_epochs(piece), objective.of_epochs(piece), divide, power)
-        for piece in _pieces(block.epochs, _CACHED_VALUES // len(block.curves))
-    ]
-    solved = _Solved._make([np.concatenate(fields, axis=-1) for fields in zip(*pieces, strict=True)])
-    value = float(solved.value.mean())
-    bound = float(np.maximum(solved.value, solved.bound).mean())
-    return Answer(
-        shares=Shares(solved.power, solved.harvest_time, solved.user_time),
-        value=value,
-        bound=bound,
-        remarks=Remarks(search_gap=1 - value / bound if bound else 0.0),
-        duals=lambda: Duals(solved.weights, solved.lam, solved.nu),
-    )
+    pieces = _pieces(block.epochs, _CACHED_VALUES // len(block.curves))
+    return Optima.joined([_solve_piece(block.of_epochs(piece), problem.of_epochs(piece), power) for piece in pieces])
+
+
+def solve_again(
+    optima: Optima, chosen: Mask, block: Epochs, problem: EpochProblem, power: float | None = None
+) -> Optima:
+    """The block's `optima`, with those of `problem` in their place in the (M,) `chosen` epochs."""
+    epochs = np.flatnonzero(chosen)
+    if epochs.size == 0:
+        return optima
+    return optima.replaced(epochs, solve(block.of_epochs(epochs), problem.of_epochs(epochs), power))
 
 
 def _pieces(count: int, size: int) -> Iterator[slice]:
@@ -75,40 +60,40 @@ def _pieces(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
-def _solve_piece(block: Epochs, objective: Objective, divide: Divide, fixed_power: float | None) -> _Solved:
-    """Find the powers unless one is given, and then the times at those powers."""
-    if fixed_power is None:
-        power, bound = _Search(block, objective, divide).run()
-        yields = block.yields(power)
-        split = divide(objective, yields, block.circuit_snrs(), _within_budget(block, power), None)
-        # The λ of the epoch's own budget: where that limits τ0, charging earns λ·p more than ν.
-        surplus = np.maximum((split.marginal_value * yields).sum(axis=0) - split.nu, 0.0)
-        lam = np.divide(surplus, power + TINY, out=np.zeros_like(power), where=power > 0)
-    else:
-        power = np.full(block.epochs, fixed_power)
-        yields = block.yields(power)
-        charging = Charging(np.full(block.epochs, block.harvest_time or 1.0), exact=block.harvest_time is not None)
-        split = divide(objective, yields, block.circuit_snrs(), charging, None)
-        bound = np.where(_can_score(yields, objective), split.bound, 0.0)
-        lam = np.zeros_like(power)
-
-    # Where the objective must be 0, the BS is off and the slots are equal, unless τ0 is given.
-    is_on = (split.value > 0) | (block.harvest_time is not None)
-    return _Solved(
-        power=np.where(is_on, power, 0.0),
-        harvest_time=np.where(is_on, split.harvest_time, 0.0),
-        user_time=np.where(is_on, split.user_time, 1 / len(block.curves)),
-        value=split.value,
-        bound=bound,
-        weights=split.weights,
-        lam=lam,
-        nu=split.nu,
+def _solve_piece(block: Epochs, problem: EpochProblem, fixed_power: float | None) -> Optima:
+    """The optima of a few epochs. Where the score must be 0, the BS is off and the slots are equal."""
+    optima = _over_all_powers(block, problem) if fixed_power is None else _at_power(block, problem, fixed_power)
+    is_on = (optima.value > 0) | (block.harvest_time is not None)  # A given τ0 is kept in any case.
+    return optima._replace(
+        power=np.where(is_on, optima.power, 0.0),
+        harvest_time=np.where(is_on, optima.harvest_time, 0.0),
+        user_time=np.where(is_on, optima.user_time, 1 / len(block.curves)),
     )
 
 
-def _can_score(yields: Array, objective: Objective) -> Mask:
-    """(n,) where the objective can be above 0."""
-    return objective.can_score(yields > _NO_YIELD)
+def _over_all_powers(block: Epochs, problem: EpochProblem) -> Optima:
+    """The best powers within the budget, and their times."""
+    optima = _Search(block, problem).run()
+    off = np.flatnonzero(optima.value == 0)
+    if off.size == 0:
+        return optima
+    at_zero = _at_power(block.of_epochs(off), problem.of_epochs(off), 0.0)  # For the multipliers of being off.
+    return optima.replaced(off, at_zero._replace(bound=optima.bound[off]))
+
+
+def _at_power(block: Epochs, problem: EpochProblem, watts: float) -> Optima:
+    """The best times at one power, without a budget."""
+    power = np.full(block.epochs, watts)
+    charging = Charging(np.full(block.epochs, block.harvest_time or 1.0), exact=block.harvest_time is not None)
+    epochs = AtPower(power, block.yields(power), block.circuit_snrs(), charging)
+    split = problem.split(epochs, guess=None)
+    bound = np.where(_can_score(epochs.yields, problem), split.bound, 0.0)
+    return Optima.of(epochs, split)._replace(bound=bound, lam=np.zeros_like(power))
+
+
+def _can_score(yields: Array, problem: EpochProblem) -> Mask:
+    """(n,) where the score can be above 0 with these (K, n) yields."""
+    return problem.can_score(yields > _NO_YIELD)
 
 
 def can_harvest(block: Epochs, power: float | None) -> Mask:
@@ -184,22 +169,25 @@ class _Ceiling(NamedTuple):
 class _Search:
     """The branch and bound for one piece of a block."""
 
-    def __init__(self, block: Epochs, objective: Objective, divide: Divide) -> None:
+    def __init__(self, block: Epochs, problem: EpochProblem) -> None:
         self._block = block
-        self._objective = objective
-        self._divide = divide
+        self._problem = problem
+        self._pooled = problem.counts_only_the_sum_rate and block.circuit is None
+        """Whether the users act as one, with the sum of their yields."""
         self._circuit_snrs = block.circuit_snrs()
-        self._best_value = np.zeros(block.epochs)
-        self._best_power = np.zeros(block.epochs)
+        self._best: Optima
+        """Each epoch's best plan so far."""
+        self._to_beat = np.zeros(block.epochs)
+        """(M,) the highest bound at any solved power. Rounding may keep it above the best score for good."""
 
-    def run(self) -> tuple[Array, Array]:
-        """Each epoch's (M,) best power, and the (M,) bound on its objective."""
+    def run(self) -> Optima:
+        """Each epoch's best plan, with a bound on its score at all powers."""
         bound = np.zeros(self._block.epochs)
         pending = [self._whole_range()]
         while pending:
             intervals = pending.pop()
             ceiling, middle = self._survey(intervals)
-            could_win = ceiling > self._best_value[intervals.epoch] * (1 + TARGET_GAP)
+            could_win = ceiling > self._to_beat[intervals.epoch] * (1 + TARGET_GAP)
             can_split = intervals.left.curves.power < intervals.right.curves.power * (1 - EXACT)
             is_open = could_win & can_split
             np.maximum.at(bound, intervals.epoch, np.where(is_open, 0.0, ceiling))
@@ -207,49 +195,56 @@ class _Search:
             for piece in _pieces(chosen.size, _CACHED_INTERVAL_VALUES // len(self._block.curves)):
                 which = chosen[piece]
                 pending.append(self._split(intervals.take(which), middle.take(which)))
-        return self._best_power, bound * (1 + FLATNESS)  # The curves may rise by that much beyond the highest power.
+        # The curves may rise by FLATNESS beyond the highest power.
+        best = self._best._replace(bound=bound * (1 + FLATNESS))
+        return best.shared_out(self._block.yields(best.power)) if self._pooled else best
 
     def _whole_range(self) -> _Intervals:
         """One interval for each epoch. Nothing is solved at p = 0, so that end borrows the other's multipliers."""
         epoch = np.arange(self._block.epochs)
-        right = self._solve_at(epoch, self._block.highest_power(), guess=None)
-        left = right._replace(curves=probe(self._block, epoch, np.zeros(epoch.size)))
+        right, plans = self._solve_at(epoch, self._block.highest_power(), guess=None)
+        self._best = plans.take(epoch)  # A copy, since it is changed in place.
+        left = right._replace(curves=probe(self._block, epoch, np.zeros(epoch.size), pooled=self._pooled))
         return _Intervals(epoch, left, right)
 
     def _split(self, intervals: _Intervals, power: Array) -> _Intervals:
+        """Solve at the (n,) powers inside these intervals, keep the plans that are the best so far, and halve them."""
+        epoch = intervals.epoch
         guess = np.sqrt(intervals.left.warm_start * intervals.right.warm_start)
-        return intervals.halves(self._solve_at(intervals.epoch, power, guess))
+        middle, plans = self._solve_at(epoch, power, guess)
+        improves = plans.value > self._best.value[epoch]
+        np.maximum.at(self._best.value, epoch, plans.value)  # An epoch may be here several times.
+        winners = np.flatnonzero(improves & (plans.value == self._best.value[epoch]))
+        self._best.put(epoch[winners], plans.take(winners))
+        return intervals.halves(middle)
 
-    def _solve_at(self, epoch: Index, power: Array, guess: Array | None) -> _End:
-        """Find the times in the (n,) epochs at the (n,) powers, and note each epoch's best power so far."""
-        curves = probe(self._block, epoch, power)
+    def _solve_at(self, epoch: Index, power: Array, guess: Array | None) -> tuple[_End, Optima]:
+        """Find the times in the (n,) epochs at the (n,) powers."""
+        curves = probe(self._block, epoch, power, pooled=self._pooled)
         circuit_snrs = None if self._circuit_snrs is None else self._circuit_snrs.take(epoch, axis=1)
-        charging = _within_budget(self._block, power)
-        objective = self._objective.of_epochs(epoch)
-        split = self._divide(objective, curves.yields, circuit_snrs, charging, guess)
-
-        improves = split.value > self._best_value[epoch]
-        np.maximum.at(self._best_value, epoch, split.value)  # An epoch may be here several times.
-        is_new_best = improves & (split.value == self._best_value[epoch])
-        self._best_power[epoch[is_new_best]] = power[is_new_best]
-        return _End(curves, split.marginal_value, split.nu, split.warm_start, objective.weighted_floors(split.weights))
+        epochs = AtPower(power, curves.yields, circuit_snrs, _within_budget(self._block, power))
+        problem = self._problem.of_epochs(epoch)
+        split = problem.split(epochs, guess)
+        np.maximum.at(self._to_beat, epoch, np.maximum(split.value, split.bound) * (split.value > 0))
+        end = _End(curves, split.marginal_value, split.nu, split.warm_start, problem.weighted_floors(split.weights))
+        return end, Optima.of(epochs, split)
 
     def _survey(self, intervals: _Intervals) -> tuple[Array, Array]:
         """An (n,) bound on each interval, by the better of its ends' multipliers, and the (n,) power to split it at."""
         left = intervals.left.curves
         right = intervals.right.curves
         change = Probe._make([at_right - at_left for at_left, at_right in zip(left, right, strict=True)])
-        objective = self._objective.of_epochs(intervals.epoch)
-        by_left = self._ceiling(objective, intervals, change, end=intervals.left)
-        by_right = self._ceiling(objective, intervals, change, end=intervals.right)
+        problem = self._problem.of_epochs(intervals.epoch)
+        by_left = self._ceiling(problem, intervals, change, end=intervals.left)
+        by_right = self._ceiling(problem, intervals, change, end=intervals.right)
 
         highest_yields = np.maximum(left.yields, right.yields) + change.slope_drop * change.power
-        ceiling = np.where(_can_score(highest_yields, objective), np.minimum(by_left.highest, by_right.highest), 0.0)
+        ceiling = np.where(_can_score(highest_yields, problem), np.minimum(by_left.highest, by_right.highest), 0.0)
         corner = np.where(by_left.highest < by_right.highest, by_left.corner, by_right.corner)
         peak = self._smooth_peak(left.power, right.power, by_left, by_right)
         return ceiling, np.where(corner > 0, corner, peak)
 
-    def _ceiling(self, objective: Objective, intervals: _Intervals, change: Probe, end: _End) -> _Ceiling:
+    def _ceiling(self, problem: EpochProblem, intervals: _Intervals, change: Probe, end: _End) -> _Ceiling:
         """Bound the intervals by one end's multipliers. `change` is the right end's curves less the left end's."""
 
         def weighted(values: Array) -> Array:
@@ -274,8 +269,8 @@ class _Search:
         weighted_yields = weighted_yield + np.array(
             [np.zeros_like(rise), rise, rise * share + height, rise * along + height_at_kink]
         )
-        weighted_sums = _within_budget(self._block, powers).bound(weighted_yields, end.nu)
-        bounds = objective.upper_bound(weighted_sums, end.weighted_floors)
+        charging = _within_budget(self._block, powers)
+        bounds = problem.bounds(Relaxation(powers, charging, weighted_yields, end.nu, end.weighted_floors))
         at_left, at_right, at_apex, _ = bounds
         highest = bounds.max(axis=0)
         is_corner = (at_apex == highest) & (share > SAME) & (share < 1 - SAME) & (height > TARGET_GAP * weighted_yield)

@@ -5,24 +5,29 @@ L(d), draw(d) and loss(d). An objective of α-fairness ranks rates as Σ w·R^(1
 
 Time must be worth the same in every slot, so w·R^(−α)·L is one number for all users. With R = τ0·u·e^(−loss), that is
 
-    f(dk) − priority_k = f(dj) − priority_j   for all users k and j,                    (1)
+    f(dk) − priority_k = f(dj) − priority_j   for all users k and j,                            (1)
 
 where f = ln L + α·loss and the priority is ln w − α·ln u. For max-min, α = ∞, the rates R/w themselves are equal, so f
 is the loss and the priority is ln w − ln u. That leaves one unknown. It is taken to be the d of the user with the
 highest priority, the pivot. Two more conditions settle it:
 
     Σ τk/τ0 = Σ u/draw ≥ (1 − longest)/longest   the slots fill what the longest τ0 leaves      (2)
-    Σ y/(C·L) ≥ 1                                charging is worth at least as much as sending   (3)
+    Σ y/(C·L) ≥ charging_cost                    charging earns at least what it costs          (3)
 
-One of them is an equality. Both sums fall as d rises, so the pivot's d is the lower of their two roots. If τ0 is given,
-only (2) applies.
+The charging cost is 1, the time that it takes from the slots, unless the BS's energy counts too. One of the two is an
+equality. Both sums fall as d rises, so the pivot's d is the lower of their two roots. If τ0 is given, only (2) applies.
+
+A lower d means less charging. So for the shortest τ0 at which max-min's rates reach their weights, a third root joins
+in, where R/w rises through 1:
+
+    ln(R/w) = −priority − loss − ln(1 + Σ τk/τ0) ≤ 0   for the pivot.                           (4)
 
 Newton's method solves these for all epochs at once, in ln d, which keeps d positive. Linearised, (1) says that if the
 pivot's ln d moves by s, then user k's must move by
 
-    own_k + per_pivot_k·s.                                                              (4)
+    own_k + per_pivot_k·s.                                                                      (5)
 
-Putting (4) into the linearised (2) or (3) leaves one equation for s. So a step costs O(K), and needs no matrix.
+Putting (5) into any of (2) to (4), linearised, leaves one equation for s. So a step costs O(K), and needs no matrix.
 """
 
 from typing import NamedTuple
@@ -31,7 +36,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.objectives import Objective
-from wpcn_sim.core.solver.each_epoch.user_snrs import HIGHEST_D, UserSnrs, log_c0_of_epochs
+from wpcn_sim.core.solver.each_epoch.user_snrs import HIGHEST_D, UserSnrs, d_at_loss, log_c0_of_epochs
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
 
 _NO_CIRCUIT = 1e-60
@@ -44,8 +49,24 @@ _MOST_STEPS = 150
 """An epoch that is still unsolved after so many steps gets feasible times, and its gap shows what they lack."""
 
 
+class Conditions(NamedTuple):
+    """What settles the pivot's d in n epochs."""
+
+    least_uplink: Array
+    """(n,) the right side of (2)."""
+    charging_cost: Array | None
+    """(n,) the right side of (3), or None if τ0 is given."""
+    up_to_1: bool = False
+    """Whether (4) applies."""
+
+    def take(self, which: Index) -> "Conditions":
+        """The same for some of the n epochs."""
+        charging_cost = None if self.charging_cost is None else self.charging_cost.take(which)
+        return Conditions(self.least_uplink.take(which), charging_cost, self.up_to_1)
+
+
 class _Unsolved(NamedTuple):
-    """The constants of (1) to (3), for the n epochs that are still being solved."""
+    """The constants of (1) to (4), for the n epochs that are still being solved."""
 
     epoch: Index
     """(n,) their places among all epochs."""
@@ -55,10 +76,11 @@ class _Unsolved(NamedTuple):
     """(K, n) ln C0, or 0 without circuit power."""
     pivot: Index
     """(n,) the user with the highest priority."""
+    priority: Array
+    """(n,) the pivot's priority."""
     offset: Array
     """(K, n) the pivot's priority less each user's, which is never negative."""
-    least_uplink: Array
-    """(n,) the right side of (2)."""
+    conditions: Conditions
     lowest_d: Array
     """(n,) the lowest d that the pivot may have."""
 
@@ -69,8 +91,9 @@ class _Unsolved(NamedTuple):
             usable=self.usable.take(which, axis=1),
             log_c0=log_c0_of_epochs(self.log_c0, which),
             pivot=self.pivot.take(which),
+            priority=self.priority.take(which),
             offset=self.offset.take(which, axis=1),
-            least_uplink=self.least_uplink.take(which),
+            conditions=self.conditions.take(which),
             lowest_d=self.lowest_d.take(which),
         )
 
@@ -80,7 +103,7 @@ class _Unsolved(NamedTuple):
 
 
 class _Steps(NamedTuple):
-    """The (K, n) coefficients of (4)."""
+    """The (K, n) coefficients of (5)."""
 
     own: Array
     """Each user's step in ln d if the pivot stands still."""
@@ -110,17 +133,13 @@ class _PivotLimit:
 
 
 def solve_kkt(
-    objective: Objective, usable: Array, log_c0: Array | float, *, least_uplink: Array, exact: bool, guess: Array | None
+    objective: Objective, usable: Array, log_c0: Array | float, conditions: Conditions, guess: Array | None
 ) -> UserSnrs:
-    """The users' SNRs that solve (1) to (3) in n epochs.
-
-    `usable` is the (K, n) u, and `least_uplink` the (n,) right side of (2). `exact` says that τ0 is given, and `guess`
-    is a (K, n) d to start from.
-    """
+    """The users' SNRs that solve (1) to (4) for the (K, n) `usable` yields. `guess` is a (K, n) d to start from."""
     alpha = objective.alpha or 0.0
-    unsolved = _set_up(objective, usable, log_c0, least_uplink)
+    unsolved = _set_up(objective, usable, log_c0, conditions)
     if guess is None:
-        guess = _first_guess(objective, usable, least_uplink, exact)
+        guess = _first_guess(objective, unsolved)
     d = np.minimum(guess, HIGHEST_D)
     limit = _PivotLimit(unsolved.epoch.size)
     solution = np.empty_like(usable)
@@ -129,7 +148,7 @@ def solve_kkt(
         pivot = unsolved.flat_pivot()
         log_marginal_rate_slope = users.log_marginal_rate_slope()
         steps = _equalise(users, log_marginal_rate_slope, alpha, unsolved.offset, pivot)
-        pivot_step = _pivot_step(users, log_marginal_rate_slope, unsolved, steps, exact)
+        pivot_step = _pivot_step(users, log_marginal_rate_slope, unsolved, steps)
         limit.note(pivot_step)
         pivot_step = _within_range(pivot_step, d.take(pivot), unsolved.lowest_d, limit.longest)
         step = np.clip(steps.own + steps.per_pivot * pivot_step, -_LONGEST_STEP, _LONGEST_STEP)
@@ -149,37 +168,49 @@ def solve_kkt(
     return UserSnrs(solution, log_c0)
 
 
-def _set_up(objective: Objective, usable: Array, log_c0: Array | float, least_uplink: Array) -> _Unsolved:
+def _set_up(objective: Objective, usable: Array, log_c0: Array | float, conditions: Conditions) -> _Unsolved:
     """Work out the priorities, and choose each epoch's pivot. For max-min it is the weakest user."""
     users, epochs = usable.shape
     epoch = np.arange(epochs)
     exponent = 1.0 if objective.alpha == np.inf else objective.alpha or 0.0
     priority = np.log(objective.first_weights(users)).reshape(users, -1) - exponent * np.log(usable)
     pivot = priority.argmax(axis=0)
+    highest = priority.max(axis=0)
     # With circuit power, time may be left over, and (2) then has no root. The pivot's d falls until the multiplier of
     # time no longer counts beside its ln C or its rate.
-    negligible = EXACT * np.minimum(log_c0, usable / (log_c0 + _NO_CIRCUIT))
+    harvest_time = 1 / (1 + conditions.least_uplink)
+    if conditions.up_to_1:
+        harvest_time = np.minimum(harvest_time, np.exp(highest))  # The pivot's τ0·u then equals its weight.
+    negligible = EXACT * np.minimum(log_c0, harvest_time * usable / (log_c0 + _NO_CIRCUIT))
     return _Unsolved(
         epoch=epoch,
         usable=usable,
         log_c0=log_c0,
         pivot=pivot,
-        offset=priority.max(axis=0) - priority,
-        least_uplink=least_uplink,
+        priority=highest,
+        offset=highest - priority,
+        conditions=conditions,
         lowest_d=negligible[pivot, epoch] + TINY,
     )
 
 
-def _first_guess(objective: Objective, usable: Array, least_uplink: Array, exact: bool) -> Array:
+def _first_guess(objective: Objective, unsolved: _Unsolved) -> Array:
     """A (K, n) d to start from: that of equal slots if the objective is fair, and otherwise that of equal SNRs."""
+    usable = unsolved.usable
+    uplink, charging_cost, up_to_1 = unsolved.conditions
     total = len(usable) * usable if objective.fair else np.broadcast_to(usable.sum(axis=0), usable.shape)
-    # At a low SNR, the best Σ τk/τ0 for a total yield S is √(S/2).
-    uplink = least_uplink if exact else np.maximum(least_uplink, np.sqrt(total / 2))
-    return np.asarray(np.log1p(total / uplink))
+    if charging_cost is not None:  # At a low SNR, (3) gives this Σ τk/τ0 for a total yield.
+        uplink = np.maximum(uplink, np.sqrt(total * charging_cost / 2))
+    d = np.log1p(total / uplink)
+    if not up_to_1:
+        return np.asarray(d)
+    # If the rates reach their weights with next to no charging, then equal users have ln C = Σw.
+    pivot_d = np.minimum(d.take(unsolved.flat_pivot()), objective.first_weights(len(usable)).sum(axis=0))
+    return d_at_loss(pivot_d / 2 + unsolved.offset, unsolved.log_c0)
 
 
 def _equalise(users: UserSnrs, log_marginal_rate_slope: Array, alpha: float, offset: Array, pivot: Index) -> _Steps:
-    """Linearise (1), in the form f(user) = f(pivot) + offset, to get (4). `pivot` holds flat places.
+    """Linearise (1), in the form f(user) = f(pivot) + offset, to get (5). `pivot` holds flat places.
 
     For max-min, the logarithm of that equation is linearised, since the loss is a power of d at a low SNR.
     """
@@ -205,23 +236,25 @@ def _equalise(users: UserSnrs, log_marginal_rate_slope: Array, alpha: float, off
     return _Steps(own, per_pivot)
 
 
-def _pivot_step(
-    users: UserSnrs, log_marginal_rate_slope: Array, unsolved: _Unsolved, steps: _Steps, exact: bool
-) -> Array:
-    """Newton's (n,) step s in the pivot's ln d: the lower of those to the roots of (2) and (3)."""
+def _pivot_step(users: UserSnrs, log_marginal_rate_slope: Array, unsolved: _Unsolved, steps: _Steps) -> Array:
+    """Newton's (n,) step s in the pivot's ln d: the lowest of those to the roots of (2) to (4)."""
+    least_uplink, charging_cost, up_to_1 = unsolved.conditions
     slots = unsolved.usable / users.draw
-    step = _step_to_sum(slots, users.d * users.exp_d / users.draw, unsolved.least_uplink, steps)
-    if not exact:
-        charging_terms = unsolved.usable / (users.exp_d * users.marginal_rate)
-        step = np.minimum(step, _step_to_sum(charging_terms, users.d * (1 + log_marginal_rate_slope), 1.0, steps))
+    slot_elasticity = users.d * users.exp_d / users.draw
+    step = _step_to_sum(slots, slot_elasticity, least_uplink, steps)
+    if charging_cost is not None:
+        terms = unsolved.usable / (users.exp_d * users.marginal_rate)
+        step = np.minimum(step, _step_to_sum(terms, users.d * (1 + log_marginal_rate_slope), charging_cost, steps))
+    if up_to_1:
+        step = np.minimum(step, _step_to_1(users, slots, slot_elasticity, unsolved, steps))
     # Upward, the step is taken in d itself: d·(1 + step).
     return np.where(step > 0, np.log1p(np.maximum(step, 0.0)), step)
 
 
-def _step_to_sum(terms: Array, elasticity: Array, target: Array | float, steps: _Steps) -> Array:
+def _step_to_sum(terms: Array, elasticity: Array, target: Array, steps: _Steps) -> Array:
     """The pivot's (n,) step s for ln Σ terms = ln target, where `elasticity` is the (K, n) −∂ln(term)/∂ln d.
 
-    Linearised by (4), that is  Σ terms·ln(Σ terms/target) = Σ terms·elasticity·(own + per_pivot·s).
+    Linearised by (5), that is  Σ terms·ln(Σ terms/target) = Σ terms·elasticity·(own + per_pivot·s).
     """
     total = terms.sum(axis=0)
     fall = terms * elasticity
@@ -229,6 +262,23 @@ def _step_to_sum(terms: Array, elasticity: Array, target: Array | float, steps: 
     fall_per_step = np.einsum("kn,kn->n", fall, steps.per_pivot)
     step: Array = excess / np.maximum(fall_per_step, EXACT**2 * total)
     return step
+
+
+def _step_to_1(users: UserSnrs, slots: Array, slot_elasticity: Array, unsolved: _Unsolved, steps: _Steps) -> Array:
+    """The pivot's (n,) step s to the root of (4). Where R/w has stopped rising with d, it is very long."""
+    pivot = UserSnrs(users.d.take(unsolved.flat_pivot()), _of_pivot(unsolved))
+    whole = 1 + slots.sum(axis=0)
+    fall = slots * slot_elasticity
+    excess = np.einsum("kn,kn->n", fall, steps.own) / whole - unsolved.priority - pivot.loss() - np.log(whole)
+    rise_per_step = np.einsum("kn,kn->n", fall, steps.per_pivot) / whole - pivot.loss_slope() * pivot.d
+    step: Array = -excess / np.maximum(rise_per_step, EXACT**2)
+    return step
+
+
+def _of_pivot(unsolved: _Unsolved) -> Array | float:
+    """The pivots' (n,) ln C0, or 0 without circuit power."""
+    log_c0 = unsolved.log_c0
+    return log_c0 if isinstance(log_c0, float) else log_c0.take(unsolved.flat_pivot())
 
 
 def _within_range(step: Array, d: Array, lowest_d: Array, longest: Array) -> Array:

@@ -64,13 +64,24 @@ class Split(NamedTuple):
 
 
 def split(
-    objective: Objective, yields: Array, circuit_snrs: Array | None, charging: Charging, guess: Array | None
+    objective: Objective,
+    yields: Array,
+    circuit_snrs: Array | None,
+    charging: Charging,
+    guess: Array | None,
+    charging_cost: Array | float = 1.0,
+    up_to_1: bool = False,
 ) -> Split:
-    """The best times for (K, n) yields and circuit SNRs. `guess` may be the `warm_start` of an earlier split."""
+    """The best times for (K, n) yields and circuit SNRs. `guess` may be the `warm_start` of an earlier split.
+
+    Two options make τ0 shorter than the objective alone would, to save energy. Charging goes on only while it earns
+    `charging_cost` times what sending does. With `up_to_1`, a max-min objective goes on only until it reaches 1.
+    """
     log_c0 = most_efficient_log_c(circuit_snrs)
     usable = np.maximum(yields * np.exp(-log_c0), LEAST_YIELD)
     least_uplink = (1 - charging.longest) / charging.longest + TINY
-    users = snr.solve_kkt(objective, usable, log_c0, least_uplink=least_uplink, exact=charging.exact, guess=guess)
+    cost = None if charging.exact else np.broadcast_to(charging_cost, least_uplink.shape)
+    users = snr.solve_kkt(objective, usable, log_c0, snr.Conditions(least_uplink, cost, up_to_1), guess)
     harvest_time, user_time = _times(usable / users.draw, charging, may_idle=circuit_snrs is not None)
 
     # The KKT conditions give wk·Lk = ν for every user's marginal rate Lk. The weights' norm sets the scale.

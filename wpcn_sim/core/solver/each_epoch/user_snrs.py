@@ -19,6 +19,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
 from wpcn_sim.core.solver.lambert import log_c_with_circuit
+from wpcn_sim.core.solver.tolerances import LAST_DIGITS
 
 HIGHEST_D = 300.0
 """A user at this d has no slot that a sum would notice, and e^(2d) is still a float."""
@@ -36,6 +37,27 @@ def most_efficient_log_c(circuit_snrs: Array | None) -> Array | float:
 def log_c0_of_epochs(log_c0: Array | float, epochs: Index) -> Array | float:
     """The (K, n) ln C0, or the number 0, for some of the n epochs."""
     return log_c0 if isinstance(log_c0, float) else log_c0.take(epochs, axis=1)
+
+
+def d_at_loss(loss: Array, log_c0: Array | float) -> Array:
+    """The (K, n) d at which users have this loss. No d has a loss of 0 or less, and the answer is then next to 0.
+
+    With x = d − loss, the equation reads e^x − 1 − x = q, for a q that depends only on the loss and on ln C0. Its root
+    is a closed form in the lower branch of Lambert's W. It is quicker and more exact to let Halley's steps find it.
+
+    >>> d = np.array([[1e-3, 1.0, 40.0]])
+    >>> bool(np.allclose(d_at_loss(UserSnrs(d, 0.5).loss(), 0.5), d, rtol=1e-12, atol=0))
+    True
+    """
+    loss = np.clip(loss, LAST_DIGITS, HIGHEST_D)
+    q = np.maximum(loss + (1 - log_c0) * np.expm1(-loss), loss**2 / (2 + loss))  # The second, if the first cancels.
+    root = np.sqrt(2 * q)
+    x = np.log1p(q + root / (1 + root / 6))  # x = ln(1 + q + x), with a Padé approximant for x on the right.
+    for _ in range(2):  # The start is within 0.3% of the root, and each step cubes the error.
+        slope = np.expm1(x)
+        newton = (slope - x - q) / slope
+        x -= newton / (1 - newton * (0.5 + 0.5 / slope))
+    return np.asarray(np.minimum(x + loss, HIGHEST_D))
 
 
 class UserSnrs:

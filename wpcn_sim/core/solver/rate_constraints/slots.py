@@ -1,13 +1,15 @@
-"""The times that give the best sum rate in each epoch, at a given power, where its floors can be kept.
+"""The charging time with the best sum rate or efficiency, in epochs that can keep their floors at a given power.
 
-Write z = (1 − τ0)/τ0 for the uplink time, and tk = τk/τ0 = yk/(Ck − 1) for the slots, per unit of charging.
+The unknown is z = (1 − τ0)/τ0. At each z, `water_filling.py` gives the best slots, the users' weights w and the
+multiplier ν of time. By the envelope theorem, more charging adds Σ w·y/C − ν to the sum rate. So the best z has
 
-1. At a given z, user k keeps its floor up to the Ck with (Ck − 1)/ln Ck = yk/(rk·(1 + z)). That sets its least slot.
-2. The users for whom that isn't the limit share one C, at which the slots fill z.
-3. The best z has Σ yk/(Ck·Lk) = 1, with the marginal rate L = ln C − 1 + 1/C, unless the limit on τ0 comes first. That
-   sum rises with z, and Newton's method finds the root inside a bracket.
+    Σ w·y/C = ν + λ·p,                                                                  (1)
 
-See "Rate floors and energy" in docs/development/method.md. Rates are in nats, and there are K users and n epochs.
+unless the limit on τ0 or the floors end the range of z first. Here λ is the ratio ΣR/(p·τ0 + overhead) that is being
+maximised, at the present z, as in Dinkelbach's method. The sum rate is the case in which p counts as 0. The left side
+of (1) exceeds the right where z is too long, and Newton's method finds the root inside a bracket.
+
+See "Floors and energy in each epoch" in docs/development/method.md. Rates are in nats, for K users in n epochs.
 """
 
 from typing import NamedTuple
@@ -16,18 +18,23 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.solver.bisection import MOST_NEWTON_STEPS, NewtonBracket
-from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD, Charging
-from wpcn_sim.core.solver.each_epoch.user_snrs import HIGHEST_D, UserSnrs
-from wpcn_sim.core.solver.tolerances import LAST_DIGITS, SMALL_DIVISOR, TINY
+from wpcn_sim.core.solver.closed_form.snr import common_snr
+from wpcn_sim.core.solver.each_epoch.problem import AtPower
+from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD
+from wpcn_sim.core.solver.each_epoch.user_snrs import most_efficient_log_c
+from wpcn_sim.core.solver.rate_constraints.water_filling import Filled, Users, fill, slots_within
+from wpcn_sim.core.solver.tolerances import LAST_DIGITS, SAME, SMALL_DIVISOR, TINY, UNRESOLVED
 
-_SETTLED = 1e-10
-"""Step 3 ends when its sum is this close to 1. The bound's error is of the first order in that."""
+_SETTLED = 1e-5
+"""The search for z ends with a Newton step from where (1) holds to this, which leaves an error of about its square."""
 _LONGEST_STEP = 3.0
 """No Newton step changes ln z by more than this."""
+_FIRST_TRIAL = 0.9
+"""The first z is at most this share of the longest, where (1) is nearly singular. That saved a third of the steps."""
 
 
 class Times(NamedTuple):
-    """The fields are those of `tdma.Split`. The least weight is 1."""
+    """The times in n epochs, and their multipliers. The fields are those of `tdma.Split`."""
 
     harvest_time: Array
     user_time: Array
@@ -36,96 +43,127 @@ class Times(NamedTuple):
     nu: Array
 
 
-class _Shared(NamedTuple):
-    """Steps 1 and 2, at one z."""
+class Drawn(NamedTuple):
+    """The divisor power·τ0 + overhead of the sum rate, in n epochs."""
 
-    log_c: Array
-    """(K, n) ln Ck."""
-    binds: Mask
-    """(K, n) the users who are at their floors."""
-    fits: Mask
-    """(n,) whether the least slots fit into z."""
+    power: Array
+    """(n,) p, or 0 if the BS's energy doesn't count."""
+    overhead: float
+    """η·P_s in watts, or 1 if the BS's energy doesn't count."""
+
+    def take(self, which: Index) -> "Drawn":
+        """The same for some of the n epochs."""
+        return Drawn(self.power.take(which), self.overhead)
 
 
-def times_with_floors(yields: Array, floors: Array, charging: Charging, start: Array) -> Times:
-    """For (K, n) yields and floors. `start` is an (n,) z at which the floors can be kept."""
-    yields = np.maximum(yields, LEAST_YIELD)
+class _Step(NamedTuple):
+    """A Newton step for (1) in n epochs."""
+
+    excess: Array
+    """(n,) the logarithm of the left side over the right."""
+    length: Array
+    """(n,) the change in ln z."""
+    is_short: Mask
+    """(n,) where (1) is so nearly straight over the step that it ends at the root."""
+
+
+def times_with_floors(epochs: AtPower, floors: Array, longest: Array, drawn: Drawn) -> Times:
+    """The best times and their multipliers for (K, n) floors. `longest` is the longest (n,) z that keeps them."""
+    charging = epochs.charging
+    log_c0 = most_efficient_log_c(epochs.circuit_snrs)
+    users = Users(np.maximum(epochs.yields * np.exp(-log_c0), LEAST_YIELD), log_c0, floors)
     least = (1 - charging.longest) / charging.longest
-    uplink = least if charging.exact else _best_uplink(yields, floors, np.maximum(start, least), least)
-    users = UserSnrs(_share(yields, floors, uplink).log_c, 0.0)
+    uplink = least if charging.exact else _best_uplink(users, drawn, least, np.maximum(longest, least))
+
+    filled = fill(users, uplink, guess=None)
     harvest_time = np.minimum(1 / (1 + uplink), charging.longest)
-    nu = users.marginal_rate.max(axis=0)
-    weights = nu / users.marginal_rate
-    slots = yields / users.draw
-    user_time = slots * (harvest_time * uplink / slots.sum(axis=0))
-    return Times(harvest_time, user_time, weights, marginal_value=weights / users.exp_d, nu=nu)
+    nu = filled.snrs.marginal_rate.max(axis=0)
+    weights = nu / filled.snrs.marginal_rate
+    marginal_value = weights * np.exp(-filled.snrs.log_c)
+    return Times(harvest_time, slots_within(uplink, filled) * harvest_time, weights, marginal_value, nu)
 
 
-def _best_uplink(yields: Array, floors: Array, start: Array, least: Array) -> Array:
-    """Step 3: the (n,) z, which is at least `least`."""
-    best = start.copy()  # The last z at which the floors fitted.
-    bracket = NewtonBracket(low=np.zeros_like(start), high=np.full_like(start, np.inf), floor=least)
-    uplink = start
-    active: Index = np.arange(start.size)
+def _best_uplink(users: Users, drawn: Drawn, least: Array, longest: Array) -> Array:
+    """The (n,) root z of (1), or the end of its range. Where rounding hides the root, z is on its short side."""
+    best = longest.copy()  # It is always a z at which the floors fit.
+    bracket = NewtonBracket(low=np.zeros_like(least), high=np.full_like(least, np.inf), floor=least)
+    uplink = np.maximum(np.minimum(_without_floors(users, drawn), _FIRST_TRIAL * longest), least)
+    guess = None
+    active: Index = np.arange(least.size)
     for count in range(MOST_NEWTON_STEPS):
-        part = yields.take(active, axis=1)
-        shared = _share(part, floors.take(active, axis=1), uplink)
-        excess, slope = _condition(part, shared, uplink)
-        # The z at which the floors fit are an interval, so one that doesn't fit lies beyond the root.
-        too_short = np.where(shared.fits, excess < 0, uplink < best[active])
-        best[active] = np.where(shared.fits, uplink, best[active])
+        filled = fill(users, uplink, guess)
+        excess, step, is_short = _newton_step(users, drawn, filled, uplink)
+        # The z at which the floors fit are an interval up to the longest, so one that doesn't fit is too short.
+        too_short = ~filled.fits | (excess < 0)
         bracket = bracket.narrowed(uplink, root_is_above=too_short)
+        proposal = np.minimum(uplink * np.exp(step), longest)
+        trusted = filled.fits & (proposal < bracket.high)
+        trial = np.minimum(bracket.next_trial(proposal, count, trusted), longest)
 
-        is_root = shared.fits & (np.abs(excess) < _SETTLED)
-        unsolved = np.flatnonzero(~(is_root | bracket.is_closed()))
+        is_root = filled.fits & (np.abs(excess) < _SETTLED**2)
+        is_nearer = is_root | (filled.fits & (too_short | (uplink < best[active])))
+        next_is_root = (trial == proposal) & is_short & ~is_root
+        best[active[is_nearer]] = uplink[is_nearer]
+        best[active[next_is_root]] = trial[next_is_root]
+        at_end = bracket.is_closed() | (bracket.low >= longest)
+        unsolved = np.flatnonzero(~(is_root | next_is_root | at_end))
         if unsolved.size == 0:
             break
-        proposal = uplink * np.exp(np.clip(-excess / slope, -_LONGEST_STEP, _LONGEST_STEP))
-        uplink = bracket.next_trial(proposal, count, trusted=shared.fits).take(unsolved)
+        uplink = trial.take(unsolved)
+        guess = filled.free_d.take(unsolved, axis=1)
+        longest = longest.take(unsolved)
         bracket = bracket.take(unsolved)
+        users = users.take(unsolved)
+        drawn = drawn.take(unsolved)
         active = active.take(unsolved)
     return best
 
 
-def _share(yields: Array, floors: Array, uplink: Array) -> _Shared:
-    """Steps 1 and 2, at the (n,) z. Each user who joins those at their floors leaves the others less time."""
-    highest_log_c = _log_c_at_floor(yields / (floors * (1 + uplink) + SMALL_DIVISOR))
-    highest_snr = np.expm1(highest_log_c)
-    least_slots = yields / highest_snr
-    binds = np.zeros(yields.shape, dtype=np.bool_)
-    while True:
-        time_left = uplink - (least_slots * binds).sum(axis=0)
-        snr = (yields * ~binds).sum(axis=0) / np.maximum(time_left, LAST_DIGITS * uplink)
-        joining = (highest_snr < snr) & ~binds
-        if not joining.any():
-            break
-        binds |= joining
-    log_c = np.where(binds, highest_log_c, np.log1p(snr))
-    return _Shared(log_c, binds, fits=least_slots.sum(axis=0) <= uplink)
+def _without_floors(users: Users, drawn: Drawn) -> Array:
+    """The (n,) root z of (1) if there were no floors and no circuit power, which is the paper's eq. (8)."""
+    power, overhead = drawn
+    total = users.usable.sum(axis=0)
+    return np.asarray(total / common_snr(total * (overhead + TINY) / (power + overhead + TINY), 0.0))
 
 
-def _log_c_at_floor(ratio: Array) -> Array:
-    """The root u > 0 of (e^u − 1)/u = ratio. For a ratio of 1 or less no slot is long enough, and u is next to 0."""
-    target = np.log(np.clip(ratio, 1 + LAST_DIGITS, np.exp(HIGHEST_D)))
-    log_c = np.minimum(2 * target, target + np.log1p(2 * target))  # Both lie above the root.
-    for _ in range(4):  # Newton's steps, for the logarithm of the equation, whose slope is between 1/2 and 1.
-        snr = np.expm1(log_c)
-        slope = np.clip(1 + 1 / snr - 1 / log_c, 0.5, 1.0)
-        log_c = np.maximum(log_c - (np.log(snr / log_c) - target) / slope, target)
-    return np.asarray(log_c)
+def _newton_step(users: Users, drawn: Drawn, filled: Filled, uplink: Array) -> _Step:
+    """Newton's step for the logarithm of (1), from the (n,) z.
 
+    Both sides are divided by ν, so the left is Σ y/(C·L). The step takes λ as constant, which it is at the root.
+    """
+    snrs = filled.snrs
+    is_free = ~filled.binds
+    # How fast each d falls as z grows: with the allowed loss at a floor, and otherwise as the free users gain time.
+    d_per_marginal_rate = snrs.exp_d / snrs.draw
+    shrinkage = filled.slots * d_per_marginal_rate  # −∂tk/∂d
+    fall_at_floor = 1 / (snrs.loss_slope() * (1 + uplink))
+    time_gained = 1 - (shrinkage * fall_at_floor * filled.binds).sum(axis=0)
+    nu_fall = time_gained / ((shrinkage * d_per_marginal_rate * is_free).sum(axis=0) + SMALL_DIVISOR)
+    fall = np.where(filled.binds, fall_at_floor, nu_fall * d_per_marginal_rate)
 
-def _condition(yields: Array, shared: _Shared, uplink: Array) -> tuple[Array, Array]:
-    """The (n,) ln Σ yk/(Ck·Lk), and its slope in ln z."""
-    users = UserSnrs(shared.log_c, 0.0)
-    weighted_yields = yields / (users.exp_d * users.marginal_rate)
-    slots = yields / users.draw
-    # How fast each ln Ck falls as z grows: by step 1 at a floor, and otherwise as the time left for the others grows.
-    shrinkage = slots * users.exp_d / users.draw  # −∂tk/∂ln Ck
-    fall_at_floor = 1 / (users.loss_slope() * (1 + uplink))
-    time_gained = 1 - (shrinkage * fall_at_floor * shared.binds).sum(axis=0)
-    common_fall = time_gained / ((shrinkage * ~shared.binds).sum(axis=0) + SMALL_DIVISOR)
-    fall = np.where(shared.binds, fall_at_floor, common_fall)
-    total = weighted_yields.sum(axis=0)
-    rise = (weighted_yields / total * (1 + users.log_marginal_rate_slope()) * fall).sum(axis=0)
-    return np.log(total), np.maximum(uplink * rise, TINY**0.5)
+    nu = snrs.marginal_rate.max(axis=0)
+    power, overhead = drawn
+    cost = power * (filled.slots * snrs.log_c).sum(axis=0) / (power + overhead * (1 + uplink))  # λ·p
+    terms = users.usable / (snrs.exp_d * snrs.marginal_rate)
+    total = terms.sum(axis=0)
+    excess = np.log(total) - np.log1p(cost / nu)
+    slope = (terms / total * (1 + snrs.log_marginal_rate_slope()) * fall).sum(axis=0)
+    slope -= cost / (nu + cost) * nu_fall / nu
+    step = np.clip(-excess / np.maximum(uplink * slope, TINY**0.5), -_LONGEST_STEP, _LONGEST_STEP)
+
+    # As z grows, the free users' time or the weakest user's allowed loss runs out, and the excess goes with the
+    # logarithm of what is left. So the step is taken in the logarithm of the one that shrinks faster.
+    free_time = (filled.slots * is_free).sum(axis=0) + SMALL_DIVISOR
+    least_loss = np.maximum(filled.highest_loss.min(axis=0), LAST_DIGITS)
+    shrink_rate = uplink * np.maximum(-time_gained / free_time, 1 / ((1 + uplink) * least_loss))
+    growth = np.clip(-shrink_rate * step, -_LONGEST_STEP, _LONGEST_STEP)
+    step *= np.divide(np.expm1(growth), growth, out=np.ones_like(growth), where=growth != 0)
+    # A step too short to resolve is lengthened, so that it crosses the root and closes the bracket.
+    step = np.copysign(np.clip(np.abs(step), UNRESOLVED / 2, _LONGEST_STEP), step)
+    is_short = np.maximum(np.abs(excess), np.abs(step) * np.maximum(shrink_rate, 1.0)) < _SETTLED
+    is_short &= shrink_rate < 1 / _SETTLED  # Else the rounding of z alone could spoil (1).
+
+    # All this takes the slots to fill z. Where time is left over, the step goes to the z that the slots just fill.
+    used = filled.slots.sum(axis=0) / uplink
+    is_full = used > 1 - SAME
+    return _Step(excess, np.where(is_full, step, np.log(used)), is_short & is_full)
