@@ -78,9 +78,9 @@ def _html_row(tag: str, cells: Iterable[str]) -> str:
 def summary(rows: Sequence[Row], settings: PlotSettings, units: Mapping[str, str]) -> Summary:
     """The table of these rows. `units` are those in which the keys were swept."""
     labels: _Columns = {}
-    for key in columns.swept_keys(rows[0]):
-        unit = find_unit(units.get(key, ""), every=True)
-        labels[_heading(key, unit)] = [columns.in_unit(row[key], unit) for row in rows]
+    for swept in columns.swept_keys(rows[0]):
+        unit = find_unit(units.get(swept, ""), every=True)
+        labels[_heading(swept, unit)] = [columns.in_unit(row[swept], unit) for row in rows]
     labels["scheme"] = [_marked(str(row["scheme"]), in_order(standing_of(row).broken)) for row in rows]
     marks = [marks_on(row, [GAIN] if row.get(GAIN) is not None else []) for row in rows]
 
