@@ -9,7 +9,7 @@ import numpy as np
 import wpcn_sim as w
 from benchmarks.timing import draw, faster, in_turns, timed
 from tests.helpers import LIMITS, PAPER
-from tests.oracles import PromisePrograms
+from tests.oracles import RateConstrainedPrograms
 from tests.support.energy_per_epoch import OneRealisation
 from tests.support.rate_constraints import BS, FIXED, Solved
 
@@ -30,7 +30,7 @@ def _compare(work, target, floor, theirs, column="sum_rate", **keys):
     power = LIMITS["average_power"] if "allocator" in keys else None
 
     def solve_by_cvxpy():
-        return theirs(PromisePrograms(gains, fixed_power=power, **LIMITS), np.full(len(DISTANCES), floor))
+        return theirs(RateConstrainedPrograms(gains, fixed_power=power, **LIMITS), np.full(len(DISTANCES), floor))
 
     solve = partial(block.allocate, rate_floor=floor, **keys)
     with warnings.catch_warnings(action="ignore", category=w.ResultWarning):  # Some epochs miss their floors.
@@ -56,20 +56,20 @@ def floors():
     def out_of_reach(programs, floors):
         return programs.common_fraction(floors) * floors.sum()
 
-    yield _compare("Floors over a block", 10, 0.3, PromisePrograms.sum_rate)
-    yield _compare("Floors over a block, at a fixed power", 10, 0.15, PromisePrograms.sum_rate, **FIXED)
+    yield _compare("Floors over a block", 10, 0.3, RateConstrainedPrograms.sum_rate)
+    yield _compare("Floors over a block, at a fixed power", 10, 0.15, RateConstrainedPrograms.sum_rate, **FIXED)
     yield _compare("Floors over a block that can't be met", 10, 1.0, out_of_reach)
     yield _compare("Floors in each epoch", 10, 0.02, each_epoch, horizon="epoch")
     yield _compare("Floors in each epoch, at a fixed power", 30, 0.02, each_epoch, horizon="epoch", **FIXED)
 
 
 def energy():
-    efficiency = partial(PromisePrograms.energy_efficiency, **BS)
+    efficiency = partial(RateConstrainedPrograms.energy_efficiency, **BS)
     efficient = {"objective": "energy_efficiency", "column": "energy_efficiency"}
     least = {"objective": "least_energy", "column": "power_used_w"}
     yield _compare("The highest efficiency", 10, 0.0, efficiency, **efficient)
     yield _compare("The highest efficiency with floors", 3, 0.15, efficiency, **efficient)
-    yield _compare("The least energy", 10, 0.15, PromisePrograms.least_energy, **least)
+    yield _compare("The least energy", 10, 0.15, RateConstrainedPrograms.least_energy, **least)
 
 
 def _compare_realisations(work, target, objective, floor, circuit_power=0.0):

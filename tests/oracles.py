@@ -124,7 +124,7 @@ def semidefinite_program(
     return cp.Problem(cp.Maximize(goal / epochs), constraints)
 
 
-class PromisePrograms:
+class RateConstrainedPrograms:
     """Floors and the objectives of energy on two-segment curves, by CVXPY. Rates are in bit/s/Hz."""
 
     def __init__(self, gains, uplink=None, circuit_power=0.0, fixed_power=None, harvest_time=None, **limits):

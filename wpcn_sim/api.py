@@ -96,8 +96,8 @@ def allocate(
     network = network_of(by_user, uplink_gains, limits, circuit_power)
     users, epochs = by_user.shape
     policy.check(Size(users, epochs, network.devices))
-    allocation, remarks = policy(network)
-    _warn(block_warnings(allocation, remarks, policy, network, curves))
+    allocation, stats = policy(network)
+    _warn(block_warnings(allocation, stats, policy, network, curves))
     return allocation
 
 

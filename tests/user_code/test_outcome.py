@@ -269,9 +269,9 @@ def test_floors_that_a_scheme_gave_allocate_are_held_against_it(horizon):
 
 def test_a_large_gap_of_a_returned_plan_gets_a_warning(monkeypatch):
     def solved_badly(network, programme):
-        allocation, remarks = solve(network, programme)
+        allocation, stats = solve(network, programme)
         vars(allocation)["duality_gap"] = 1.0
-        return allocation, remarks
+        return allocation, stats
 
     monkeypatch.setattr("wpcn_sim.core.policies.solve", solved_badly)
     with pytest.warns(w.ResultWarning, match="from `allocate` has a duality gap of 1"):

@@ -186,7 +186,7 @@ def access_of(allocation: Allocation) -> Access:
     return access_named(allocation.access, allocation.decoding)
 
 
-class Remarks(NamedTuple):
+class SolverStats(NamedTuple):
     """What the solver knows about its answer, beyond the gap."""
 
     search_gap: float = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from wpcn_sim.core.access import TDMA, Access
 from wpcn_sim.core.channel.channel import Channel
 from wpcn_sim.core.harvesters import Curves
-from wpcn_sim.core.model import Allocation, Devices, Network, Remarks
+from wpcn_sim.core.model import Allocation, Devices, Network, SolverStats
 from wpcn_sim.core.objectives import SUM_RATE
 from wpcn_sim.core.report import Report
 from wpcn_sim.core.solver import routes
@@ -37,7 +37,7 @@ class Policy(ABC):
         return False
 
     @abstractmethod
-    def __call__(self, network: Network) -> tuple[Allocation, Remarks] | Report:
+    def __call__(self, network: Network) -> tuple[Allocation, SolverStats] | Report:
         """What the policy does with one block. A user's function gives a `Report`."""
 
     @property
@@ -52,7 +52,7 @@ class Policy(ABC):
         """What the policy becomes with `beam: optimal`."""
         return self
 
-    def doubt(self, channel: Channel, devices: Devices) -> str | None:
+    def warning(self, channel: Channel, devices: Devices) -> str | None:
         """The warning, if any, that the user should get before the policy runs on this network."""
         return None
 
@@ -60,16 +60,12 @@ class Policy(ABC):
         """The schemes whose sum rate on these true curves the policy's bound covers."""
         return None
 
-    def effort(self, devices: Devices) -> float:
-        """Its time for a block, roughly, where the paper's scheme takes 1."""
-        return 0.2
-
 
 @dataclass(frozen=True)
 class Optimised(Programme, Policy):
     """An optimum, found along its route."""
 
-    def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
+    def __call__(self, network: Network) -> tuple[Allocation, SolverStats]:
         return solve(network, self)
 
     @property
@@ -85,14 +81,7 @@ class Optimised(Programme, Policy):
     def scope(self, curves: Curves, devices: Devices) -> str | None:
         if self.objective != SUM_RATE or self.fixed_power is not None or self.believed != curves:
             return None
-        return self._route(devices).scope
-
-    def effort(self, devices: Devices) -> float:
-        cost = self._route(devices).cost
-        return cost.known_powers if self.knows_its_powers else cost.searched_powers
-
-    def _route(self, devices: Devices) -> routes.Route:
-        return routes.route_for(self, circuit_power=devices.circuit is not None)
+        return routes.route_for(self, circuit_power=devices.circuit is not None).scope
 
 
 @dataclass(frozen=True)
@@ -104,9 +93,9 @@ class Constant(Policy):
     access: Access = TDMA
     adapts = False
 
-    def __call__(self, network: Network) -> tuple[Allocation, Remarks]:
+    def __call__(self, network: Network) -> tuple[Allocation, SolverStats]:
         users, epochs = network.downlink.shape
         slots = np.full((users, epochs), self.access.equal_time(1 - self.harvest_time, users))
         power = np.full(epochs, self.power)
         harvest_time = np.full(epochs, self.harvest_time)
-        return Allocation(power, harvest_time, slots.T, **self.access.keys), Remarks()
+        return Allocation(power, harvest_time, slots.T, **self.access.keys), SolverStats()

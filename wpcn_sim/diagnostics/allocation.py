@@ -14,7 +14,7 @@ from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.measures.bounds import OVERSPENT
 from wpcn_sim.core.measures.unserved import below_floors, epochs_given_up
 from wpcn_sim.core.mmse import MOST_USERS_FAIR
-from wpcn_sim.core.model import Allocation, Network, PlannedBeam, Remarks
+from wpcn_sim.core.model import Allocation, Network, PlannedBeam, SolverStats
 from wpcn_sim.core.scoring import score
 from wpcn_sim.core.solver.programme import Programme
 from wpcn_sim.core.solver.tolerances import BEAM_GAP
@@ -66,7 +66,7 @@ class Findings:
 
 
 def block_warnings(
-    allocation: Allocation, remarks: Remarks, programme: Programme | None, network: Network, true_curves: Curves
+    allocation: Allocation, stats: SolverStats, programme: Programme | None, network: Network, true_curves: Curves
 ) -> list[str]:
     """The warnings about what a built-in scheme does with one block."""
     budget = network.limits.average_power
@@ -78,7 +78,7 @@ def block_warnings(
         power_used=float(sent.mean()),
         epochs_over_budget=float((sent > budget * (1 + SLACK)).mean()),
         duality_gap=allocation.duality_gap,
-        search_gap=remarks.search_gap,
+        search_gap=stats.search_gap,
         longer_block="pass more epochs",
     )
     if programme and (programme.objective.fair or programme.has_floors):  # The others need no time for scoring.

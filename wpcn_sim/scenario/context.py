@@ -109,7 +109,7 @@ class Context:
 
     def for_a_trial(self) -> "Context":
         """A context in which to try what the scenario doesn't say, so that nothing of it is reported or recorded."""
-        trial = Context(replace(self.document, places=dict(self.document.places), problems={}, doubts=[]), self.code)
+        trial = Context(replace(self.document, places=dict(self.document.places), problems={}, warnings=[]), self.code)
         trial.users = self.users
         trial.inputs = copy.copy(self.inputs)  # It shares the files that have been read.
         trial.inputs.records = []

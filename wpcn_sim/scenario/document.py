@@ -76,7 +76,7 @@ class Document:
     overridden_axes: dict[str, Key] = field(default_factory=dict)
     """The lines of the sweep that an override has set, each with the key that it named."""
     guessed_encoding: bool = False
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     """Warnings about how something was typed."""
 
     def place(self, key: Key) -> int | str:

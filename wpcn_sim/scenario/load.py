@@ -59,7 +59,7 @@ def load(
     document.raise_problems()
 
     file = Path(document.name)
-    warnings = [*document.doubts, *context.inputs.warnings, *context.warnings, *context.parameters.warnings()]
+    warnings = [*document.warnings, *context.inputs.warnings, *context.warnings, *context.parameters.warnings()]
     if document.guessed_encoding and not all(scheme.isascii() for scheme in points[0].schemes):
         warnings.append(f"{file.name} {GUESSED_ENCODING}")
     for network in (scenario["network"], *context.sections.get("network", {}).values()):
@@ -101,7 +101,7 @@ def load_network(source: Source, overrides: Mapping[str, Any] | None, code: OwnC
             example = f"overrides={{{axis.name!r}: {axis.values[0]!r}}}"
             document.report(("sweep", axis.name), f"is still swept, but blocks are of one point; set it with {example}")
     document.raise_problems()
-    return points[0], [*document.doubts, *context.inputs.warnings, *context.warnings]
+    return points[0], [*document.warnings, *context.inputs.warnings, *context.warnings]
 
 
 def _changes_blocks(key: Key, context: Context) -> bool:
@@ -114,8 +114,8 @@ def _changes_blocks(key: Key, context: Context) -> bool:
 def _warn_of_schemes(context: Context, points: list[Point]) -> None:
     for point in points:
         for policy in point.schemes.values():
-            if doubt := policy.doubt(point.channel, point.setting.devices):
-                context.warnings[doubt] = None
+            if warning := policy.warning(point.channel, point.setting.devices):
+                context.warnings[warning] = None
 
 
 def _swept_values(keys: list[str], points: list[Point]) -> dict[str, list[columns.Value]]:

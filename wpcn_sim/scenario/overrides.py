@@ -51,7 +51,7 @@ def _override_key(document: Document, name: str, key: Key, value: Any, place: st
             if value is None:
                 document.tree = with_value(document.tree, key, None)
             key = ("sweep", axis)
-    _doubt_comma(document, name, key, value, place)
+    _warn_of_comma(document, name, key, value, place)
     _set(document, key, value, place)
 
 
@@ -97,13 +97,13 @@ def _remove_from_section(document: Document, key: Key) -> None:
             document.tree = with_value(document.tree, key, None)
 
 
-def _doubt_comma(document: Document, name: str, key: Key, value: Any, place: str) -> None:
+def _warn_of_comma(document: Document, name: str, key: Key, value: Any, place: str) -> None:
     """`10,20` is one number with a decimal comma, but two may have been meant."""
     if key[-1] == "name" or not isinstance(value, str):
         return
     if pair := _TWO_OR_ONE.fullmatch(value.strip()):
         first, second, unit = pair.groups()
-        document.doubts.append(
+        document.warnings.append(
             f"{place} is read as the one value {first}.{second}{unit}, with a decimal comma. "
             f'For a sweep over both, write --set "sweep.{name}=[{first}{unit}, {second}{unit}]"'
         )

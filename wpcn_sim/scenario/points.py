@@ -62,7 +62,7 @@ def read_points(context: Context, axes: list[SweptKey], needs_schemes: bool) -> 
         points = [replace(p, swept={column: table[column][i] for column in table}) for i, p in enumerate(points)]
         for point in points:
             point.asked["swept"] = tuple(table)
-        document.doubts += dropped_key_warnings(document.tree, axes, partial(_try_point, context, needs_schemes))
+        document.warnings += dropped_key_warnings(document.tree, axes, partial(_try_point, context, needs_schemes))
     return points, trees[0]
 
 

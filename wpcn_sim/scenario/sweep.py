@@ -130,7 +130,7 @@ def _read_axis(document: Document, name: str, key: Key, raw: Any, earlier: list[
         )
     axis = replace(axis, values=expand(raw))
     if all(other.name != name for other in earlier):
-        _doubt_last_unit(document, axis)
+        _warn_of_last_unit(document, axis)
     return axis
 
 
@@ -161,7 +161,7 @@ def _clash(first: SweptKey, second: SweptKey) -> bool:
     return inner.key[: len(outer.key)] == outer.key and (inner.key == outer.key or not outer.sections)
 
 
-def _doubt_last_unit(document: Document, axis: SweptKey) -> None:
+def _warn_of_last_unit(document: Document, axis: SweptKey) -> None:
     """In `[10, 20, 30 dBm]` the first two are in watts, which is seldom meant."""
     try:
         *others, last = (split_quantity(value, "") for value in axis.values)
@@ -170,7 +170,7 @@ def _doubt_last_unit(document: Document, axis: SweptKey) -> None:
     if last.unit is None or not (last.unit.exponent or last.unit.decibels):
         return
     if any(other.number for other in others) and not any(other.unit for other in others):
-        document.doubts.append(
+        document.warnings.append(
             f"sweep.{axis.name}: only the last value is in {last.unit.name}, and the others are read in SI units; "
             "write the unit after each"
         )

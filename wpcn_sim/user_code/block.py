@@ -234,9 +234,9 @@ class Block:
         self._note_any_change()
         decided = policy(self._network)
         assert not isinstance(decided, Report), "only a user's function gives a report"
-        allocation, remarks = decided
+        allocation, stats = decided
         if self._warns:
-            for message in block_warnings(allocation, remarks, policy.programme, self._network, self._curves):
+            for message in block_warnings(allocation, stats, policy.programme, self._network, self._curves):
                 self._warn(message)
         if programme := policy.programme:
             vars(allocation)["_planned"] = Planned(programme.floors, programme.each_epoch, allocation.duality_gap or 0)

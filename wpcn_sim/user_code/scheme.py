@@ -75,7 +75,7 @@ class SchemeOfGains(OwnScheme):
         limits = _limits_with(vars(block._network.limits), additions)
         return self.call(block.downlink, limits)
 
-    def doubt(self, channel: Channel, devices: Devices) -> str | None:
+    def warning(self, channel: Channel, devices: Devices) -> str | None:
         has = []
         if channel.uplink or channel.antennas > 1:
             has.append("an uplink of its own")

@@ -6,7 +6,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 import wpcn_sim as w
 from tests.helpers import AWKWARD, LIMITS, assert_feasible, cli, five_users, rayleigh, read_rows, scenario
-from tests.oracles import PromisePrograms
+from tests.oracles import RateConstrainedPrograms
 from tests.support.rate_constraints import BS, EFFICIENT, FIXED, LEAST_ENERGY, NEAR_FAR, Solved, block_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::wpcn_sim.ResultWarning")
@@ -25,7 +25,7 @@ def run(*schemes, **changes):
 def test_floors_over_a_block_agree_with_cvxpy(keys, circuit_power):
     block = block_of(uplink=UPLINK, circuit_power=circuit_power)
     power = 3 if keys else None
-    programs = PromisePrograms(NEAR_FAR, UPLINK, circuit_power, power, keys.get("harvest_time"), **LIMITS)
+    programs = RateConstrainedPrograms(NEAR_FAR, UPLINK, circuit_power, power, keys.get("harvest_time"), **LIMITS)
     largest = programs.common_fraction(FLOORS) * FLOORS
 
     kept = Solved(block, 0.8 * largest, **keys)
@@ -43,7 +43,9 @@ def test_floors_over_a_block_agree_with_cvxpy(keys, circuit_power):
 @pytest.mark.parametrize("circuit_power", [0, 3e-7])
 @pytest.mark.parametrize("keys", [{}, FIXED, FIXED | {"harvest_time": 0.4}], ids=["optimal", "fixed", "fixed time"])
 def test_floors_in_each_epoch_agree_with_cvxpy(keys, circuit_power):
-    programs = PromisePrograms(NEAR_FAR, UPLINK, circuit_power, 3 if keys else None, keys.get("harvest_time"), **LIMITS)
+    programs = RateConstrainedPrograms(
+        NEAR_FAR, UPLINK, circuit_power, 3 if keys else None, keys.get("harvest_time"), **LIMITS
+    )
     sum_rates, fractions = programs.each_epoch(FLOORS)
     assert 0.1 < np.mean(fractions < 1) < 0.9
 
@@ -57,7 +59,7 @@ def test_floors_in_each_epoch_agree_with_cvxpy(keys, circuit_power):
 @pytest.mark.parametrize("circuit_power", [0, 1e-6])
 def test_the_objectives_of_energy_agree_with_cvxpy(circuit_power):
     block = block_of(uplink=UPLINK, circuit_power=circuit_power)
-    programs = PromisePrograms(NEAR_FAR, UPLINK, circuit_power, **LIMITS)
+    programs = RateConstrainedPrograms(NEAR_FAR, UPLINK, circuit_power, **LIMITS)
     floors = 0.7 * programs.common_fraction(FLOORS) * FLOORS
     least = Solved(block, floors, **LEAST_ENERGY)
     floored = Solved(block, floors, **EFFICIENT)

@@ -64,8 +64,8 @@ OF_AN_ALLOCATION: dict[str, Callable[[ScoredAllocation], float]] = {
     "without_bound": lambda scored: scored.allocation.duality_gap is None,
     "planned_floors": lambda scored: any(scored.report.planned.floors or ()),
     "planned_each_epoch": lambda scored: scored.report.planned.each_epoch,
-    "alternates": lambda scored: scored.remarks.alternates,
+    "alternates": lambda scored: scored.stats.alternates,
     # Shares of the bound.
     "planned_gap": lambda scored: scored.report.planned.duality_gap,
-    "search_gap": lambda scored: min(scored.remarks.search_gap, scored.allocation.duality_gap or 0.0),
+    "search_gap": lambda scored: min(scored.stats.search_gap, scored.allocation.duality_gap or 0.0),
 }

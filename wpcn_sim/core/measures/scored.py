@@ -9,7 +9,7 @@ from wpcn_sim.core.arrays import Array, Mask
 from wpcn_sim.core.feasibility import SLACK
 from wpcn_sim.core.harvesters import Table, alike
 from wpcn_sim.core.measures.unserved import RATE_ROUNDING
-from wpcn_sim.core.model import Allocation, Network, Remarks
+from wpcn_sim.core.model import Allocation, Network, SolverStats
 from wpcn_sim.core.policies import Policy
 from wpcn_sim.core.report import OwnFrame, Report
 from wpcn_sim.core.scoring import requests, score
@@ -78,12 +78,12 @@ class ScoredAllocation(Scored):
     """A scheme in the frame of harvest, then transmit. The arrays are (K, M), as in `Score`."""
 
     def __init__(
-        self, report: Report, drawn: Network, setting: Setting, programme: Programme | None, remarks: Remarks
+        self, report: Report, drawn: Network, setting: Setting, programme: Programme | None, stats: SolverStats
     ) -> None:
         assert isinstance(report.frame, Allocation), "it has an allocation"
         self.allocation = report.frame
         self.programme = programme
-        self.remarks = remarks
+        self.stats = stats
         self.score = score(self.allocation, report.chosen_network or drawn, setting.curves, report.own_rates)
         rates, self.downlink, self.incident, self.harvest, self.flows = self.score
         super().__init__(report, drawn, setting, rates, self.allocation.bs_power * self.allocation.harvest_time)
@@ -169,11 +169,11 @@ def run_and_score(policy: Policy, network: Network, setting: Setting) -> Scored:
     """Run one scheme on a block that has been drawn."""
     decided = policy(network)
     if not isinstance(decided, Report):
-        allocation, remarks = decided
-        return ScoredAllocation(Report(allocation), network, setting, policy.programme, remarks)
+        allocation, stats = decided
+        return ScoredAllocation(Report(allocation), network, setting, policy.programme, stats)
     if isinstance(decided.frame, OwnFrame):
         return ScoredOwnFrame(decided, network, setting)
-    return ScoredAllocation(decided, network, setting, programme=None, remarks=Remarks())
+    return ScoredAllocation(decided, network, setting, programme=None, stats=SolverStats())
 
 
 def mean(values: Array) -> float:

@@ -1,4 +1,4 @@
-"""The table of routes: which solver serves which problems, within which limits, with which bound and at what cost.
+"""The table of routes: which solver serves which problems, within which limits, and with which bound.
 
 A problem takes the first route that solves its case. Refusals follow from this table, and a test holds the manual's
 table of solved combinations to it.
@@ -7,7 +7,6 @@ table of solved combinations to it.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
 
 from wpcn_sim.core.model import Devices
 from wpcn_sim.core.solver import limits, methods
@@ -24,20 +23,12 @@ WITHOUT_BATTERIES = "no carry-over"
 EACH_EPOCH = "budget met in each epoch"
 
 
-class Cost(NamedTuple):
-    """A block's time, roughly, where the paper's scheme takes 1. It only sizes the workers' tasks."""
-
-    known_powers: float
-    searched_powers: float
-
-
 @dataclass(frozen=True)
 class Route:
     """A solver, with the cases that it solves."""
 
     solves: Cases
     solver: Callable[[Problem], Answer]
-    cost: Cost
     scope: str | None = None
     """The schemes that the bound covers, if the true curve's sum rate is maximised over the power too."""
     limits: tuple[Callable[[Programme, Size], None], ...] = ()
@@ -55,9 +46,6 @@ def _within_limits_at_a_fixed_beam(programme: Programme, size: Size) -> None:
 
 _SPENDING_ALL = ("optimal", "fixed_power")
 _SUMS = ("sum_rate", "weighted")
-_CLOSED_FORM = Cost(known_powers=1, searched_powers=12)
-_SEARCH = Cost(known_powers=25, searched_powers=100)
-_BEAMS = Cost(known_powers=400, searched_powers=400)
 _BEAM_LIMITS = (limits.of_beams, _within_limits_at_a_fixed_beam)
 
 
@@ -74,23 +62,20 @@ ROUTES = (
     Route(
         _tdma(allocator="optimal", objective="sum_rate", horizon="block", circuit_power=False),
         methods.closed_form,
-        _CLOSED_FORM,
         scope=WITHOUT_BATTERIES,
         limits=(limits.of_power_search,),
     ),
     Route(
         _tdma(allocator="fixed_power", objective="sum_rate", circuit_power=False, given_time=False),
         methods.closed_form,
-        _CLOSED_FORM,
     ),
     # Each epoch by itself. At a fixed power, the best sum over a block is that too.
-    Route(_tdma(allocator=_SPENDING_ALL, horizon="epoch"), methods.each_epoch, _SEARCH, scope=EACH_EPOCH),
-    Route(_tdma(allocator="fixed_power", objective=_SUMS), methods.each_kind_of_epoch, _SEARCH),
+    Route(_tdma(allocator=_SPENDING_ALL, horizon="epoch"), methods.each_epoch, scope=EACH_EPOCH),
+    Route(_tdma(allocator="fixed_power", objective=_SUMS), methods.each_kind_of_epoch),
     # A block whose epochs are tied together by multipliers.
     Route(
         _tdma(allocator=_SPENDING_ALL, horizon="block"),
         methods.dual_decomposition,
-        _SEARCH,
         scope=WITHOUT_BATTERIES,
         limits=(limits.of_dual_search,),
     ),
@@ -98,49 +83,41 @@ ROUTES = (
     Route(
         _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="block", floors=True),
         methods.rate_constrained,
-        _SEARCH,
         limits=(limits.of_dual_search,),
     ),
     Route(
         _tdma(allocator=_SPENDING_ALL, objective="sum_rate", horizon="epoch", floors=True),
         methods.rate_constrained_in_each_epoch,
-        _SEARCH,
     ),
     Route(
         _tdma(allocator="optimal", objective="energy_efficiency", horizon="block", floors=(False, True)),
         methods.rate_constrained,
-        _SEARCH,
         limits=(limits.needs_overhead_or_floors, limits.of_dual_search),
     ),
     Route(
         _tdma(allocator="optimal", objective="least_energy", horizon="block", floors=True),
         methods.rate_constrained,
-        _SEARCH,
         limits=(limits.of_dual_search,),
     ),
     Route(
         _tdma(allocator="optimal", objective="energy_efficiency", horizon="epoch", floors=(False, True)),
         methods.efficiency_in_each_epoch,
-        _SEARCH,
         limits=(limits.needs_overhead_or_floors,),
     ),
     Route(
         _tdma(allocator="optimal", objective="least_energy", horizon="epoch", floors=True),
         methods.minimum_energy_in_each_epoch,
-        _SEARCH,
     ),
     # Batteries.
     Route(
         _tdma(allocator="opportunistic", horizon="block"),
         methods.unlimited_batteries,
-        _SEARCH,
         scope=WITH_BATTERIES,
         limits=(limits.needs_batteries, limits.of_dual_search),
     ),
     Route(
         _tdma(allocator="offline", horizon="block"),
         methods.real_batteries,
-        Cost(known_powers=200, searched_powers=800),
         scope=REAL_BATTERIES,
         limits=(limits.needs_batteries, limits.of_offline, limits.of_dual_search),
     ),
@@ -148,14 +125,12 @@ ROUTES = (
     Route(
         Cases(beam="optimal", access="tdma", allocator=_SPENDING_ALL, horizon="block"),
         _with_optimal_beams,
-        _BEAMS,
         scope=WITHOUT_BATTERIES,
         limits=_BEAM_LIMITS,
     ),
     Route(
         Cases(beam="optimal", access="tdma", allocator=_SPENDING_ALL, horizon="epoch"),
         _with_optimal_beams,
-        _BEAMS,
         scope=EACH_EPOCH,
         limits=_BEAM_LIMITS,
     ),
@@ -163,13 +138,11 @@ ROUTES = (
     Route(
         _noma(allocator="fixed_power", objective="sum_rate", circuit_power=False, separable=True),
         methods.sdma,
-        _SEARCH,
     ),
     # With one antenna and no circuit power, NOMA's best sum rate is TDMA's.
     Route(
         _noma(allocator="optimal", objective="sum_rate", horizon="block", circuit_power=False),
         methods.at_once(methods.closed_form),
-        _CLOSED_FORM,
         scope=WITHOUT_BATTERIES,
         limits=(limits.of_power_search,),
         plans_for_one_antenna=True,
@@ -177,13 +150,11 @@ ROUTES = (
     Route(
         _noma(allocator="fixed_power", objective="sum_rate", circuit_power=False, given_time=False),
         methods.at_once(methods.closed_form),
-        _CLOSED_FORM,
         plans_for_one_antenna=True,
     ),
     Route(
         _noma(allocator=_SPENDING_ALL, objective="sum_rate", circuit_power=False),
         methods.at_once(methods.each_epoch),
-        _SEARCH,
         scope=EACH_EPOCH,
         plans_for_one_antenna=True,
     ),
@@ -191,25 +162,21 @@ ROUTES = (
     Route(
         _noma(allocator="fixed_power", objective="sum_rate"),
         methods.noma_sum_rate,
-        _SEARCH,
         plans_for_one_antenna=True,
     ),
     Route(
         _noma(allocator="fixed_power", objective="max_min", horizon="epoch", circuit_power=False),
         methods.noma_lowest_rate,
-        _SEARCH,
         plans_for_one_antenna=True,
     ),
     Route(
         _noma(allocator="fixed_power", objective="max_min", horizon="epoch", decoding="fair"),
         methods.noma_lowest_rate,
-        _SEARCH,
         plans_for_one_antenna=True,
     ),
     Route(
         _noma(allocator="optimal", objective="max_min", horizon="epoch", decoding="fair", circuit_power=False),
         methods.noma_lowest_rate,
-        _SEARCH,
         plans_for_one_antenna=True,
     ),
 )

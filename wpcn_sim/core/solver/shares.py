@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index, Vectors
-from wpcn_sim.core.model import Remarks
+from wpcn_sim.core.model import SolverStats
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.masks import where_or_zero
 
@@ -70,7 +70,7 @@ class Answer(NamedTuple):
     shares: Shares
     value: float
     bound: float
-    remarks: Remarks = Remarks()
+    stats: SolverStats = SolverStats()
     duals: Callable[[], Duals] | None = None
     """A function that works out the multipliers, which few callers need. It is None if nobody can be served."""
     beam: Vectors | None = None

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from wpcn_sim.core.model import Allocation, Network, Remarks
+from wpcn_sim.core.model import Allocation, Network, SolverStats
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.programme import Problem, Programme
 from wpcn_sim.core.solver.routes import route_of
@@ -23,7 +23,7 @@ def _keep_freed_memory() -> None:
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def solve(network: Network, programme: Programme) -> tuple[Allocation, Remarks]:
+def solve(network: Network, programme: Programme) -> tuple[Allocation, SolverStats]:
     """The programme's optimum on this block, with its bound in bit/s/Hz. A plan that is no optimum has no bound."""
     _keep_freed_memory()
     overhead = network.devices.amplifier_efficiency * network.devices.static_power
@@ -47,7 +47,7 @@ def solve(network: Network, programme: Programme) -> tuple[Allocation, Remarks]:
         beam=answer.beam,
         **programme.access.keys,
     )
-    return allocation, answer.remarks
+    return allocation, answer.stats
 
 
 def _epochs(network: Network, programme: Programme) -> Epochs:

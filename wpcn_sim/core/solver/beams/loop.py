@@ -30,7 +30,7 @@ import numpy as np
 
 from wpcn_sim.core.arrays import Array, Vectors
 from wpcn_sim.core.channel import beams
-from wpcn_sim.core.model import Remarks
+from wpcn_sim.core.model import SolverStats
 from wpcn_sim.core.solver.beams import multistart, single_user
 from wpcn_sim.core.solver.beams.bound import dual_bound
 from wpcn_sim.core.solver.beams.incumbent import BestBeams, Solve, Trial
@@ -110,8 +110,8 @@ def optimise_beams(block: Epochs, vectors: Vectors, programme: Programme, solve:
         incumbent.lower_power(is_slack)
 
     # If a curve isn't concave, the gap comes mostly from the envelopes, and says nothing of the search.
-    remarks = Remarks(search_gap=_gap(incumbent.value, bound) if span.is_concave else 0.0)
-    answer = Answer(incumbent.shares, float(incumbent.value.mean()), float(bound.mean()), remarks)
+    stats = SolverStats(search_gap=_gap(incumbent.value, bound) if span.is_concave else 0.0)
+    answer = Answer(incumbent.shares, float(incumbent.value.mean()), float(bound.mean()), stats)
     beam = span.at_antennas(incumbent.beam)
     antennas, users, _ = vectors.shape
     if programme.fixed_power is not None and antennas > users:

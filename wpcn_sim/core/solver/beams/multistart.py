@@ -94,11 +94,11 @@ def _single_user_starts(
         return Transmission(single_user_powers[users, epochs], span.aimed_at(users))
 
     if is_fair:
-        promise = span.full_gains / (span.full_gains.mean(axis=1, keepdims=True) + SMALL_DIVISOR)
+        merit = span.full_gains / (span.full_gains.mean(axis=1, keepdims=True) + SMALL_DIVISOR)
     else:
         each_user = (aimed_at(np.full_like(epochs, user)) for user in range(len(single_user_powers)))
-        promise = np.array([_value(span, sent, lagrangian) for sent in each_user])
-    ranked = np.argsort(-promise, axis=0, kind="stable")
+        merit = np.array([_value(span, sent, lagrangian) for sent in each_user])
+    ranked = np.argsort(-merit, axis=0, kind="stable")
     count = 2 * _SINGLE_USER_STARTS if is_fair else _SINGLE_USER_STARTS
     return [aimed_at(users) for users in ranked[:count]]
 

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index, Mask
-from wpcn_sim.core.model import Remarks
+from wpcn_sim.core.model import SolverStats
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.candidates import Candidates
@@ -179,7 +179,7 @@ def _answer(search: DualSearch, kind: Index, bound: float) -> Answer:
             rates, energy=float((shares.power * shares.harvest_time) @ subproblems.candidates.probability)
         ),
         bound=bound,
-        remarks=Remarks(search_gap=search.gap(bound)),
+        stats=SolverStats(search_gap=search.gap(bound)),
         duals=duals,
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
-from wpcn_sim.core.model import Remarks
+from wpcn_sim.core.model import SolverStats
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.each_epoch.problem import AtPower
 from wpcn_sim.core.solver.each_epoch.tdma import Split
@@ -88,6 +88,6 @@ class Optima(NamedTuple):
             shares=Shares(self.power, self.harvest_time, self.user_time),
             value=value,
             bound=bound,
-            remarks=Remarks(search_gap=1 - value / bound if bound else 0.0),
+            stats=SolverStats(search_gap=1 - value / bound if bound else 0.0),
             duals=lambda: Duals(self.weights, self.lam, self.nu),
         )

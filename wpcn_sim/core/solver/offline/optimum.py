@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
-from wpcn_sim.core.model import Remarks
+from wpcn_sim.core.model import SolverStats
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.candidates import Candidates
@@ -87,7 +87,7 @@ def plan_for_batteries(block: Epochs, objective: Objective) -> Answer:
             if all_harvest:
                 rounded = _solve(fixed, _FINAL_GAP).settled()
                 best = max(best, rounded, key=lambda settled: settled.value)
-    return Answer(best.shares, best.value, bound, Remarks(search_gap=1 - mixed.value / bound))
+    return Answer(best.shares, best.value, bound, SolverStats(search_gap=1 - mixed.value / bound))
 
 
 def _usable_capacity(block: Epochs) -> Array:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from wpcn_sim.core.arrays import Array, Index
-from wpcn_sim.core.model import Remarks
+from wpcn_sim.core.model import SolverStats
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.powers import rounding
 from wpcn_sim.core.solver.powers.rounding import Mixture
@@ -49,8 +49,8 @@ def improve(block: Epochs, mixed: Answer, mixture: Callable[[], Mixture], solve_
     if best.fixed is None or best.value <= mixed.value:
         return mixed
     shares = best.fixed.answer.shares
-    remarks = Remarks(mixed.remarks.search_gap, _take_turns(shares.power, kind))
-    return Answer(shares, best.value, mixed.bound, remarks, mixed.duals)
+    stats = SolverStats(mixed.stats.search_gap, _take_turns(shares.power, kind))
+    return Answer(shares, best.value, mixed.bound, stats, mixed.duals)
 
 
 def roundings(block: Epochs, mixture: Mixture) -> Iterator[Array]:
