@@ -17,9 +17,10 @@ PARTS = {
     "beams": (studies.beams, studies.beams_with_a_turn_on),
     "floors": (rate_constraints.floors, rate_constraints.energy),
     "realisations": (rate_constraints.energy_in_each_epoch,),
-    "dask": (runs.dask_worker,),
+    "tuning": (studies.fairness_against_release, studies.offline_against_release),
+    "dask": (runs.dask_worker, runs.own_scheme_on_dask),
     "sampling": (sampling.measure,),
-    "scaling": (runs.scaling,),
+    "scaling": (runs.scaling, runs.own_scheme_on_workers),
     "memory": (runs.memory, runs.noisy_curve, runs.oversized_files),
     "commands": (runs.paper_against_release, runs.figures_against_release, runs.commands),
 }

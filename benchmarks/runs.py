@@ -5,7 +5,6 @@ import statistics
 import subprocess
 import tempfile
 import time
-import zipfile
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -16,13 +15,10 @@ import numpy as np
 import psutil
 
 import wpcn_sim as w
+from benchmarks.releases import RELEASE_1_3, checkout
 from benchmarks.timing import Row, at_most, in_turns, timed
 from tests.helpers import COMMAND, ROOT
 
-RELEASE = "5ad2258"
-"""The commit of release 1.2, which the paper's case must not fall behind."""
-LAST_RELEASE = "67af82f"
-"""The commit of release 1.3, which sized its tasks by a guess of their cost."""
 SLOW_SCHEME = """
 import numpy as np
 
@@ -170,55 +166,34 @@ def oversized_files():
             )
 
 
-@contextmanager
-def _release(commit=RELEASE):
-    """A folder with the files of a release. It needs the project's git history."""
-    with tempfile.TemporaryDirectory() as folder:
-        old = Path(folder)
-        subprocess.run(["git", "archive", "--output", old / "old.zip", commit], cwd=ROOT, check=True)
-        with zipfile.ZipFile(old / "old.zip") as archive:
-            archive.extractall(old)
-        yield old
-
-
 def paper_against_release():
-    with _release() as old:
+    with checkout(RELEASE_1_3) as old:
         new, before = in_turns(7, lambda: run("fig1?").seconds, lambda: run("fig1?", root=old).seconds)
         ratio = f"{new / before:.2f}× ({new:.1f} s)"
-        yield Row("Fig. 1a and 1b, drawn, against release 1.2", ratio, target="≤ 1.05×", met=new <= 1.05 * before)
+        yield Row("Fig. 1a and 1b, drawn, against release 1.3", ratio, target="≤ 1.05×", met=new <= 1.05 * before)
 
         def same_work(root):
             options = [old / "configs" / "fig1b.yaml", "--no-plot", "--set", "epochs=5e5", "--workers", 1, "--fresh"]
             return lambda: measured("run", *options, "--out", old / "out", root=root).seconds
 
         new, before = in_turns(7, same_work(ROOT), same_work(old))
-        yield at_most("Fig. 1b at 500,000 epochs, against release 1.2", new / before, 1.05)
-
-
-def paper_against_last_release():
-    with _release(LAST_RELEASE) as old:
-        new, before = in_turns(7, lambda: run("fig1?").seconds, lambda: run("fig1?", root=old).seconds)
-    ratio = f"{new / before:.2f}× ({new:.1f} s)"
-    yield Row("Fig. 1a and 1b, drawn, against release 1.3", ratio, target="≤ 1.05×", met=new <= 1.05 * before)
+        yield at_most("Fig. 1b at 500,000 epochs, against release 1.3", new / before, 1.05)
 
 
 def figures_against_release():
-    with _release() as old, tempfile.TemporaryDirectory() as out:
+    """Each release runs its own Makefile on its own code, with this checkout's virtual environment."""
+    with checkout(RELEASE_1_3) as old, tempfile.TemporaryDirectory() as out:
 
-        def now():
-            command = ["make", "figures", f"OUT={out}"]
-            return timed(lambda: subprocess.run(command, cwd=ROOT, check=True, capture_output=True)).seconds
+        def seconds(root):
+            venv = ROOT / ".venv"
+            command = ["make", "figures", f"OUT={out}", f"VENV={venv}", f"--assume-old={venv}/.base"]
+            environment = os.environ | {"PYTHONPATH": str(root)}
+            make = partial(subprocess.run, command, cwd=root, env=environment, check=True, capture_output=True)
+            return lambda: timed(make).seconds
 
-        def then():
-            scenarios = sorted((old / "configs").rglob("*.yaml"))
-            code = [part for file in (old / "configs").rglob("*.py") for part in ("--code", file)]
-            simulated = measured("run", *scenarios, *code, "--fresh", "--out", out, root=old)
-            drawn = measured("plot", "results/fig1a.csv", "results/fig1b.csv", "--out", out, root=old)
-            return simulated.seconds + drawn.seconds
-
-        new, before = in_turns(1, now, then)
-    ratio = f"{new / before:.1f}× ({new:.0f} s)"
-    yield Row("`make figures`, against release 1.2", ratio, target="≤ 1.5×", met=new <= 1.5 * before)
+        new, before = in_turns(3, seconds(ROOT), seconds(old))
+    ratio = f"{new / before:.2f}× ({new:.0f} s)"
+    yield Row("`make figures`, against release 1.3", ratio, target="≤ 1×", met=new <= before)
 
 
 def commands():

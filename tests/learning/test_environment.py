@@ -85,7 +85,9 @@ def test_the_rewards_are_the_rates_that_a_run_scores(network, access):
     assert seen_by_play == pytest.approx([0, *rewards[:7], 0, *rewards[8:15]], rel=1e-9, abs=1e-12)
 
 
-@pytest.mark.parametrize("changes", [SHORT, {"epochs": 1}, SHORT | OWN_CHANNEL], ids=str)
+@pytest.mark.parametrize(
+    "changes", [SHORT, {"epochs": 1}, SHORT | OWN_CHANNEL], ids=["plain", "one epoch", "own channel"]
+)
 @pytest.mark.filterwarnings("error")
 def test_it_passes_gymnasiums_check(changes):
     env = w.environment(scenario(), overrides=changes, links=["eve"] if "channel.function" in changes else [])
