@@ -112,7 +112,7 @@ def overlaid(sources: Sequence[Source], changes: Mapping[str, Any], warn: Callab
 
 
 def _check_baselines(view: View, warn: Callable[[str], None]) -> None:
-    """Gains on one axis are read as gains over one scheme."""
+    """Warn if overlaid gains are over different schemes, since one axis reads as gains over one."""
     baselines = {standing_of(row).baseline for row in view.rows if row.get(GAIN) is not None} - {None}
     if len(baselines) > 1 and any(GAIN in axis.columns for axis in (view.x, *view.ys)):
         warn(

@@ -169,7 +169,7 @@ def _column_order(rows: list[Row]) -> list[str]:
 
 
 def _plain_cell(value: Any) -> Any:
-    """Rows may have been through pandas, which has NumPy's numbers, and NaN for an empty cell."""
+    """A cell as a plain Python value. Rows from pandas have NumPy's numbers, and NaN for an empty cell."""
     if hasattr(value, "item"):
         value = value.item()
     return None if isinstance(value, float) and math.isnan(value) else value

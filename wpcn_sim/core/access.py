@@ -30,7 +30,7 @@ class Access(ABC):
 
     @property
     def keys(self) -> dict[str, Any]:
-        """As `Allocation` takes them."""
+        """The keywords by which an `Allocation` names this access."""
         return {}
 
     @abstractmethod

@@ -19,7 +19,7 @@ from wpcn_sim.errors import InputError, quoted, suggestion
 
 HORIZONS = ("block", "epoch")
 _LEAST_FLOOR = 1e-12
-"""In bit/s/Hz. Far below this, a floor's weight would leave the range of a float."""
+"""The least rate floor above 0, in bit/s/Hz. Far below it, a floor's weight would leave the range of a float."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -84,7 +84,7 @@ def _each_user(name: str, given: ArrayLike, kind: Kind, users: int) -> tuple[flo
 
 
 def gains_by_user(gains: ArrayLike, name: str = "gains") -> Array:
-    """(K, M) from the caller's (M, K)."""
+    """Check the caller's (M, K) power gains, and return them as (K, M)."""
     if isinstance(gains, np.ndarray) and np.iscomplexobj(gains):
         raise InputError(f"{name} must be power gains; for channel coefficients h, pass abs(h)**2")
     values = real_array(name, gains)
@@ -107,7 +107,7 @@ def curves_of(name: str, curves: Harvester | Sequence[Harvester], users: int) ->
 
 
 def vectors_by_antenna(vectors: ArrayLike, name: str = "vectors") -> NDArray[Any]:
-    """(N, K, M) from the caller's (M, K, N)."""
+    """Check the caller's (M, K, N) channel vectors, and return them as (N, K, M)."""
     values = complex_array(name, vectors)
     if values.ndim != 3 or values.size == 0:
         raise InputError(f"{name} must have shape (epochs, users, antennas), not {values.shape}")

@@ -65,13 +65,13 @@ class Network(NamedTuple):
     limits: Limits
     devices: Devices = Devices()
     vectors: Vectors | None = None
-    """(N, K, M), of the downlink."""
+    """(N, K, M) the downlink's channel vectors."""
     origin: tuple[int, int] = (0, 0)
     """The seed, and the block's number from 0."""
     own_beams: bool = False
     """Whether the optimising schemes choose their beams."""
     uplink_vectors: Vectors | None = None
-    """(N, K, M), whose squared norms are `uplink`."""
+    """(N, K, M) the uplink's channel vectors, whose squared norms are `uplink`."""
     checksums: Checksums = Checksums()
     beam: str = "eigen"
     """The rule that aims the antennas, which gave `downlink`."""
@@ -101,7 +101,7 @@ class PlannedBeam(np.ndarray[Any, np.dtype[np.complex128]]):
     """
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        """What is computed from it is another beam, and has no mark."""
+        """Return what is computed from a planned beam as a plain array, since it is another beam."""
         plain = np.asarray(array)
         return plain[()] if return_scalar else plain
 

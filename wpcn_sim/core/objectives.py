@@ -169,7 +169,7 @@ ObjectiveName = Annotated[str, OBJECTIVES]
 
 
 def objective_named(name: str, weights: tuple[float, ...] | None, users: int) -> Objective:
-    """Refuses an unknown name, and weights that don't go with it."""
+    """The objective of this name. Refuses an unknown name, and weights that don't go with it."""
     if name not in OBJECTIVES:
         raise InputError(f"unknown objective {quoted(name)}; {suggestion(str(name), OBJECTIVES)}")
     if name != "weighted":

@@ -11,25 +11,25 @@ class OwnFrame(NamedTuple):
     """The energies of a scheme with a frame and physics of its own, in joules."""
 
     sent: Array
-    """(M,), by the BS."""
+    """(M,) the joules that the BS sends in each epoch."""
     harvested: Array | None
-    """(K, M), if the scheme says."""
+    """(K, M) the joules that the users harvest, or None if the scheme doesn't say."""
     spent: Array | None
-    """(K, M), if the scheme says."""
+    """(K, M) the joules that the users spend, or None if the scheme doesn't say."""
 
 
 class Planned(NamedTuple):
     """What a built-in optimum was asked for and reached, when a user's scheme called it through `Block.allocate`."""
 
     floors: tuple[float, ...] | None = None
-    """Each user's, in bit/s/Hz."""
+    """Each user's rate floor, in bit/s/Hz."""
     each_epoch: bool = False
     """Whether the floors hold in each epoch, and not over the block."""
     duality_gap: float = 0.0
 
 
 class Report(NamedTuple):
-    """What is left out here is scored by the simulator."""
+    """What a user's scheme says of one block. Whatever it leaves out is scored by the simulator."""
 
     frame: Allocation | OwnFrame
     own_rates: Array | None = None
@@ -37,8 +37,8 @@ class Report(NamedTuple):
     chosen_network: Network | None = None
     """The block with the channel that the scheme chose, if it isn't the one that was drawn."""
     notes: Mapping[str, Any] = {}
-    """From the scheme to the user's measures."""
+    """Values that the scheme passes on to the user's measures."""
     planned: Planned = Planned()
-    """Of the allocation that the scheme returned."""
+    """What `Block.allocate` noted on the allocation that the scheme returned."""
     changed_block: bool = False
     """Whether the scheme changed its block's attributes and then used its methods, which don't see such a change."""

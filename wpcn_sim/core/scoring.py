@@ -23,11 +23,11 @@ class Score(NamedTuple):
     harvest: Array
     """The harvested power in watts, as a mean over the whole epoch."""
     flows: battery.Flows | None
-    """In joules. None if there is no battery and every user spends all."""
+    """The batteries' levels and flows, in joules. None if there is no battery and every user spends all."""
 
 
 def score(allocation: Allocation, network: Network, curves: Curves, own_rates: Array | None = None) -> Score:
-    """From the BS's signal to the harvest, through any batteries, and up to the receiver.
+    """Score an allocation: from the BS's signal to the harvest, through any batteries, and up to the receiver.
 
     A scheme with a receiver of its own brings the (K, M) `own_rates`, which replace the last step.
     """

@@ -49,9 +49,9 @@ class Findings:
     epochs_over_budget: float
     """The share of the epochs that send more than P_avg."""
     duality_gap: float | None
-    """The largest of any block, or None if there is no bound."""
+    """The largest duality gap of any block, or None if there is no bound."""
     search_gap: float
-    """The part of that gap which a longer block doesn't narrow."""
+    """The part of the duality gap which a longer block doesn't narrow."""
     longer_block: str
     """How this user can get more epochs in a block."""
     blocks: int = 1

@@ -82,7 +82,10 @@ def _advice_for_a_longer_block(channel: Channel) -> str:
 
 
 def _beams_may_waste_power(evidence: Evidence) -> Diagnostic | None:
-    """On straight segments, or with a closed gap, the beams that saturate the users have the least power."""
+    """Warn if optimal beams leave the budget slack, and less power might give the same rates.
+
+    On straight segments, or with a closed gap, the beams that saturate the users have the least power.
+    """
     programme = evidence.policy.programme
     if programme is None or not programme.own_beams or programme.fixed_power is not None:
         return None
@@ -97,7 +100,10 @@ def _beams_may_waste_power(evidence: Evidence) -> Diagnostic | None:
 
 
 def _maximised_another_efficiency(evidence: Evidence, plotted: Collection[str]) -> Diagnostic | None:
-    """A mean of ratios is not the ratio of the means, unless all blocks or epochs are much alike."""
+    """Warn if the scheme maximised each block's or epoch's own efficiency, and `energy_efficiency` differs from that.
+
+    A mean of ratios is not the ratio of the means, unless all blocks or epochs are much alike.
+    """
     programme = evidence.policy.programme
     if programme is None or not isinstance(programme.objective, EnergyEfficiency):
         return None
@@ -219,7 +225,7 @@ def _runs_short(evidence: Evidence) -> Diagnostic | None:
 
 
 def _spills(evidence: Evidence) -> Diagnostic | None:
-    """A scheme that spends all at once doesn't expect its battery to matter."""
+    """Warn if a battery overflows under a scheme that spends all at once, and so doesn't expect it to matter."""
     tally = evidence.tally
     share = tally["spilled_share"] / tally["harvested_power_w"]
     if tally["stores"] or share <= LARGE_GAP:

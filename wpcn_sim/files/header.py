@@ -32,11 +32,13 @@ STEP = re.compile(r"\W*(\.?step\b|[^\W\d][\w .()/]{0,40}(:[\w ]*)?=)", re.I)
 BROKEN_NUMBER = re.compile(r"[-+]?\.?\d|[-+]?(nan|inf(inity)?|n/?a|null|none|-*)$|#", re.I)
 """The start of a cell that was meant to be a number, such as `-2O`, `NaN` or `#DIV/0!`."""
 _LABELS = (Role.CLOCK, Role.COUNTER, Role.REPEAT, Role.NODE, Role.NOTE, Role.AMBIGUOUS)
+"""The roles of columns that label a row, and hold no measurement."""
 _SPLIT = re.compile(r"(^|,)[-+]?\d+,\d{3}(\.\d+)?(,|$)|^[^.]*$")
 """A row in which a comma may mark thousands or decimals, such as `0.5,1,200` or `-20,1,5`."""
 _MATLAB_SCALE = re.compile(r"1[.,]0e[-+]\d+ ?\*")
 """The line `1.0e-05 *` over a matrix that MATLAB has displayed."""
 _ENDS_IN_A_VALUE = re.compile(r"(^|[\s=:])[-\d.,]+ ?[^\W\d_]*%?$")
+"""A cell that ends in a value, such as `sent at 30 dBm`."""
 _XY_HEADER_ROWS = 20
 """An `X,Y` header is looked for in so many rows."""
 _PATTERN_ROWS = 1000
@@ -44,6 +46,7 @@ _PATTERN_ROWS = 1000
 _HEADER_LOOKAHEAD = 30
 """A header is looked for in so many rows below a title that has a number in it."""
 _LONGEST_UNIT = 8
+"""A cell with more characters than this is not taken for a unit."""
 
 
 def is_xy_header(cells: list[str]) -> bool:
@@ -185,7 +188,8 @@ def _is_failed_reading(row: Row, previous: Row, first_data: Row, width: int) -> 
     if not len(previous.cells) >= len(row.cells) >= width:
         return False
     shape = re.sub(r"\d", "0", row.cells[0])
-    if re.match("00|0 .*00", shape) and shape == re.sub(r"\d", "0", first_data.cells[0]):
+    may_be_date = re.match("00|0 .*00", shape)  # It starts with two digits, or as `7 Apr 2025` does.
+    if may_be_date and shape == re.sub(r"\d", "0", first_data.cells[0]):
         return True
     cells = [cell for cell in row.cells if cell]
     has_error_code = any(cell.startswith("#") and cell[1:2].isalpha() for cell in cells)
@@ -213,7 +217,7 @@ def _has_row_names(name: str, header: Row, data: list[Row], separator: str) -> b
     if not _may_name_first_column(header, numbered):
         return True
     role, unit = heading(header.cells[0])
-    if data[0].labelled and (numbered or role not in _LABELS):
+    if data[0].labelled and (numbered or role not in _LABELS):  # R quotes its row names, as in `"1",-60,-70`.
         return True
     if numbered and (unit or role is Role.CLOCK):
         raise InputError(
@@ -235,6 +239,7 @@ def _may_name_first_column(header: Row, numbered: bool) -> bool:
     role, unit = heading(first)
     if role in _LABELS or (numbered and unit):
         return True
+    # Names as alike as `a,b` or `rx1,rx2` all head columns of data.
     is_like_the_others = all(len(other) == len(first) or other[:2] == first[:2] for other in others)
     return not (role or unit or is_like_the_others)
 

@@ -33,7 +33,8 @@ LARGEST_LOGARITHM = 10.0
 """Logarithms are cut off at plus and minus this, so that a gain of 0 has one."""
 _RECEIVED_POWER = 1e-5
 _USER_POWER = 1e-6
-"""In watts, like the one above. Both are typical of the paper's setting, where the logarithms are then near 0."""
+"""A user's typical transmit power in the paper's setting, in watts. Observations are scaled by it, and received powers
+by `_RECEIVED_POWER`, so that their logarithms are near 0."""
 _NEWTON_STEPS = 8
 """Steps towards the SNR that fills the uplink. They stay below it, so more would only fill the time more exactly."""
 
@@ -54,7 +55,7 @@ class Observer:
         snr = network.uplink * (_USER_POWER / limits.noise_power)
         gains = np.vstack([received, snr]).T
         self._log_gains = np.log10(gains.clip(10**-LARGEST_LOGARITHM, 10**LARGEST_LOGARITHM))
-        """(M, 2K)."""
+        """(M, 2K) the base-10 logarithms of the scaled downlink gains, and then of the scaled uplink gains."""
         self._unit_energy = _USER_POWER * network.devices.epoch_duration
         self._episode = episode
 

@@ -5,5 +5,5 @@ FORMATS = ("pdf", "png", "svg", "eps", "tex")
 CORNERS = ("upper left", "upper right", "lower left", "lower right")
 LEGEND_PLACES = ("above", "below", "right", "none", "best", *CORNERS)
 TABLE_FORMATS = {"markdown": False, "latex": True, "md": False, "tex": True}
-"""Whether each is LaTeX."""
+"""The names of the table formats, each with whether it is LaTeX."""
 MOST_DIGITS = 12

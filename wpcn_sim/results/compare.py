@@ -24,7 +24,7 @@ _MOST_PATH_SHARE = 1e-3
 _OLD_BLOCK_EPOCHS = 10_000
 """The size of a block, for a result that doesn't count its blocks."""
 _MANY_EPOCHS = 1e9
-"""For a result that doesn't count its epochs either. Student's t is then the normal distribution."""
+"""The epochs assumed for a result that counts neither blocks nor epochs. Student's t is then as good as normal."""
 
 
 def differences(first: list[Row], second: list[Row], names: tuple[str, str], releases_differ: bool) -> list[str]:
@@ -105,7 +105,10 @@ def _number(row: Row, column: str) -> float | None:
 
 
 def _same_draws(a: Row, b: Row) -> bool:
-    """Without a `seed` column it isn't known, and the intervals decide. A file that names no sampling is `random`."""
+    """Whether two rows had the same random numbers.
+
+    Without a `seed` column that isn't known, and the intervals decide. A file that names no sampling is `random`.
+    """
     if "seed" not in a or "seed" not in b:
         return False
     same_sampling = (a.get("sampling") or "random") == (b.get("sampling") or "random")
@@ -113,7 +116,7 @@ def _same_draws(a: Row, b: Row) -> bool:
 
 
 def _saves_energy(a: Row, b: Row) -> bool:
-    """Only such a scheme has slots that could run short."""
+    """Whether either row's scheme saves energy. Only such a scheme has slots that could run short."""
     return a.get("short_share") is not None or b.get("short_share") is not None
 
 
@@ -171,14 +174,14 @@ def _beyond_intervals(a: Row, b: Row, risk: float) -> Iterator[str]:
 
 
 class _Spread(NamedTuple):
-    """Of a mean over blocks."""
+    """The standard error of a mean over blocks, and its degrees of freedom."""
 
     standard_error: float
     degrees_of_freedom: float
 
 
 def _spread(row: Row, interval: str) -> _Spread:
-    """From the 95% half-width in the column `interval`."""
+    """The spread of a row's mean, from its 95% half-width in the column `interval`."""
     blocks = _number(row, "blocks") or (_number(row, "epochs") or _MANY_EPOCHS) / _OLD_BLOCK_EPOCHS
     freedom = max(blocks - 1, 1)
     half_width = _number(row, interval) or 0.0

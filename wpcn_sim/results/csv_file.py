@@ -24,7 +24,7 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}((?P<mark>[.,])\d{3})+")
 _NUMERIC = ("_w", "_m", "_w2", "battery_j", "duration_s", "bandwidth_hz", "_w_per_hz", "shadowing_db")
 """The swept columns that never hold a name."""
 _LEAST_DIGITS = 5
-"""Any cell is taken as good to this many, since an exact 3 is written `3`."""
+"""Any cell is taken as good to this many significant digits, since an exact 3 is written `3`."""
 
 
 class Printed(float):

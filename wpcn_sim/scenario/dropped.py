@@ -129,7 +129,7 @@ def _with_versions(tree: dict[str, Any], picks: Picks) -> dict[str, Any]:
 
 
 def _section_at(tree: dict[str, Any], key: Key) -> Any:
-    """None if only the sweep gives the section."""
+    """The section at `key` in the tree, or None if only the sweep gives it."""
     try:
         return value_at(tree, key)
     except (LookupError, TypeError):

@@ -121,7 +121,7 @@ def _can_be_recorded(default: object) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    """With ordinary floats for the quantities, which remember their units."""
+    """The value with ordinary floats in place of its quantities, which remember their units."""
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list):

@@ -13,7 +13,8 @@ from wpcn_sim.scenario.inputs import portable
 from wpcn_sim.scenario.sections import HARVESTER_SECTIONS
 
 _LARGEST_LIKELY_C = 0.05
-"""In watts. A fractional model's `c` is about the input at which the rectenna saturates."""
+"""A fractional model's `c` above this, in watts, draws a warning. It is about the input at which the rectenna
+saturates."""
 
 
 def read_curves(context: Context, raw: Any, key: Key) -> tuple[Curves | None, Values | list[Values]]:

@@ -114,7 +114,7 @@ class Inputs:
         return cast(_T, found)
 
     def _locate(self, name: str, from_option: bool) -> Path:
-        """Relative to the scenario. A path typed on the command line may also be relative to the working folder."""
+        """The path of the file `name`, relative to the scenario or, if `from_option`, perhaps to the working folder."""
         written = in_home(Path(name.replace("\\", "/")))
         path = self._folder / written
         try:

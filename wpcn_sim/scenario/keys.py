@@ -37,7 +37,7 @@ def resolve_joined(tree: dict[str, Any], text: str) -> list[Key]:
 
 
 def _one_key(tree: dict[str, Any], text: str) -> Key:
-    """Only a list item's name, a column's, or a line of the sweep may hold a comma."""
+    """The path of one key. Only a list item's name, a column's, or a line of the sweep may hold a comma."""
     key = resolve(tree, text)
     names = [part for part in key if isinstance(part, str)]
     if key[0] == "sweep" or (key[-2:-1] == ("where",) and not _JOINT.search(names[-1])):

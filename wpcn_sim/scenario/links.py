@@ -29,7 +29,7 @@ _PATH_KEYS = set(sections.FADING_SECTIONS["none"].model_fields)
 _AT_ONE_METRE = {"reference_gain", "frequency"}
 """Either of these keys sets the gain at 1 m."""
 _SPEED_OF_LIGHT = 299_792_458.0
-"""In m/s."""
+"""The speed of light, in m/s."""
 _ZERO_LENGTH = re.compile(r"[0.,]+ ?[a-z]*")
 
 

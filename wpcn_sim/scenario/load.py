@@ -157,7 +157,7 @@ def _code_files(context: Context) -> list[CodeFile]:
 
 
 def _recorded(value: columns.Value, dimension: str | None) -> columns.Value:
-    """A bare noise would be read back as a power."""
+    """The value as the JSON holds it. A noise density gets its unit, or it would be read back as a power."""
     return f"{value!r} W/Hz" if dimension == "density" and isinstance(value, float) else value
 
 

@@ -132,7 +132,7 @@ def _watched(top: Values) -> dict[str, float]:
 
 
 def _adding_keys(given: dict[str, Any]) -> dict[str, Any]:
-    """Those of the keys that add a column to the results."""
+    """The entries of `given` whose keys add a column to the results."""
     return {key: value for key, value in given.items() if key in columns.ADDING_KEYS}
 
 
@@ -145,7 +145,7 @@ def _read_top_level(context: Context, tree: dict[str, Any], needs_schemes: bool)
 
 
 def _recorded_keys(top: Values) -> Resolved:
-    """In the manual's order. The sweep and the plot belong to no one point."""
+    """A point's top-level keys in the manual's order, without the sweep and the plot, which belong to no one point."""
     return {name: top[name] for name in sections.Scenario.model_fields if name in top and name not in ("sweep", "plot")}
 
 
@@ -167,7 +167,7 @@ def _count_blocks(context: Context, channel: Channel | None, top: Values) -> int
 
 
 def _short_name(key: Key) -> str:
-    """The last part, with what it needs to be understood."""
+    """A swept key's short name: its last part, with as much before it as it needs to be understood."""
     if key[:2] == ("channel", "uplink"):
         return dotted(key[1:])
     is_list_item = isinstance(key[-1], int)

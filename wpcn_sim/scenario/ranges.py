@@ -88,7 +88,7 @@ def _matlab_range(text: str) -> list[str]:
 
 
 def _range(start: Written, stop: Written, step: Written) -> list[str]:
-    """Decimal arithmetic keeps the end point, which binary rounding could lose."""
+    """The range's values as text. Decimal arithmetic keeps the end point, which binary rounding could lose."""
     unit = _common_unit(start, stop, step)
     first, last, stride = (_number_in(unit, term) for term in (start, stop, step))
     steps = (last - first) / stride if stride else Decimal(-1)
@@ -116,7 +116,7 @@ def _common_unit(start: Written, stop: Written, step: Written) -> Unit | None:
 
 
 def _number_in(unit: Unit | None, term: Written) -> Decimal:
-    """A bare number is in SI units, except in a range in decibels."""
+    """The term's number in the range's `unit`. A bare number is in SI units, except in a range in decibels."""
     if unit and unit.decibels:
         return term.number
     own_exponent = term.unit.exponent if term.unit else 0

@@ -177,7 +177,7 @@ def _arguments(context: Context, allocator: Any, values: Values, key: Key) -> di
 
 
 def added_schemes(context: Context, others: Iterable[str], curves: Curves) -> dict[str, Policy]:
-    """Those that Python adds to the scenario's."""
+    """The policies, by name, of the schemes that Python adds to the scenario's."""
     code = context.code
     if code is None:
         return {}

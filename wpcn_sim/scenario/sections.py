@@ -84,7 +84,7 @@ def _noise(value: object) -> float:
 
 
 def _distance(value: object) -> Any:
-    """A placement is read as a section of its own."""
+    """Parse the users' distances. A placement passes unchanged, to be read as a section of its own."""
     return value if isinstance(value, Mapping) else per_user(LENGTH).parse(value)
 
 

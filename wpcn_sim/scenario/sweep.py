@@ -156,7 +156,7 @@ def named_sections(raw: Any) -> dict[str, Any] | None:
 
 
 def _clash(first: SweptKey, second: SweptKey) -> bool:
-    """A key may be swept inside a section that is swept."""
+    """Whether two swept keys overlap. A key inside a section that is swept by name is allowed."""
     outer, inner = sorted((first, second), key=lambda axis: len(axis.key))
     return inner.key[: len(outer.key)] == outer.key and (inner.key == outer.key or not outer.sections)
 

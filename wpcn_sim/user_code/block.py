@@ -274,7 +274,10 @@ class Block:
             self._warn(CHANGED_BLOCK, depth=4)
 
     def _with_beam(self, allocation: Allocation) -> Allocation:
-        """The vectors may be estimates. Without its own beam, a plan would be scored with the true channel's."""
+        """The allocation, with the beam that it was planned for if this block's plans carry one.
+
+        The vectors may be estimates. Without its own beam, a plan would be scored with the true channel's.
+        """
         vectors = self._network.vectors
         if allocation.beam is None and self._plans_carry_beam and vectors is not None and len(vectors) > 1:
             beam = BEAMS[self._network.beam].aim(vectors, self._network.uplink).view(PlannedBeam)
@@ -282,7 +285,7 @@ class Block:
         return allocation
 
     def _warn(self, message: str | None, depth: int = 3) -> None:
-        """A run gives its own warnings, once for all its blocks. The user's line is `depth` calls up."""
+        """Warn at the user's line, `depth` calls up, but not in a run, which warns once for all its blocks."""
         if message and self._warns:
             warnings.warn(message, ResultWarning, stacklevel=depth)
 

@@ -33,7 +33,7 @@ class _UplinkPhase:
     energy_snr: Array
     circuit_snr: Array | None
     vectors: Vectors | None
-    """(N, K, 1)."""
+    """(N, K, 1) the uplink's channel vectors in this epoch, or None."""
 
     @cached_property
     def rates(self) -> Array:
@@ -127,7 +127,7 @@ class Episode:
         self.circuit_snr = None if devices.circuit is None else snr_per_watt * devices.circuit.T
 
         self.whole_budget = network.limits.average_power * self.epochs * self._duration
-        """In joules."""
+        """The energy that the BS may send in the whole block, in joules."""
         self._budget_left = self.whole_budget
         self._level: Array = np.zeros(self.users)
         self._previous: _UplinkPhase | None = None

@@ -62,7 +62,10 @@ def _checked(returned: Any) -> NDArray[Any]:
 
 
 def _trials(truths: NDArray[Any], scored: Scored) -> int:
-    """An epoch is one trial, since its users share its fate. One truth value for each user is one for the block."""
+    """How many independent trials these truth values stand for.
+
+    An epoch is one trial, since its users share its fate. One truth value for each user is one for the block.
+    """
     if truths.shape[:1] == (scored.epochs,):
         return scored.epochs
     return min(max(truths.size // scored.users, 1), scored.epochs)

@@ -124,7 +124,7 @@ class Outcome:
 
 
 def _chosen_network(chosen: Block, given: Block) -> Network:
-    """A scheme may choose its channel. With other limits or devices, its row would not be of the scenario's network."""
+    """The network with the channel that a scheme chose. Other limits or devices than the scenario's are refused."""
     if chosen._network.downlink.shape != given._network.downlink.shape:
         raise InputError(
             f"the Outcome's block has (epochs, users) = {chosen._network.downlink.T.shape}, but the scheme was given "

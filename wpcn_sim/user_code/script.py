@@ -1,4 +1,4 @@
-"""A user's file, run as `python mine.py` would run it, but for its `__main__` block.
+"""A user's file, run as `python mine.py` would run it, except that its `__main__` block doesn't run.
 
 A plain import would not do. Python keeps a module for the life of the process, so a notebook's second run would miss an
 edit, and two files that each have a `helper.py` would share one. So each `Script` has modules of its own:
@@ -172,11 +172,12 @@ class Script(SuppliedFile):
                 with self._watcher.watching():
                     return self.names[function](*given, **keywords)
             finally:
-                self._watcher.add(_as_dependencies(dict(islice(self._importer.modules.items(), modules_read, None))))
+                first_read_now = dict(islice(self._importer.modules.items(), modules_read, None))
+                self._watcher.add(_as_dependencies(first_read_now))
                 self._note_packages()
 
     def _note_packages(self) -> None:
-        """Count every package in the process: one that was loaded already is imported again without an event."""
+        """Record every loaded package as a dependency, since importing one that is loaded already raises no event."""
         if len(sys.modules) != self._modules_counted:
             self._modules_counted = len(sys.modules)
             names = {name.partition(".")[0] for name in list(sys.modules)} | self._importer.named
@@ -227,7 +228,7 @@ class Script(SuppliedFile):
             script._surroundings = replace(parcel.surroundings, path=[*parcel.surroundings.path, *sys.path])
             for name in parcel.imported:
                 script._modules.setdefault(name, module_from_spec(script._importer.spec(name)))
-            with suppress(Exception), script._in_place():
+            with suppress(Exception), script._in_place():  # If the values can't be restored, the top level runs.
                 fill_modules(parcel.values)
                 return script
         script = cls(parcel.origin)

@@ -49,7 +49,7 @@ class FixedBeam(ABC):
 
 
 class Eigen(FixedBeam):
-    """Mostly at the strongest users."""
+    """The principal eigenvector of Σ gk·hk·hkᴴ, which aims mostly at the strongest users."""
 
     def aim(self, vectors: Vectors, uplink: Array) -> Vectors:
         return eigen_beam(vectors.transpose(2, 0, 1), uplink)
@@ -70,5 +70,5 @@ class Isotropic(FixedBeam):
 eigen = Eigen()
 isotropic = Isotropic()
 OPTIMAL = "optimal"
-"""Each optimising scheme then chooses its own beams. The other schemes get the eigen beam."""
+"""With this `beam`, each optimising scheme chooses its own beams. The other schemes get the eigen beam."""
 BEAMS: dict[str, FixedBeam] = {"eigen": eigen, "isotropic": isotropic, OPTIMAL: eigen}

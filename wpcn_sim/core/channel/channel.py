@@ -23,7 +23,7 @@ DOWN = 0
 UP = 1
 """A direction's `side`, which is added to the number of each stream of random numbers."""
 _STREAMS_AN_ANTENNA = 4
-"""Its entries' sizes in both directions, and then their phases."""
+"""Each antenna takes so many random streams: for its entries' sizes in both directions, and then their phases."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Link:
     """For an uplink: whether its positions and shadowing are drawn apart from the downlink's."""
 
     def path_gain(self, distance: float) -> float:
-        """The paper has 1e-3·D^-3."""
+        """The power gain at this distance in metres, before shadowing and fading. The paper has 1e-3·D^-3."""
         return float(self.reference_gain * distance**-self.path_loss_exponent)
 
     @property
@@ -91,7 +91,7 @@ class Gains(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
-    """Without an `uplink` it is reciprocal. An uplink's fading is always drawn anew."""
+    """A network's channel. Without an `uplink` it is reciprocal. An uplink's fading is always drawn anew."""
 
     downlink: Direction
     users: int
@@ -156,7 +156,7 @@ class Channel:
         return _gains(self, block)
 
     def _means(self, link: Link, draws: Draws) -> Array:
-        """(K, 1), or (K, M) if positions or shadowing change with each epoch."""
+        """The users' gains before fading: (K, 1), or (K, M) if positions or shadowing change with each epoch."""
         uniforms = draws.once if self.redraw == "block" else draws.uniforms
         side = UP if link.own_positions else DOWN
         if isinstance(link.distance, Placement):
@@ -218,7 +218,10 @@ def _joined(links: Mapping[str, Any], of_uplink: Mapping[str, Any]) -> dict[str,
 
 
 def _checksum(direction: Direction, drawn: Drawn) -> float:
-    """Unlike a hash, it moves only by rounding if the values do, so that two machines agree on it."""
+    """A number that stands for all that a user's function drew, or 0 for any other direction.
+
+    Unlike a hash, it moves only by rounding if the values do, so that two machines agree on it.
+    """
     if not isinstance(direction, Supplied):
         return 0.0
     total = 0.0
@@ -229,7 +232,7 @@ def _checksum(direction: Direction, drawn: Drawn) -> float:
 
 
 def gains_of(downlink: NDArray[Any], uplink: NDArray[Any], beam: str) -> Gains:
-    """Each direction is (K, M) power gains or (N, K, M) vectors."""
+    """A block's `Gains` under this beam, from each direction's (K, M) power gains or (N, K, M) vectors."""
     uplink_vectors = None
     if uplink.ndim == 3:
         uplink_vectors = uplink

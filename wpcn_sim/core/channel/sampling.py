@@ -9,7 +9,7 @@ from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.channel import sobol
 
 SAMPLINGS = {"random": 10_000, "sobol": 2048}
-"""Each with its default block."""
+"""The kinds of sampling, each with its default number of epochs in a block."""
 NET_USERS = 128
 """Each stream has this many dimensions of the net, one for each of the first users."""
 NET_STREAMS = sobol.DIMENSIONS // NET_USERS
@@ -45,16 +45,16 @@ class Draws:
     epochs: int
 
     def generator(self) -> np.random.Generator:
-        """For the downlink's fading with `random` sampling."""
+        """The random generator for the downlink's fading with `random` sampling."""
         return np.random.Generator(self._source())
 
     def own(self, side: int | None = None) -> np.random.Generator:
-        """For a user's channel in one direction, or else for a user's scheme."""
+        """The random generator for a user's channel in the direction `side`, or without one for a user's scheme."""
         source = self._source(_OWN_SCHEME) if side is None else self._source(_OWN_CHANNEL, side)
         return np.random.Generator(source)
 
     def for_measures(self) -> np.random.Generator:
-        """For a user's measure. Every call gives the same numbers."""
+        """The random generator for a user's measure. Every call gives the same numbers."""
         return np.random.Generator(self._source(_OWN_MEASURE))
 
     def uniforms(self, stream: int) -> Array:

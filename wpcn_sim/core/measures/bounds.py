@@ -66,7 +66,7 @@ def is_too_loose(evidence: Evidence) -> bool:
 
 
 def _bounding_scheme(evidence: Evidence) -> Evidence | None:
-    """All of a point's schemes are measured from one bound, so that they compare."""
+    """The scheme from whose bound all of a point's schemes are measured, so that they compare. None if it has none."""
     by_kind = {_kind_of_bound(peer): peer for peer in evidence.peers.values()}
     return next((by_kind[kind] for kind in _COVERS if kind in by_kind), None)
 

@@ -31,7 +31,7 @@ class Measure:
     per_block: Callable[[Scored], float] | None = None
     """A block's number, which is tallied under this name."""
     per_allocation: Callable[[ScoredAllocation], float] | None = None
-    """The same, if only an allocation determines it. The column is then empty for a scheme with its own frame."""
+    """A block's number that only an allocation determines. The column is empty for a scheme with its own frame."""
     estimate: Callable[[Evidence], Cell | Sequence[Cell]] | None = None
     """The column's value; by default the mean of the blocks' numbers."""
     interval: bool = True

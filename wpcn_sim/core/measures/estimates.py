@@ -145,7 +145,10 @@ class Evidence:
 
 
 def power_used(e: Evidence) -> Estimate | None:
-    """Most blocks spend the whole budget, so their spread says little of the few that don't."""
+    """The estimate of the BS's mean power.
+
+    Most blocks spend the whole budget, so their spread says little of the few that don't.
+    """
     estimate = e.mean("power_used_w")
     programme = e.policy.programme
     channel = e.setting.channel

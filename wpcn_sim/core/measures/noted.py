@@ -14,7 +14,10 @@ def _below_the_table(curve: Table, inputs: Array) -> Mask:
 
 
 def _above_the_table(curve: Table, inputs: Array) -> Mask | None:
-    """The last point counts: an optimum that stops there is held back by the data."""
+    """Which inputs lie beyond a table that is still rising, or None if it has levelled off.
+
+    The last point counts: an optimum that stops there is held back by the data.
+    """
     return inputs > curve.flat_from * (1 - SLACK) if curve.still_rising else None
 
 

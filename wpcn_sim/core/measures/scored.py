@@ -153,7 +153,7 @@ class ScoredAllocation(Scored):
         return self._time_of((self.flows.spent < asked * (1 - _SHORT)) & (asked < np.inf))
 
     def _time_of(self, slots: Mask) -> float:
-        """A slot counts by its length, since a solver leaves slivers where an epoch is nearly tied."""
+        """The mean time in an epoch of these slots. Counting them would overrate the slivers that solvers leave."""
         return float(self.allocation.user_time.T[slots].sum()) / self.epochs
 
     def steers(self) -> bool:

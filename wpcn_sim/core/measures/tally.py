@@ -20,7 +20,7 @@ def student(freedom: int, tail: float = TAIL) -> float:
 
 
 class Tally:
-    """Blocks are added in order, so the digits don't depend on the workers.
+    """One scheme's running statistics. Blocks are added in order, so the digits don't depend on the workers.
 
     Welford's algorithm gives each mean its interval. A function of several means needs their covariance too, which
     comes from dealing the blocks into batches.

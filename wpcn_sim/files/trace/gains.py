@@ -29,7 +29,7 @@ _MOST_GAIN = 1e30
 """Even normalised gains stay below this, and the solvers need them to."""
 _CEILING = 1e100
 _CEILING_DB = 1000
-"""Values are cut to this many dB, or to `_CEILING`,, so that huge ones are refused and don't overflow."""
+"""Values are cut to this many dB, or to `_CEILING`, so that huge ones are refused and don't overflow."""
 
 
 class Form(NamedTuple):

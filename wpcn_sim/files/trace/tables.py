@@ -32,7 +32,7 @@ class Series:
     load: Callable[[], Numbers]
     """Gives its numbers, or raises InputError for a cell that is none."""
     texts: list[str] | None = None
-    """Its cells, unless it is an array's."""
+    """The column's cells as text, or None for a column of an array."""
 
     @cached_property
     def numbers(self) -> Numbers:

@@ -21,6 +21,9 @@ Two stages may follow the rounds:
     4. Step 3 sees only the curves' concave envelopes. If a curve isn't concave, search on    multistart.py,
        the true curves, tighten the bound at the result, and try aiming at single users.      single_user.py
     5. Where the budget is slack, take off the power that the objective doesn't need.         least_power.py
+
+The eigen beam is always tried too. So is the beam that is isotropic over all antennas, where the power is fixed and
+there are more antennas than users.
 """
 
 from dataclasses import replace
@@ -51,11 +54,11 @@ _PROGRESS = 0.9
 _PATIENCE_IF_CONCAVE = 30
 """On concave curves the gap can always close, so the loop waits this many rounds for progress."""
 _PATIENCE_IF_NOT_CONCAVE = 3
-"""On other curves the gap may never close, so the loop waits only this many rounds. In trials of the sum rate, 6 took
-40% longer for the same results."""
+"""If a curve isn't concave the gap may never close, so the loop waits only this many rounds for progress. In trials of
+the sum rate, 6 took 40% longer for the same results."""
 _PATIENCE_IF_FAIR_IN_EACH_EPOCH = 6
-"""For fairness in each epoch, stage 4 starts from the loop's beam alone, so the loop waits this many rounds on such
-curves. On a curve with a dip, 3 lost 0.5% of a common rate."""
+"""For fairness in each epoch on a curve that isn't concave, the loop waits this many rounds for progress, since stage 4
+starts from its beam alone. On a curve with a dip, 3 lost 0.5% of a common rate."""
 _HOPELESS_GAP = 0.1
 """If a curve isn't concave and the gap is above this once the patience is up, its envelope is too far off to follow.
 In trials, going on took a common rate 1.8 times as long, for the same result."""
@@ -131,7 +134,7 @@ def _alternate(incumbent: BestBeams, steering: Steering, span: Span, programme: 
         trial = incumbent.try_beam(steering.beam)
         uses_surrogate = programme.objective.alpha == np.inf and count >= _ROUNDS_WITH_MAX_MIN_WEIGHTS
         if uses_surrogate:
-            previous_value = max_min.previous_value()
+            previous_value = max_min.previous_value()  # Scored anew, so that the damping compares like with like.
             trial = max_min.solve_surrogate(trial.block)
 
         # 2. Bound the objective for all beams.

@@ -10,7 +10,8 @@ jump to whoever is worth most. So the marginal value falls as the user gets more
 
     dUk/dHk = vk·exp(dk),    dk = −ek·ln(Hk/H°k).                                      (2)
 
-The elasticity ek is multiplied by the damping. More damping keeps the harvests nearer to H°, as a proximal term does.
+The elasticity ek says how fast it falls, and is multiplied by the damping. More damping keeps the harvests nearer to
+H°, as a proximal term does.
 
 Let sk be the envelope's slope at Pk, and G = Σk vk·exp(dk)·sk·hk·hkᴴ. The KKT conditions of (1) say that V's columns
 are principal eigenvectors of G, and that the eigenvalue tr(VᴴGV) equals λ unless p is at a limit.
@@ -22,9 +23,10 @@ Method: a fixed-point iteration on those conditions. Each step makes four update
     V     ← (1 − γ)·V + γ·GV/tr(VᴴGV),    scaled to norm 1                             (5)
     p     ← p·(tr(VᴴGV)/λ)^γ                                                           (6)
 
-(5) is the power iteration, damped. (3) and (4) are implicit steps, as in the method of multipliers. Taking sk straight
-from Pk would fail at a knee, where the slope jumps, and the optimum often has several users on their knees. In (3), sk
-acts there as the multiplier of Pk = knee: it rises while the user is short of its knee, and falls while it is beyond.
+(5) is the power iteration, damped. (3) and (4) are implicit steps, as in the method of multipliers: P′ and H′ are
+unknowns, so each is an equation to solve for the new sk or dk. Taking sk straight from Pk would fail at a knee, where
+the slope jumps, and the optimum often has several users on their knees. In (3), sk acts there as the multiplier of
+Pk = knee: it rises while the user is short of its knee, and falls while it is beyond.
 """
 
 import numpy as np
@@ -92,7 +94,7 @@ class Steering:
         power = np.clip(self._first_power(solved), lowest, highest)
         solved_log_harvest = self._log_harvest(span.gains(self.beam) * np.where(solved.power > 0, solved.power, power))
         correction = np.zeros_like(solved_log_harvest)  # (K, M) dk
-        shrinkage = 1 / (1 + MULTIPLIER_STEP / elasticity)
+        shrinkage = 1 / (1 + MULTIPLIER_STEP / elasticity)  # Solving (4) with (2) gives this factor on dk.
 
         beam = self.beam + _PERTURBATION * self._identity  # Its norm is divided out wherever it is used.
         for _ in range(steps):

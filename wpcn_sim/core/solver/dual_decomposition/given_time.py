@@ -54,7 +54,9 @@ class GivenTime(Subproblems):
         return type(self)(candidates, multipliers, smoothing, self._split.warm_start)
 
     def hessian(self) -> Array:
-        """With the marginal rate ℓk = ν/wk, and sk = τk/(wk·σk²), which is how fast user k's slot shrinks as ν rises,
+        """The Hessian of the epochs' mean value.
+
+        With the marginal rate ℓk = ν/wk, and sk = τk/(wk·σk²), which is how fast user k's slot shrinks as ν rises,
 
             ∂²value/∂w² = diag(s·ℓ²) − (s·ℓ)(s·ℓ)ᵀ/Σ sk.
 

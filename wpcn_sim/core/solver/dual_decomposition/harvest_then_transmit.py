@@ -92,7 +92,9 @@ class HarvestThenTransmit(Subproblems):
         return type(self)(candidates, multipliers, smoothing, near=self)
 
     def hessian(self) -> Array:
-        """By implicit differentiation of the equation for ν. With g its gradient, and ek the unit vector of wk,
+        """The Hessian of mean ν, by implicit differentiation of the equation for ν.
+
+        With g the gradient of ν, and ek the unit vector of wk,
 
             ∇²ν = τ0·[Σk tk/(wk·σk²)·(g − ℓk·ek)(g − ℓk·ek)ᵀ + i·(1 + i)/T·ggᵀ + Σv πv/T·dv·dvᵀ].
 

@@ -118,7 +118,9 @@ class UnlimitedBatteries(Subproblems):
         return type(self)(candidates, multipliers, smoothing)
 
     def hessian(self) -> Array:
-        """With option o's share πo, its cap ro (mostly 1), its gradient go from the table above, and ao = πo·ro,
+        """The Hessian of mean ν.
+
+        With option o's share πo, its cap ro (mostly 1), its gradient go from the table above, and ao = πo·ro,
 
             ∇²ν = [Σ ao·go·goᵀ − (Σ ao·go)(Σ ao·go)ᵀ/Σ ao]/T + Σk τk·∇²(user k's value).
 

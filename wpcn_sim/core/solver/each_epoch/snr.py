@@ -1,24 +1,26 @@
 """The users' SNRs at the TDMA optimum of each epoch, from the KKT conditions (method.md, "Each epoch by itself").
 
-The unknowns are the users' d = ln(C/C0). `user_snrs.py` defines them, the usable yields u = y/C0, and the functions
-L(d), draw(d) and loss(d). An objective of α-fairness ranks rates as Σ w·R^(1 − α)/(1 − α) does.
+The unknowns are the users' d = ln(C/C0), where C is 1 + the SNR, and C0 is the C at which the marginal rate ℓ is 0.
+With the usable yield u = y/C0, a user has the slot τk = τ0·u/draw and the rate R = τ0·u·e^(−loss). Here ℓ, draw and
+loss are rising functions of d, which `user_snrs.py` derives. An objective of α-fairness ranks rates as
+Σ w·R^(1 − α)/(1 − α) does. The limit on τ0 is called `longest`.
 
-Time must be worth the same in every slot, so w·R^(−α)·L is one number for all users. With R = τ0·u·e^(−loss), that is
+Time must be worth the same in every slot, so w·R^(−α)·ℓ is one number for all users. With R = τ0·u·e^(−loss), that is
 
     f(dk) − priority_k = f(dj) − priority_j   for all users k and j,                            (1)
 
-where f = ln L + α·loss and the priority is ln w − α·ln u. For max-min, α = ∞, the rates R/w themselves are equal, so f
+where f = ln ℓ + α·loss and the priority is ln w − α·ln u. For max-min, α = ∞, the rates R/w themselves are equal, so f
 is the loss and the priority is ln w − ln u. That leaves one unknown. It is taken to be the d of the user with the
 highest priority, the pivot. Two more conditions settle it:
 
     Σ τk/τ0 = Σ u/draw ≥ (1 − longest)/longest   the slots fill what the longest τ0 leaves      (2)
-    Σ y/(C·L) ≥ charging_cost                    charging earns at least what it costs          (3)
+    Σ y/(C·ℓ) ≥ charging_cost                    charging earns at least what it costs          (3)
 
 The charging cost is 1, the time that it takes from the slots, unless the BS's energy counts too. One of the two is an
 equality. Both sums fall as d rises, so the pivot's d is the lower of their two roots. If τ0 is given, only (2) applies.
 
-A lower d means less charging. So for the shortest τ0 at which max-min's rates reach their weights, a third root joins
-in, where R/w rises through 1:
+With floors as max-min's weights, the shortest τ0 at which R ≥ w may be wanted. A lower d means less charging, so d then
+also stops at a third root, where R/w reaches 1:
 
     ln(R/w) = −priority − loss − ln(1 + Σ τk/τ0) ≤ 0   for the pivot.                           (4)
 
@@ -56,20 +58,20 @@ class Conditions(NamedTuple):
     """(n,) the right side of (2)."""
     charging_cost: Array | None
     """(n,) the right side of (3), or None if τ0 is given."""
-    up_to_1: bool = False
+    stop_at_floors: bool = False
     """Whether (4) applies."""
 
     def take(self, which: Index) -> "Conditions":
-        """The same for some of the n epochs."""
+        """The conditions of the epochs at the indices `which`."""
         charging_cost = None if self.charging_cost is None else self.charging_cost.take(which)
-        return Conditions(self.least_uplink.take(which), charging_cost, self.up_to_1)
+        return Conditions(self.least_uplink.take(which), charging_cost, self.stop_at_floors)
 
 
 class _Unsolved(NamedTuple):
     """The constants of (1) to (4), for the n epochs that are still being solved."""
 
     epoch: Index
-    """(n,) their places among all epochs."""
+    """(n,) the unsolved epochs' indices among all epochs."""
     usable: Array
     """(K, n) the usable yields u."""
     log_c0: Array | float
@@ -85,7 +87,7 @@ class _Unsolved(NamedTuple):
     """(n,) the lowest d that the pivot may have."""
 
     def take(self, which: Index) -> "_Unsolved":
-        """The same for some of the n epochs."""
+        """The constants of the unsolved epochs at the indices `which`."""
         return _Unsolved(
             epoch=self.epoch.take(which),
             usable=self.usable.take(which, axis=1),
@@ -177,9 +179,10 @@ def _set_up(objective: Objective, usable: Array, log_c0: Array | float, conditio
     pivot = priority.argmax(axis=0)
     highest = priority.max(axis=0)
     # With circuit power, time may be left over, and (2) then has no root. The pivot's d falls until the multiplier of
-    # time no longer counts beside its ln C or its rate.
+    # time no longer counts beside its ln C or its rate. That is at `EXACT` times the smaller of ln C0 and its slot,
+    # which is then τ0·u/ln C0.
     harvest_time = 1 / (1 + conditions.least_uplink)
-    if conditions.up_to_1:
+    if conditions.stop_at_floors:
         harvest_time = np.minimum(harvest_time, np.exp(highest))  # The pivot's τ0·u then equals its weight.
     negligible = EXACT * np.minimum(log_c0, harvest_time * usable / (log_c0 + _NO_CIRCUIT))
     return _Unsolved(
@@ -197,12 +200,12 @@ def _set_up(objective: Objective, usable: Array, log_c0: Array | float, conditio
 def _first_guess(objective: Objective, unsolved: _Unsolved) -> Array:
     """A (K, n) d to start from: that of equal slots if the objective is fair, and otherwise that of equal SNRs."""
     usable = unsolved.usable
-    uplink, charging_cost, up_to_1 = unsolved.conditions
+    uplink, charging_cost, stop_at_floors = unsolved.conditions
     total = len(usable) * usable if objective.fair else np.broadcast_to(usable.sum(axis=0), usable.shape)
     if charging_cost is not None:  # At a low SNR, (3) gives this Σ τk/τ0 for a total yield.
         uplink = np.maximum(uplink, np.sqrt(total * charging_cost / 2))
     d = np.log1p(total / uplink)
-    if not up_to_1:
+    if not stop_at_floors:
         return np.asarray(d)
     # If the rates reach their weights with next to no charging, then equal users have ln C = Σw.
     pivot_d = np.minimum(d.take(unsolved.flat_pivot()), objective.first_weights(len(usable)).sum(axis=0))
@@ -238,14 +241,14 @@ def _equalise(users: UserSnrs, log_marginal_rate_slope: Array, alpha: float, off
 
 def _pivot_step(users: UserSnrs, log_marginal_rate_slope: Array, unsolved: _Unsolved, steps: _Steps) -> Array:
     """Newton's (n,) step s in the pivot's ln d: the lowest of those to the roots of (2) to (4)."""
-    least_uplink, charging_cost, up_to_1 = unsolved.conditions
+    least_uplink, charging_cost, stop_at_floors = unsolved.conditions
     slots = unsolved.usable / users.draw
     slot_elasticity = users.d * users.exp_d / users.draw
     step = _step_to_sum(slots, slot_elasticity, least_uplink, steps)
     if charging_cost is not None:
         terms = unsolved.usable / (users.exp_d * users.marginal_rate)
         step = np.minimum(step, _step_to_sum(terms, users.d * (1 + log_marginal_rate_slope), charging_cost, steps))
-    if up_to_1:
+    if stop_at_floors:
         step = np.minimum(step, _step_to_1(users, slots, slot_elasticity, unsolved, steps))
     # Upward, the step is taken in d itself: d·(1 + step).
     return np.where(step > 0, np.log1p(np.maximum(step, 0.0)), step)

@@ -70,21 +70,22 @@ def split(
     charging: Charging,
     guess: Array | None,
     charging_cost: Array | float = 1.0,
-    up_to_1: bool = False,
+    stop_at_floors: bool = False,
 ) -> Split:
     """The best times for (K, n) yields and circuit SNRs. `guess` may be the `warm_start` of an earlier split.
 
     Two options make τ0 shorter than the objective alone would, to save energy. Charging goes on only while it earns
-    `charging_cost` times what sending does. With `up_to_1`, a max-min objective goes on only until it reaches 1.
+    `charging_cost` times what sending does. With `stop_at_floors`, it goes on only until max-min's rates reach
+    their weights, which are then the floors.
     """
     log_c0 = most_efficient_log_c(circuit_snrs)
     usable = np.maximum(yields * np.exp(-log_c0), LEAST_YIELD)
     least_uplink = (1 - charging.longest) / charging.longest + TINY
     cost = None if charging.exact else np.broadcast_to(charging_cost, least_uplink.shape)
-    users = snr.solve_kkt(objective, usable, log_c0, snr.Conditions(least_uplink, cost, up_to_1), guess)
+    users = snr.solve_kkt(objective, usable, log_c0, snr.Conditions(least_uplink, cost, stop_at_floors), guess)
     harvest_time, user_time = _times(usable / users.draw, charging, may_idle=circuit_snrs is not None)
 
-    # The KKT conditions give wk·Lk = ν for every user's marginal rate Lk. The weights' norm sets the scale.
+    # The KKT conditions give wk·ℓk = ν for every user's marginal rate ℓk. The weights' norm sets the scale.
     lowest_marginal_rate = users.marginal_rate.min(axis=0)
     weights = lowest_marginal_rate / users.marginal_rate
     norm = objective.norm(weights)

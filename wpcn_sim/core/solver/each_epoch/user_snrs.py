@@ -4,9 +4,9 @@ With the yield y, the circuit SNR c and C = 1 + SNR, a user has
 
     the slot            τk = τ0·y/(C − 1 + c),
     the rate            R = τk·ln C,
-    the marginal rate   L = ∂R/∂τk = ln C − 1 + (1 − c)/C.
+    the marginal rate   ℓ = ∂R/∂τk = ln C − 1 + (1 − c)/C.
 
-L is 0 at some C0, where a joule carries the most bits. Without circuit power, C0 = 1. No optimum has a lower C, so the
+ℓ is 0 at some C0, where a joule carries the most bits. Without circuit power, C0 = 1. No optimum has a lower C, so the
 variable here is d = ln(C/C0) > 0, and formulas in d keep their digits at a low SNR. With the usable yield u = y/C0,
 
     τk = τ0·u/draw,      where draw = (C − 1 + c)/C0 = e^d − 1 + ln C0,
@@ -72,10 +72,10 @@ class UserSnrs:
         self.draw: Array = expm1 + log_c0
         """The power that the user draws while it sends, as an SNR over C0. Its derivative in d is e^d."""
         self.marginal_rate: Array = (self.log_c * expm1 - self._remainder) / self.exp_d
-        """The marginal rate L. Its derivative in d is draw/e^d."""
+        """The marginal rate ℓ. Its derivative in d is draw/e^d."""
 
     def log_marginal_rate_slope(self) -> Array:
-        """The derivative of ln L in d."""
+        """The derivative of ln ℓ in d."""
         return self.draw / (self.exp_d * self.marginal_rate)
 
     def loss(self) -> Array:

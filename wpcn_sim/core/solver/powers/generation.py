@@ -25,7 +25,7 @@ from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TARGET_GAP
 _FEW_USERS = 12
 """Listing every knee takes K² values per epoch, so for more users the powers are generated."""
 # On 30 random problems of the sum rate, a third of them on a table, none of the constants below was critical: halving
-# or doubling the first, or changing a tolerance tenfold, changed the number of steps on λ by at most 6%.
+# or doubling `_MODERATE_POWER`, or changing a tolerance tenfold, changed the number of steps on λ by at most 6%.
 _MODERATE_POWER = 5
 """One first candidate is this many times P_avg, in case the highest power is far too costly."""
 _MOST_ROUNDS = 80
@@ -107,7 +107,7 @@ def generate(block: Epochs, problem: Restricted, pooled: bool, target: float = T
         dual = problem.solve(tolerance)
         search_error = tolerance * dual.scale
         best_value, best_power = search.improve(dual.marginal_value, dual.lam, dual.epoch_value, search_error)
-        # An epoch's ν rises by no more than its Lagrangian does, since a higher ν lowers the marginal values.
+        # This bounds the rise in each epoch's ν, since a higher ν lowers the marginal values.
         gain = best_value - dual.epoch_value
         missed = float(gain @ block.probability)
         bound = min(bound, problem.bound(missed, search_error))

@@ -12,7 +12,7 @@ For floors in each epoch, by the branch and bound of `each_epoch/`:
     in_epochs.py        the way in
     epoch_criteria.py   the three criteria: what each scores, and the bound that multipliers give on it
     at_power.py         the best times at one power, whether or not the floors can be kept
-    slots.py            the best τ0 at one power, where they can
+    charging_time.py    the best τ0 at one power, where they can
     water_filling.py    the best slots at one power and one τ0
 
 Both use `fraction.py`, the objective for floors that can't be kept.

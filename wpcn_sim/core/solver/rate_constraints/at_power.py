@@ -2,15 +2,16 @@
 
 1. Max-min over the shares Rk/rk finds the shortest τ0 that keeps the floors. Where there is none, it finds their
    largest common fraction θ < 1 instead. That is the answer there, and everywhere for the minimum energy.
-2. Where more rate counts, `slots.py` finds the best times from that τ0 up.
-3. The multipliers of step 2 give a straight line in τ0 above the sum rate: with the weighted yield W,
+2. Where more rate counts, `charging_time.py` finds the best times from that τ0 up.
+3. The last step changes no time, and only tightens the bound. The multipliers of step 2 give a straight line in τ0
+   above the sum rate: with the weighted yield W,
 
        ΣR ≤ (Σr + ν − w·r) + τ0·(W − ν) = intercept + τ0·slope.                         (1)
 
-   It gives a tight bound on ΣR/(p·τ0 + overhead) if intercept/overhead ≤ slope/p. That fails where the best τ0 is the
-   shortest, or so near it that rounding hides the difference. The multipliers of step 1, marked ′, then make up for it.
-   They say that 0 ≤ τ0·(W′ − ν′) − (w′·r − ν′), with equality at the shortest τ0. Any multiple Δ ≥ 0 of that may be
-   added to (1), and the two ratios meet at
+   That line over p·τ0 + overhead bounds the score. If intercept/overhead > slope/p, the ratio peaks at τ0 = 0, which
+   the floors forbid, so the bound is loose. That happens where the best τ0 is the shortest, or within rounding of it.
+   The multipliers of step 1, marked ′, make up for it. They say that 0 ≤ τ0·(W′ − ν′) − (w′·r − ν′), with equality at
+   the shortest τ0. Any multiple Δ ≥ 0 of that may be added to (1), and the ratio is the same for every τ0 at
 
        Δ = (intercept·p − slope·overhead)/((w′·r − ν′)·p + (W′ − ν′)·overhead).         (2)
 
@@ -25,8 +26,8 @@ from wpcn_sim.core.access import TDMA
 from wpcn_sim.core.arrays import Array
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.each_epoch.problem import AtPower
+from wpcn_sim.core.solver.rate_constraints.charging_time import Divisor, Times, times_with_floors
 from wpcn_sim.core.solver.rate_constraints.fraction import CommonFraction
-from wpcn_sim.core.solver.rate_constraints.slots import Drawn, Times, times_with_floors
 from wpcn_sim.core.solver.tolerances import SAME, SUM_NOISE
 
 MARGIN = 1e-10
@@ -46,15 +47,15 @@ class BestTimes(NamedTuple):
     """(n,) ΣR."""
 
 
-def best_times(epochs: AtPower, floors: Array, drawn: Drawn | None, guess: Array | None) -> BestTimes:
-    """The times with the best ΣR over what is `drawn`, or without that the shortest τ0, for (K, n) floors."""
+def best_times(epochs: AtPower, floors: Array, divisor: Divisor | None, guess: Array | None) -> BestTimes:
+    """The times that maximise ΣR/`divisor` with (K, n) floors. If it is None, the shortest τ0 that keeps them."""
     split = _shortest_charging(epochs, floors, guess)
     rates = _rates(epochs, split)
     fraction = _fraction(rates, floors)
     kept = np.flatnonzero(fraction >= 1)
-    if drawn is not None and kept.size:
+    if divisor is not None and kept.size:
         shortest = Times._make([getattr(split, name).take(kept, axis=-1) for name in Times._fields])
-        best = _improved(epochs.take(kept), floors.take(kept, axis=1), shortest, drawn.take(kept))
+        best = _improved(epochs.take(kept), floors.take(kept, axis=1), shortest, divisor.take(kept))
         for name, values in best._asdict().items():
             getattr(split, name)[..., kept] = values
         rates = _rates(epochs, split)
@@ -66,7 +67,9 @@ def _shortest_charging(epochs: AtPower, floors: Array, guess: Array | None) -> t
     targets = floors * (1 + MARGIN)
     objective = CommonFraction(np.maximum(targets, _NO_FLOOR))
     may_shorten = not epochs.charging.exact
-    split = tdma.split(objective, epochs.yields, epochs.circuit_snrs, epochs.charging, guess, up_to_1=may_shorten)
+    split = tdma.split(
+        objective, epochs.yields, epochs.circuit_snrs, epochs.charging, guess, stop_at_floors=may_shorten
+    )
     # With circuit power, even the most efficient slots may give more than the floors. All times then shrink alike.
     surplus = np.maximum(_fraction(_rates(epochs, split), targets), 1.0) if may_shorten else 1.0
     least_weight = split.weights.min(axis=0)
@@ -79,10 +82,10 @@ def _shortest_charging(epochs: AtPower, floors: Array, guess: Array | None) -> t
     )
 
 
-def _improved(epochs: AtPower, floors: Array, shortest: Times, drawn: Drawn) -> Times:
+def _improved(epochs: AtPower, floors: Array, shortest: Times, divisor: Divisor) -> Times:
     """Steps 2 and 3, in epochs whose `shortest` charging keeps the floors."""
     uplink_time = np.maximum(shortest.user_time.sum(axis=0), 1 - shortest.harvest_time)
-    best = times_with_floors(epochs, floors, uplink_time / shortest.harvest_time, drawn)
+    best = times_with_floors(epochs, floors, uplink_time / shortest.harvest_time, divisor)
     if epochs.charging.exact:
         return best
 
@@ -95,8 +98,8 @@ def _improved(epochs: AtPower, floors: Array, shortest: Times, drawn: Drawn) -> 
     intercept_fall = weighted(shortest.weights, floors) - shortest.nu
     slope_rise = weighted(shortest.marginal_value, epochs.yields) - shortest.nu
     multiple = np.divide(
-        np.maximum(intercept * drawn.power - slope * drawn.overhead, 0.0),
-        intercept_fall * drawn.power + slope_rise * drawn.overhead,
+        np.maximum(intercept * divisor.power - slope * divisor.overhead, 0.0),
+        intercept_fall * divisor.power + slope_rise * divisor.overhead,
         out=np.zeros_like(slope),
         where=np.minimum(intercept_fall, slope_rise) > SAME * shortest.nu,  # Else only one τ0 keeps the floors.
     )

@@ -7,17 +7,19 @@ than with the rates r and the whole budget. So an epoch that can keep only the c
 
 and one search serves both cases: it keeps the floors if it can, and otherwise maximises θ.
 
-The bounds come from weak duality. For multipliers with min w = 1, and the weighted yield W at a power, every plan has
+The bounds come from weak duality. Take multipliers with min w = 1, and let W = Σ (wk/Ck)·yk be the weighted yield at a
+power. Every plan at that power has
 
     w·R ≤ ν + τ0·(W − ν).                                                               (2)
 
-So θ is at most the right side over w·r. A plan that keeps its floors has
+So θ is at most the right side over w·r. A plan that keeps its floors has ΣR − Σr ≤ w·(R − r), since w ≥ 1, and so
 
     ΣR ≤ Σr + ν + τ0·(W − ν) − w·r,                                                     (3)
     τ0 ≥ (w·r − ν)/(W − ν).                                                             (4)
 
-Where W is straight in p, (3) and (4) are linear in τ0 and E, and each score is a ratio of linear functions of those.
-Such a ratio is highest at a vertex: at one of the powers, with either the longest τ0 or the shortest that (4) allows.
+The search bounds W by straight lines between a few powers. Along each line, (3) and (4) are linear in τ0 and E, and
+each score is a ratio of linear functions of those. Such a ratio is highest at a vertex: at one of the powers, with
+either the longest τ0 or the shortest that (4) allows.
 
 Rates are in nats, for K users in n epochs.
 """
@@ -33,7 +35,7 @@ from wpcn_sim.core.objectives import SUM_RATE
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.each_epoch.problem import AtPower, EpochProblem, Relaxation
 from wpcn_sim.core.solver.rate_constraints.at_power import MARGIN, best_times
-from wpcn_sim.core.solver.rate_constraints.slots import Drawn
+from wpcn_sim.core.solver.rate_constraints.charging_time import Divisor
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
 _NO_ENERGY = 1e-100
@@ -87,11 +89,11 @@ class _WithFloors(EpochProblem):
         """The score of plans that keep their floors, from their ΣR and their E."""
 
     @abstractmethod
-    def _drawn(self, power: Array) -> Drawn | None:
+    def _divisor(self, power: Array) -> Divisor | None:
         """What the score divides ΣR by at the (n,) powers. None if rates above the floors don't count."""
 
     def split(self, epochs: AtPower, guess: Array | None) -> tdma.Split:
-        best = best_times(epochs, self.floors, self._drawn(epochs.power), guess)
+        best = best_times(epochs, self.floors, self._divisor(epochs.power), guess)
         score = self._score(best.sum_rate, epochs.power * best.split.harvest_time)
         value = np.where(best.fraction >= 1, score, np.minimum(best.fraction, 1) * self._lowest_score())
         return _with_score(self, epochs, best.split, value)
@@ -144,8 +146,8 @@ class SumRateWithFloors(_WithFloors):
     def _score(self, sum_rate: Array, energy: Array | float) -> Array:
         return sum_rate
 
-    def _drawn(self, power: Array) -> Drawn:
-        return Drawn(np.zeros_like(power), overhead=1.0)
+    def _divisor(self, power: Array) -> Divisor:
+        return Divisor(np.zeros_like(power), overhead=1.0)
 
     def _if_floors_are_kept(self, relaxation: Relaxation) -> Array:
         """(V, n) the most of (3). That is enough, since E doesn't count, and it holds for a given τ0 too."""
@@ -159,7 +161,7 @@ class MinimumEnergy(_WithFloors):
     def _score(self, sum_rate: Array, energy: Array | float) -> Array:
         return np.ones_like(sum_rate) / (energy + _NO_ENERGY)
 
-    def _drawn(self, power: Array) -> None:
+    def _divisor(self, power: Array) -> None:
         return None
 
 
@@ -173,8 +175,8 @@ class EfficiencyWithFloors(_WithFloors):
     def _score(self, sum_rate: Array, energy: Array | float) -> Array:
         return sum_rate / (energy + self.overhead + _NO_ENERGY)
 
-    def _drawn(self, power: Array) -> Drawn:
-        return Drawn(power, self.overhead)
+    def _divisor(self, power: Array) -> Divisor:
+        return Divisor(power, self.overhead)
 
 
 def _with_score(problem: EpochProblem, epochs: AtPower, split: tdma.Split, value: Array) -> tdma.Split:

@@ -23,7 +23,8 @@ factor is chosen to keep
 
 The dual value would not do for that, since most of the budget may be left.
 
-The units. Scores and bounds are those of the criterion. A change of δ in mean ν changes its bound by about δ/norm.
+The units. Scores and bounds are those of the criterion. `norm` is the change in mean ν that moves the bound by about
+one unit of score, so it takes the place of the dual norm N(w).
 
 The accuracy. A plan that misses a floor by any amount scores nothing. So the search aims at
 
@@ -97,6 +98,7 @@ class ConstrainedSearch(DualSearch):
         """Run a round of `DualSearch`, and repeat it until (3) has settled. Return the residual that is left."""
         negligible_rise = max(tolerance, self.smoothing**2)
         for _ in range(_MOST_DINKELBACH_STEPS):
+            # The last round left the multipliers at some scale. Take the largest at which `start` keeps its bounds.
             scale = _largest_factor(self._coefficients, below=start)
             self._coefficients = self._criterion.coefficients(self._score_so_far())
             self._lower_bounds = scale * self._coefficients
@@ -174,7 +176,7 @@ class ConstrainedSearch(DualSearch):
             leverage = self._weighted_rates(certificate) / self.bound(certificate)
             needed = max(_MOST_LEVERAGE / max(leverage, 1.0), _STRICTEST)
             is_rough = tolerance > MARGIN  # The caller only wants a start for a later search.
-            if is_rough or needed >= self._strictness / 2:
+            if is_rough or needed >= self._strictness / 2:  # A repeat must at least halve the tolerance.
                 return certificate
             self._strictness = needed
 
@@ -190,6 +192,7 @@ class ConstrainedSearch(DualSearch):
         subproblems = self.subproblems
         rates = subproblems.feasible_rates(self.budget)
         lacking = np.maximum(self._targets - rates, 0.0) / np.maximum(self._targets, SMALL_DIVISOR)
+        # Aiming above the floors costs their multipliers times the excess. No search can win that back.
         floor_multipliers = subproblems.weights - self._lower_bounds[:-1]
         above_floors = np.minimum(rates, self._targets) - self._criterion.floors
         cost_of_margin = float(floor_multipliers @ above_floors) / self.norm(subproblems)

@@ -1,17 +1,17 @@
 """The slots with the best sum rate that keeps the floors, in epochs whose power and τ0 are given.
 
 Write z = (1 − τ0)/τ0 for the uplink time, and tk = τk/τ0 for the slots, per unit of charging. `each_epoch/user_snrs.py`
-defines a user's d, its usable yield u, its marginal rate L and its loss. Its rate is u·e^(−loss)/(1 + z), so it keeps
+defines a user's d, its usable yield u, its marginal rate ℓ and its loss. Its rate is u·e^(−loss)/(1 + z), so it keeps
 its floor r up to the d with
 
     loss(d) = ln(u/(r·(1 + z))).                                                        (1)
 
-That sets its least slot. The users for whom that isn't the limit are free. By the KKT conditions they share one
-marginal rate ν, at which
+That sets its least slot. A user who would get more than that anyway is free. By the KKT conditions the free users
+share one marginal rate ν, at which
 
     Σ tk = z,                                                                           (2)
 
-or else ν = 0 and time is left over. A user at its floor has the weight w = ν/L > 1, and a free one has w = 1.
+or else ν = 0 and time is left over. A user at its floor has the weight w = ν/ℓ > 1, and a free one has w = 1.
 
 See "Floors and energy in each epoch" in docs/development/method.md. Rates are in nats.
 """
@@ -28,7 +28,7 @@ from wpcn_sim.core.solver.each_epoch.user_snrs import UserSnrs, d_at_loss, log_c
 from wpcn_sim.core.solver.tolerances import LAST_DIGITS, SMALL_DIVISOR, TINY
 
 
-class Users(NamedTuple):
+class UserConstants(NamedTuple):
     """The constants of (1) and (2), for K users in n epochs."""
 
     usable: Array
@@ -38,9 +38,9 @@ class Users(NamedTuple):
     floors: Array
     """(K, n) the floors r."""
 
-    def take(self, which: Index) -> "Users":
-        """The same for some of the n epochs."""
-        return Users(
+    def take(self, which: Index) -> "UserConstants":
+        """The users' constants in the epochs at the indices `which`."""
+        return UserConstants(
             usable=self.usable.take(which, axis=1),
             log_c0=log_c0_of_epochs(self.log_c0, which),
             floors=self.floors.take(which, axis=1),
@@ -63,7 +63,7 @@ class Filled(NamedTuple):
     """(n,) whether all floors can be kept at this z."""
 
 
-def fill(users: Users, uplink: Array, guess: Array | None) -> Filled:
+def fill(users: UserConstants, uplink: Array, guess: Array | None) -> Filled:
     """Solve (1) and (2) at the (n,) z, by an active-set method. `guess` may be the `free_d` of a nearby z."""
     highest_loss = np.log(users.usable / (users.floors * (1 + uplink) + SMALL_DIVISOR))
     highest_d = d_at_loss(highest_loss, users.log_c0)
@@ -73,7 +73,8 @@ def fill(users: Users, uplink: Array, guess: Array | None) -> Filled:
         time_left = np.maximum(uplink - (least_slots * binds).sum(axis=0), LAST_DIGITS * uplink)
         return _at_one_marginal_rate(users.usable * ~binds, users.log_c0, time_left, guess)
 
-    # Any set that leaves someone free gives at most the true ν. So those who bind at that ν do at the true one too.
+    # A wrong guess of who binds can only underestimate ν, if it leaves someone free. So whoever binds at that ν binds
+    # at the true one too, and from then on the set only grows.
     guessed = np.zeros(users.usable.shape, dtype=np.bool_) if guess is None else highest_d < guess
     guessed &= ~guessed.all(axis=0)
     free_d = free_d_if(guessed, guess)

@@ -22,7 +22,7 @@ from wpcn_sim.core.solver.closed_form.snr import common_snr
 from wpcn_sim.core.solver.each_epoch.problem import AtPower
 from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD
 from wpcn_sim.core.solver.each_epoch.user_snrs import most_efficient_log_c
-from wpcn_sim.core.solver.rate_constraints.water_filling import Filled, Users, fill, slots_within
+from wpcn_sim.core.solver.rate_constraints.water_filling import Filled, UserConstants, fill, slots_within
 from wpcn_sim.core.solver.tolerances import LAST_DIGITS, SAME, SMALL_DIVISOR, TINY, UNRESOLVED
 
 _SETTLED = 1e-5
@@ -43,7 +43,7 @@ class Times(NamedTuple):
     nu: Array
 
 
-class Drawn(NamedTuple):
+class Divisor(NamedTuple):
     """The divisor power·τ0 + overhead of the sum rate, in n epochs."""
 
     power: Array
@@ -51,9 +51,9 @@ class Drawn(NamedTuple):
     overhead: float
     """η·P_s in watts, or 1 if the BS's energy doesn't count."""
 
-    def take(self, which: Index) -> "Drawn":
-        """The same for some of the n epochs."""
-        return Drawn(self.power.take(which), self.overhead)
+    def take(self, which: Index) -> "Divisor":
+        """The divisor in the epochs at the indices `which`."""
+        return Divisor(self.power.take(which), self.overhead)
 
 
 class _Step(NamedTuple):
@@ -67,13 +67,13 @@ class _Step(NamedTuple):
     """(n,) where (1) is so nearly straight over the step that it ends at the root."""
 
 
-def times_with_floors(epochs: AtPower, floors: Array, longest: Array, drawn: Drawn) -> Times:
-    """The best times and their multipliers for (K, n) floors. `longest` is the longest (n,) z that keeps them."""
+def times_with_floors(epochs: AtPower, floors: Array, highest_z: Array, divisor: Divisor) -> Times:
+    """The best times and their multipliers for (K, n) floors. `highest_z` is the highest (n,) z that keeps them."""
     charging = epochs.charging
     log_c0 = most_efficient_log_c(epochs.circuit_snrs)
-    users = Users(np.maximum(epochs.yields * np.exp(-log_c0), LEAST_YIELD), log_c0, floors)
-    least = (1 - charging.longest) / charging.longest
-    uplink = least if charging.exact else _best_uplink(users, drawn, least, np.maximum(longest, least))
+    users = UserConstants(np.maximum(epochs.yields * np.exp(-log_c0), LEAST_YIELD), log_c0, floors)
+    lowest_z = (1 - charging.longest) / charging.longest
+    uplink = lowest_z if charging.exact else _best_uplink(users, divisor, lowest_z, np.maximum(highest_z, lowest_z))
 
     filled = fill(users, uplink, guess=None)
     harvest_time = np.minimum(1 / (1 + uplink), charging.longest)
@@ -83,57 +83,59 @@ def times_with_floors(epochs: AtPower, floors: Array, longest: Array, drawn: Dra
     return Times(harvest_time, slots_within(uplink, filled) * harvest_time, weights, marginal_value, nu)
 
 
-def _best_uplink(users: Users, drawn: Drawn, least: Array, longest: Array) -> Array:
+def _best_uplink(users: UserConstants, divisor: Divisor, lowest_z: Array, highest_z: Array) -> Array:
     """The (n,) root z of (1), or the end of its range. Where rounding hides the root, z is on its short side."""
-    best = longest.copy()  # It is always a z at which the floors fit.
-    bracket = NewtonBracket(low=np.zeros_like(least), high=np.full_like(least, np.inf), floor=least)
-    uplink = np.maximum(np.minimum(_without_floors(users, drawn), _FIRST_TRIAL * longest), least)
+    best = highest_z.copy()  # It is always a z at which the floors fit.
+    bracket = NewtonBracket(low=np.zeros_like(lowest_z), high=np.full_like(lowest_z, np.inf), floor=lowest_z)
+    uplink = np.maximum(np.minimum(_without_floors(users, divisor), _FIRST_TRIAL * highest_z), lowest_z)
     guess = None
-    active: Index = np.arange(least.size)
+    active: Index = np.arange(lowest_z.size)
     for count in range(MOST_NEWTON_STEPS):
         filled = fill(users, uplink, guess)
-        excess, step, is_short = _newton_step(users, drawn, filled, uplink)
+        excess, step, is_short = _newton_step(users, divisor, filled, uplink)
         # The z at which the floors fit are an interval up to the longest, so one that doesn't fit is too short.
         too_short = ~filled.fits | (excess < 0)
         bracket = bracket.narrowed(uplink, root_is_above=too_short)
-        proposal = np.minimum(uplink * np.exp(step), longest)
+        proposal = np.minimum(uplink * np.exp(step), highest_z)
         trusted = filled.fits & (proposal < bracket.high)
-        trial = np.minimum(bracket.next_trial(proposal, count, trusted), longest)
+        trial = np.minimum(bracket.next_trial(proposal, count, trusted), highest_z)
 
+        # Keep the latest z that fits and is too short, or else the shortest that fits. A last, short step is trusted.
         is_root = filled.fits & (np.abs(excess) < _SETTLED**2)
         is_nearer = is_root | (filled.fits & (too_short | (uplink < best[active])))
         next_is_root = (trial == proposal) & is_short & ~is_root
         best[active[is_nearer]] = uplink[is_nearer]
         best[active[next_is_root]] = trial[next_is_root]
-        at_end = bracket.is_closed() | (bracket.low >= longest)
+        at_end = bracket.is_closed() | (bracket.low >= highest_z)
         unsolved = np.flatnonzero(~(is_root | next_is_root | at_end))
         if unsolved.size == 0:
             break
         uplink = trial.take(unsolved)
         guess = filled.free_d.take(unsolved, axis=1)
-        longest = longest.take(unsolved)
+        highest_z = highest_z.take(unsolved)
         bracket = bracket.take(unsolved)
         users = users.take(unsolved)
-        drawn = drawn.take(unsolved)
+        divisor = divisor.take(unsolved)
         active = active.take(unsolved)
     return best
 
 
-def _without_floors(users: Users, drawn: Drawn) -> Array:
+def _without_floors(users: UserConstants, divisor: Divisor) -> Array:
     """The (n,) root z of (1) if there were no floors and no circuit power, which is the paper's eq. (8)."""
-    power, overhead = drawn
+    power, overhead = divisor
     total = users.usable.sum(axis=0)
     return np.asarray(total / common_snr(total * (overhead + TINY) / (power + overhead + TINY), 0.0))
 
 
-def _newton_step(users: Users, drawn: Drawn, filled: Filled, uplink: Array) -> _Step:
+def _newton_step(users: UserConstants, divisor: Divisor, filled: Filled, uplink: Array) -> _Step:
     """Newton's step for the logarithm of (1), from the (n,) z.
 
-    Both sides are divided by ν, so the left is Σ y/(C·L). The step takes λ as constant, which it is at the root.
+    Both sides are divided by ν, so the left is Σ y/(C·ℓ). The step takes λ as constant, which it is at the root.
     """
     snrs = filled.snrs
     is_free = ~filled.binds
-    # How fast each d falls as z grows: with the allowed loss at a floor, and otherwise as the free users gain time.
+    # `fall` is −∂d/∂z. At a floor, d falls with the allowed loss. A free user's falls with ν, by `nu_fall` = −∂ν/∂z,
+    # because the free users gain time.
     d_per_marginal_rate = snrs.exp_d / snrs.draw
     shrinkage = filled.slots * d_per_marginal_rate  # −∂tk/∂d
     fall_at_floor = 1 / (snrs.loss_slope() * (1 + uplink))
@@ -142,11 +144,12 @@ def _newton_step(users: Users, drawn: Drawn, filled: Filled, uplink: Array) -> _
     fall = np.where(filled.binds, fall_at_floor, nu_fall * d_per_marginal_rate)
 
     nu = snrs.marginal_rate.max(axis=0)
-    power, overhead = drawn
+    power, overhead = divisor
     cost = power * (filled.slots * snrs.log_c).sum(axis=0) / (power + overhead * (1 + uplink))  # λ·p
     terms = users.usable / (snrs.exp_d * snrs.marginal_rate)
     total = terms.sum(axis=0)
     excess = np.log(total) - np.log1p(cost / nu)
+    # This is ∂excess/∂z, by the chain rule through each d and through ν.
     slope = (terms / total * (1 + snrs.log_marginal_rate_slope()) * fall).sum(axis=0)
     slope -= cost / (nu + cost) * nu_fall / nu
     step = np.clip(-excess / np.maximum(uplink * slope, TINY**0.5), -_LONGEST_STEP, _LONGEST_STEP)
