@@ -20,20 +20,21 @@ from benchmarks.timing import Row, at_most, in_turns, timed
 from tests.helpers import COMMAND, ROOT
 
 SLOW_SCHEME = """
-import numpy as np
+import time
 
-def search(block):
-    # A grid search that keeps one core busy for about half a second, as a solver would.
-    shares = np.linspace(0.01, 0.99, 1000)
-    plans = (block.allocate(allocator="equal_time", harvest_time=share) for share in shares)
-    return max(plans, key=lambda plan: block.rates(plan).sum())
+def search(block, *, seconds: float):
+    # It keeps one core busy for the same processor time on any machine, as a solver would.
+    end = time.process_time() + seconds
+    while time.process_time() < end:
+        plan = block.allocate(allocator="equal_time")
+    return plan
 """
+SLOW_RUNS = ((20, 1.5), (60, 0.5))
+"""The number of blocks, and the seconds for each. Checking the workers costs two blocks, so long ones gain less."""
 SLOW_SCENARIO = """
-epochs: 120000
 block: 2000
 network: {users: 5, distance: 10 m, noise_power: -90 dBm, average_power: 3 W}
 harvester: {model: piecewise_linear, efficiency: 0.2, saturation: 9.2 uW}
-schemes: [{function: search}]
 """
 ONE_POINT = ["--no-plot", "--set", "network.peak_power=45", "--set", "sampling=random"]
 
@@ -80,19 +81,22 @@ def _speed_up(work, one, two):
     return Row(work, f"{one / two:.2f}× ({two:.0f} s against {one:.0f} s)", target="≥ 1.7×", met=one >= 1.7 * two)
 
 
-def _slow_own_scheme(*options):
+def _slow_own_scheme(blocks, seconds, *options):
     """The seconds that a run of `SLOW_SCHEME` takes, from its start and with its checkpoint."""
     with tempfile.TemporaryDirectory() as out:
         scenario = Path(out, "slow.yaml")
-        scenario.write_text(SLOW_SCENARIO)
+        keys = f"epochs: {2000 * blocks}\nschemes: [{{function: search, seconds: {seconds}}}]\n"
+        scenario.write_text(SLOW_SCENARIO + keys)
         code = Path(out, "slow.py")
         code.write_text(SLOW_SCHEME)
         return measured("run", scenario, "--code", code, "--no-plot", "--out", out, *options).seconds
 
 
 def own_scheme_on_workers():
-    one, two = in_turns(3, partial(_slow_own_scheme, "--workers", 1), partial(_slow_own_scheme, "--workers", 2))
-    yield _speed_up("A slow scheme of the user's, 2 workers against 1", one, two)
+    for blocks, seconds in SLOW_RUNS:
+        on_workers = partial(_slow_own_scheme, blocks, seconds, "--workers")
+        one, two = in_turns(3, partial(on_workers, 1), partial(on_workers, 2))
+        yield _speed_up(f"A user's scheme, {blocks} blocks of {seconds} s, 2 workers against 1", one, two)
 
 
 @contextmanager
@@ -107,12 +111,13 @@ def _cluster(workers):
 
 
 def own_scheme_on_dask():
-    def seconds(workers):
+    def on_workers(blocks, seconds, workers):
         with _cluster(workers) as address:
-            return _slow_own_scheme("--scheduler", address)
+            return _slow_own_scheme(blocks, seconds, "--scheduler", address)
 
-    one, two = in_turns(3, partial(seconds, 1), partial(seconds, 2))
-    yield _speed_up("A slow scheme of the user's, 2 Dask workers against 1", one, two)
+    for blocks, seconds in SLOW_RUNS:
+        one, two = in_turns(3, partial(on_workers, blocks, seconds, 1), partial(on_workers, blocks, seconds, 2))
+        yield _speed_up(f"A user's scheme, {blocks} blocks of {seconds} s, 2 Dask workers against 1", one, two)
 
 
 def dask_worker():
