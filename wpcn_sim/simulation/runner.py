@@ -122,9 +122,10 @@ def _attempt(
     # A function that was passed as an object may read any state of this process, so it leaves only if asked to.
     from_files = all(job.is_from_files(job.point.schemes[scheme]) for job in jobs for scheme in job.own)
     send_own = pool.asked_for or (may_send_own and from_files)
-    with ThreadPoolExecutor(1) as background:
+    # `tuned` lists the loaded libraries, so it comes before the background thread loads more.
+    with tuned(), ThreadPoolExecutor(1) as background:
         dispatcher = Dispatcher(jobs, reuse, pool, send_own, background, meanwhile)
-        with tuned(), progress(sum(job.distinct_blocks for job in jobs), say) as shown:
+        with progress(sum(job.distinct_blocks for job in jobs), say) as shown:
             for step in reuse.steps_to_repeat():
                 repeat_saved(step)
             reuse.note_repeats_agreed()
