@@ -92,15 +92,14 @@ def test_only_a_scheme_that_saves_energy_may_differ_as_between_processors(scheme
     assert ("agree" in cli("compare changed.csv", reference, code=0 if agrees else 1).stdout) == agrees
 
 
-@pytest.mark.parametrize(("release", "agrees"), [("0.9.0", True), (None, False)])
-def test_a_search_may_take_another_path_only_in_another_release(release, agrees):
+@pytest.mark.parametrize(("package", "agrees"), [("wpcn-sim", True), ("numpy", True), ("matplotlib", False)])
+def test_a_search_may_take_another_path_only_in_another_release(package, agrees):
     reference = ROOT / "results" / "near-far.csv"
     rows = read_rows(reference)
     searched = max(rows, key=lambda row: float(row["duality_gap"] or 0))
     searched["rate_user_1"] = float(searched["rate_user_1"]) * (1 + 1e-5)
     write_rows("changed.csv", rows)
     record = json.loads(reference.with_suffix(".json").read_text(encoding="utf-8"))
-    if release:
-        record["versions"]["wpcn-sim"] = release
+    record["versions"][package] = "0.9.0"
     Path("changed.json").write_text(json.dumps(record), encoding="utf-8")
     cli("compare changed.csv", reference, code=0 if agrees else 1)

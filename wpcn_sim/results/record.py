@@ -61,15 +61,16 @@ def stored_own_shares(csv: Path) -> frozenset[str]:
 
 
 def releases_differ(first: Path, second: Path) -> bool:
-    """Whether the JSONs beside two results name two releases of wpcn-sim."""
+    """Whether the JSONs beside two results name two releases of wpcn-sim, of NumPy or of SciPy."""
     releases = {_release(first), _release(second)}
     return len(releases - {None}) == 2
 
 
-def _release(csv: Path) -> str | None:
+def _release(csv: Path) -> tuple[str, ...] | None:
     path = csv.with_suffix(".json")
     try:
-        return str(_read(path)["versions"]["wpcn-sim"])
+        versions = _read(path)["versions"]
+        return tuple(str(versions[package]) for package in ("wpcn-sim", "numpy", "scipy"))
     except (ValueError, KeyError, TypeError, RecursionError):  # A CSV can be compared without its JSON.
         return None
 

@@ -25,13 +25,9 @@ def test_a_circuit_that_dwarfs_the_harvest_stalls_no_search(case, monkeypatch):
     if case == "one epoch":
         gains, curve = 6.8e-4 * np.array([[36.7, 40.7]]) ** -2.2, w.Logistic(0.02, 6400, 0.003)
         keys = {"noise_power": 1e-12, "average_power": 1, "peak_power": 1, "circuit_power": 0.01}
-    counts = []
-    for nudge in range(5):  # The count of one problem swings fourfold with its rounding, and so with the processor.
-        solves.clear()
-        allocation = stored_optimum(gains * (1 + nudge * 1e-13), curve, "max_min", **keys)
-        counts.append(len(solves))
+    allocation = stored_optimum(gains, curve, "max_min", **keys)
     scoring = {"noise_power": keys["noise_power"], "circuit_power": keys["circuit_power"], "battery": np.inf}
     assert w.rates(allocation, gains, curve, **scoring).mean(axis=0).min() / allocation.upper_bound == pytest.approx(
         1, abs=1e-4
     )
-    assert np.median(counts) < 3000
+    assert len(solves) < 6000  # With no peak, rounding alone moves the count between 800 and 3,600.
