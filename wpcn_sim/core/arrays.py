@@ -1,4 +1,4 @@
-"""The kinds of array that the package passes around, and how a caller's values become one."""
+"""The kinds of array that the package passes around, how a caller's values become one, and a sum over them."""
 
 from typing import Any
 
@@ -28,3 +28,9 @@ def complex_array(name: str, values: Any) -> Vectors:
         return np.asarray(values, dtype=np.complex128)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of complex numbers") from None
+
+
+def weighted_sum(weights: Array, values: Array) -> Array:
+    """The (n,) Σk weights·values of two (K, n) arrays. It makes no (K, n) product, so it is quicker than `sum`."""
+    total: Array = np.einsum("kn,kn->n", weights, values)
+    return total

@@ -28,6 +28,17 @@ class Planned(NamedTuple):
     duality_gap: float = 0.0
 
 
+def mark_planned(allocation: Allocation, planned: Planned) -> None:
+    """Note this on the allocation itself, so that it is found however the scheme returns it."""
+    vars(allocation)["_planned"] = planned
+
+
+def planned_of(allocation: Allocation) -> Planned:
+    """What `Block.allocate` noted on an allocation, if that made it."""
+    planned: Planned = vars(allocation).get("_planned", Planned())
+    return planned
+
+
 class Report(NamedTuple):
     """What a user's scheme says of one block. Whatever it leaves out is scored by the simulator."""
 

@@ -20,7 +20,7 @@ from wpcn_sim.core.channel.sampling import Draws
 from wpcn_sim.core.feasibility import check_shares
 from wpcn_sim.core.harvesters import Curves, Harvester, harvested
 from wpcn_sim.core.model import Allocation, Limits, Network, PlannedBeam
-from wpcn_sim.core.report import Planned, Report
+from wpcn_sim.core.report import Planned, Report, mark_planned
 from wpcn_sim.diagnostics.allocation import CHANGED_BLOCK, block_warnings, receiver_warning
 from wpcn_sim.errors import InputError, ResultWarning, quoted, suggestion
 from wpcn_sim.scenario.schemes import built_in
@@ -239,7 +239,7 @@ class Block:
             for message in block_warnings(allocation, stats, policy.programme, self._network, self._curves):
                 self._warn(message)
         if programme := policy.programme:
-            vars(allocation)["_planned"] = Planned(programme.floors, programme.each_epoch, allocation.duality_gap or 0)
+            mark_planned(allocation, Planned(programme.floors, programme.each_epoch, allocation.duality_gap or 0))
         return self._with_beam(allocation)
 
     def play(
@@ -264,7 +264,10 @@ class Block:
         return self._with_beam(episode.allocation())
 
     def _note_any_change(self) -> None:
-        """The attributes are copies, so a user who sets one to try another channel would get the old one's result."""
+        """Note and warn if the user has changed a channel or a limit of this block.
+
+        The attributes are copies, so a user who sets one to try another channel would get the old one's result.
+        """
         network = self._network
         as_given = vars(network.limits) | {"downlink": network.downlink.T, "uplink": network.uplink.T}
         if network.vectors is not None:
@@ -297,12 +300,6 @@ _UPLINK = {"uplink", "uplink_vectors"}
 
 def _one_if_equal(values: tuple[Any, ...]) -> Any:
     return values[0] if len(set(values)) == 1 else values
-
-
-def planned_of(allocation: Allocation) -> Planned:
-    """What `Block.allocate` noted on an allocation, if that made it."""
-    planned: Planned = vars(allocation).get("_planned", Planned())
-    return planned
 
 
 def draws_of(network: Network) -> Draws:

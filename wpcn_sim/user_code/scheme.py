@@ -8,9 +8,9 @@ from wpcn_sim.core.feasibility import check_power, check_sent, check_shares
 from wpcn_sim.core.harvesters import Curves
 from wpcn_sim.core.model import Allocation, Devices, Limits, Network
 from wpcn_sim.core.policies import Policy
-from wpcn_sim.core.report import OwnFrame, Report
+from wpcn_sim.core.report import OwnFrame, Report, planned_of
 from wpcn_sim.errors import InputError
-from wpcn_sim.user_code.block import Block, draws_of, planned_of
+from wpcn_sim.user_code.block import Block, draws_of
 from wpcn_sim.user_code.calls import Call
 from wpcn_sim.user_code.outcome import Outcome
 

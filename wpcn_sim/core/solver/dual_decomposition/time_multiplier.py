@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index, Mask, weighted_sum
 from wpcn_sim.core.solver.bisection import MOST_NEWTON_STEPS, NewtonBracket
 from wpcn_sim.core.solver.dual_decomposition.subproblems import soft_maximum
 from wpcn_sim.core.solver.lambert import log_c_with_circuit, marginal_rate_slope
@@ -169,7 +169,7 @@ def _newton_step(
     weighted_yields = np.einsum("kn,kvn->vn", weights * inverse_c, options.yields)
     charging_value, choice = soft_maximum(weighted_yields - options.cost, smoothing)
     yields = np.einsum("vn,kvn->kn", choice, options.yields)
-    uplink = np.einsum("kn,kn->n", yields, inverse_c / slope)  # Σ tk
+    uplink = weighted_sum(yields, inverse_c / slope)  # Σ tk
     idle = idle_time(nu, smoothing)
     excess = charging_value - nu + smoothing * np.log1p(idle)
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.access import Noma, later_sums
-from wpcn_sim.core.arrays import Array, Mask
+from wpcn_sim.core.arrays import Array, Mask, weighted_sum
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.bisection import Bracket, bisect
 from wpcn_sim.core.solver.each_epoch import tdma
@@ -144,7 +144,7 @@ def _fair_tangent(yields: Array, rising_yields: Array, circuit_snrs: Array | Non
         in_bottleneck[:, silent] = users == snr[:, silent].argmin(axis=0)
     members = in_bottleneck.astype(np.float64)  # Dividing these ones and zeros is faster than np.where.
     marginal_value = members / (members.sum(axis=0) * (1 + totals.take(least)))
-    weighted_yield = np.einsum("kn,kn->n", marginal_value, yields)
+    weighted_yield = weighted_sum(marginal_value, yields)
     return _Tangent(marginal_value, weighted_yield, nu=rates.take(least) - ratio * weighted_yield)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.arrays import Array, Index, weighted_sum
 from wpcn_sim.core.model import SolverStats
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.each_epoch.problem import AtPower
@@ -31,7 +31,7 @@ class Optima(NamedTuple):
         """The plans of a split at these epochs' powers."""
         power = epochs.power
         # The λ of an epoch's own budget: where that limits τ0, charging earns λ·p more than ν.
-        surplus = np.maximum(np.einsum("kn,kn->n", split.marginal_value, epochs.yields) - split.nu, 0.0)
+        surplus = np.maximum(weighted_sum(split.marginal_value, epochs.yields) - split.nu, 0.0)
         lam = np.divide(surplus, power + TINY, out=np.zeros_like(power), where=power > 0)
         return Optima(
             power, split.harvest_time, split.user_time, split.value, split.bound, split.weights, lam, split.nu

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index, Mask, weighted_sum
 from wpcn_sim.core.harvesters import FLATNESS
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.each_epoch.optima import Optima
@@ -248,7 +248,7 @@ class _Search:
         """Bound the intervals by one end's multipliers. `change` is the right end's curves less the left end's."""
 
         def weighted(values: Array) -> Array:
-            return np.asarray(np.einsum("kn,kn->n", values, end.marginal_value))
+            return weighted_sum(values, end.marginal_value)
 
         low = intervals.left.curves.power
         high = intervals.right.curves.power

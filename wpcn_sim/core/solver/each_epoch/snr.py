@@ -5,7 +5,7 @@ With the usable yield u = y/C0, a user has the slot τk = τ0·u/draw and the ra
 loss are rising functions of d, which `user_snrs.py` derives. An objective of α-fairness ranks rates as
 Σ w·R^(1 − α)/(1 − α) does. The limit on τ0 is called `longest`.
 
-Time must be worth the same in every slot, so w·R^(−α)·ℓ is one number for all users. With R = τ0·u·e^(−loss), that is
+Time must be worth the same in every slot, so w·R^(−α)·ℓ is one number for all users. In logarithms, that is
 
     f(dk) − priority_k = f(dj) − priority_j   for all users k and j,                            (1)
 
@@ -36,7 +36,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index
+from wpcn_sim.core.arrays import Array, Index, weighted_sum
 from wpcn_sim.core.objectives import Objective
 from wpcn_sim.core.solver.each_epoch.user_snrs import HIGHEST_D, UserSnrs, d_at_loss, log_c0_of_epochs
 from wpcn_sim.core.solver.tolerances import EXACT, TINY
@@ -102,6 +102,10 @@ class _Unsolved(NamedTuple):
     def flat_pivot(self) -> Index:
         """(n,) the pivots' places in a flattened (K, n) array."""
         return self.pivot * self.epoch.size + np.arange(self.epoch.size)
+
+    def pivot_log_c0(self) -> Array | float:
+        """(n,) the pivots' ln C0, or 0 without circuit power."""
+        return self.log_c0 if isinstance(self.log_c0, float) else self.log_c0.take(self.flat_pivot())
 
 
 class _Steps(NamedTuple):
@@ -249,7 +253,7 @@ def _pivot_step(users: UserSnrs, log_marginal_rate_slope: Array, unsolved: _Unso
         terms = unsolved.usable / (users.exp_d * users.marginal_rate)
         step = np.minimum(step, _step_to_sum(terms, users.d * (1 + log_marginal_rate_slope), charging_cost, steps))
     if stop_at_floors:
-        step = np.minimum(step, _step_to_1(users, slots, slot_elasticity, unsolved, steps))
+        step = np.minimum(step, _step_to_floors(users, slots, slot_elasticity, unsolved, steps))
     # Upward, the step is taken in d itself: d·(1 + step).
     return np.where(step > 0, np.log1p(np.maximum(step, 0.0)), step)
 
@@ -261,27 +265,22 @@ def _step_to_sum(terms: Array, elasticity: Array, target: Array, steps: _Steps) 
     """
     total = terms.sum(axis=0)
     fall = terms * elasticity
-    excess = total * (np.log(total) - np.log(target)) - np.einsum("kn,kn->n", fall, steps.own)
-    fall_per_step = np.einsum("kn,kn->n", fall, steps.per_pivot)
+    excess = total * (np.log(total) - np.log(target)) - weighted_sum(fall, steps.own)
+    fall_per_step = weighted_sum(fall, steps.per_pivot)
     step: Array = excess / np.maximum(fall_per_step, EXACT**2 * total)
     return step
 
 
-def _step_to_1(users: UserSnrs, slots: Array, slot_elasticity: Array, unsolved: _Unsolved, steps: _Steps) -> Array:
+def _step_to_floors(users: UserSnrs, slots: Array, slot_elasticity: Array, unsolved: _Unsolved, steps: _Steps) -> Array:
     """The pivot's (n,) step s to the root of (4). Where R/w has stopped rising with d, it is very long."""
-    pivot = UserSnrs(users.d.take(unsolved.flat_pivot()), _of_pivot(unsolved))
-    whole = 1 + slots.sum(axis=0)
-    fall = slots * slot_elasticity
-    excess = np.einsum("kn,kn->n", fall, steps.own) / whole - unsolved.priority - pivot.loss() - np.log(whole)
-    rise_per_step = np.einsum("kn,kn->n", fall, steps.per_pivot) / whole - pivot.loss_slope() * pivot.d
+    pivot = UserSnrs(users.d.take(unsolved.flat_pivot()), unsolved.pivot_log_c0())
+    whole = 1 + slots.sum(axis=0)  # 1/τ0
+    fall = slots * slot_elasticity  # −∂(τk/τ0)/∂ln d
+    # This is the left side of (4), once the other users have taken their own steps.
+    excess = weighted_sum(fall, steps.own) / whole - unsolved.priority - pivot.loss() - np.log(whole)
+    rise_per_step = weighted_sum(fall, steps.per_pivot) / whole - pivot.loss_slope() * pivot.d
     step: Array = -excess / np.maximum(rise_per_step, EXACT**2)
     return step
-
-
-def _of_pivot(unsolved: _Unsolved) -> Array | float:
-    """The pivots' (n,) ln C0, or 0 without circuit power."""
-    log_c0 = unsolved.log_c0
-    return log_c0 if isinstance(log_c0, float) else log_c0.take(unsolved.flat_pivot())
 
 
 def _within_range(step: Array, d: Array, lowest_d: Array, longest: Array) -> Array:

@@ -79,7 +79,7 @@ def split(
     their weights, which are then the floors.
     """
     log_c0 = most_efficient_log_c(circuit_snrs)
-    usable = np.maximum(yields * np.exp(-log_c0), LEAST_YIELD)
+    usable = usable_yields(yields, log_c0)
     least_uplink = (1 - charging.longest) / charging.longest + TINY
     cost = None if charging.exact else np.broadcast_to(charging_cost, least_uplink.shape)
     users = snr.solve_kkt(objective, usable, log_c0, snr.Conditions(least_uplink, cost, stop_at_floors), guess)
@@ -103,6 +103,11 @@ def split(
         warm_start=users.d,
         weights=weights,
     )
+
+
+def usable_yields(yields: Array, log_c0: Array | float) -> Array:
+    """The (K, n) usable yields u = y/C0 of `user_snrs.py`, with `LEAST_YIELD` in place of 0."""
+    return np.maximum(yields * np.exp(-log_c0), LEAST_YIELD)
 
 
 def _times(slots: Array, charging: Charging, *, may_idle: bool) -> tuple[Array, Array]:

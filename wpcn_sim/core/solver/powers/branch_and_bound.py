@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index, Mask, weighted_sum
 from wpcn_sim.core.solver.block import Epochs
 from wpcn_sim.core.solver.tolerances import SMALL_DIVISOR, TINY
 
@@ -183,10 +183,8 @@ class _Incumbent:
 
 
 def _weighted_sum(values: Array, marginal_value: Array) -> Array:
-    """(n,): the sum over the rows of two (rows, n) arrays' product."""
-    total: Array = (
-        values[0] * marginal_value[0] if len(marginal_value) == 1 else np.einsum("kn,kn->n", values, marginal_value)
-    )
+    """`weighted_sum`, with a quicker way for the one row of a pooled search."""
+    total: Array = values[0] * marginal_value[0] if len(marginal_value) == 1 else weighted_sum(values, marginal_value)
     return total
 
 

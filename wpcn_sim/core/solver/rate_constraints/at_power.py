@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wpcn_sim.core.access import TDMA
-from wpcn_sim.core.arrays import Array
+from wpcn_sim.core.arrays import Array, weighted_sum
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.each_epoch.problem import AtPower
 from wpcn_sim.core.solver.rate_constraints.charging_time import Divisor, Times, times_with_floors
@@ -89,14 +89,11 @@ def _improved(epochs: AtPower, floors: Array, shortest: Times, divisor: Divisor)
     if epochs.charging.exact:
         return best
 
-    def weighted(weights: Array, values: Array) -> Array:
-        return np.asarray(np.einsum("kn,kn->n", weights, values))
-
     # The intercept may be the difference of two far larger terms, so it is taken as high as rounding could make it.
-    intercept = floors.sum(axis=0) + best.nu * (1 + SUM_NOISE) - weighted(best.weights, floors)
-    slope = weighted(best.marginal_value, epochs.yields) - best.nu
-    intercept_fall = weighted(shortest.weights, floors) - shortest.nu
-    slope_rise = weighted(shortest.marginal_value, epochs.yields) - shortest.nu
+    intercept = floors.sum(axis=0) + best.nu * (1 + SUM_NOISE) - weighted_sum(best.weights, floors)
+    slope = weighted_sum(best.marginal_value, epochs.yields) - best.nu
+    intercept_fall = weighted_sum(shortest.weights, floors) - shortest.nu
+    slope_rise = weighted_sum(shortest.marginal_value, epochs.yields) - shortest.nu
     multiple = np.divide(
         np.maximum(intercept * divisor.power - slope * divisor.overhead, 0.0),
         intercept_fall * divisor.power + slope_rise * divisor.overhead,

@@ -1,7 +1,8 @@
 """The charging time with the best sum rate or efficiency, in epochs that can keep their floors at a given power.
 
-The unknown is z = (1 − τ0)/τ0. At each z, `water_filling.py` gives the best slots, the users' weights w and the
-multiplier ν of time. By the envelope theorem, more charging adds Σ w·y/C − ν to the sum rate. So the best z has
+The unknown is z = (1 − τ0)/τ0, the uplink time per unit of charging, which the code calls `uplink`. At each z,
+`water_filling.py` gives the best slots, the users' weights w and the multiplier ν of time. By the envelope theorem,
+more charging adds Σ w·y/C − ν to the sum rate. So the best z has
 
     Σ w·y/C = ν + λ·p,                                                                  (1)
 
@@ -20,7 +21,7 @@ from wpcn_sim.core.arrays import Array, Index, Mask
 from wpcn_sim.core.solver.bisection import MOST_NEWTON_STEPS, NewtonBracket
 from wpcn_sim.core.solver.closed_form.snr import common_snr
 from wpcn_sim.core.solver.each_epoch.problem import AtPower
-from wpcn_sim.core.solver.each_epoch.tdma import LEAST_YIELD
+from wpcn_sim.core.solver.each_epoch.tdma import usable_yields
 from wpcn_sim.core.solver.each_epoch.user_snrs import most_efficient_log_c
 from wpcn_sim.core.solver.rate_constraints.water_filling import Filled, UserConstants, fill, slots_within
 from wpcn_sim.core.solver.tolerances import LAST_DIGITS, SAME, SMALL_DIVISOR, TINY, UNRESOLVED
@@ -67,13 +68,27 @@ class _Step(NamedTuple):
     """(n,) where (1) is so nearly straight over the step that it ends at the root."""
 
 
-def times_with_floors(epochs: AtPower, floors: Array, highest_z: Array, divisor: Divisor) -> Times:
-    """The best times and their multipliers for (K, n) floors. `highest_z` is the highest (n,) z that keeps them."""
+class _Slopes(NamedTuple):
+    """How the best slots of n epochs change as z grows."""
+
+    time_gained: Array
+    """(n,) how fast the free users' time grows. The users at their floors take the rest."""
+    nu_fall: Array
+    """(n,) −∂ν/∂z."""
+    d_fall: Array
+    """(K, n) −∂d/∂z."""
+
+
+def times_with_floors(epochs: AtPower, floors: Array, most_uplink: Array, divisor: Divisor) -> Times:
+    """The best times and their multipliers for (K, n) floors. The (n,) z `most_uplink` just keeps them."""
     charging = epochs.charging
     log_c0 = most_efficient_log_c(epochs.circuit_snrs)
-    users = UserConstants(np.maximum(epochs.yields * np.exp(-log_c0), LEAST_YIELD), log_c0, floors)
-    lowest_z = (1 - charging.longest) / charging.longest
-    uplink = lowest_z if charging.exact else _best_uplink(users, divisor, lowest_z, np.maximum(highest_z, lowest_z))
+    users = UserConstants(usable_yields(epochs.yields, log_c0), log_c0, floors)
+    least_uplink = (1 - charging.longest) / charging.longest
+    if charging.exact:
+        uplink = least_uplink
+    else:
+        uplink = _best_uplink(users, divisor, least_uplink, np.maximum(most_uplink, least_uplink))
 
     filled = fill(users, uplink, guess=None)
     harvest_time = np.minimum(1 / (1 + uplink), charging.longest)
@@ -83,22 +98,24 @@ def times_with_floors(epochs: AtPower, floors: Array, highest_z: Array, divisor:
     return Times(harvest_time, slots_within(uplink, filled) * harvest_time, weights, marginal_value, nu)
 
 
-def _best_uplink(users: UserConstants, divisor: Divisor, lowest_z: Array, highest_z: Array) -> Array:
+def _best_uplink(users: UserConstants, divisor: Divisor, least_uplink: Array, most_uplink: Array) -> Array:
     """The (n,) root z of (1), or the end of its range. Where rounding hides the root, z is on its short side."""
-    best = highest_z.copy()  # It is always a z at which the floors fit.
-    bracket = NewtonBracket(low=np.zeros_like(lowest_z), high=np.full_like(lowest_z, np.inf), floor=lowest_z)
-    uplink = np.maximum(np.minimum(_without_floors(users, divisor), _FIRST_TRIAL * highest_z), lowest_z)
+    best = most_uplink.copy()  # It is always a z at which the floors fit.
+    bracket = NewtonBracket(
+        low=np.zeros_like(least_uplink), high=np.full_like(least_uplink, np.inf), floor=least_uplink
+    )
+    uplink = np.maximum(np.minimum(_without_floors(users, divisor), _FIRST_TRIAL * most_uplink), least_uplink)
     guess = None
-    active: Index = np.arange(lowest_z.size)
+    active: Index = np.arange(least_uplink.size)
     for count in range(MOST_NEWTON_STEPS):
         filled = fill(users, uplink, guess)
         excess, step, is_short = _newton_step(users, divisor, filled, uplink)
         # The z at which the floors fit are an interval up to the longest, so one that doesn't fit is too short.
         too_short = ~filled.fits | (excess < 0)
         bracket = bracket.narrowed(uplink, root_is_above=too_short)
-        proposal = np.minimum(uplink * np.exp(step), highest_z)
+        proposal = np.minimum(uplink * np.exp(step), most_uplink)
         trusted = filled.fits & (proposal < bracket.high)
-        trial = np.minimum(bracket.next_trial(proposal, count, trusted), highest_z)
+        trial = np.minimum(bracket.next_trial(proposal, count, trusted), most_uplink)
 
         # Keep the latest z that fits and is too short, or else the shortest that fits. A last, short step is trusted.
         is_root = filled.fits & (np.abs(excess) < _SETTLED**2)
@@ -106,13 +123,13 @@ def _best_uplink(users: UserConstants, divisor: Divisor, lowest_z: Array, highes
         next_is_root = (trial == proposal) & is_short & ~is_root
         best[active[is_nearer]] = uplink[is_nearer]
         best[active[next_is_root]] = trial[next_is_root]
-        at_end = bracket.is_closed() | (bracket.low >= highest_z)
+        at_end = bracket.is_closed() | (bracket.low >= most_uplink)
         unsolved = np.flatnonzero(~(is_root | next_is_root | at_end))
         if unsolved.size == 0:
             break
         uplink = trial.take(unsolved)
         guess = filled.free_d.take(unsolved, axis=1)
-        highest_z = highest_z.take(unsolved)
+        most_uplink = most_uplink.take(unsolved)
         bracket = bracket.take(unsolved)
         users = users.take(unsolved)
         divisor = divisor.take(unsolved)
@@ -127,22 +144,28 @@ def _without_floors(users: UserConstants, divisor: Divisor) -> Array:
     return np.asarray(total / common_snr(total * (overhead + TINY) / (power + overhead + TINY), 0.0))
 
 
+def _slopes_in_uplink(filled: Filled, uplink: Array) -> _Slopes:
+    """Differentiate the slots of `water_filling.py` at the (n,) z, with the same users at their floors.
+
+    At a floor, d falls with the allowed loss. A free user's d falls with ν, because the free users gain time.
+    """
+    snrs = filled.snrs
+    d_per_marginal_rate = snrs.exp_d / snrs.draw
+    shrinkage = filled.slots * d_per_marginal_rate  # −∂tk/∂d
+    fall_at_floor = 1 / (snrs.loss_slope() * (1 + uplink))
+    time_gained = 1 - (shrinkage * fall_at_floor * filled.binds).sum(axis=0)
+    time_per_nu = (shrinkage * d_per_marginal_rate * ~filled.binds).sum(axis=0)
+    nu_fall = time_gained / (time_per_nu + SMALL_DIVISOR)
+    return _Slopes(time_gained, nu_fall, d_fall=np.where(filled.binds, fall_at_floor, nu_fall * d_per_marginal_rate))
+
+
 def _newton_step(users: UserConstants, divisor: Divisor, filled: Filled, uplink: Array) -> _Step:
     """Newton's step for the logarithm of (1), from the (n,) z.
 
     Both sides are divided by ν, so the left is Σ y/(C·ℓ). The step takes λ as constant, which it is at the root.
     """
     snrs = filled.snrs
-    is_free = ~filled.binds
-    # `fall` is −∂d/∂z. At a floor, d falls with the allowed loss. A free user's falls with ν, by `nu_fall` = −∂ν/∂z,
-    # because the free users gain time.
-    d_per_marginal_rate = snrs.exp_d / snrs.draw
-    shrinkage = filled.slots * d_per_marginal_rate  # −∂tk/∂d
-    fall_at_floor = 1 / (snrs.loss_slope() * (1 + uplink))
-    time_gained = 1 - (shrinkage * fall_at_floor * filled.binds).sum(axis=0)
-    nu_fall = time_gained / ((shrinkage * d_per_marginal_rate * is_free).sum(axis=0) + SMALL_DIVISOR)
-    fall = np.where(filled.binds, fall_at_floor, nu_fall * d_per_marginal_rate)
-
+    slopes = _slopes_in_uplink(filled, uplink)
     nu = snrs.marginal_rate.max(axis=0)
     power, overhead = divisor
     cost = power * (filled.slots * snrs.log_c).sum(axis=0) / (power + overhead * (1 + uplink))  # λ·p
@@ -150,15 +173,15 @@ def _newton_step(users: UserConstants, divisor: Divisor, filled: Filled, uplink:
     total = terms.sum(axis=0)
     excess = np.log(total) - np.log1p(cost / nu)
     # This is ∂excess/∂z, by the chain rule through each d and through ν.
-    slope = (terms / total * (1 + snrs.log_marginal_rate_slope()) * fall).sum(axis=0)
-    slope -= cost / (nu + cost) * nu_fall / nu
+    slope = (terms / total * (1 + snrs.log_marginal_rate_slope()) * slopes.d_fall).sum(axis=0)
+    slope -= cost / (nu + cost) * slopes.nu_fall / nu
     step = np.clip(-excess / np.maximum(uplink * slope, TINY**0.5), -_LONGEST_STEP, _LONGEST_STEP)
 
     # As z grows, the free users' time or the weakest user's allowed loss runs out, and the excess goes with the
     # logarithm of what is left. So the step is taken in the logarithm of the one that shrinks faster.
-    free_time = (filled.slots * is_free).sum(axis=0) + SMALL_DIVISOR
+    free_time = (filled.slots * ~filled.binds).sum(axis=0) + SMALL_DIVISOR
     least_loss = np.maximum(filled.highest_loss.min(axis=0), LAST_DIGITS)
-    shrink_rate = uplink * np.maximum(-time_gained / free_time, 1 / ((1 + uplink) * least_loss))
+    shrink_rate = uplink * np.maximum(-slopes.time_gained / free_time, 1 / ((1 + uplink) * least_loss))
     growth = np.clip(-shrink_rate * step, -_LONGEST_STEP, _LONGEST_STEP)
     step *= np.divide(np.expm1(growth), growth, out=np.ones_like(growth), where=growth != 0)
     # A step too short to resolve is lengthened, so that it crosses the root and closes the bracket.

@@ -30,7 +30,7 @@ from typing import Self
 
 import numpy as np
 
-from wpcn_sim.core.arrays import Array, Index, Mask
+from wpcn_sim.core.arrays import Array, Index, Mask, weighted_sum
 from wpcn_sim.core.objectives import SUM_RATE
 from wpcn_sim.core.solver.each_epoch import tdma
 from wpcn_sim.core.solver.each_epoch.problem import AtPower, EpochProblem, Relaxation
@@ -137,7 +137,7 @@ class _WithFloors(EpochProblem):
         return replace(self, floors=self.floors[:, epochs])
 
     def weighted_floors(self, weights: Array) -> Array:
-        return np.asarray(np.einsum("kn,kn->n", weights, self.floors))
+        return weighted_sum(weights, self.floors)
 
 
 class SumRateWithFloors(_WithFloors):
@@ -181,7 +181,7 @@ class EfficiencyWithFloors(_WithFloors):
 
 def _with_score(problem: EpochProblem, epochs: AtPower, split: tdma.Split, value: Array) -> tdma.Split:
     """The split with this (n,) value, and with the bound that its multipliers give on the problem at its own power."""
-    weighted_yield = np.einsum("kn,kn->n", split.marginal_value, epochs.yields)
+    weighted_yield = weighted_sum(split.marginal_value, epochs.yields)
     weighted_floors = problem.weighted_floors(split.weights)
     relaxation = Relaxation(epochs.power[None], epochs.charging, weighted_yield[None], split.nu, weighted_floors)
     return split._replace(value=value, bound=problem.bounds(relaxation)[0])
