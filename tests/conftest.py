@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,11 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if sys.platform == "darwin":  # NumPy 2.0 to 2.3 gives false warnings on Apple's M4. Elsewhere they are errors.
+        config.addinivalue_line("filterwarnings", "ignore:.*encountered in matmul:RuntimeWarning")
 
 
 @pytest.fixture(scope="session", autouse=True)
